@@ -1,0 +1,57 @@
+"""Epidemic models with memory: fractional orders and delays, with a known error.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that the command
+starts quickly.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fracepi.errors import FracepiError, FracepiWarning, InputError, SolveError
+
+if TYPE_CHECKING:
+    from fracepi.model.loading import load, loads, models
+    from fracepi.model.model import Model
+    from fracepi.simulation.simulate import simulate
+    from fracepi.simulation.trajectory import Trajectory
+    from fracepi.solver.functions import Solution, solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "FracepiError",
+    "FracepiWarning",
+    "InputError",
+    "Model",
+    "Solution",
+    "SolveError",
+    "Trajectory",
+    "load",
+    "loads",
+    "models",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "Model": "model.model",
+    "Solution": "solver.functions",
+    "Trajectory": "simulation.trajectory",
+    "load": "model.loading",
+    "loads": "model.loading",
+    "models": "model.loading",
+    "simulate": "simulation.simulate",
+    "solve": "solver.functions",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fracepi' has no attribute '{name}'")
+    globals()[name] = getattr(importlib.import_module(f"fracepi.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

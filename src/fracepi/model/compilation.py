@@ -1,0 +1,139 @@
+"""From the graph to a Program for the solver, and from a set of values to a Problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fracepi.model.derivatives import gradients
+from fracepi.model.graph import ON_STATE, ON_TIME, VARYING, Evaluator, Graph, Leaf
+from fracepi.model.switches import Switches
+from fracepi.solver.arrays import Problem
+from fracepi.solver.operators import coefficients
+from fracepi.solver.program import Integers, Op, Program
+
+if TYPE_CHECKING:
+    from fracepi.model.system import System
+    from fracepi.model.values import Numbers
+    from fracepi.solver.collocation import Solver
+
+# A model that is forced in time takes at least this many steps, so as not to step over a pulse.
+FORCED_STEPS = 64
+
+
+def _rows(rows: Iterable[tuple[int, ...]], width: int) -> Integers:
+    return np.array(list(rows), dtype=np.int64).reshape(-1, width)
+
+
+class Compiled:
+    """A System's rates, and some outputs, in the form in which the solvers need them."""
+
+    def __init__(self, system: System, graph: Graph, outputs: list[int]) -> None:
+        self.system, self.graph = system, graph
+        roots = [*system.rates, *outputs]
+        self.delayed = graph.leaves(roots, Leaf.DELAYED)
+        self.lags = list(dict.fromkeys(graph.nodes[i].b for i in self.delayed))
+        self.flags = [graph.leaf(Leaf.IN_HISTORY, None, lag) for lag in self.lags]
+        self.switch_time = graph.leaf(Leaf.SWITCH_TIME)
+        roots = graph.substitute(roots, {i: self._with_history(i) for i in self.delayed})
+        n = len(system.states)
+        self.switches = Switches(graph, roots[:n])
+        self.rates, self.outputs = self._with_switch_time(roots[:n]), roots[n:]
+        self.forced = self.switches.searched or any(graph.depends[i] & ON_TIME for i in self.rates)
+        self.lag_values = Evaluator(graph, self.lags)
+
+    def _with_history(self, delayed: int) -> int:
+        """The history at t - lag while that is before the start, and the solution afterwards."""
+        graph, (_, index, lag) = self.graph, self.graph.nodes[delayed]
+        state = self.system.states[index]
+        history = graph.leaf(Leaf.INPUT, state)
+        if state in self.system.history:
+            earlier = {graph.time: graph.apply(Op.SUB, graph.time, lag)}
+            history = graph.substitute([self.system.history[state].node], earlier)[0]
+        flag = graph.leaf(Leaf.IN_HISTORY, None, lag)
+        after = graph.apply(Op.MUL, graph.apply(Op.SUB, graph.one, flag), delayed)
+        return graph.apply(Op.ADD, graph.apply(Op.GATE, flag, history), after)
+
+    def _with_switch_time(self, roots: list[int]) -> list[int]:
+        graph = self.graph
+        steps = [
+            i
+            for i in graph.needed(roots)
+            if graph.nodes[i].op == Op.STEP and not graph.depends[i] & ON_STATE
+        ]
+        inside = graph.substitute(steps, {graph.time: self.switch_time})
+        return graph.substitute(roots, dict(zip(steps, inside, strict=True)))
+
+    def _jacobian(self) -> list[tuple[int, int, int, int]]:
+        """Rows of (equation, state, node, lag or -1)."""
+        graph, rows = self.graph, []
+        slopes = gradients(graph, self.rates, [*self.system.state_nodes, *self.delayed])
+        for row, gradient in enumerate(slopes):
+            for variable, node in gradient.items():
+                _, state, lag = graph.nodes[variable]
+                rows.append((row, state, node, -1 if lag is None else self.lags.index(lag)))
+        return rows
+
+    def program(self) -> Program:
+        """Number the registers, and list the instructions."""
+        graph, jacobian = self.graph, self._jacobian()
+        slopes = [row[2] for row in jacobian]
+        needed = graph.needed([*self.rates, *self.outputs, *slopes])
+        numbers = [i for i in needed if graph.nodes[i].op == Leaf.NUMBER]
+        computed = [i for i in needed if graph.nodes[i].op >= 0]
+        inputs = [graph.leaf(Leaf.INPUT, name) for name in self.system.inputs]
+        layout = [graph.time, self.switch_time, *self.system.state_nodes, *self.delayed]
+        layout += [*self.flags, *inputs, *numbers, *computed]
+        register = {node: position for position, node in enumerate(layout)}
+
+        def section(nodes: Iterable[int], varying: bool = True) -> Integers:
+            operations = ((i, *graph.nodes[i]) for i in nodes if graph.nodes[i].op >= 0)
+            chosen = (row for row in operations if bool(graph.depends[row[0]] & VARYING) == varying)
+            return _rows(((op, register[i], register[a], register[b]) for i, op, a, b in chosen), 4)
+
+        for_rates = graph.needed(self.rates)
+        slots = (graph.nodes[i] for i in self.delayed)
+        return Program(
+            setup=section(computed, varying=False),
+            rate_code=section(for_rates),
+            jacobian_code=section(sorted(set(graph.needed(slopes)) - set(for_rates))),
+            output_code=section(graph.needed(self.outputs)),
+            constants=np.array([graph.nodes[i].a for i in numbers], dtype=np.float64),
+            rates=np.array([register[i] for i in self.rates], dtype=np.int64),
+            jacobian=_rows(((d, e, register[i], k) for d, e, i, k in jacobian), 4),
+            outputs=np.array([register[i] for i in self.outputs], dtype=np.int64),
+            delayed=_rows(((node.a, self.lags.index(node.b)) for node in slots), 2),
+            lag_count=len(self.lags),
+            register_count=len(layout),
+        )
+
+    @cached_property
+    def solver(self) -> Solver:
+        """The adaptive solver for this program. Numba is loaded here, and no sooner."""
+        from fracepi.solver.collocation import Solver
+
+        return Solver(self.program(), self.system.states)
+
+    def problem(
+        self, numbers: Numbers, operator: str, initial_jump: bool, start: float, end: float
+    ) -> Problem:
+        """The numbers of one solve."""
+        order, instant, gain = coefficients(operator, numbers.order, numbers.normalization)
+        return Problem(
+            initial=numbers.initial,
+            order=order,
+            instant=instant,
+            gain=gain,
+            lags=np.array(self.lag_values(numbers.inputs) if self.lags else (), dtype=np.float64),
+            switches=self.switches.times(numbers.inputs, start, end),
+            inputs=np.array([numbers.inputs[name] for name in self.system.inputs]),
+            start=start,
+            end=end,
+            max_step=(end - start) / FORCED_STEPS if self.forced else math.inf,
+            initial_jump=initial_jump,
+            callback=0,
+        )

@@ -1,0 +1,199 @@
+"""The checked form of the equations: one graph of operations in which equal parts are shared.
+
+A node is its index. Operands come before the nodes that use them, so every pass over the graph is
+a plain loop, however deep the definitions are nested.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracepi.errors import InputError
+from fracepi.solver.program import Op
+
+MOST_NODES = 2_000_000
+
+
+class Leaf(IntEnum):
+    """The nodes that have no operands."""
+
+    NUMBER = -1  # a: the value
+    INPUT = -2  # a: the name of a parameter or a control, or of a state for its initial value
+    STATE = -3  # a: the state's index
+    DELAYED = -4  # a: the state's index; b: the node of the lag
+    TIME = -5
+    SWITCH_TIME = -6
+    IN_HISTORY = -7  # b: the node of the lag
+
+
+class Node(NamedTuple):
+    op: int
+    a: Any = None
+    b: Any = None  # a unary operation repeats a
+
+
+# What a node depends on, as bits.
+ON_INPUT, ON_TIME, ON_SWITCH, ON_STATE = 1, 2, 4, 8
+VARYING = ON_TIME | ON_SWITCH | ON_STATE
+_LEAF_BITS = {
+    Leaf.NUMBER: 0,
+    Leaf.INPUT: ON_INPUT,
+    Leaf.STATE: ON_STATE,
+    Leaf.DELAYED: ON_STATE,
+    Leaf.TIME: ON_TIME,
+    Leaf.SWITCH_TIME: ON_SWITCH,
+    Leaf.IN_HISTORY: ON_STATE,
+}
+
+
+def _special(name: str) -> Callable[[Any, Any], Any]:
+    def function(a: Any, _: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(a)
+
+    return function
+
+
+_NUMPY: dict[int, Callable[[Any, Any], Any]] = {
+    Op.MUL: lambda a, b: a * b,
+    Op.ADD: lambda a, b: a + b,
+    Op.SUB: lambda a, b: a - b,
+    Op.DIV: np.divide,
+    Op.NEG: lambda a, _: -a,
+    Op.POW: np.power,
+    Op.EXP: lambda a, _: np.exp(a),
+    Op.LOG: lambda a, _: np.log(a),
+    Op.SQRT: lambda a, _: np.sqrt(a),
+    Op.SIN: lambda a, _: np.sin(a),
+    Op.COS: lambda a, _: np.cos(a),
+    Op.TANH: lambda a, _: np.tanh(a),
+    Op.ABS: lambda a, _: np.abs(a),
+    Op.MIN: np.minimum,
+    Op.MAX: np.maximum,
+    Op.GAMMA: _special("gamma"),
+    Op.DIGAMMA: _special("digamma"),
+    Op.STEP: lambda a, _: np.heaviside(a, 1.0),
+    Op.GATE: lambda a, b: np.where(a != 0, b, 0.0),
+}
+
+
+class Graph:
+    """Nodes can be added, and never change."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.depends: list[int] = []
+        self._index: dict[Node, int] = {}
+        self.zero, self.one = self.number(0.0), self.number(1.0)
+        self.time = self.leaf(Leaf.TIME)
+
+    def copy(self) -> Graph:
+        """A graph that can grow without touching this one, which other threads may be reading."""
+        other = Graph()
+        other.nodes, other.depends = self.nodes.copy(), self.depends.copy()
+        other._index = self._index.copy()
+        return other
+
+    def _add(self, node: Node, depends: int) -> int:
+        index = self._index.setdefault(node, len(self.nodes))
+        if index == len(self.nodes):
+            if index >= MOST_NODES:
+                raise InputError(f"The model needs more than {MOST_NODES:,} operations.")
+            self.nodes.append(node)
+            self.depends.append(depends)
+        return index
+
+    def leaf(self, kind: Leaf, a: Any = None, b: Any = None) -> int:
+        return self._add(Node(kind, a, b), _LEAF_BITS[kind])
+
+    def number(self, value: float) -> int:
+        return self.leaf(Leaf.NUMBER, float(value))
+
+    def apply(self, op: int, a: int, b: int | None = None) -> int:
+        """The node for an operation, after the simplifications that change no value."""
+        b = a if b is None else b
+        simpler = self._simplified(op, a, b)
+        if simpler is not None:
+            return simpler
+        return self._add(Node(op, a, b), self.depends[a] | self.depends[b])
+
+    def _simplified(self, op: int, a: int, b: int) -> int | None:
+        x, y = self.nodes[a], self.nodes[b]
+        if x.op == y.op == Leaf.NUMBER and op in (Op.ADD, Op.SUB, Op.MUL, Op.NEG):
+            value = _NUMPY[op](x.a, y.a)
+            if op == Op.NEG or (x.a.is_integer() and y.a.is_integer() and abs(value) < 2**53):
+                return self.number(value)
+        if op == Op.NEG and x.op == Op.NEG:
+            return int(x.a)
+        if (op in (Op.ADD, Op.SUB) and b == self.zero) or (
+            op in (Op.MUL, Op.DIV, Op.POW) and b == self.one
+        ):
+            return a
+        if (op == Op.ADD and a == self.zero) or (op == Op.MUL and a == self.one):
+            return b
+        if op == Op.SUB and a == self.zero:
+            return self.apply(Op.NEG, b)
+        if op == Op.POW and y == (Leaf.NUMBER, 2.0, None):
+            return self.apply(Op.MUL, a, a)
+        return None
+
+    def needed(self, roots: Iterable[int]) -> list[int]:
+        """The roots and everything that they are computed from, operands first."""
+        seen = set(roots)
+        waiting = list(seen)
+        while waiting:
+            op, a, b = self.nodes[waiting.pop()]
+            if op >= 0:
+                waiting += {a, b} - seen
+                seen.update((a, b))
+        return sorted(seen)
+
+    def leaves(self, roots: Iterable[int], kind: Leaf) -> list[int]:
+        """The leaves of one kind that the roots use."""
+        return [i for i in self.needed(roots) if self.nodes[i].op == kind]
+
+    def substitute(self, roots: list[int], replacements: Mapping[int, int]) -> list[int]:
+        """The roots, with some nodes replaced."""
+        new: dict[int, int] = {}
+        for i in self.needed(roots):
+            op, a, b = self.nodes[i]
+            if i in replacements:
+                new[i] = replacements[i]
+            else:
+                new[i] = self.apply(op, new[a], new[b]) if op >= 0 else i
+        return [new[root] for root in roots]
+
+
+class Evaluator:
+    """Computes some nodes with NumPy, from numbers or from arrays that broadcast together."""
+
+    def __init__(self, graph: Graph, roots: Iterable[int]) -> None:
+        self.roots = list(roots)
+        self.numbers: dict[int, Any] = {}
+        self.inputs: list[tuple[int, str]] = []
+        self.steps: list[tuple[int, int, int, int]] = []
+        for i in graph.needed(self.roots):
+            op, a, b = graph.nodes[i]
+            if op >= 0:
+                self.steps.append((i, op, a, b))
+            elif op == Leaf.INPUT:
+                self.inputs.append((i, a))
+            else:
+                self.numbers[i] = a if op == Leaf.NUMBER else math.nan
+
+    def __call__(
+        self, inputs: Mapping[str, Any], leaves: Mapping[int, Any] | None = None
+    ) -> list[Any]:
+        """The roots' values. `leaves` gives the time and the states, by node."""
+        values = self.numbers | {i: inputs[name] for i, name in self.inputs}
+        values.update(leaves or {})
+        with np.errstate(all="ignore"):
+            for i, op, a, b in self.steps:
+                values[i] = _NUMPY[op](values[a], values[b])
+        return [values[root] for root in self.roots]

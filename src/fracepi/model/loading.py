@@ -1,0 +1,70 @@
+"""Finding a model: by its bundled name, by its path, or from its text."""
+
+from __future__ import annotations
+
+import os
+from functools import lru_cache
+from pathlib import Path
+
+from fracepi.errors import InputError, shorten, suggestion
+from fracepi.files import decode, read_bytes
+from fracepi.model.model import Model
+from fracepi.model.system import System
+
+LARGEST_FILE = 1_000_000  # bytes
+BUNDLED = Path(__file__).with_name("bundled")
+ModelLike = Model | str | os.PathLike[str]
+
+
+def models() -> tuple[str, ...]:
+    """The names of the models that come with fracepi."""
+    return tuple(sorted(path.stem for path in BUNDLED.glob("*.toml")))
+
+
+def read_model_text(model: str | os.PathLike[str]) -> str:
+    """The text of a bundled model or a model file. A bundled name wins: write ./NAME for a file."""
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"A model is a bundled name or a path, not {shorten(repr(model))}.")
+    if isinstance(model, str) and "\n" in model:
+        raise InputError("This looks like the text of a model file. Read it with fracepi.loads.")
+    path = BUNDLED / f"{model}.toml" if model in models() else Path(model)
+    if not os.path.exists(path):  # noqa: PTH110, which would raise for a name that is too long
+        nearby = [str(other) for other in path.parent.glob("*.toml*")] if len(str(path)) < 256 else []
+        hint = suggestion(str(model), [*models(), *nearby], "`fracepi models` lists the bundled.")
+        raise InputError(f"There is no model or file '{shorten(str(model), 200)}'. {hint}")
+    return decode(read_bytes(path, LARGEST_FILE), str(model))
+
+
+@lru_cache(maxsize=16)
+def _system(text: str, name: str) -> System:
+    return System(text, name)
+
+
+def loads(text: str, scenario: str | None = None, *, name: str = "model") -> Model:
+    """A Model from the text of a model file. `name` stands for the file in messages."""
+    if len(text) > LARGEST_FILE:
+        raise InputError(f"{name} is larger than the limit of {LARGEST_FILE / 1e6:g} MB.")
+    system = _system(text, name)
+    file = system.file
+    if scenario is not None and scenario not in file.scenarios:
+        hint = suggestion(str(scenario), file.scenarios)
+        raise InputError(f"{name} has no scenario '{shorten(str(scenario))}'. {hint}")
+    values = {key: entry.value for key, entry in (file.parameters | file.controls).items()}
+    model = Model(system, values, None, file.operator, file.initial_jump, scenario)
+    if scenario is None:
+        return model
+    try:
+        return model.with_values(file.scenarios[scenario])
+    except InputError as error:
+        place = system.source.at_key(("scenarios", scenario), "this scenario's values are wrong.")
+        raise InputError(f"{place}\n{error}") from None
+
+
+def load(model: str | os.PathLike[str], scenario: str | None = None) -> Model:
+    """A bundled model by name, or a model file by path, with a scenario's values if one is named."""
+    return loads(read_model_text(model), scenario, name=str(model))
+
+
+def as_model(model: ModelLike) -> Model:
+    """The model that a study was given."""
+    return model if isinstance(model, Model) else load(model)

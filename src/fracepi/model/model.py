@@ -1,0 +1,166 @@
+"""The Model: a set of equations with one set of values."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+from fracepi.errors import InputError, shorten, suggestion
+from fracepi.model.system import System
+from fracepi.model.values import Numbers
+from fracepi.result import Shown
+from fracepi.solver.arrays import Problem
+from fracepi.solver.operators import operator_name
+
+
+def _finite(name: str, value: Any) -> float:
+    real = type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+    if not real or not abs(value) <= 1e308:
+        raise InputError(f"{name} must be a finite number, not {shorten(repr(value))}.")
+    return float(value)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Model(Shown):
+    """An epidemic model with its values. Get one from `fracepi.load`; it never changes."""
+
+    _system: System
+    _values: Mapping[str, float]  # parameters and controls, and the initial values that were set
+    _order: float | None  # in place of the file's
+    operator: str
+    initial_jump: bool
+    scenario: str | None
+
+    def __post_init__(self) -> None:
+        _ = self._numbers  # so that a Model with impossible values never exists
+
+    @cached_property
+    def _numbers(self) -> Numbers:
+        return self._system.constants.numbers(self._values, self._order)
+
+    def _problem(self, start: float, end: float) -> Problem:
+        latest: Problem | None = self.__dict__.get("_latest_problem")
+        if latest is None or (latest.start, latest.end) != (start, end):
+            compiled = self._system.compiled
+            latest = compiled.problem(self._numbers, self.operator, self.initial_jump, start, end)
+            self.__dict__["_latest_problem"] = latest
+        return latest
+
+    def _settings(self) -> dict[str, Any]:
+        """How every JSON result says what it was computed from."""
+        return {
+            "model": self.name,
+            "scenario": self.scenario,
+            "operator": self.operator,
+            "initial_jump": self.initial_jump,
+            "orders": dict(self.orders),
+            "parameters": dict(self.parameters),
+            "resting": dict(self.controls),
+            "initial": dict(self.initial),
+        }
+
+    @property
+    def name(self) -> str:
+        """The file's `name`, or else the name of the file."""
+        return self._system.file.name or self._system.source.name
+
+    @property
+    def source(self) -> str:
+        """Where the model was published."""
+        return self._system.file.source
+
+    @property
+    def time_unit(self) -> str:
+        return self._system.file.time_unit
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        return self._system.file.span
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._system.states
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return self._system.file.infected
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        return tuple(self._system.file.scenarios)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType({name: self._values[name] for name in self._system.file.parameters})
+
+    @property
+    def controls(self) -> Mapping[str, float]:
+        """The controls' resting values."""
+        return MappingProxyType({name: self._values[name] for name in self._system.file.controls})
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(zip(self.states, self._numbers.initial.tolist(), strict=True)))
+
+    @property
+    def orders(self) -> Mapping[str, float]:
+        """The order of each state."""
+        return MappingProxyType(dict(zip(self.states, self._numbers.order.tolist(), strict=True)))
+
+    @property
+    def equations(self) -> Mapping[str, str]:
+        """The right-hand sides, as written."""
+        return MappingProxyType(self._system.file.equations)
+
+    @property
+    def definitions(self) -> Mapping[str, str]:
+        """The named expressions, as written."""
+        return MappingProxyType({name: f.text for name, f in self._system.definitions.items()})
+
+    def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> Model:
+        """A copy with other parameters, resting values of controls, initial values or `order`.
+
+        Names that Python reserves go in a mapping: `with_values({"lambda": 2})`.
+        """
+        changed, order = dict(self._values), None
+        for written, value in {**(values or {}), **more}.items():
+            name = written if written in changed else self._settable(written)
+            if name is None:
+                order = value
+            else:
+                changed[name] = _finite(name, value)
+        if order is None:
+            return replace(self, _values=changed)
+        return self._with_order(order, changed)
+
+    def _settable(self, written: str) -> str | None:
+        """The name that can be set, or None for the order."""
+        system = self._system
+        name = system.scope.resolve(str(written))
+        if name in system.definitions:
+            message = f"'{name}' is a definition, so it cannot be set. Set what it is made of: "
+            raise InputError(f"{message}{name} = {shorten(system.definitions[name].text)}")
+        if name is None and written != "order":
+            hint = suggestion(str(written), [*system.inputs, "order"])
+            raise InputError(f"The model has no value named '{shorten(str(written))}'. {hint}")
+        return name
+
+    def _with_order(self, order: float, values: Mapping[str, float]) -> Model:
+        """If the order is a parameter, that is set, so that rates such as mu^alpha follow it."""
+        if not 0 < _finite("The order", order) <= 1:
+            raise InputError(f"The order is {order:g}. It must be above 0 and at most 1.")
+        if (parameter := self._system.order_parameter) is not None:
+            return replace(self, _values={**values, parameter: float(order)})
+        return replace(self, _values=values, _order=float(order))
+
+    def with_operator(self, operator: str, *, initial_jump: bool | None = None) -> Model:
+        """A copy with another operator: caputo, caputo-fabrizio or atangana-baleanu."""
+        jump = self.initial_jump if initial_jump is None else bool(initial_jump)
+        return replace(self, operator=operator_name(operator), initial_jump=jump)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {shorten(', '.join(self.states))}>"

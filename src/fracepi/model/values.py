@@ -1,0 +1,95 @@
+"""The numbers that a model's values fix: initial values, orders and delays. Each is checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fracepi.errors import InputError, listing
+from fracepi.model.graph import VARYING, Evaluator, Leaf
+from fracepi.solver.program import Floats, Op
+
+if TYPE_CHECKING:
+    from fracepi.model.system import Formula, System
+
+
+class Numbers(NamedTuple):
+    """One set of values, worked out."""
+
+    inputs: dict[str, float]  # parameters, controls, and the states' initial values
+    initial: Floats
+    order: Floats
+    normalization: Floats
+
+
+class Constants:
+    """Evaluates every part of a System that does not change in time."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        graph = system.graph
+        self.lags = {lag: formula for formula in system.formulas[::-1] for lag in formula.lags}
+        roots = [formula.node for formula in system.formulas] + list(self.lags)
+        needed = graph.needed(roots)
+        self.divisors = [
+            (node.b, i)
+            for i in needed
+            if (node := graph.nodes[i]).op == Op.DIV and not graph.depends[node.b] & VARYING
+        ]
+        self.nodes = [i for i in needed if not graph.depends[i] & VARYING]
+        self.evaluate = Evaluator(graph, self.nodes)
+
+    def numbers(self, values: Mapping[str, float], order: float | None) -> Numbers:
+        """Work out and check a set of values. A state among them overrides its initial value."""
+        system = self.system
+        found = dict(zip(self.nodes, self.evaluate(values), strict=True))
+        for divisor, node in self.divisors:
+            if found[divisor] == 0:
+                raise self._error(node, divisor, values, "divides by zero", "Change the divisor.")
+        if not math.isfinite(sum(found.values())):
+            for node, value in found.items():
+                if not math.isfinite(value):
+                    fault = "has a part that is too large or not a number"
+                    raise self._error(node, node, values, fault, "Check its powers and roots.")
+        for lag, formula in self.lags.items():
+            if found[lag] < 0:
+                message = f"has a negative delay, {found[lag]:g}{self._given(lag, values)}. "
+                message += "A delay looks back: write X(t - lag), with a lag of 0 or more."
+                raise system.error(formula, message, formula.lags[lag])
+        for formula in system.orders if order is None else ():
+            if not 0 < found[formula.node] <= 1:
+                raise self._outside(formula, found, values, "above 0 and at most 1")
+        for formula in system.normalizations:
+            if not found[formula.node] > 0:
+                raise self._outside(formula, found, values, "above 0")
+        initial = {
+            state: float(values.get(state, found[formula.node]))
+            for state, formula in zip(system.states, system.initial, strict=True)
+        }
+        return Numbers(
+            {**values, **initial},
+            np.array(list(initial.values())),
+            np.array([found[f.node] if order is None else order for f in system.orders], float),
+            np.array([found[formula.node] for formula in system.normalizations], float),
+        )
+
+    def _given(self, node: int, values: Mapping[str, float]) -> str:
+        graph = self.system.graph
+        names = [graph.nodes[i].a for i in graph.leaves([node], Leaf.INPUT)]
+        return f" (with {listing(f'{name} = {values[name]:g}' for name in names)})" if names else ""
+
+    def _error(
+        self, node: int, cause: int, values: Mapping[str, float], fault: str, cure: str
+    ) -> InputError:
+        system = self.system
+        formula = next(f for f in system.formulas if node in system.graph.needed([f.node, *f.lags]))
+        return system.error(formula, f"{fault}{self._given(cause, values)}. {cure}")
+
+    def _outside(
+        self, formula: Formula, found: dict[int, float], values: Mapping[str, float], limits: str
+    ) -> InputError:
+        given = self._given(formula.node, values)
+        return self.system.error(formula, f"is {found[formula.node]:g}{given}. It must be {limits}.")

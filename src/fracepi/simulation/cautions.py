@@ -1,0 +1,91 @@
+"""What a user should know about a run that did not fail."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fracepi.errors import listing
+from fracepi.model.derivatives import gradients
+from fracepi.model.graph import Evaluator
+from fracepi.model.model import Model
+from fracepi.model.switches import SCAN_POINTS
+from fracepi.solver.arrays import Problem
+from fracepi.solver.program import Floats
+
+NEAR_POLE = 0.8  # of c λ, where 1 is the pole
+
+
+def about_model(model: Model) -> list[str]:
+    """Doubts about the file, switches that were searched for, and flows between orders."""
+    system, orders = model._system, model._numbers.order.tolist()
+    found = list(system.doubts)
+    if system.compiled.switches.searched:
+        found.append(
+            f"The switching times were searched for at {SCAN_POINTS:,} points, so a pulse shorter "
+            "than their spacing may have been missed. The form step(t - T) is located exactly."
+        )
+    if len(set(orders)) > 1:
+        crossing = [
+            f"{system.states[a]} (order {orders[a]:g}) to {system.states[b]} (order {orders[b]:g})"
+            for a, b in system.flows
+            if orders[a] != orders[b]
+        ]
+        if crossing:
+            found.append(
+                f"People are not conserved in a flow between different orders: {listing(crossing, 4)}"
+                ". What one state loses is not what the other gains; give them one order to mend it."
+            )
+    return found
+
+
+def about_negative_states(model: Model, negative_at: Floats) -> list[str]:
+    """States that fall below zero, unless their initial value or their range says they may."""
+    found = []
+    for d, time in enumerate(negative_at.tolist()):
+        if not math.isnan(time) and model._numbers.initial[d] >= 0:
+            state = model.states[d]
+            allowed = model._system.file.initial[state].range
+            if allowed is None or allowed[0] >= 0:
+                found.append(
+                    f"{state} becomes negative at t = {time:.6g}, and is not clipped. If it counts "
+                    "people, more is taken out of it than it holds."
+                )
+    return found
+
+
+def about_definitions(model: Model, times: Floats, rows: Floats) -> list[str]:
+    """Definitions that the equations do not need, and that are NaN or infinite somewhere."""
+    rows = rows[len(model.states) :]
+    if math.isfinite(np.add.reduce(rows, None)):
+        return []
+    return [
+        f"{name} is not a finite number at t = {times[np.argmin(finite)]:g}."
+        for name, finite in zip(model._system.definitions, np.isfinite(rows), strict=True)
+        if not finite.all()
+    ]
+
+
+def about_pole(model: Model, problem: Problem, first: Floats) -> list[str]:
+    """With an instant term c f, a growth rate λ acts as kλ/(1 - cλ), which has a pole."""
+    system = model._system
+    compiled, graph = system.compiled, system.compiled.graph.copy()
+    same_time = {i: graph.nodes[i].a for i in system.state_nodes}
+    for i in compiled.delayed:
+        if problem.lags[compiled.lags.index(graph.nodes[i].b)] == 0:
+            same_time[i] = graph.nodes[i].a
+    leaves = {i: first[graph.nodes[i].a] for i in (*system.state_nodes, *compiled.delayed)}
+    leaves[graph.time] = problem.start
+    matrix = np.zeros((len(first), len(first)))
+    for row, gradient in enumerate(gradients(graph, system.rates, same_time)):
+        slopes = Evaluator(graph, gradient.values())(model._numbers.inputs, leaves)
+        np.add.at(matrix[row], [same_time[i] for i in gradient], slopes)
+    matrix[~np.isfinite(matrix)] = 0
+    gain = np.linalg.eigvals(problem.instant[:, None] * matrix).real.max()
+    if gain < NEAR_POLE:
+        return []
+    return [
+        f"At the start a growth rate is {gain:.3g} times M/(1 - order). At 1 this operator's "
+        "solution is infinite, and past 1 growth turns into its opposite. Raise the order."
+    ]

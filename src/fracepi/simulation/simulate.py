@@ -1,0 +1,146 @@
+"""`fracepi.simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracepi.errors import InputError, SolveError, shorten, suggestion
+from fracepi.model.loading import ModelLike, as_model
+from fracepi.model.model import Model
+from fracepi.result import warn
+from fracepi.simulation import cautions
+from fracepi.simulation.fixed_step import run_pece
+from fracepi.simulation.trajectory import Trajectory
+from fracepi.solver import options
+from fracepi.solver.arrays import Problem, Request
+from fracepi.solver.dense import Dense
+from fracepi.solver.program import Floats
+
+METHODS = ("collocation", "pece")
+COARSE = 0.01  # a fixed step whose error is above this share of a state's size gets a warning
+
+
+def resolve_span(
+    model: Model, start: float | None, until: float | None, at: Floats | None
+) -> tuple[float, float]:
+    """The start and the end: the caller's, or else the file's, stretched to take in `at`."""
+    first, last = model.span or (0.0, None)
+    first = first if start is None else options.number("start", start)
+    if until is not None:
+        last = options.number("until", until)
+    elif at is not None and len(at):
+        latest = options.number("Each output time", np.maximum.reduce(at))
+        last = latest if last is None else max(last, latest)
+    if last is None:
+        raise InputError("The run has no end. Give --until (until= in Python), or a span in the file.")
+    options.check_span(first, last)
+    return first, last
+
+
+def _check_method(method: str, step: float | None) -> None:
+    if method not in METHODS:
+        hint = suggestion(str(method), METHODS)
+        raise InputError(f"There is no method '{shorten(str(method))}'. {hint}")
+    if method == "collocation" and step is not None:
+        raise InputError("The default method chooses its own steps. Use --step with --method pece.")
+    if method != "collocation" and step is None:
+        raise InputError(f"The {method} method needs a step. Give --step (step= in Python).")
+
+
+def _estimate_error(
+    model: Model, problem: Problem, request: Request, fixed_step: bool
+) -> tuple[dict[str, float] | None, list[str]]:
+    """The largest difference from an adaptive solve that is a thousand times tighter."""
+    n, rtol = len(model.states), max(min(request.rtol, 1e-6) / 1000, options.TIGHTEST_RTOL)
+    finer = Request(rtol, request.atol / 1000, False, request.times, np.empty_like(request.values))
+    try:
+        model._system.compiled.solver.solve(problem, finer)
+    except SolveError as failure:
+        return None, [f"The error is unknown, because a more accurate solve failed. {failure}"]
+    error = np.abs(request.values - finer.values)[:n].max(axis=1, initial=0.0)
+    size = np.abs(finer.values[:n]).max(axis=1, initial=1e-300)
+    allowed = COARSE * size if fixed_step else 10 * (request.rtol * size + request.atol.clip(0))
+    found, worst = [], int(np.argmax(error / np.maximum(allowed, 1e-300)))
+    if error[worst] > allowed[worst]:
+        cure = "Take a shorter step." if fixed_step else "The model amplifies errors: lower rtol."
+        share = f"{error[worst] / size[worst]:.2g} of its largest value"
+        found.append(f"{model.states[worst]} is off by about {share}. {cure}")
+    return dict(zip(model.states, error.tolist(), strict=True)), found
+
+
+def simulate(
+    model: ModelLike,
+    *,
+    start: float | None = None,
+    until: float | None = None,
+    at: ArrayLike | None = None,
+    rtol: float = options.RTOL,
+    atol: ArrayLike | None = None,
+    method: str = "collocation",
+    step: float | None = None,
+    max_step: float | None = None,
+    estimate_error: bool = False,
+    dense: bool = True,
+) -> Trajectory:
+    """Solve a model from `start` to `until`, which default to its span.
+
+    The result holds the times `at`, or 101 equally spaced ones, and can be called with any other
+    unless `dense` is false. Each state's error is kept near `atol + rtol*|y|`; without `atol`,
+    the solver measures each state against its own size. `estimate_error` solves a second time to
+    fill in the result's `error`, as `method="pece"` with its fixed `step` always does.
+
+    Raises InputError for a bad argument, and SolveError if the solution cannot be continued.
+    """
+    model = as_model(model)
+    _check_method(method, step)
+    asked = None if at is None else options.vector("at", at)
+    start, end = resolve_span(model, start, until, asked)
+    system, problem = model._system, model._problem(start, end)
+    n = len(system.states)
+    rows = n + len(system.definitions)
+    if asked is None:
+        asked = options.even_times(start, end).copy()
+        times, back = asked, None
+    else:
+        times, back = options.sorted_times(asked, start, end, rows)
+    if max_step is not None:
+        problem = problem._replace(max_step=options.positive("max_step", max_step))
+    request = Request(*options.tolerances(rtol, atol, n), dense, times, np.empty((rows, len(times))))
+
+    sample: Callable[[Floats], Floats] | None
+    if step is None:
+        solver = system.compiled.solver
+        outcome = solver.solve(problem, request)
+        sample = partial(solver.sample, problem, outcome.past) if outcome.past else None
+    else:
+        outcome, sample = run_pece(model, problem, options.positive("step", step))
+        request.values[:] = sample(times)
+
+    found = cautions.about_model(model)
+    found += cautions.about_negative_states(model, outcome.negative_at)
+    found += cautions.about_definitions(model, times, request.values)
+    if outcome.jump_gain > cautions.NEAR_POLE:
+        found += cautions.about_pole(model, problem, outcome.first)
+    error, jump = None, {}
+    if estimate_error or step is not None:
+        error, doubts = _estimate_error(model, problem, request, step is not None)
+        found += doubts
+    if model.operator != "caputo" and model.initial_jump and (outcome.first != problem.initial).any():
+        jump = dict(zip(model.states, (outcome.first - problem.initial).tolist(), strict=True))
+    warn(found)
+    return Trajectory(
+        model,
+        asked,
+        request.values if back is None else request.values[:, back],
+        method,
+        request.rtol if step is None else None,
+        outcome.counters,
+        jump,
+        error,
+        tuple(found),
+        Dense(sample, start, end, rows),
+    )

@@ -1,0 +1,103 @@
+"""The result of `simulate`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracepi.errors import InputError, suggestion
+from fracepi.model.model import Model
+from fracepi.result import Result
+from fracepi.solver.arrays import Counters
+from fracepi.solver.dense import Dense
+from fracepi.solver.program import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class UnknownName(InputError, KeyError):
+    """No such quantity. It is a KeyError too, as indexing leads one to expect."""
+
+    __str__ = InputError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory(Result):
+    """A model's states and definitions over time. `run["I"]` gives one, and `run(12.5)` all."""
+
+    model: Model
+    t: Floats
+    _rows: Floats
+    method: str
+    rtol: float | None
+    counters: Counters
+    jump: Mapping[str, float]  # how far each state jumps at the start; empty if none does
+    error: Mapping[str, float] | None  # the estimated largest error of each state
+    warnings: tuple[str, ...]
+    _dense: Dense
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The states, then the definitions."""
+        return (*self.model.states, *self.model._system.definitions)
+
+    @property
+    def values(self) -> dict[str, Floats]:
+        """Each state and definition at the times `t`."""
+        return dict(zip(self.names, self._rows, strict=True))
+
+    def _row(self, name: str) -> int:
+        known = self.model._system.scope.resolve(str(name))
+        if known not in self.names:
+            raise UnknownName(f"The run has no '{name}'. {suggestion(str(name), self.names)}")
+        return self.names.index(known)
+
+    def __getitem__(self, name: str) -> Floats:
+        row: Floats = self._rows[self._row(name)]
+        return row
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __call__(self, t: ArrayLike) -> dict[str, Any]:
+        """Each state and definition at any time of the run, or at several."""
+        found = self._dense(t)
+        return dict(zip(self.names, found.tolist() if found.ndim == 1 else found, strict=True))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A DataFrame with the time as its index, and a column for each state and definition."""
+        import pandas as pd
+
+        return pd.DataFrame(self.values, index=pd.Index(self.t, name="t"))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. A definition that is not a finite number is None."""
+        rows = np.where(np.isfinite(self._rows), self._rows.astype(object), np.array(None))
+        return {
+            **self.model._settings(),
+            "method": self.method,
+            "rtol": self.rtol,
+            "t": self.t.tolist(),
+            "values": dict(zip(self.names, rows.tolist(), strict=True)),
+            "jump": dict(self.jump),
+            "error": None if self.error is None else dict(self.error),
+            "counters": self.counters._asdict(),
+            "warnings": list(self.warnings),
+        }
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, names: Sequence[str] | None = None
+    ) -> Figure:
+        """A panel for each state, or for each of `names`. Saved as PNG, SVG or PDF at `path`."""
+        return self._plot(path, names=names)
+
+    def __repr__(self) -> str:
+        span = f"{self._dense.start:g} to {self._dense.end:g}"
+        return f"<Trajectory of {self.model.name!r} from {span}, at {len(self.t)} times>"

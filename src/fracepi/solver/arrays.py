@@ -1,0 +1,276 @@
+"""Everything that the kernels read and write. They allocate nothing themselves.
+
+Kernels count time from the start, as an anchor (the latest breakpoint) plus an offset. Steps of
+1e-30 after a switch at t = 1990 then keep their meaning.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracepi.solver.program import LANES, Floats, Integers, Program
+from fracepi.solver.rule import ORDER_ROWS
+
+SHORTEST_STEP = 1e-40  # as a share of the span
+UNRESOLVED = 1e-24  # the share of the span, after a breakpoint, in which the tolerance is waived
+MODE_BLOCKS = 38  # of 8 modes each: enough for the shortest step
+QUEUE_LENGTH = 512  # breakpoints waiting, besides one for each lag
+
+
+class Problem(NamedTuple):
+    """y(t) = initial + instant f(t, y) + gain I^order[f](t), with one entry for each state."""
+
+    initial: Floats
+    order: Floats
+    instant: Floats
+    gain: Floats
+    lags: Floats
+    switches: Floats  # the times at which f is not smooth, rising
+    inputs: Floats
+    start: float
+    end: float
+    max_step: float
+    initial_jump: bool  # if not, instant f(start, initial) is subtracted
+    callback: int  # the address of a function that stands in for the instructions, or 0
+
+
+class Request(NamedTuple):
+    """What is asked of a solve."""
+
+    rtol: float
+    atol: Floats  # negative where the solver is to choose
+    dense: bool  # keep every step
+    times: Floats  # rising
+    values: Floats  # filled in: a row for each state, then for each output of the program
+
+
+class Counters(NamedTuple):
+    """The work that a solve took. An evaluation gives the rates at all the stages of a step."""
+
+    steps: int
+    rejected: int
+    evaluations: int
+    factorizations: int
+
+
+class Status(IntEnum):
+    """Where a solve stands. Everything from NOT_FINITE on is a failure."""
+
+    NEW = 0
+    RUNNING = 1
+    NEEDS_ROOM = 2
+    DONE = 3
+    NOT_FINITE = 4
+    COLLAPSED = 5
+    STALLED = 6
+    NO_JUMP = 7
+    CALLBACK_FAILED = 8
+
+
+_COUNTS = [
+    "status",
+    "steps",
+    "rejected",
+    "evaluations",
+    "factorizations",
+    "stored",  # steps in the Past
+    "written",  # output times served
+    "culprit",  # the state that the latest trouble came from
+    "modes",  # blocks of modes that are up to date
+    "active",  # and those that the current step uses
+    "queued",
+    "next_switch",
+    "level",  # how many lags separate the anchor from the start or a switch
+    "tries",  # failed attempts at this step
+    "window",  # attempts since progress was last checked
+    "not_finite",  # the latest attempt met a rate that is not finite
+    "window_not_finite",  # or one in this window did
+    "fractional",  # some order is below 1
+    "jumps",  # some state has an instant term
+    "mixed",  # the states differ in order
+    "cautious",  # states that start from zero get no benefit of the doubt
+    "direct",  # the Newton matrix is so near the identity that it is not factorised
+]
+_NUMBERS = [
+    "span",
+    "anchor",
+    "offset",
+    "residue",  # what the offset lost to rounding
+    "target",  # the next breakpoint
+    "h",
+    "planned_h",  # before it was cut to meet the target
+    "last_h",
+    "last_natural_h",  # the step that would have met the tolerance exactly
+    "failed_h",
+    "failed_error",
+    "window_time",
+    "seed",  # the smallest initial value that is not zero
+    "fastest",  # the largest diagonal entry of the Jacobian, in size
+    "jump_gain",
+]
+CLOCK = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _NUMBERS])
+
+
+class States(NamedTuple):
+    """One number for each state."""
+
+    left: Floats  # the value at the start of the step
+    slope: Floats
+    base: Floats  # the initial value and the memory that never fades
+    anchored: Floats  # the value at the anchor
+    first: Floats  # the value just after the start
+    power: Floats  # gain h^order
+    scale: Floats  # the error that is allowed
+    error: Floats  # and its estimate on this step
+    noise: Floats
+    stiffness: Floats
+    settled: Floats
+    peak: Floats
+    doubt: Floats  # the largest error estimate since the state was zero
+    negative_at: Floats
+    lasting: Floats  # the weight of the mode that never fades
+    kind: Integers  # the first state of the same order
+
+
+class Stages(NamedTuple):
+    """A row of stage values for each state, or for each register or entry of the Jacobian."""
+
+    values: Floats
+    rates: Floats
+    known: Floats  # the part of the equation that the past fixes
+    update: Floats
+    registers: Floats
+    tables: Floats  # [kind, row]: see rule.ORDER_SERIES
+    jacobian: Floats  # one number for each entry
+
+
+class Memory(NamedTuple):
+    """The past of f, as sums of exponentials."""
+
+    sums: Floats  # [state, block, mode]: w_m z_m
+    weights: Floats  # [kind, block, mode]
+    decay: Floats  # [mode, stage]: exp(-λ_m c_i h) - 1
+    moments: Floats  # [mode, j]: E_j(λ_m h)
+    turned: Floats  # [j, mode] for one block: the moments, and in row 8 exp(-λ_m h) - 1
+    last_rates: Floats
+
+
+class Delays(NamedTuple):
+    """Delayed values, and the breakpoints that the lags carry forward."""
+
+    known: Floats  # [delayed value]: what the past gives
+    overlap: Floats  # [lag, j]: how the step's own stage j enters
+    share: Floats  # [lag]: how far its Jacobian counts in Newton's matrix; 0 without overlap
+    basis: Floats  # scratch for one row
+    cursor: Integers  # [lag], and last for no lag: the step in which the latest lookup ended
+    queue: Floats  # rows of (time, level), falling
+
+
+class Linear(NamedTuple):
+    """Newton's matrix: four complex ones for one order, or one large real one."""
+
+    complex_lu: Floats
+    real_lu: Floats
+    pivots: Integers
+    vector: Floats
+    row_scale: Floats
+
+
+class Work(NamedTuple):
+    """Scratch space. Its size depends on the program, and not on the number of steps."""
+
+    clock: NDArray[Any]
+    states: States
+    stages: Stages
+    memory: Memory
+    delays: Delays
+    linear: Linear
+
+
+class Past(NamedTuple):
+    """Finished steps: all of them for dense output, otherwise one delay's worth."""
+
+    places: Floats  # rows of (anchor, offset, h)
+    left: Floats  # [step, state]
+    rise: Floats  # [step, state]: the stage values less the left one
+
+
+class Run(NamedTuple):
+    """The one argument of most kernels."""
+
+    program: Program
+    problem: Problem
+    request: Request
+    work: Work
+    past: Past
+
+
+class Outcome(NamedTuple):
+    """What a solve found, besides the values that it wrote into the request."""
+
+    counters: Counters
+    first: Floats  # the states just after the start
+    negative_at: Floats  # when each first fell below zero, or NaN
+    jump_gain: float  # a bound on the growth rates at the start, times the instant term
+    past: Past | None
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no row of 8 straddles two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + LANES)
+    skip = -buffer.ctypes.data // 8 % LANES
+    return buffer[skip : skip + size].reshape(shape)
+
+
+def new_work(program: Program, mixed: bool) -> Work:
+    """Scratch space for one solve at a time; `mixed` makes room for states of different order."""
+    n, lags, modes = len(program.rates), program.lag_count, MODE_BLOCKS * LANES
+    kinds = n if mixed else 1
+    unknowns = n * LANES if mixed else -(-n // LANES) * LANES
+    numbers = [np.zeros(n) for _ in States._fields[:-1]]
+    return Work(
+        np.zeros(1, CLOCK),
+        States._make([*numbers, np.zeros(n, np.int64)]),
+        Stages(
+            values=_aligned(n, LANES),
+            rates=_aligned(n, LANES),
+            known=_aligned(n, LANES),
+            update=_aligned(n, LANES),
+            registers=_aligned(program.register_count, LANES),
+            tables=_aligned(kinds, ORDER_ROWS, LANES),
+            jacobian=np.zeros(len(program.jacobian)),
+        ),
+        Memory(
+            sums=_aligned(n, MODE_BLOCKS, LANES),
+            weights=_aligned(kinds, MODE_BLOCKS, LANES),
+            decay=_aligned(modes, LANES),
+            moments=_aligned(modes, LANES),
+            turned=_aligned(LANES + 1, LANES),
+            last_rates=_aligned(n, LANES),
+        ),
+        Delays(
+            known=_aligned(len(program.delayed), LANES),
+            overlap=_aligned(lags, LANES, LANES),
+            share=np.zeros(lags),
+            basis=_aligned(1, LANES),
+            cursor=np.zeros(lags + 1, np.int64),
+            queue=np.zeros((QUEUE_LENGTH + lags, 2)),
+        ),
+        Linear(
+            complex_lu=_aligned(0 if mixed else n, n, LANES),
+            real_lu=_aligned(unknowns, unknowns // LANES, LANES),
+            pivots=np.zeros(unknowns, np.int64),
+            vector=_aligned(unknowns // LANES, LANES),
+            row_scale=np.zeros(unknowns),
+        ),
+    )
+
+
+def new_past(steps: int, states: int) -> Past:
+    """Room for so many steps."""
+    return Past(np.empty((steps, 3)), np.empty((steps, states)), np.empty((steps, states, LANES)))

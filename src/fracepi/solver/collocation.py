@@ -1,0 +1,137 @@
+"""Solving a Problem with the adaptive stepper: scratch space, interruption and failures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fracepi.errors import SolveError
+from fracepi.solver.arrays import Counters, Outcome, Past, Problem, Request, Status, Work, new_past, new_work
+from fracepi.solver.engine import SAMPLE_ONLY, run_engine
+from fracepi.solver.program import FIRST_STATE, SWITCH_TIME, Floats, Program
+
+MOST_STORED_BYTES = 2 * 2**30
+
+
+class CallbackFailed(Exception):
+    """The user's function raised. It was last called at these times, with these states."""
+
+    def __init__(self, times: Floats, states: Floats) -> None:
+        super().__init__()
+        self.times, self.states = times, states
+
+
+class Solver:
+    """Solves problems that share a program. Threads may share it; each gets its own scratch."""
+
+    def __init__(self, program: Program, names: Sequence[str]) -> None:
+        self.program = program
+        self.names = names
+        self.rows = len(program.rates) + len(program.outputs)
+        self._spare: tuple[list[Work], list[Work]] = ([], [])
+
+    def __reduce__(self) -> tuple[type[Solver], tuple[Program, Sequence[str]]]:
+        return Solver, (self.program, self.names)
+
+    def _borrow(self, mixed: bool) -> Work:
+        try:
+            return self._spare[mixed].pop()
+        except IndexError:
+            return new_work(self.program, mixed)
+
+    def solve(self, problem: Problem, request: Request) -> Outcome:
+        """Fill in the request's values, or raise SolveError."""
+        n = len(self.names)
+        mixed = len(set(problem.order.tolist())) > 1
+        work, past = self._borrow(mixed), new_past(64, n)
+        # Python handles Ctrl-C between calls, so each is kept to a small part of a second.
+        attempts = max(1, int(3e8 / (6e4 + (n * (8 if mixed else 1)) ** 3)))
+        work.clock["status"] = Status.NEW
+        while True:
+            status = run_engine(self.program, problem, request, work, past, attempts)
+            if status >= Status.DONE:
+                break
+            if status == Status.NEEDS_ROOM:
+                past = _enlarged(past, problem, work)
+        if status == Status.CALLBACK_FAILED:
+            registers = work.stages.registers
+            raise CallbackFailed(registers[SWITCH_TIME], registers[FIRST_STATE:][:n].T)
+        if status != Status.DONE:
+            raise failure(problem, work, self.names)
+        clock = work.clock.item()
+        _, steps, rejected, evaluations, factorizations, stored = clock[:6]
+        outcome = Outcome(
+            Counters(steps, rejected, evaluations, factorizations),
+            work.states.first.copy(),
+            work.states.negative_at.copy(),
+            clock[-1],
+            Past(past.places[:stored], past.left, past.rise) if request.dense else None,
+        )
+        self._spare[mixed].append(work)
+        return outcome
+
+    def sample(self, problem: Problem, past: Past, times: Floats) -> Floats:
+        """The states and outputs at rising times, from the steps of a dense solve."""
+        request = Request(0.0, problem.initial, True, times, np.empty((self.rows, len(times))))
+        work = self._borrow(False)
+        run_engine(self.program, problem, request, work, past, SAMPLE_ONLY)
+        self._spare[False].append(work)
+        return request.values
+
+
+def _now(problem: Problem, work: Work) -> float:
+    return float(problem.start + work.clock["anchor"][0] + work.clock["offset"][0])
+
+
+def _enlarged(past: Past, problem: Problem, work: Work) -> Past:
+    if 2 * sum(array.nbytes for array in past) > MOST_STORED_BYTES:
+        now = _now(problem, work)
+        raise SolveError(
+            f"At t = {now:.6g} the solver's steps fill more than 2 GB. Pass dense=False, which "
+            "keeps only the requested times, or shorten the span.",
+            now,
+        )
+    larger = new_past(2 * len(past.places), past.left.shape[1])
+    for new, old in zip(larger, past, strict=True):
+        new[: len(old)] = old
+    return larger
+
+
+def failure(problem: Problem, work: Work, names: Sequence[str]) -> SolveError:
+    """Say in words why the stepper stopped."""
+    clock, states, now = work.clock[0], work.states, _now(problem, work)
+    sizes = np.abs(states.left)
+    growth = sizes / np.maximum(np.abs(problem.initial), clock["seed"])
+    at_peak = sizes >= 0.5 * states.peak
+    exploded = (growth * at_peak).max() > 1e6 ** problem.order.min() or not math.isfinite(sizes.sum())
+    exploded = exploded and (clock["status"] == Status.COLLAPSED or sizes.max() > 1e100)
+    culprit = int(np.argmax(np.nan_to_num(growth, nan=np.inf)) if exploded else clock["culprit"])
+    name, value = names[culprit], states.left[culprit]
+    place = f"t = {now:.7g}, where {name} = {value:.4g}"
+    if exploded:
+        text = (
+            f"The solution blows up: {name} grows without bound at {place}. "
+            "Check the signs in its equation, or end the run earlier."
+        )
+    elif clock["status"] == Status.NOT_FINITE:
+        text = (
+            f"The rate of {name} is not a finite number at {place}. Look for a division by zero, "
+            "or a root, power or logarithm of a negative number."
+        )
+    elif clock["status"] == Status.NO_JUMP:
+        text = (
+            f"The operator's jump has no solution at {place}: the rates are too fast for this "
+            "order. Raise the order, or use the Caputo operator."
+        )
+    elif clock["status"] == Status.STALLED:
+        text = (
+            f"The solver stalls at {place}: it would need over ten million steps. The model may "
+            "blow up there, flip to and fro on a step() of a state, or oscillate very fast."
+        )
+    else:
+        text = f"The solution cannot be continued past {place}: it has a singularity there."
+        if problem.instant.any():
+            text += " With this operator that happens when a growth rate reaches M/(1 - order)."
+    return SolveError(text, now, name)

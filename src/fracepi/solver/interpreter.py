@@ -1,0 +1,101 @@
+"""Running a Program's instructions, for eight times at once."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import load, store
+from fracepi.solver.program import FIRST_STATE, LANES, Floats, Integers, Op, Program
+
+
+@kernel
+def digamma(x: float) -> float:
+    """Γ'(x)/Γ(x), by reflection, recurrence and the asymptotic series."""
+    result = 0.0
+    if x < 0.5:
+        result, x = -math.pi / math.tan(math.pi * x), 1.0 - x
+    while x < 16.0:
+        result -= 1.0 / x
+        x += 1.0
+    r = 1.0 / (x * x)
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
+    return result + math.log(x) - 0.5 / x - series
+
+
+@kernel
+def scalar_operation(op: int, a: float, b: float) -> float:
+    """The operations that have no vector form. NaN in gives NaN out, except through a gate."""
+    if op == Op.GATE:
+        return b if a != 0.0 else 0.0
+    if a != a or b != b:
+        return math.nan
+    if op == Op.STEP:
+        return 1.0 if a >= 0.0 else 0.0
+    if op == Op.POW:
+        return math.pow(a, b)
+    if op == Op.EXP:
+        return math.exp(a)
+    if op == Op.LOG:
+        return math.log(a)
+    if op == Op.SQRT:
+        return math.sqrt(a)
+    if op == Op.SIN:
+        return math.sin(a)
+    if op == Op.COS:
+        return math.cos(a)
+    if op == Op.TANH:
+        return math.tanh(a)
+    if op == Op.ABS:
+        return abs(a)
+    if op == Op.MIN:
+        return a if a < b else b
+    if op == Op.MAX:
+        return a if a > b else b
+    if op == Op.GAMMA:
+        return math.gamma(a) if a > 0.0 or a != math.floor(a) else math.nan
+    return digamma(a)
+
+
+@kernel
+def execute(code: Integers, registers: Floats) -> None:
+    """Run one section of a program."""
+    for i in range(len(code)):
+        op, result, a, b = code[i, 0], code[i, 1], code[i, 2], code[i, 3]
+        if op == Op.MUL:
+            store(registers, result, load(registers, a) * load(registers, b))
+        elif op == Op.ADD:
+            store(registers, result, load(registers, a) + load(registers, b))
+        elif op == Op.SUB:
+            store(registers, result, load(registers, a) - load(registers, b))
+        elif op == Op.DIV:
+            store(registers, result, load(registers, a) / load(registers, b))
+        elif op == Op.NEG:
+            store(registers, result, -1.0 * load(registers, a))
+        else:
+            for lane in range(LANES):
+                value = scalar_operation(op, registers[a, lane], registers[b, lane])
+                registers[result, lane] = value
+
+
+@kernel
+def first_delayed(program: Program) -> int:
+    """The register of the first delayed value."""
+    return FIRST_STATE + len(program.rates)
+
+
+@kernel
+def first_flag(program: Program) -> int:
+    """The register of the first lag's flag."""
+    return first_delayed(program) + len(program.delayed)
+
+
+@kernel
+def load_inputs(program: Program, inputs: Floats, registers: Floats) -> None:
+    """Fill in the inputs and the constants, and compute what depends on them alone."""
+    first = first_flag(program) + program.lag_count
+    for i in range(len(inputs)):
+        store(registers, first + i, inputs[i])
+    for i in range(len(program.constants)):
+        store(registers, first + len(inputs) + i, program.constants[i])
+    execute(program.setup, registers)

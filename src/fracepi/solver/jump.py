@@ -1,0 +1,106 @@
+"""The value just after a breakpoint, where an instant term c f makes the solution jump."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solver.arrays import Run
+from fracepi.solver.delays import look_back
+from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import load, spread, store
+from fracepi.solver.linear import factor_real, set_identity, solve_real
+from fracepi.solver.program import LANES
+from fracepi.solver.rates import evaluate_jacobian, evaluate_rates, load_times
+
+
+@kernel
+def stand_at_anchor(run: Run) -> None:
+    """Set the times and the delayed values to just after the anchor, in every lane."""
+    load_times(run, spread(0.0))
+    for k in range(run.program.lag_count):
+        look_back(run, k, 0.0)
+
+
+@kernel
+def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
+    """Newton's method for y = (1 - s) left + s (known + power f(y)), from the stage values.
+
+    If `continuous`, give up on any sign of leaving the branch that starts at y = left.
+    """
+    stages, states, linear = run.work.stages, run.work.states, run.work.linear
+    n, entries, x, previous = len(states.left), run.program.jacobian, linear.vector, math.inf
+    for iteration in range(50):
+        if not evaluate_rates(run):
+            return False
+        evaluate_jacobian(run)
+        set_identity(linear.real_lu, n)
+        store(x, (n - 1) // LANES, 0.0)
+        for d in range(n):
+            y, pull = stages.values[d, 0], states.power[d] * stages.rates[d, 0]
+            goal = states.left[d] + share * ((stages.known[d, 0] - states.left[d]) + pull)
+            x[d // LANES, d % LANES] = goal - y
+            linear.row_scale[d] = 1.0 / max(abs(y), abs(states.left[d]), abs(pull), 1e-300)
+        for k in range(len(entries)):
+            d, e = entries[k, 0], entries[k, 1]
+            linear.real_lu[d, e // LANES, e % LANES] -= share * states.power[d] * stages.jacobian[k]
+        if factor_real(linear, n) < 0.0 and continuous:
+            return False
+        solve_real(linear, n, x)
+        norm = 0.0
+        for d in range(n):
+            change = x[d // LANES, d % LANES]
+            store(stages.values, d, load(stages.values, d) + change)
+            size = max(abs(stages.values[d, 0]), abs(states.left[d]), 1e-3 * states.peak[d], 1e-300)
+            if not abs(change) <= norm * size:
+                norm, run.work.clock[0].culprit = abs(change) / size, d
+        if norm < 1e-14 or 0.5 * previous < norm < 1e-9:
+            return True
+        if not math.isfinite(norm) or (continuous and iteration > 3 and norm > previous):
+            return False
+        previous = norm
+    return False
+
+
+@kernel
+def settle(run: Run, h: float) -> bool:
+    """Solve y = known + (c + k h^a) f(y) at the anchor, into `states.settled`.
+
+    With h = 0 that is the jump. A nonlinear model can have several solutions: the one wanted is
+    reached by turning the term on gradually. Only if there is none will any other do.
+    """
+    states, problem, values = run.work.states, run.problem, run.work.stages.values
+    stand_at_anchor(run)
+    for d in range(len(states.left)):
+        states.power[d] = problem.instant[d] + problem.gain[d] * math.pow(h, problem.order[d])
+        states.settled[d] = states.left[d]
+    reached, stride = 0.0, 1.0
+    for _ in range(400):
+        lost = stride < 1e-9
+        share = 1.0 if lost else min(1.0, reached + stride)
+        for d in range(len(states.left)):
+            store(values, d, states.left[d] if lost else states.settled[d])
+        if solve_algebraic(run, share, not lost):
+            for d in range(len(states.left)):
+                states.settled[d] = values[d, 0]
+            if share == 1.0:
+                return True
+            reached, stride = share, 2.0 * stride
+        elif lost:
+            break
+        else:
+            stride *= 0.25
+    return False
+
+
+@kernel
+def jump_gain(run: Run) -> float:
+    """Gershgorin's bound on the real parts of the eigenvalues of c J, just after `settle`."""
+    entries, sums, bound = run.program.jacobian, run.work.states.stiffness, 0.0
+    for d in range(len(sums)):
+        sums[d] = 0.0
+    for k in range(len(entries)):
+        slope = run.work.stages.jacobian[k]
+        sums[entries[k, 0]] += slope if entries[k, 0] == entries[k, 1] else abs(slope)
+    for d in range(len(sums)):
+        bound = max(bound, run.problem.instant[d] * sums[d])
+    return bound

@@ -1,0 +1,175 @@
+"""Simplified Newton iteration for the stages: Y = known + A f(Y), with A = c + k h^a W."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fracepi.solver.arrays import Run
+from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import Lanes, largest, load, magnitude, spread, store, total
+from fracepi.solver.linear import (
+    factor_complex,
+    factor_real,
+    set_identity,
+    solve_complex,
+    solve_real,
+)
+from fracepi.solver.program import LANES, Floats
+from fracepi.solver.rates import evaluate_jacobian, evaluate_rates
+from fracepi.solver.rule import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
+from fracepi.solver.tolerance import measure_noise, set_scales
+
+
+MOST_ITERATIONS = 12
+CONVERGED = 0.003  # the error left in the stages, in units of the allowed error
+NEGLIGIBLE = 0.02  # below this norm of A J, plain iteration is as quick as Newton's
+COMPLEX_ONE = np.array([[1.0] * 4 + [0.0] * 4])
+
+
+@kernel
+def transform(tables: Floats, kind: int, first: int, x: Floats, d: int) -> Lanes:
+    """The product of one of an order's 8 by 8 tables and row d of x."""
+    even, odd = spread(0.0), spread(0.0)
+    for j in range(0, LANES, 2):
+        even += x[d, j] * load(tables, (kind, first + j))
+        odd += x[d, j + 1] * load(tables, (kind, first + j + 1))
+    return even + odd
+
+
+@kernel
+def coupling(run: Run) -> float:
+    """The norm of A J, with each state measured in its allowed error."""
+    states, entries, jacobian = run.work.states, run.program.jacobian, run.work.stages.jacobian
+    sums, norm = run.work.linear.row_scale, 0.0
+    for d in range(len(states.scale)):
+        sums[d] = 0.0
+    for k in range(len(entries)):
+        sums[entries[k, 0]] += abs(jacobian[k]) * states.scale[entries[k, 1]]
+    for d in range(len(states.scale)):
+        norm = max(norm, (run.problem.instant[d] + states.power[d]) * sums[d] / states.scale[d])
+    return norm
+
+
+@kernel
+def factor_in_eigenbasis(run: Run) -> None:
+    """With one order, I - A J splits into a complex matrix for each eigenvalue pair of W."""
+    linear, entries, stages = run.work.linear, run.program.jacobian, run.work.stages
+    matrix, one = linear.complex_lu, load(COMPLEX_ONE, 0)
+    for d in range(len(matrix)):
+        linear.row_scale[d] = 1.0 / run.work.states.scale[d]
+        for e in range(len(matrix)):
+            store(matrix, (d, e), 0.0)
+        store(matrix, (d, d), one)
+    for k in range(len(entries)):
+        d, e = entries[k, 0], entries[k, 1]
+        eigenvalues = run.work.states.power[d] * load(stages.tables, (0, EIGENVALUES))
+        entry = stages.jacobian[k] * (run.problem.instant[d] * one + eigenvalues)
+        store(matrix, (d, e), load(matrix, (d, e)) - entry)
+    factor_complex(linear)
+
+
+@kernel
+def factor_whole(run: Run) -> None:
+    """Mixed orders share no eigenbasis, so I - A J is factorised as it stands."""
+    linear, entries, stages = run.work.linear, run.program.jacobian, run.work.stages
+    matrix, states = linear.real_lu, run.work.states
+    set_identity(matrix, len(matrix))
+    for row in range(len(matrix)):
+        linear.row_scale[row] = 1.0 / states.scale[row // LANES]
+    for k in range(len(entries)):
+        d, e = entries[k, 0], entries[k, 1]
+        for i in range(LANES):
+            matrix[d * LANES + i, e, i] -= stages.jacobian[k] * run.problem.instant[d]
+            for j in range(LANES):
+                weight = states.power[d] * stages.tables[states.kind[d], MATRIX + j, i]
+                matrix[d * LANES + i, e, j] -= stages.jacobian[k] * weight
+    factor_real(linear, len(matrix))
+
+
+@kernel
+def linearise(run: Run) -> None:
+    """Take the Jacobian at the current stages, and factorise Newton's matrix."""
+    clock = run.work.clock[0]
+    evaluate_jacobian(run)
+    measure_noise(run)
+    set_scales(run)
+    clock.direct = clock.offset > 0.0 and coupling(run) < NEGLIGIBLE
+    if not clock.direct:
+        clock.factorizations += 1
+        if clock.mixed:
+            factor_whole(run)
+        else:
+            factor_in_eigenbasis(run)
+
+
+@kernel
+def newton_update(run: Run) -> None:
+    """Solve (I - A J) ΔY = known + A F - Y, and add ΔY to the stages."""
+    stages, states, clock = run.work.stages, run.work.states, run.work.clock[0]
+    tables, update, values, n = stages.tables, stages.update, stages.values, len(stages.values)
+    for d in range(n):
+        integral = states.power[d] * transform(tables, states.kind[d], MATRIX, stages.rates, d)
+        instant = run.problem.instant[d] * load(stages.rates, d)
+        store(update, d, (load(stages.known, d) - load(values, d)) + (integral + instant))
+    if not clock.direct and clock.mixed:
+        solve_real(run.work.linear, n * LANES, update)
+    elif not clock.direct:
+        for d in range(n):
+            store(update, d, transform(tables, 0, TO_EIGENBASIS, update, d))
+        solve_complex(run.work.linear, update)
+        for d in range(n):
+            store(update, d, transform(tables, 0, FROM_EIGENBASIS, update, d))
+    for d in range(n):
+        store(values, d, load(values, d) + load(update, d))
+
+
+@kernel
+def update_norm(run: Run) -> float:
+    """The largest change of the last update, in units of the allowed error; inf for NaN."""
+    norm, scale = 0.0, run.work.states.scale
+    for d in range(len(scale)):
+        sizes = magnitude(load(run.work.stages.update, d))
+        size = largest(sizes) / scale[d] if total(sizes) < math.inf else math.inf
+        if size > norm:
+            norm, run.work.clock[0].culprit = size, d
+    return norm
+
+
+@kernel
+def match_rates(run: Run) -> None:
+    """F ← F + J ΔY, so that the rates satisfy the stage equations however stiff f is."""
+    stages, entries = run.work.stages, run.program.jacobian
+    for k in range(0 if run.work.clock[0].direct else len(entries)):
+        change = stages.jacobian[k] * load(stages.update, entries[k, 1])
+        store(stages.rates, entries[k, 0], load(stages.rates, entries[k, 0]) + change)
+
+
+@kernel
+def solve_stages(run: Run) -> bool:
+    """Iterate from the current stage values. False if that does not converge."""
+    clock = run.work.clock[0]
+    previous, refresh, fresh = math.inf, True, 0
+    for iteration in range(MOST_ITERATIONS):
+        clock.not_finite = not evaluate_rates(run)
+        if clock.not_finite:
+            return False
+        if refresh:
+            linearise(run)
+            fresh += 1
+        newton_update(run)
+        if iteration < 2:
+            set_scales(run)
+        norm = update_norm(run)
+        rate = norm / previous
+        if norm < CONVERGED or (iteration and rate < 1.0 and norm * rate < CONVERGED * (1 - rate)):
+            match_rates(run)
+            return True
+        if iteration > 1 and not rate < 0.9 and norm < 0.3:
+            match_rates(run)  # the updates are rounding error
+            return True
+        if norm == math.inf or (iteration > 2 and rate > 0.9):
+            return False
+        refresh, previous = iteration > 0 and rate > 0.1 and fresh < 3, norm
+    return False

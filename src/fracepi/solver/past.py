@@ -1,0 +1,128 @@
+"""Finished steps, and the solution between their stages.
+
+On a step the solution is the polynomial of degree 8 through its left value and its stages.
+"""
+
+from __future__ import annotations
+
+from fracepi.solver.arrays import Past, Run
+from fracepi.solver.interpreter import execute, first_delayed, first_flag
+from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import Lanes, load, store, total
+from fracepi.solver.program import FIRST_STATE, LANES, SWITCH_TIME, TIME
+from fracepi.solver.rule import DENSE_BASIS
+
+SAME_TIME = 4e-15  # two breakpoints that differ by this share are one
+
+
+@kernel
+def dense_basis(u: float) -> Lanes:
+    """How much of each stage's rise is reached at the share u of a step."""
+    x = 2.0 * u - 1.0
+    even, odd = load(DENSE_BASIS, LANES - 2), load(DENSE_BASIS, LANES - 1)
+    for p in range(LANES - 4, -1, -2):
+        even = even * (x * x) + load(DENSE_BASIS, p)
+        odd = odd * (x * x) + load(DENSE_BASIS, p + 1)
+    return u * (even + x * odd)
+
+
+@kernel
+def time_into(past: Past, step: int, anchor: float, lag: float, offset: float) -> float:
+    """How far anchor - lag + offset lies past the start of a stored step.
+
+    A breakpoint less a lag is often an earlier breakpoint, and must then be so exactly.
+    """
+    gap = (anchor - past.places[step, 0]) - lag
+    if lag > 0.0 and abs(gap) <= SAME_TIME * anchor:
+        gap = 0.0
+    return float((gap + offset) - past.places[step, 1])
+
+
+@kernel
+def locate(run: Run, slot: int, anchor: float, lag: float, offset: float) -> tuple[int, Lanes]:
+    """The stored step that holds anchor - lag + offset, and the basis there."""
+    past, cursor, stored = run.past, run.work.delays.cursor, run.work.clock[0].stored
+    step = min(cursor[slot], stored - 1)
+    while step + 1 < stored and time_into(past, step + 1, anchor, lag, offset) >= 0.0:
+        step += 1
+    while step > 0 and time_into(past, step, anchor, lag, offset) < 0.0:
+        step -= 1
+    cursor[slot] = step
+    u = time_into(past, step, anchor, lag, offset) / past.places[step, 2]
+    return step, dense_basis(min(max(u, 0.0), 1.0))
+
+
+@kernel
+def value_at(past: Past, step: int, state: int, basis: Lanes) -> float:
+    """One state, where `locate` pointed."""
+    return float(past.left[step, state] + total(basis * load(past.rise, (step, state))))
+
+
+@kernel
+def keep_step(run: Run) -> None:
+    """Store the accepted step."""
+    past, clock, left = run.past, run.work.clock[0], run.work.states.left
+    step = clock.stored
+    past.places[step, 0] = clock.anchor
+    past.places[step, 1] = clock.offset
+    past.places[step, 2] = clock.h
+    for d in range(len(left)):
+        past.left[step, d] = left[d]
+        store(past.rise, (step, d), load(run.work.stages.values, d) - left[d])
+    clock.stored += 1
+
+
+@kernel
+def forget_steps(run: Run) -> None:
+    """Drop the steps that no lag reaches any more."""
+    past, clock, lags = run.past, run.work.clock[0], run.problem.lags
+    longest = 0.0
+    for k in range(len(lags)):
+        longest = max(longest, lags[k])
+    dropped = max(0, locate(run, len(lags), clock.anchor, longest, clock.offset)[0] - 1)
+    clock.stored -= dropped
+    for step in range(clock.stored):
+        for column in range(3):
+            past.places[step, column] = past.places[step + dropped, column]
+        for d in range(past.left.shape[1]):
+            past.left[step, d] = past.left[step + dropped, d]
+            store(past.rise, (step, d), load(past.rise, (step + dropped, d)))
+
+
+@kernel
+def load_instant(run: Run, lane: int, time: float) -> None:
+    """Put a time, and the states and delayed values at that time, in one lane of the registers."""
+    program, lags, registers = run.program, run.problem.lags, run.work.stages.registers
+    elapsed = time - run.problem.start
+    registers[TIME, lane] = registers[SWITCH_TIME, lane] = time
+    step, basis = locate(run, len(lags), elapsed, 0.0, 0.0)
+    for d in range(len(program.rates)):
+        registers[FIRST_STATE + d, lane] = value_at(run.past, step, d, basis)
+    for k in range(len(lags) if len(program.outputs) else 0):
+        registers[first_flag(program) + k, lane] = elapsed < lags[k] * (1.0 - SAME_TIME)
+        step, basis = locate(run, k, elapsed, lags[k], 0.0)
+        for slot in range(len(program.delayed)):
+            if program.delayed[slot, 1] == k:
+                value = value_at(run.past, step, program.delayed[slot, 0], basis)
+                registers[first_delayed(program) + slot, lane] = value
+
+
+@kernel
+def write_outputs(run: Run, before: float) -> None:
+    """Serve the requested times that lie less than `before` after the start."""
+    program, clock, registers = run.program, run.work.clock[0], run.work.stages.registers
+    times, values, n = run.request.times, run.request.values, len(program.rates)
+    lanes = LANES
+    while lanes == LANES:
+        first, lanes = clock.written, 0
+        while lanes < LANES and first + lanes < len(times):
+            if times[first + lanes] - run.problem.start >= before:
+                break
+            load_instant(run, lanes, times[first + lanes])
+            lanes += 1
+        execute(program.output_code, registers)
+        for row in range(len(values)):
+            register = FIRST_STATE + row if row < n else program.outputs[row - n]
+            for lane in range(lanes):
+                values[row, first + lane] = registers[register, lane]
+        clock.written += lanes

@@ -1,0 +1,65 @@
+"""A right-hand side as data: a flat list of instructions on numbered registers.
+
+The stepper interprets the list for all stages of a step at once, so a new model compiles nothing.
+The registers come in this order:
+
+    TIME, SWITCH_TIME, the states, the delayed values, a flag for each lag, the inputs,
+    the constants, and the results of the instructions
+
+SWITCH_TIME is TIME kept just inside the interval between two switches, so that a step that starts
+or ends on a switch sees its own side of it. A lag's flag is 1 while t - lag is before the start.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+LANES = 8
+TIME, SWITCH_TIME, FIRST_STATE = 0, 1, 2
+
+
+class Op(IntEnum):
+    """What an instruction (op, result, a, b) computes. Unary operations ignore b."""
+
+    MUL = 0
+    ADD = 1
+    SUB = 2
+    DIV = 3
+    NEG = 4
+    POW = 5
+    EXP = 6
+    LOG = 7
+    SQRT = 8
+    SIN = 9
+    COS = 10
+    TANH = 11
+    ABS = 12
+    MIN = 13
+    MAX = 14
+    GAMMA = 15
+    DIGAMMA = 16
+    STEP = 17
+    GATE = 18  # b where a is not 0, else 0, even if b is NaN
+
+
+class Program(NamedTuple):
+    """The instructions, in four sections, and the registers in which they leave their results."""
+
+    setup: Integers  # run once: what depends on the inputs alone
+    rate_code: Integers
+    jacobian_code: Integers  # run after rate_code
+    output_code: Integers
+    constants: Floats
+    rates: Integers  # for each state, the register of its rate
+    jacobian: Integers  # rows of (equation, state, register, lag or -1)
+    outputs: Integers  # the registers that are reported after the states
+    delayed: Integers  # rows of (state, lag), one for each delayed value
+    lag_count: int
+    register_count: int

@@ -1,0 +1,134 @@
+"""The right-hand side f and its Jacobian, at the stages of the current step."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+
+from fracepi.solver.arrays import Run, Status
+from fracepi.solver.delays import load_delayed
+from fracepi.solver.interpreter import execute
+from fracepi.solver.jit import kernel, native
+from fracepi.solver.lanes import Lanes, load, store, total
+from fracepi.solver.program import FIRST_STATE, LANES, SWITCH_TIME, TIME, Floats
+from fracepi.solver.rule import WEIGHTS
+
+
+def _call(typing_context: Any, address: Any, registers: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(registers)(context, builder, arguments[1]).data
+        kind = ir.FunctionType(ir.VoidType(), [data.type, arguments[2].type])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [data, arguments[2]])
+        return context.get_dummy_value()
+
+    return types.none(types.int64, registers, types.int64), build
+
+
+@native(_call)
+def call(address: int, registers: Floats, lanes: int) -> None:
+    """Call `void function(double *registers, int64 lanes)`."""
+    raise NotImplementedError("only kernels can call this")
+
+
+@kernel
+def call_back(run: Run, lanes: int) -> None:
+    """Have the user's function fill the first `lanes` lanes of the rates' registers.
+
+    It reports success by writing 1 to the last register. A Python function that is interrupted
+    returns without doing so.
+    """
+    registers, clock = run.work.stages.registers, run.work.clock[0]
+    registers[-1, 0] = 0.0
+    call(run.problem.callback, registers, lanes)
+    if registers[-1, 0] != 1.0:
+        clock.status = Status.CALLBACK_FAILED
+        for d in range(len(run.program.rates)):
+            store(registers, run.program.rates[d], math.nan)
+
+
+@kernel
+def load_times(run: Run, elapsed: Lanes) -> None:
+    """Set the time registers to `elapsed` after the start of the current step."""
+    registers, clock = run.work.stages.registers, run.work.clock[0]
+    start = run.problem.start
+    store(registers, TIME, (start + clock.anchor) + (clock.offset + (clock.residue + elapsed)))
+    margin = min(2e-15 * (abs(start) + clock.target), 0.5 * (clock.target - clock.anchor))
+    if run.problem.callback and len(run.problem.switches) == 0:
+        margin = 0.0  # a function gets this time only, and may need it just after the start
+    earliest, latest = start + clock.anchor + margin, start + clock.target - margin
+    for i in range(LANES):
+        registers[SWITCH_TIME, i] = min(max(registers[TIME, i], earliest), latest)
+
+
+@kernel
+def evaluate_rates(run: Run) -> bool:
+    """F = f(t, Y). False, with the culprit noted, if a rate is not finite."""
+    stages, where, clock = run.work.stages, run.program.rates, run.work.clock[0]
+    registers, values, rates = stages.registers, stages.values, stages.rates
+    if clock.status == Status.CALLBACK_FAILED:
+        return False
+    for d in range(len(where)):
+        store(registers, FIRST_STATE + d, load(values, d))
+    if run.program.lag_count:
+        load_delayed(run)
+    if run.problem.callback:
+        call_back(run, LANES)
+    else:
+        execute(run.program.rate_code, registers)
+    clock.evaluations += 1
+    for d in range(len(where)):
+        rate = load(registers, where[d])
+        store(rates, d, rate)
+        if not math.isfinite(total(rate)):
+            clock.culprit = d
+            return False
+    return True
+
+
+@kernel
+def difference_jacobian(run: Run) -> None:
+    """Forward differences at a middle stage, eight columns for each call."""
+    stages, n = run.work.stages, len(run.program.rates)
+    registers, middle = stages.registers, 4
+    times = load(registers, SWITCH_TIME)
+    store(registers, SWITCH_TIME, registers[SWITCH_TIME, middle])
+    for first in range(0, n, LANES):
+        lanes = min(LANES, n - first)
+        for d in range(n):
+            store(registers, FIRST_STATE + d, stages.values[d, middle])
+        for lane in range(lanes):
+            d = first + lane
+            size = max(abs(stages.values[d, middle]), 1e-5 * run.work.states.peak[d])
+            registers[FIRST_STATE + d, lane] += 1.5e-8 * (size or run.work.clock[0].seed)
+        call_back(run, lanes)
+        if run.work.clock[0].status == Status.CALLBACK_FAILED:
+            return
+        for lane in range(lanes):
+            e = first + lane
+            step = registers[FIRST_STATE + e, lane] - stages.values[e, middle]
+            for d in range(n):
+                slope = (registers[run.program.rates[d], lane] - stages.rates[d, middle]) / step
+                stages.jacobian[d * n + e] = slope if math.isfinite(slope) else 0.0
+    store(registers, SWITCH_TIME, times)
+
+
+@kernel
+def evaluate_jacobian(run: Run) -> None:
+    """The mean of ∂f/∂y over the step, just after `evaluate_rates`.
+
+    An entry that is not finite, as for sqrt(y) at 0, counts as 0: the Jacobian only steers Newton.
+    """
+    if run.problem.callback:
+        difference_jacobian(run)
+        return
+    entries, registers = run.program.jacobian, run.work.stages.registers
+    jacobian, share = run.work.stages.jacobian, run.work.delays.share
+    execute(run.program.jacobian_code, registers)
+    for k in range(len(entries)):
+        slope = total(load(WEIGHTS, 0) * load(registers, entries[k, 2]))
+        if entries[k, 3] >= 0:
+            slope *= share[entries[k, 3]]
+        jacobian[k] = slope if math.isfinite(slope) else 0.0

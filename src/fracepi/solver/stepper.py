@@ -1,0 +1,258 @@
+"""The adaptive collocation loop. It returns every so often, and can be called again to go on."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solver.arrays import SHORTEST_STEP, UNRESOLVED, Run, Status
+from fracepi.solver.breakpoints import echo, move_anchor
+from fracepi.solver.delays import look_back
+from fracepi.solver.interpreter import load_inputs
+from fracepi.solver.jit import kernel
+from fracepi.solver.jump import jump_gain, settle, stand_at_anchor
+from fracepi.solver.lanes import largest, load, magnitude, smallest, store
+from fracepi.solver.memory import history_term, remember_step, set_weights
+from fracepi.solver.newton import solve_stages
+from fracepi.solver.past import dense_basis, forget_steps, keep_step, value_at, write_outputs
+from fracepi.solver.program import LANES
+from fracepi.solver.rates import evaluate_rates, load_times
+from fracepi.solver.rule import NODES, ORDER_ROWS, ORDER_SERIES
+from fracepi.solver.step_size import first_step, fit_step, plan_after_failure, plan_after_success
+from fracepi.solver.tolerance import misjudged, step_error
+
+WINDOW = 4096  # attempts between two checks of progress
+LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
+MOST_STEPS = 10_000_000
+
+
+@kernel
+def prepare_orders(run: Run) -> None:
+    """Make the tables and the memory's weights, once for each distinct order."""
+    clock, states, order = run.work.clock[0], run.work.states, run.problem.order
+    tables = run.work.stages.tables
+    clock.mixed, clock.fractional, clock.jumps = len(tables) > 1, False, False
+    for d in range(len(order)):
+        clock.fractional |= order[d] < 1.0
+        clock.jumps |= run.problem.instant[d] != 0.0
+        kind = 0
+        while order[kind] != order[d]:
+            kind += 1
+        states.kind[d] = kind
+        if kind == d:
+            states.lasting[d] = set_weights(run.work.memory.weights, d, order[d], clock.span)
+            x = 2.0 * order[d] - 1.0
+            earlier, chebyshev = x, 1.0
+            for row in range(ORDER_ROWS):
+                store(tables, (d, row), 0.0)
+            for term in range(len(ORDER_SERIES)):
+                for row in range(ORDER_ROWS):
+                    part = chebyshev * load(ORDER_SERIES, (term, row))
+                    store(tables, (d, row), load(tables, (d, row)) + part)
+                earlier, chebyshev = chebyshev, 2.0 * x * chebyshev - earlier
+
+
+@kernel
+def cross_breakpoint(run: Run) -> None:
+    """Find the values on the right of the anchor."""
+    clock, states, stages = run.work.clock[0], run.work.states, run.work.stages
+    if clock.jumps:
+        if not settle(run, 0.0):
+            if clock.status == Status.RUNNING:
+                clock.status = Status.NO_JUMP
+            return
+        for d in range(len(states.left)):
+            if abs(states.settled[d] - states.left[d]) > 0.01 * states.scale[d]:
+                echo(run)
+            states.left[d] = states.settled[d]
+    for d in range(len(states.left)):
+        states.anchored[d], states.slope[d] = states.left[d], 0.0
+        store(stages.values, d, states.left[d])
+
+
+@kernel
+def begin(run: Run) -> None:
+    """Set everything up at the start, and guess the first step."""
+    clock, states, stages, problem = run.work.clock[0], run.work.states, run.work.stages, run.problem
+    clock.status, clock.span = Status.RUNNING, problem.end - problem.start
+    clock.steps = clock.stored = clock.written = clock.modes = clock.queued = 0
+    clock.next_switch = clock.tries = clock.window = 0
+    clock.target = clock.window_time = clock.last_natural_h = 0.0
+    clock.seed = math.inf
+    load_inputs(run.program, problem.inputs, stages.registers)
+    prepare_orders(run)
+    move_anchor(run)
+    for d in range(len(states.left)):
+        y = states.left[d] = states.base[d] = problem.initial[d]
+        states.peak[d], states.negative_at[d] = abs(y), math.nan
+        states.doubt[d] = states.scale[d] = 0.0
+        store(stages.values, d, y)
+        if y != 0.0:
+            clock.seed = min(clock.seed, abs(y))
+    if clock.seed == math.inf:
+        clock.seed = 1e-12
+    stand_at_anchor(run)
+    if not evaluate_rates(run):
+        if clock.status == Status.RUNNING:
+            clock.status = Status.NOT_FINITE
+        return
+    for d in range(len(states.left)):
+        if not problem.initial_jump:
+            states.base[d] -= problem.instant[d] * stages.rates[d, 0]
+        store(stages.known, d, states.base[d])
+    clock.planned_h = first_step(run)
+    cross_breakpoint(run)
+    clock.jump_gain = jump_gain(run) if clock.jumps else 0.0
+    for d in range(len(states.left)):
+        states.first[d] = states.left[d]
+
+
+@kernel
+def attempt_step(run: Run) -> float:
+    """Solve for the stages of a step of size h. Returns its error, or inf if that fails."""
+    clock, states, problem = run.work.clock[0], run.work.states, run.problem
+    history_term(run)
+    # At a low order even the shortest step moves the solution far, and Newton needs a guess.
+    guessed = clock.offset == 0.0 and clock.h < UNRESOLVED * clock.span
+    guessed = guessed and settle(run, 0.5 * clock.h)
+    elapsed = clock.h * load(NODES, 0)
+    for d in range(len(states.left)):
+        kind = states.kind[d]
+        power = states.power[kind] / problem.gain[kind] if kind < d else 0.0
+        states.power[d] = problem.gain[d] * (power or math.pow(clock.h, problem.order[d]))
+        first = states.settled[d] if guessed else states.left[d]
+        store(run.work.stages.values, d, first + states.slope[d] * elapsed)
+    load_times(run, elapsed)
+    for k in range(run.program.lag_count):
+        look_back(run, k, clock.h)
+    if not solve_stages(run):
+        return math.inf
+    error = step_error(run)
+    return error if error < math.inf else math.inf
+
+
+@kernel
+def note_negative(run: Run, d: int) -> None:
+    """Record when state d, which the stored step takes below zero, crosses it."""
+    clock, low, high = run.work.clock[0], 0.0, 1.0
+    for i in range(LANES - 1, -1, -1):
+        if run.work.stages.values[d, i] < 0.0:
+            high = NODES[0, i]
+    for _ in range(40):
+        middle = 0.5 * (low + high)
+        if value_at(run.past, clock.stored - 1, d, dense_basis(middle)) < 0.0:
+            high = middle
+        else:
+            low = middle
+    run.work.states.negative_at[d] = run.problem.start + clock.anchor + clock.offset + low * clock.h
+
+
+@kernel
+def accept_step(run: Run) -> None:
+    """Move to the end of the step."""
+    clock, states, values = run.work.clock[0], run.work.states, run.work.stages.values
+    keep_step(run)
+    remember_step(run)
+    last, resolved = LANES - 1, clock.h > UNRESOLVED * clock.span
+    for d in range(len(states.left)):
+        states.peak[d] = max(states.peak[d], largest(magnitude(load(values, d))))
+        if states.anchored[d] == 0.0 and run.request.atol[d] < 0.0 and resolved:
+            states.doubt[d] = max(states.doubt[d], states.error[d] - states.noise[d])
+        undershoot = 10.0 * states.scale[d] + 1e-12 * states.peak[d]
+        if math.isnan(states.negative_at[d]) and smallest(load(values, d)) < -undershoot:
+            note_negative(run, d)
+        states.left[d] = values[d, last]
+        gap = clock.h * (1.0 - NODES[0, last - 1])
+        states.slope[d] = (values[d, last] - values[d, last - 1]) / gap
+    step = clock.h + clock.residue
+    offset = clock.offset + step
+    taken = offset - clock.offset
+    clock.residue = (clock.offset - (offset - taken)) + (step - taken)
+    clock.offset, clock.last_h, clock.tries = offset, clock.h, 0
+    clock.steps += 1
+
+
+@kernel
+def arrive(run: Run) -> None:
+    """Deal with the breakpoint that the last step ended on."""
+    clock, stages = run.work.clock[0], run.work.stages
+    if clock.target >= clock.span:
+        clock.status = Status.DONE
+        return
+    move_anchor(run)
+    for d in range(len(stages.values)):
+        instant = run.problem.instant[d] * stages.rates[d, LANES - 1]
+        store(stages.known, d, run.work.states.left[d] - instant)
+    cross_breakpoint(run)
+
+
+@kernel
+def take_step(run: Run) -> None:
+    """Attempt one step, and accept it or plan a shorter one."""
+    clock = run.work.clock[0]
+    arrives = fit_step(run)
+    error = attempt_step(run)
+    shortest = clock.h <= 1.01 * SHORTEST_STEP * clock.span
+    if clock.status != Status.RUNNING:
+        return
+    if error <= 1.0 or (shortest and error < math.inf and clock.offset < UNRESOLVED * clock.span):
+        felt = clock.offset == 0.0 and clock.level > 0 and (clock.tries > 0 or error > 0.3)
+        plan_after_success(run, error)
+        accept_step(run)
+        if felt:
+            echo(run)
+        if arrives:
+            arrive(run)
+    elif shortest:
+        clock.status = Status.NOT_FINITE if clock.not_finite else Status.COLLAPSED
+    else:
+        plan_after_failure(run, error)
+        clock.tries += 1
+        clock.rejected += 1
+
+
+@kernel
+def check_progress(run: Run) -> None:
+    """Give up on a solve that would never end."""
+    clock = run.work.clock[0]
+    clock.window += 1
+    if clock.window == WINDOW and clock.status == Status.RUNNING:
+        now = clock.anchor + clock.offset
+        if now - clock.window_time <= LEAST_PROGRESS * now or clock.steps > MOST_STEPS:
+            clock.status = Status.NOT_FINITE if clock.window_not_finite else Status.STALLED
+        clock.window, clock.window_time, clock.window_not_finite = 0, now, False
+    clock.window_not_finite |= clock.not_finite
+
+
+@kernel
+def make_room(run: Run) -> None:
+    """Free the store of steps if the request allows; ask for a larger one if that is not enough."""
+    clock = run.work.clock[0]
+    if not run.request.dense:
+        write_outputs(run, clock.anchor + clock.offset)
+        forget_steps(run)
+    if 2 * clock.stored > len(run.past.places):
+        clock.status = Status.NEEDS_ROOM
+
+
+@kernel
+def advance(run: Run, attempts: int) -> None:
+    """Go on for at most so many attempted steps. The clock's status says how things stand."""
+    clock = run.work.clock[0]
+    if clock.status == Status.NEW:
+        clock.rejected = clock.evaluations = clock.factorizations = 0
+        clock.cautious = clock.window_not_finite = False
+        begin(run)
+    elif clock.status == Status.NEEDS_ROOM:
+        clock.status = Status.RUNNING
+    for _ in range(attempts):
+        if clock.status == Status.RUNNING and clock.stored == len(run.past.places):
+            make_room(run)
+        if clock.status != Status.RUNNING:
+            break
+        take_step(run)
+        check_progress(run)
+        if clock.status == Status.DONE and not clock.cautious and misjudged(run):
+            clock.cautious = True
+            begin(run)
+    if clock.status == Status.DONE:
+        write_outputs(run, math.inf)

@@ -1,0 +1,105 @@
+"""How much error each state is allowed on a step, and how much it has."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solver.arrays import UNRESOLVED, Run
+from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import largest, load, magnitude, smallest, total
+from fracepi.solver.program import LANES
+from fracepi.solver.rule import AT_ZERO, LAST_COEFFICIENT
+
+LOOSEST = 1e-4  # a looser rtol saves almost nothing, and the error estimate needs resolved steps
+EXTINCT = 1e-100  # without an atol, a state is followed down to this share of its peak
+UNBORN = 1e-12  # and, if it was zero, up from this share of the smallest initial value
+ROUNDING = 4e-15
+MEMORY_ERROR = 1e-12
+
+
+@kernel
+def measure_noise(run: Run) -> None:
+    """The error that rounding in f and the sum of exponentials cause, which no step removes."""
+    states, entries, jacobian = run.work.states, run.program.jacobian, run.work.stages.jacobian
+    problem, noise, stiffness, fastest = run.problem, states.noise, states.stiffness, 0.0
+    for d in range(len(noise)):
+        noise[d] = stiffness[d] = 0.0
+    for k in range(len(entries)):
+        d, e = entries[k, 0], entries[k, 1]
+        noise[d] += abs(jacobian[k] * states.left[e])
+        if d == e:
+            stiffness[d] += abs(jacobian[k])
+            fastest = max(fastest, abs(jacobian[k]))
+    for d in range(len(noise)):
+        reach = problem.instant[d] + 0.1 * states.power[d]
+        remembered = states.peak[d] if problem.order[d] < 1.0 else 0.0
+        fresh = ROUNDING * reach * noise[d] + MEMORY_ERROR * (1.0 - problem.order[d]) * remembered
+        noise[d] = fresh / (1.0 + reach * stiffness[d]) + ROUNDING * remembered
+    run.work.clock[0].fastest = fastest
+
+
+@kernel
+def promise(run: Run, d: int) -> float:
+    """By what factor a state that was zero at the anchor is expected to outgrow its present size.
+
+    Such a state rises like a power of time, and no step is short enough to follow a power to a
+    relative tolerance. `misjudged` checks the expectation after the solve.
+    """
+    clock, order = run.work.clock[0], run.problem.order[d]
+    soon = math.pow(0.01 * (clock.target - clock.anchor), order)
+    if clock.fastest > 0.0:
+        soon = min(soon, 0.1 / clock.fastest)
+    return max(1.0, soon / math.pow(clock.offset + clock.h, order))
+
+
+@kernel
+def set_scales(run: Run) -> None:
+    """The allowed error: atol + rtol |y|, with |y| near its least on the step."""
+    states, clock, atol = run.work.states, run.work.clock[0], run.request.atol
+    rtol = min(run.request.rtol, LOOSEST)
+    if clock.h < UNRESOLVED * clock.span:
+        rtol *= UNRESOLVED * clock.span / clock.h
+        if clock.offset > UNRESOLVED * clock.span:
+            rtol = min(rtol, 1e-2)  # so that a blow-up is not stepped over
+    for d in range(len(atol)):
+        sizes = magnitude(load(run.work.stages.values, d))
+        size = max(smallest(sizes), 0.03 * largest(sizes))
+        if atol[d] < 0.0 and states.anchored[d] == 0.0:
+            if not clock.cautious:
+                size = max(size, abs(run.work.stages.values[d, LANES - 1]) * promise(run, d))
+            size = max(size, UNBORN * clock.seed)
+        size = max(size, EXTINCT * states.peak[d])
+        states.scale[d] = max(atol[d], 1e-300) + rtol * size + states.noise[d]
+
+
+@kernel
+def error_estimate(run: Run, d: int) -> float:
+    """The larger of two signs that a polynomial does not fit state d on this step.
+
+    One is how far the stages, extrapolated back, miss the left value. The other, in case that
+    vanishes by chance, is their last Legendre coefficient.
+    """
+    rise = load(run.work.stages.values, d) - run.work.states.left[d]
+    miss = abs(total(rise * load(AT_ZERO, 0)))
+    return max(miss, 0.05 * abs(total(rise * load(LAST_COEFFICIENT, 0))))
+
+
+@kernel
+def step_error(run: Run) -> float:
+    """The largest error estimate, in units of the allowed error."""
+    worst, scale = 0.0, run.work.states.scale
+    for d in range(len(scale)):
+        error = run.work.states.error[d] = error_estimate(run, d)
+        if not error <= worst * scale[d]:
+            worst, run.work.clock[0].culprit = error / scale[d], d
+    return worst
+
+
+@kernel
+def misjudged(run: Run) -> bool:
+    """Whether a state that started from zero stayed too small for the error it was allowed."""
+    states, floor = run.work.states, UNBORN * run.work.clock[0].seed
+    for d in range(len(states.peak)):  # noqa: SIM110
+        if states.doubt[d] > 2.0 * run.request.rtol * max(states.peak[d], floor):
+            return True
+    return False

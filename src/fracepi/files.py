@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fracepi.errors import InputError
 
+PLOT_FORMATS = (".png", ".svg", ".pdf")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

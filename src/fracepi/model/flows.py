@@ -57,8 +57,8 @@ def expand(graph: Graph, roots: list[int]) -> list[Terms]:
 def find_flows(graph: Graph, rates: list[int]) -> list[Flow]:
     """The pairs of states between which something moves.
 
-    A term counts as a loss only where it grows with the losing state. That tells the p in
-    (1 - p)*k*E, which merely splits a flow, from a flow between the two receivers.
+    A term counts as a loss only where it grows with the losing state. The p in (1 - p)*k*E is no
+    loss of the receiver: it diverts a part of the flow from E to whichever state gains p*k*E.
     """
     gains: dict[Monomial, list[int]] = {}
     losses: list[tuple[int, Monomial]] = []
@@ -76,9 +76,17 @@ def find_flows(graph: Graph, rates: list[int]) -> list[Flow]:
             held[node] = {leaf.a for leaf in leaves if leaf.op in (Leaf.STATE, Leaf.DELAYED)}
         return held[node]
 
-    flows = []
-    for source, monomial in losses:
+    flows, diverted = [], []
+    for loser, monomial in losses:
         above = [node for node, power in monomial if power > 0 and graph.depends[node] & ON_STATE]
-        if monomial in gains and any(source in states_in(node) for node in above):
-            flows += [Flow(source, target) for target in gains[monomial]]
+        inside = {state for node in above if monomial in gains for state in states_in(node)}
+        for target in gains.get(monomial, ()):
+            if loser in inside:
+                flows.append(Flow(loser, target))
+            else:
+                diverted += [
+                    (Flow(source, loser), Flow(source, target)) for source in sorted(inside)
+                ]
+    direct = set(flows)
+    flows += [new for old, new in diverted if old in direct and new.source != new.target]
     return list(dict.fromkeys(flows))

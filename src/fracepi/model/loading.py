@@ -13,6 +13,7 @@ from fracepi.model.system import System
 
 LARGEST_FILE = 1_000_000  # bytes
 BUNDLED = Path(__file__).with_name("bundled")
+TEMPLATE = Path(__file__).with_name("template.toml")
 ModelLike = Model | str | os.PathLike[str]
 
 
@@ -29,7 +30,9 @@ def read_model_text(model: str | os.PathLike[str]) -> str:
         raise InputError("This looks like the text of a model file. Read it with fracepi.loads.")
     path = BUNDLED / f"{model}.toml" if model in models() else Path(model)
     if not os.path.exists(path):  # noqa: PTH110, which would raise for a name that is too long
-        nearby = [str(other) for other in path.parent.glob("*.toml*")] if len(str(path)) < 256 else []
+        nearby = (
+            [str(other) for other in path.parent.glob("*.toml*")] if len(str(path)) < 256 else []
+        )
         hint = suggestion(str(model), [*models(), *nearby], "`fracepi models` lists the bundled.")
         raise InputError(f"There is no model or file '{shorten(str(model), 200)}'. {hint}")
     return decode(read_bytes(path, LARGEST_FILE), str(model))
@@ -61,7 +64,7 @@ def loads(text: str, scenario: str | None = None, *, name: str = "model") -> Mod
 
 
 def load(model: str | os.PathLike[str], scenario: str | None = None) -> Model:
-    """A bundled model by name, or a model file by path, with a scenario's values if one is named."""
+    """A bundled model by name, or a model file by path, with a scenario's values if asked."""
     return loads(read_model_text(model), scenario, name=str(model))
 
 

@@ -130,7 +130,7 @@ class Model(Shown):
         for written, value in {**(values or {}), **more}.items():
             name = written if written in changed else self._settable(written)
             if name is None:
-                order = value
+                order = _finite("The order", value)
             else:
                 changed[name] = _finite(name, value)
         if order is None:
@@ -161,6 +161,22 @@ class Model(Shown):
         """A copy with another operator: caputo, caputo-fabrizio or atangana-baleanu."""
         jump = self.initial_jump if initial_jump is None else bool(initial_jump)
         return replace(self, operator=operator_name(operator), initial_jump=jump)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `show --json` prints."""
+        file = self._system.file
+        return {
+            **self._settings(),
+            "source": self.source,
+            "time_unit": self.time_unit,
+            "span": self.span and list(self.span),
+            "infected": list(self.infected),
+            "equations": dict(self.equations),
+            "definitions": dict(self.definitions),
+            "history": dict(file.history),
+            "objective": dict(file.objective or ()),
+            "scenarios": {name: dict(values) for name, values in file.scenarios.items()},
+        }
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {shorten(', '.join(self.states))}>"

@@ -168,7 +168,9 @@ def _explain(source: Source, fault: ErrorDetails) -> InputError:
 def check_schema(content: dict[str, Any], source: Source) -> ModelFile:
     """The file's content in its proper types."""
     if content.get("format", FORMAT) != FORMAT:
-        message = f"this version of fracepi reads format {FORMAT}. For a later one, upgrade fracepi."
+        message = (
+            f"this version of fracepi reads format {FORMAT}. For a later one, upgrade fracepi."
+        )
         raise source.at_value(("format",), message)
     try:
         return ModelFile.model_validate(content)

@@ -37,7 +37,9 @@ class Source:
         column = start - first - skip + (3 if skip else 0)
         marks = "^" * max(1, min(end - start, len(shown) - column))
         number = self.text.count("\n", 0, start) + 1
-        return InputError(f"{self.name}:{number}: {message}\n    {shown}\n    {' ' * column}{marks}")
+        return InputError(
+            f"{self.name}:{number}: {message}\n    {shown}\n    {' ' * column}{marks}"
+        )
 
     def _nearest(self, path: KeyPath, first: dict[KeyPath, Span]) -> Span | None:
         for length in range(len(path), 0, -1):

@@ -13,8 +13,8 @@ from fracepi.model.flows import Flow, find_flows
 from fracepi.model.graph import ON_STATE, VARYING, Graph, Leaf
 from fracepi.model.lowering import MOST_LAGS, Scope
 from fracepi.model.names import check_names, declared_names
-from fracepi.model.schema import ModelFile, check_schema, misplaced
-from fracepi.model.source import KeyPath, Source, Span
+from fracepi.model.schema import Described, ModelFile, check_schema, misplaced
+from fracepi.model.source import KeyPath, Span
 from fracepi.model.syntax import ExpressionError
 from fracepi.model.toml_reader import read_toml
 from fracepi.model.values import Constants
@@ -99,6 +99,12 @@ class System:
         nodes = {self.graph.nodes[formula.node] for formula in self.orders}
         kind, name, _ = nodes.pop()
         return str(name) if kind == Leaf.INPUT and not nodes else None
+
+    def entry(self, name: str) -> Described | None:
+        """What the file says about a name."""
+        file = self.file
+        tables = file.parameters, file.controls, file.initial, file.definitions
+        return next((table[name] for table in tables if name in table), None)
 
     def error(self, formula: Formula, message: str, span: Span | None = None) -> InputError:
         """An error about a formula, or a part of it. The message follows the formula's subject."""

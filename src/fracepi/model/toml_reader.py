@@ -101,6 +101,7 @@ _HINTS = [
     (r"=\s*[-+]?(\.\d+|\d+\.(?!\d))", "a number needs a digit on both sides of its point: 0.5."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in small letters."),
     (r"^\s*(d\w+/dt|\w+['’′]|\w+\(\w\))\s*=", "put the name alone on the left, as in S = ..."),
+    (r"^\s*```\w*", "remove the ``` lines that were pasted with the model."),
     (r"^\s*(%|//|;)", "a comment starts with #."),
     (r"^\s*[^\s=:\[]+\s*(:|<-)", "write name = value, with an equals sign."),
     (r"=\s*$", "the value is missing."),

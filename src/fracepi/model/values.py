@@ -92,4 +92,6 @@ class Constants:
         self, formula: Formula, found: dict[int, float], values: Mapping[str, float], limits: str
     ) -> InputError:
         given = self._given(formula.node, values)
-        return self.system.error(formula, f"is {found[formula.node]:g}{given}. It must be {limits}.")
+        return self.system.error(
+            formula, f"is {found[formula.node]:g}{given}. It must be {limits}."
+        )

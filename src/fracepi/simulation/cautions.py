@@ -34,8 +34,9 @@ def about_model(model: Model) -> list[str]:
         ]
         if crossing:
             found.append(
-                f"People are not conserved in a flow between different orders: {listing(crossing, 4)}"
-                ". What one state loses is not what the other gains; give them one order to mend it."
+                "People are not conserved in a flow between different orders: "
+                f"{listing(crossing, 4)}. What one state loses is not what the other gains; "
+                "give them one order to mend it."
             )
     return found
 

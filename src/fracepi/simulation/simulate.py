@@ -36,7 +36,9 @@ def resolve_span(
         latest = options.number("Each output time", np.maximum.reduce(at))
         last = latest if last is None else max(last, latest)
     if last is None:
-        raise InputError("The run has no end. Give --until (until= in Python), or a span in the file.")
+        raise InputError(
+            "The run has no end. Give --until (until= in Python), or a span in the file."
+        )
     options.check_span(first, last)
     return first, last
 
@@ -109,7 +111,9 @@ def simulate(
         times, back = options.sorted_times(asked, start, end, rows)
     if max_step is not None:
         problem = problem._replace(max_step=options.positive("max_step", max_step))
-    request = Request(*options.tolerances(rtol, atol, n), dense, times, np.empty((rows, len(times))))
+    request = Request(
+        *options.tolerances(rtol, atol, n), dense, times, np.empty((rows, len(times)))
+    )
 
     sample: Callable[[Floats], Floats] | None
     if step is None:
@@ -129,7 +133,11 @@ def simulate(
     if estimate_error or step is not None:
         error, doubts = _estimate_error(model, problem, request, step is not None)
         found += doubts
-    if model.operator != "caputo" and model.initial_jump and (outcome.first != problem.initial).any():
+    if (
+        model.operator != "caputo"
+        and model.initial_jump
+        and (outcome.first != problem.initial).any()
+    ):
         jump = dict(zip(model.states, (outcome.first - problem.initial).tolist(), strict=True))
     warn(found)
     return Trajectory(

@@ -80,6 +80,7 @@ _COUNTS = [
     "stored",  # steps in the Past
     "written",  # output times served
     "culprit",  # the state that the latest trouble came from
+    "not_finite_in",  # and the latest whose rate was not finite
     "modes",  # blocks of modes that are up to date
     "active",  # and those that the current step uses
     "queued",
@@ -119,6 +120,7 @@ class States(NamedTuple):
     """One number for each state."""
 
     left: Floats  # the value at the start of the step
+    left_rate: Floats
     slope: Floats
     base: Floats  # the initial value and the memory that never fades
     anchored: Floats  # the value at the anchor

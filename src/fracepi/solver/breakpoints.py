@@ -15,7 +15,11 @@ from fracepi.solver.past import SAME_TIME
 def enqueue(run: Run, time: float, level: int) -> None:
     """Add a breakpoint, unless it is there already."""
     queue, clock = run.work.delays.queue, run.work.clock[0]
-    if not (clock.anchor + clock.offset) * (1.0 + SAME_TIME) < time < clock.span * (1.0 - SAME_TIME):
+    if (
+        not (clock.anchor + clock.offset) * (1.0 + SAME_TIME)
+        < time
+        < clock.span * (1.0 - SAME_TIME)
+    ):
         return
     place = clock.queued
     while place > 0 and queue[place - 1, 0] < time * (1.0 - SAME_TIME):

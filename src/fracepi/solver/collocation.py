@@ -8,7 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from fracepi.errors import SolveError
-from fracepi.solver.arrays import Counters, Outcome, Past, Problem, Request, Status, Work, new_past, new_work
+from fracepi.solver.arrays import (
+    Counters,
+    Outcome,
+    Past,
+    Problem,
+    Request,
+    Status,
+    Work,
+    new_past,
+    new_work,
+)
 from fracepi.solver.engine import SAMPLE_ONLY, run_engine
 from fracepi.solver.program import FIRST_STATE, SWITCH_TIME, Floats, Program
 
@@ -60,13 +70,12 @@ class Solver:
             raise CallbackFailed(registers[SWITCH_TIME], registers[FIRST_STATE:][:n].T)
         if status != Status.DONE:
             raise failure(problem, work, self.names)
-        clock = work.clock.item()
-        _, steps, rejected, evaluations, factorizations, stored = clock[:6]
+        _, steps, rejected, evaluations, factorizations, stored, *_, jump_gain = work.clock.item()
         outcome = Outcome(
             Counters(steps, rejected, evaluations, factorizations),
             work.states.first.copy(),
             work.states.negative_at.copy(),
-            clock[-1],
+            jump_gain,
             Past(past.places[:stored], past.left, past.rise) if request.dense else None,
         )
         self._spare[mixed].append(work)
@@ -105,9 +114,13 @@ def failure(problem: Problem, work: Work, names: Sequence[str]) -> SolveError:
     sizes = np.abs(states.left)
     growth = sizes / np.maximum(np.abs(problem.initial), clock["seed"])
     at_peak = sizes >= 0.5 * states.peak
-    exploded = (growth * at_peak).max() > 1e6 ** problem.order.min() or not math.isfinite(sizes.sum())
+    exploded = (growth * at_peak).max() > 1e6 ** problem.order.min() or not math.isfinite(
+        sizes.sum()
+    )
     exploded = exploded and (clock["status"] == Status.COLLAPSED or sizes.max() > 1e100)
-    culprit = int(np.argmax(np.nan_to_num(growth, nan=np.inf)) if exploded else clock["culprit"])
+    culprit = clock["not_finite_in" if clock["status"] == Status.NOT_FINITE else "culprit"]
+    if exploded:
+        culprit = np.argmax(np.nan_to_num(growth, nan=np.inf))
     name, value = names[culprit], states.left[culprit]
     place = f"t = {now:.7g}, where {name} = {value:.4g}"
     if exploded:

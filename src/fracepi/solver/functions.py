@@ -96,7 +96,9 @@ def solve(
         initial,
         *coefficients(operator_name(operator), orders, scales),
         lags=np.zeros(0),
-        switches=np.array(sorted(t for t in options.vector("switches", switches) if start < t < end)),
+        switches=np.array(
+            sorted(t for t in options.vector("switches", switches) if start < t < end)
+        ),
         inputs=inputs,
         start=start,
         end=end,

@@ -30,7 +30,11 @@ def kernel(function: F) -> F:
 
 def native(definition: Callable[..., Any]) -> Callable[[F], F]:
     """Give a typed stub the body that `definition` writes in LLVM instructions."""
-    return lambda stub: cast(F, intrinsic(definition))
+
+    def decorate(stub: F) -> F:
+        return cast(F, intrinsic(definition))
+
+    return decorate
 
 
 class _Reference(types.Type):  # type: ignore[misc]

@@ -21,9 +21,8 @@ from fracepi.solver.rates import evaluate_jacobian, evaluate_rates
 from fracepi.solver.rule import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
 from fracepi.solver.tolerance import measure_noise, set_scales
 
-
 MOST_ITERATIONS = 12
-CONVERGED = 0.003  # the error left in the stages, in units of the allowed error
+CONVERGED = 0.01  # the error left in the stages, in units of the allowed error
 NEGLIGIBLE = 0.02  # below this norm of A J, plain iteration is as quick as Newton's
 COMPLEX_ONE = np.array([[1.0] * 4 + [0.0] * 4])
 
@@ -151,6 +150,10 @@ def solve_stages(run: Run) -> bool:
     """Iterate from the current stage values. False if that does not converge."""
     clock = run.work.clock[0]
     previous, refresh, fresh = math.inf, True, 0
+    # What Newton leaves adds up from step to step, so the more steps there are, the less it may.
+    goal = CONVERGED * min(1.0, max(5.0 * clock.h / (clock.anchor + clock.offset + clock.h), 1e-3))
+    if clock.offset < 20.0 * clock.h and clock.steps < 100:
+        goal = CONVERGED
     for iteration in range(MOST_ITERATIONS):
         clock.not_finite = not evaluate_rates(run)
         if clock.not_finite:
@@ -163,10 +166,10 @@ def solve_stages(run: Run) -> bool:
             set_scales(run)
         norm = update_norm(run)
         rate = norm / previous
-        if norm < CONVERGED or (iteration and rate < 1.0 and norm * rate < CONVERGED * (1 - rate)):
+        if norm < goal or (iteration and norm * rate < goal * (1.0 - rate)):
             match_rates(run)
             return True
-        if iteration > 1 and not rate < 0.9 and norm < 0.3:
+        if iteration > 1 and norm < 0.3 and (rate > 0.5 or iteration == MOST_ITERATIONS - 1):
             match_rates(run)  # the updates are rounding error
             return True
         if norm == math.inf or (iteration > 2 and rate > 0.9):

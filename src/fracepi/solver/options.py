@@ -77,7 +77,9 @@ def check_span(start: float, end: float) -> None:
     if end <= start:
         raise InputError(f"The end, {end:g}, must come after the start, {start:g}.")
     if not max(1e-100, 1e-12 * abs(start)) <= end - start <= 1e100:
-        raise InputError(f"The span from {start!r} to {end!r} is too extreme. Change the time unit.")
+        raise InputError(
+            f"The span from {start!r} to {end!r} is too extreme. Change the time unit."
+        )
 
 
 @lru_cache(maxsize=8)
@@ -88,9 +90,7 @@ def even_times(start: float, end: float, points: int = POINTS) -> Floats:
     return times
 
 
-def sorted_times(
-    times: Floats, start: float, end: float, rows: int
-) -> tuple[Floats, Any | None]:
+def sorted_times(times: Floats, start: float, end: float, rows: int) -> tuple[Floats, Any | None]:
     """The times rising, and if they were not, the index that puts results back in their order."""
     if len(times) * rows > MOST_VALUES:
         raise InputError(f"That is more than {MOST_VALUES:,} values. Ask for fewer times.")
@@ -99,7 +99,9 @@ def sorted_times(
         times, back = np.unique(times, return_inverse=True)
     if len(times) and not start <= times[0] <= times[-1] <= end:
         outside = times[-1] if start <= times[0] else times[0]
-        message = f"The time {outside:.15g} is outside the run, which goes from {start:g} to {end:g}."
+        message = (
+            f"The time {outside:.15g} is outside the run, which goes from {start:g} to {end:g}."
+        )
         raise InputError(message + " Leave it out, or change the start or the end.")
     for time in times[:2].tolist():
         if 0 < time - start < UNRESOLVED * (end - start):

@@ -65,7 +65,7 @@ def load_times(run: Run, elapsed: Lanes) -> None:
 
 @kernel
 def evaluate_rates(run: Run) -> bool:
-    """F = f(t, Y). False, with the culprit noted, if a rate is not finite."""
+    """F = f(t, Y). False, with the state noted, if a rate is not finite."""
     stages, where, clock = run.work.stages, run.program.rates, run.work.clock[0]
     registers, values, rates = stages.registers, stages.values, stages.rates
     if clock.status == Status.CALLBACK_FAILED:
@@ -83,7 +83,7 @@ def evaluate_rates(run: Run) -> bool:
         rate = load(registers, where[d])
         store(rates, d, rate)
         if not math.isfinite(total(rate)):
-            clock.culprit = d
+            clock.not_finite_in = d
             return False
     return True
 

@@ -23,7 +23,7 @@ def _radau_nodes() -> Floats:
 
 
 _C = _radau_nodes()
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _C - 1, LANES - 1))
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _C - 1, LANES - 1)).astype(np.float64)
 
 
 def _lagrange(points: Floats) -> Floats:

@@ -6,6 +6,7 @@ import math
 
 from fracepi.solver.arrays import SHORTEST_STEP, Run
 from fracepi.solver.jit import kernel
+from fracepi.solver.tolerance import LOOSEST
 
 AIM = 0.25  # the share of the allowed error that a step is sized for
 GROWTH = 10.0
@@ -29,9 +30,9 @@ def first_step(run: Run) -> float:
         rate, order = abs(problem.gain[d] * run.work.stages.rates[d, 0]), problem.order[d]
         if rate > 0.0 and states.left[d] != 0.0:
             roughness = (1.0 - order) * 0.6 * math.pow(0.0125, order)
-            change = min(0.3, AIM * min(run.request.rtol, 1e-4) / max(roughness, 1e-300))
+            change = min(0.3, AIM * min(run.request.rtol, LOOSEST) / max(roughness, 1e-300))
             h = min(h, math.pow(change * abs(states.left[d]) / rate, 1.0 / order))
-    return max(h, SHORTEST_STEP * clock.span)
+    return float(max(h, SHORTEST_STEP * clock.span))
 
 
 @kernel
@@ -66,7 +67,7 @@ def plan_after_success(run: Run, error: float) -> None:
         planned = natural
         if trend > 0.0:
             moved = (offset + h + natural / 4) / (offset + h / 4)
-            planned *= math.pow(moved, min(trend, 1.0) * 0.85)
+            planned *= math.pow(moved, min(trend, 0.95))
         else:
             planned *= max(0.3, natural / clock.last_natural_h)
     planned = min(planned, (1.0 if clock.tries and offset else GROWTH) * h)

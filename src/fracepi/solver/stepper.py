@@ -10,14 +10,20 @@ from fracepi.solver.delays import look_back
 from fracepi.solver.interpreter import load_inputs
 from fracepi.solver.jit import kernel
 from fracepi.solver.jump import jump_gain, settle, stand_at_anchor
-from fracepi.solver.lanes import largest, load, magnitude, smallest, store
+from fracepi.solver.lanes import largest, load, magnitude, smallest, spread, store
 from fracepi.solver.memory import history_term, remember_step, set_weights
 from fracepi.solver.newton import solve_stages
 from fracepi.solver.past import dense_basis, forget_steps, keep_step, value_at, write_outputs
 from fracepi.solver.program import LANES
 from fracepi.solver.rates import evaluate_rates, load_times
 from fracepi.solver.rule import NODES, ORDER_ROWS, ORDER_SERIES
-from fracepi.solver.step_size import first_step, fit_step, plan_after_failure, plan_after_success
+from fracepi.solver.step_size import (
+    first_step,
+    fit_step,
+    lowest_order,
+    plan_after_failure,
+    plan_after_success,
+)
 from fracepi.solver.tolerance import misjudged, step_error
 
 WINDOW = 4096  # attempts between two checks of progress
@@ -41,14 +47,11 @@ def prepare_orders(run: Run) -> None:
         if kind == d:
             states.lasting[d] = set_weights(run.work.memory.weights, d, order[d], clock.span)
             x = 2.0 * order[d] - 1.0
-            earlier, chebyshev = x, 1.0
             for row in range(ORDER_ROWS):
-                store(tables, (d, row), 0.0)
-            for term in range(len(ORDER_SERIES)):
-                for row in range(ORDER_ROWS):
-                    part = chebyshev * load(ORDER_SERIES, (term, row))
-                    store(tables, (d, row), load(tables, (d, row)) + part)
-                earlier, chebyshev = chebyshev, 2.0 * x * chebyshev - earlier
+                near, far = spread(0.0), spread(0.0)  # Clenshaw's recurrence
+                for term in range(len(ORDER_SERIES) - 1, 0, -1):
+                    near, far = 2.0 * x * near + (load(ORDER_SERIES, (term, row)) - far), near
+                store(tables, (d, row), x * near + (load(ORDER_SERIES, (0, row)) - far))
 
 
 @kernel
@@ -67,12 +70,22 @@ def cross_breakpoint(run: Run) -> None:
     for d in range(len(states.left)):
         states.anchored[d], states.slope[d] = states.left[d], 0.0
         store(stages.values, d, states.left[d])
+    stand_at_anchor(run)
+    if not evaluate_rates(run) and clock.status == Status.RUNNING:
+        clock.status = Status.NOT_FINITE
+    for d in range(len(states.left)):
+        states.left_rate[d] = stages.rates[d, 0]
 
 
 @kernel
 def begin(run: Run) -> None:
     """Set everything up at the start, and guess the first step."""
-    clock, states, stages, problem = run.work.clock[0], run.work.states, run.work.stages, run.problem
+    clock, states, stages, problem = (
+        run.work.clock[0],
+        run.work.states,
+        run.work.stages,
+        run.problem,
+    )
     clock.status, clock.span = Status.RUNNING, problem.end - problem.start
     clock.steps = clock.stored = clock.written = clock.modes = clock.queued = 0
     clock.next_switch = clock.tries = clock.window = 0
@@ -160,7 +173,7 @@ def accept_step(run: Run) -> None:
         undershoot = 10.0 * states.scale[d] + 1e-12 * states.peak[d]
         if math.isnan(states.negative_at[d]) and smallest(load(values, d)) < -undershoot:
             note_negative(run, d)
-        states.left[d] = values[d, last]
+        states.left[d], states.left_rate[d] = values[d, last], run.work.stages.rates[d, last]
         gap = clock.h * (1.0 - NODES[0, last - 1])
         states.slope[d] = (values[d, last] - values[d, last - 1]) / gap
     step = clock.h + clock.residue
@@ -195,7 +208,8 @@ def take_step(run: Run) -> None:
     if clock.status != Status.RUNNING:
         return
     if error <= 1.0 or (shortest and error < math.inf and clock.offset < UNRESOLVED * clock.span):
-        felt = clock.offset == 0.0 and clock.level > 0 and (clock.tries > 0 or error > 0.3)
+        sharp = clock.level < 6 and clock.level * lowest_order(run) < 2.0
+        felt = clock.offset == 0.0 and clock.level > 0 and (sharp or clock.tries or error > 0.3)
         plan_after_success(run, error)
         accept_step(run)
         if felt:

@@ -8,9 +8,9 @@ from fracepi.solver.arrays import UNRESOLVED, Run
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import largest, load, magnitude, smallest, total
 from fracepi.solver.program import LANES
-from fracepi.solver.rule import AT_ZERO, LAST_COEFFICIENT
+from fracepi.solver.rule import AT_ZERO, LAST_COEFFICIENT, NODES
 
-LOOSEST = 1e-4  # a looser rtol saves almost nothing, and the error estimate needs resolved steps
+LOOSEST = 3e-3  # a looser rtol saves almost nothing, and the error estimate needs resolved steps
 EXTINCT = 1e-100  # without an atol, a state is followed down to this share of its peak
 UNBORN = 1e-12  # and, if it was zero, up from this share of the smallest initial value
 ROUNDING = 4e-15
@@ -53,14 +53,25 @@ def promise(run: Run, d: int) -> float:
 
 
 @kernel
+def working_rtol(run: Run) -> float:
+    """The requested rtol, but looser on steps so short that no output time can fall in them.
+
+    Such steps come just after a breakpoint at a low order, and where a state throws a switch.
+    What they get wrong fades from the memory in proportion to their length.
+    """
+    clock, rtol = run.work.clock[0], min(run.request.rtol, LOOSEST)
+    unresolved = UNRESOLVED * clock.span
+    if clock.offset <= unresolved:
+        return float(rtol * max(1.0, unresolved / clock.h))
+    shortness = max(1.0, unresolved / clock.h, 1e-11 * clock.offset / clock.h)
+    return float(min(rtol * shortness * shortness, 1e-2))  # a blow-up must not be stepped over
+
+
+@kernel
 def set_scales(run: Run) -> None:
     """The allowed error: atol + rtol |y|, with |y| near its least on the step."""
     states, clock, atol = run.work.states, run.work.clock[0], run.request.atol
-    rtol = min(run.request.rtol, LOOSEST)
-    if clock.h < UNRESOLVED * clock.span:
-        rtol *= UNRESOLVED * clock.span / clock.h
-        if clock.offset > UNRESOLVED * clock.span:
-            rtol = min(rtol, 1e-2)  # so that a blow-up is not stepped over
+    rtol = working_rtol(run)
     for d in range(len(atol)):
         sizes = magnitude(load(run.work.stages.values, d))
         size = max(smallest(sizes), 0.03 * largest(sizes))
@@ -74,14 +85,24 @@ def set_scales(run: Run) -> None:
 
 @kernel
 def error_estimate(run: Run, d: int) -> float:
-    """The larger of two signs that a polynomial does not fit state d on this step.
+    """The largest of three signs that a polynomial does not fit state d on this step.
 
-    One is how far the stages, extrapolated back, miss the left value. The other, in case that
-    vanishes by chance, is their last Legendre coefficient.
+    The first is how far the stages, extrapolated back, miss the left value. The second, in case
+    that vanishes by chance, is their last Legendre coefficient. The third is the same miss for the
+    rates: it alone sees f jump between the step's start and its first stage.
     """
-    rise = load(run.work.stages.values, d) - run.work.states.left[d]
+    states, stages = run.work.states, run.work.stages
+    rise = load(stages.values, d) - states.left[d]
     miss = abs(total(rise * load(AT_ZERO, 0)))
-    return max(miss, 0.05 * abs(total(rise * load(LAST_COEFFICIENT, 0))))
+    roughness = 0.05 * abs(total(rise * load(LAST_COEFFICIENT, 0)))
+    reach = NODES[0, 0] * states.power[d]
+    change = load(stages.rates, d) - states.left_rate[d]
+    leap = abs(total(change * load(AT_ZERO, 0)))
+    expected = run.work.clock[0].offset == 0.0 and run.problem.order[d] < 1.0
+    if leap > 0.05 * largest(magnitude(change)) and not expected:
+        leap *= 40.0  # f jumps within the step, and the error is larger than any sign shows
+    damping = 1.0 + (run.problem.instant[d] + states.power[d]) * states.stiffness[d]
+    return float(max(miss, roughness, 0.25 * reach * leap / damping))
 
 
 @kernel
@@ -99,7 +120,7 @@ def step_error(run: Run) -> float:
 def misjudged(run: Run) -> bool:
     """Whether a state that started from zero stayed too small for the error it was allowed."""
     states, floor = run.work.states, UNBORN * run.work.clock[0].seed
-    for d in range(len(states.peak)):  # noqa: SIM110
+    for d in range(len(states.peak)):
         if states.doubt[d] > 2.0 * run.request.rtol * max(states.peak[d], floor):
             return True
     return False

@@ -1,0 +1,65 @@
+"""The entry point: the list of commands, and how errors and warnings end up on the screen."""
+
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import fracepi
+from fracepi.cli.models import models
+from fracepi.cli.new import new
+from fracepi.cli.output import tell
+from fracepi.cli.show import show
+from fracepi.cli.simulate import simulate
+from fracepi.errors import FracepiError, FracepiWarning, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (models, show, new, simulate):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fracepi {fracepi.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Epidemic models with memory: fractional orders and delays, with a known error."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    tell(f"Warning: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits with 2, and a failed computation with 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Greek name on a legacy code page
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FracepiWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="fracepi")
+        except FracepiError as error:
+            tell(f"Error: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            tell("Error: the machine ran out of memory. Ask for fewer times or runs.")
+            sys.exit(1)

@@ -1,0 +1,88 @@
+"""Handing a result over: to the terminal, as JSON, to a file and as a plot."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fracepi.files import PLOT_FORMATS, check_target, write_text
+
+if TYPE_CHECKING:
+    from fracepi.present.document import Block
+
+FORMATS = (".csv", ".tsv", ".json", ".txt", ".tex")
+
+
+def json_text(content: dict[str, Any]) -> str:
+    return json.dumps(content, allow_nan=False) + "\n"
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    from rich.console import Console
+
+    from fracepi.present.terminal import WIDTH, document_text, print_document
+
+    if sys.stdout.isatty():
+        console = Console()
+        console.width = min(console.width, WIDTH + 20)
+        print_document(blocks, console)
+    else:
+        print(document_text(blocks))
+
+
+def tell(message: str) -> None:
+    """Say something on standard error, which is where everything but the result goes."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a result is to go. Making one checks the paths, before any work is done."""
+
+    as_json: bool
+    output: Path | None
+    plot: Path | None = None
+    as_latex: bool = False
+
+    def __post_init__(self) -> None:
+        if self.output is not None:
+            check_target(self.output, FORMATS)
+        if self.plot is not None:
+            check_target(self.plot, PLOT_FORMATS)
+
+    def deliver(self, result: Any, shared: dict[str, Any] | None = None, **layout: Any) -> None:
+        """`shared` goes to the view's table, plot and document; `layout` to its document alone."""
+        from fracepi.present.latex import document_latex
+        from fracepi.present.terminal import document_text
+        from fracepi.present.views import as_figure, table_csv, view_of
+
+        view, shared = view_of(result), shared or {}
+
+        blocks = view.document(result, **shared, **layout)
+        if self.plot is not None:
+            as_figure(result, self.plot, **shared)
+            tell(f"Wrote {self.plot}")
+        if self.output is not None:
+            match self.output.suffix.lower():
+                case ".json":
+                    text = json_text(result.to_dict())
+                case ".txt":
+                    text = document_text(blocks) + "\n"
+                case ".tex":
+                    text = document_latex(blocks)
+                case suffix:
+                    text = table_csv(
+                        view.table(result, **shared), "," if suffix == ".csv" else "\t"
+                    )
+            write_text(self.output, text)
+            tell(f"Wrote {self.output}")
+        if self.as_json:
+            sys.stdout.write(json_text(result.to_dict()))
+        elif self.as_latex:
+            sys.stdout.write(document_latex(blocks))
+        else:
+            print_blocks(blocks)

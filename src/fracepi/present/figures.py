@@ -1,0 +1,116 @@
+"""The look of every plot, and saving one."""
+
+from __future__ import annotations
+
+import math
+import os
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fracepi.errors import InputError, shorten
+from fracepi.files import PLOT_FORMATS, check_target, replacing
+from fracepi.model.model import Model
+from fracepi.model.source import printable
+from fracepi.present.latex import name_latex
+
+# Okabe & Ito's palette, which readers with any common colour blindness can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+MOST_PANELS = 36
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.titlesize": 9,
+    "font.size": 9,
+    "figure.titlesize": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.5,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 300,
+    "svg.hashsalt": "fracepi",
+    "text.usetex": False,
+    "text.parse_math": True,
+}
+_on_screen = ContextVar("on_screen", default=False)
+
+
+@contextmanager
+def styled(on_screen: bool = False) -> Iterator[None]:
+    """Draw in the house style. Figures `on_screen` belong to pyplot, so that it can show them."""
+    token = _on_screen.set(on_screen)
+    try:
+        with mpl.rc_context(_STYLE):
+            yield
+    finally:
+        _on_screen.reset(token)
+
+
+def plain(text: str, width: int = 200) -> str:
+    """Users' text for a label: wrapped, and not read as mathematics."""
+    lines = textwrap.wrap(printable(text), width, max_lines=3, placeholder=" ...")
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """A name as mathematics, if it is one."""
+    typeset = name_latex(name) if name.isidentifier() and len(name) < 30 else r"\text"
+    return plain(shorten(name, 40)) if r"\text" in typeset else f"${typeset}$"
+
+
+def quantity_label(model: Model, name: str) -> str:
+    """The symbol, the description and the unit of a named quantity."""
+    entry = model._system.entry(name)
+    if entry is None:
+        return symbol(name)
+    words = f"{entry.about} ({entry.unit})" if entry.unit else entry.about
+    return symbol(name) + (", " if entry.about else " ") * bool(words) + plain(words.strip(), 30)
+
+
+def time_label(model: Model) -> str:
+    return plain(f"time ({model.time_unit})" if model.time_unit else "time", 40)
+
+
+def new_figure(width: float, height: float, title: str) -> Figure:
+    """An empty figure; sizes are in inches."""
+    if _on_screen.get():
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=(width, height), layout="constrained")
+    else:
+        figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle("\n".join(plain(line, int(width * 12)) for line in title.split("\n")))
+    return figure
+
+
+def panels(count: int, title: str, extra_width: float = 0.0) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, a journal's page wide where they fit."""
+    if not 0 < count <= MOST_PANELS:
+        raise InputError(
+            f"A plot holds 1 to {MOST_PANELS} panels, not {count}. Choose what to draw with --only "
+            "(names= in Python)."
+        )
+    columns = 2 if count == 4 else min(count, 3) if count <= 12 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    width = 4.8 if count == 1 else max(7.2, 2.4 * columns)
+    figure = new_figure(width + extra_width, 0.5 + rows * (2.1 if columns > 2 else 2.6), title)
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write the figure in the format that the name's ending asks for."""
+    target = Path(path)
+    check_target(target, PLOT_FORMATS)
+    with replacing(target) as temporary:
+        figure.savefig(temporary, format=target.suffix[1:].lower())

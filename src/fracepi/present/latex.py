@@ -1,0 +1,172 @@
+"""Names, expressions and documents as LaTeX, which needs only amsmath."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from fracepi.model import syntax
+from fracepi.model.source import printable
+from fracepi.present.document import (
+    Block,
+    Equations,
+    Heading,
+    Paragraph,
+    Table,
+    cell_text,
+    is_numeric,
+)
+
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK_NAMES.split(), strict=True))
+_COMMANDS = {*_GREEK.values(), "varepsilon", "varphi", "vartheta"}
+_ESCAPES = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    **{letter: f"$\\{name}$" for letter, name in _GREEK.items()},
+    **{mark: f"${mark}$" for mark in "<>|"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "[": "{[}",
+    "*": "{*}",
+    "\ufffd": "?",
+    "−": "$-$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+}
+_FUNCTIONS = {"gamma": r"\Gamma", "step": r"\operatorname{step}"} | {
+    name: "\\" + name for name in ("exp", "log", "sin", "cos", "tanh", "min", "max")
+}
+
+
+def escape(text: str) -> str:
+    """Text that LaTeX prints as it stands."""
+    return "".join(
+        _ESCAPES.get(mark, mark) for mark in unicodedata.normalize("NFKC", printable(text))
+    )
+
+
+def _word(word: str) -> str:
+    if word in _COMMANDS:
+        return "\\" + word
+    if any(letter in _GREEK for letter in word):
+        return " ".join("\\" + _GREEK[c] if c in _GREEK else c for c in word)
+    if word.isdigit() or (len(word) == 1 and word.isascii()):
+        return word
+    return f"\\mathrm{{{word}}}" if word.isascii() else f"\\text{{{word}}}"
+
+
+def name_latex(name: str) -> str:
+    """beta1 as \\beta_{1}, I_m as I_{m}, and a longer word upright."""
+    name = unicodedata.normalize("NFKC", name)
+    parts = name.split("_")
+    if not all(parts) or (len(parts) > 1 and len(parts[0]) > 2 and not _is_symbol(parts[0])):
+        return "\\text{" + name.replace("_", r"\_") + "}"
+    if (split := re.fullmatch(r"(\D+)(\d+)", parts[0])) and _is_symbol(split[1]):
+        parts[:1] = split.groups()
+    below = ",".join(map(_word, parts[1:]))
+    return _word(parts[0]) + (f"_{{{below}}}" if below else "")
+
+
+def _is_symbol(word: str) -> bool:
+    stem = word.rstrip("0123456789")
+    return len(stem) == 1 or stem in _COMMANDS
+
+
+def number_latex(value: float, digits: int = 15) -> str:
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    if not exponent:
+        return mantissa
+    return ("" if mantissa == "1" else f"{mantissa} \\times ") + f"10^{{{int(exponent)}}}"
+
+
+def _bracketed(expression: syntax.Expression) -> str:
+    return f"\\left({expression_latex(expression)}\\right)"
+
+
+def _term(expression: syntax.Expression) -> str:
+    """An operand of a sum or a product, in brackets if it has a sign or a sum at its top."""
+    is_sum = isinstance(expression, syntax.Chain) and expression.is_sum
+    loose = is_sum or isinstance(expression, syntax.Negation)
+    return _bracketed(expression) if loose else expression_latex(expression)
+
+
+def _factors(factors: list[syntax.Expression]) -> str:
+    if len(factors) == 1:
+        return expression_latex(factors[0])
+    text = ""
+    for factor in factors:
+        part = _term(factor)
+        text += (r" \cdot " if part[0].isdigit() else r" \, ") + part if text else part
+    return text
+
+
+def _product(chain: syntax.Chain) -> str:
+    first, sign = chain.first, ""
+    if isinstance(first, syntax.Negation):
+        first, sign = first.operand, "-"
+    above = [first] + [operand for mark, operand in chain.rest if mark == "*"]
+    below = [operand for mark, operand in chain.rest if mark == "/"]
+    if below:
+        return f"{sign}\\frac{{{_factors(above)}}}{{{_factors(below)}}}"
+    return sign + _factors(above)
+
+
+def expression_latex(expression: syntax.Expression) -> str:
+    """The expression, in the order in which it was written."""
+    match expression:
+        case syntax.Number(_, value):
+            return number_latex(value)
+        case syntax.Name(_, name):
+            return name_latex(name)
+        case syntax.Negation(_, operand):
+            text = _term(operand)
+            return "-" + (_bracketed(operand) if text.startswith("-") else text)
+        case syntax.Power(_, base, exponent):
+            text = expression_latex(base)
+            plain = isinstance(base, syntax.Name | syntax.Number) and "^" not in text
+            return f"{text if plain else _bracketed(base)}^{{{expression_latex(exponent)}}}"
+        case syntax.Call(_, function, arguments):
+            inside = ", ".join(map(expression_latex, arguments))
+            if function.name in ("sqrt", "abs"):
+                return (
+                    f"\\sqrt{{{inside}}}" if function.name == "sqrt" else f"\\left|{inside}\\right|"
+                )
+            head = _FUNCTIONS.get(function.name) or name_latex(function.name)
+            return f"{head}{{\\left({inside}\\right)}}"
+        case syntax.Chain(_, first, rest):
+            if not expression.is_sum:
+                return _product(expression)
+            text = expression_latex(first)
+            for sign, operand in rest:
+                part = _term(operand)
+                text += f" {sign} {_bracketed(operand) if part.startswith('-') else part}"
+            return text
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Heading(text):
+            return f"\\paragraph{{{escape(text)}}}\\mbox{{}}"
+        case Paragraph(text):
+            return escape(text)
+        case Equations(rows):
+            lines = " \\\\\n".join(f"  {left} &= {right}" for _, (left, right) in rows)
+            return f"\\begin{{align*}}\n{lines}\n\\end{{align*}}"
+        case Table(columns, cells, digits):
+            sides = "".join("r" if is_numeric(block, i) else "l" for i in range(len(columns)))
+            head, *body = (
+                " & ".join(escape(cell_text(cell, digits)) for cell in row) + r" \\"
+                for row in (columns, *cells)
+            )
+            table = "\n".join([head + r" \hline", *body])
+            return f"\\begin{{tabular}}{{{sides}}}\n{table}\n\\end{{tabular}}"
+
+
+def document_latex(blocks: Iterable[Block]) -> str:
+    """LaTeX to paste into a manuscript."""
+    return "\n\n".join(map(_block, blocks)) + "\n"

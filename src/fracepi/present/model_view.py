@@ -1,0 +1,124 @@
+"""How a Model is shown."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from fracepi.errors import shorten
+from fracepi.model import syntax
+from fracepi.model.model import Model
+from fracepi.model.system import Formula
+from fracepi.present.document import (
+    Block,
+    Cell,
+    Equation,
+    Equations,
+    Heading,
+    Paragraph,
+    Table,
+    joined,
+    number,
+    without_empty_columns,
+)
+from fracepi.present.latex import expression_latex, name_latex, number_latex
+from fracepi.solver.operators import OPERATORS
+
+_MARKS = {"caputo": "C", "caputo-fabrizio": "CF", "atangana-baleanu": "ABC"}
+
+
+def operator_words(model: Model) -> str:
+    """Such as "Caputo, order 0.9"."""
+    orders = set(model.orders.values())
+    if len(orders) > 1:
+        words = f"orders {number(min(orders))} to {number(max(orders))}"
+    else:
+        words = f"order {number(orders.pop())}"
+    return f"{OPERATORS[model.operator]}, {words}"
+
+
+def setting_words(model: Model) -> str:
+    """The operator, the order and the scenario."""
+    return operator_words(model) + (f", scenario {model.scenario}" if model.scenario else "")
+
+
+def title(model: Model) -> str:
+    """Two lines for the top of a plot."""
+    return f"{shorten(' '.join(model.name.split()), 150)}\n{setting_words(model)}"
+
+
+def _equation(left: tuple[str, str], formula: Formula) -> Equation:
+    text = " ".join(formula.text.split())
+    return Equation((left[0], text), (left[1], expression_latex(formula.tree)))
+
+
+def _derivative(model: Model, d: int) -> tuple[str, str]:
+    state, formula = model.states[d], model._system.orders[d]
+    if model._order is None and not isinstance(formula.tree, syntax.Number):
+        text = formula.text if isinstance(formula.tree, syntax.Name) else f"({formula.text})"
+        latex = expression_latex(formula.tree)
+    elif (order := model.orders[state]) == 1:
+        return f"d{state}/dt", f"\\frac{{d{name_latex(state)}}}{{dt}}"
+    else:
+        text, latex = number(order), number_latex(order)
+    mark = _MARKS[model.operator]
+    return f"D^{text} {state}", f"{{}}^{{\\mathrm{{{mark}}}}}\\!D^{{{latex}}} {name_latex(state)}"
+
+
+def equation_blocks(model: Model) -> list[Block]:
+    """The equations, and what they refer to."""
+    system = model._system
+    rows = [_equation(_derivative(model, d), f) for d, f in enumerate(system.equations)]
+    blocks: list[Block] = [Heading("Equations"), Equations(rows)]
+    for heading, formulas in (
+        ("Definitions", system.definitions),
+        ("Before the start", system.history),
+        ("Costs", system.objective),
+    ):
+        if formulas:
+            rows = [_equation((name, name_latex(name)), f) for name, f in formulas.items()]
+            blocks += [Heading(heading), Equations(rows)]
+    return blocks
+
+
+def _values(model: Model, kind: str, values: Mapping[str, float]) -> Table:
+    rows: list[list[Cell]] = []
+    for name, value in values.items():
+        entry = model._system.entry(name)
+        assert entry is not None
+        limits = getattr(entry, "range", None) or ()
+        rows.append([name, value, entry.unit, " to ".join(map(number, limits)), entry.about])
+    return without_empty_columns(Table([kind, "value", "unit", "range", "about"], rows, 10))
+
+
+def value_blocks(model: Model) -> list[Block]:
+    kinds = {"parameter": model.parameters, "control": model.controls, "initial": model.initial}
+    return [_values(model, kind, values) for kind, values in kinds.items() if values]
+
+
+def document(model: Model) -> list[Block]:
+    file = model._system.file
+    facts = [f"{model.source}."] if model.source else []
+    facts.append(f"{setting_words(model)}.")
+    if model.operator != "caputo":
+        scales = joined([number(value) for value in dict.fromkeys(model._numbers.normalization)])
+        jump = "with" if model.initial_jump else "without"
+        facts.append(f"Normalization {scales}, {jump} the initial jump.")
+    if model.span:
+        unit = f" {model.time_unit}".rstrip()
+        facts.append(f"From t = {number(model.span[0])} to {number(model.span[1])}{unit}.")
+    if model.infected:
+        facts.append(f"Infected: {joined(model.infected)}.")
+    blocks: list[Block] = [Heading(model.name), Paragraph(" ".join(facts))]
+    blocks += equation_blocks(model) + value_blocks(model)
+    if file.scenarios:
+        rows = [
+            [name, ", ".join(f"{key}={number(x, 10)}" for key, x in values.items()) or "nothing"]
+            for name, values in file.scenarios.items()
+        ]
+        blocks.append(Table(["scenario", "changes"], rows))
+    return blocks
+
+
+def table(model: Model) -> Table:
+    """Every value that can be set."""
+    return _values(model, "name", {**model.parameters, **model.controls, **model.initial})

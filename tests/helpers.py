@@ -1,0 +1,57 @@
+"""Short ways to write a model, and independent answers."""
+
+import json
+import re
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+from pymittagleffler import mittag_leffler
+
+import fracepi
+from fracepi.model.loading import read_model_text
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f'"{key}" = {toml(item)}' for key, item in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def model_text(equations, initial, **keys):
+    keys |= {"equations": equations, "initial": initial}
+    return "".join(f"{key} = {toml(value)}\n" for key, value in keys.items())
+
+
+def make(equations, initial, **keys):
+    return fracepi.loads(model_text(equations, initial, **keys))
+
+
+def changed(name, scenario=None, **keys):
+    """A bundled model with other top-level keys."""
+    text = read_model_text(name)
+    for key, value in keys.items():
+        text = f"{key} = {toml(value)}\n" + re.sub(rf"(?m)^{key} = .*\n", "", text)
+    return fracepi.loads(text, scenario)
+
+
+def ml(z, a, b=1.0):
+    """The Mittag-Leffler function of real arguments."""
+    return np.real(mittag_leffler(np.asarray(z, dtype=float), float(a), float(b)))
+
+
+def states(run):
+    return np.array([run[name] for name in run.model.states])
+
+
+def worst_share(found, right):
+    """The largest error, relative to each state's largest value."""
+    found, right = np.atleast_2d(found), np.atleast_2d(right)
+    return (np.abs(found - right).max(axis=1) / np.abs(right).max(axis=1)).max()
+
+
+@contextmanager
+def quietly():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fracepi.FracepiWarning)
+        yield

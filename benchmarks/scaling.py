@@ -29,7 +29,9 @@ def groups(count: int) -> fracepi.Model:
             f'R{g} = "0.03*S{g} - 0.0196*R{g}"',
         ]
         initial += [f"{s}{g} = {y}" for s, y in zip("SIATR", (35, 24, 15, 8, 0), strict=True)]
-    head = f'order = 0.9\nspan = [0, 500]\n[definitions]\npressure = "({pressure})/{count}"'
+    infected = [f"{s}{g}" for g in range(count) for s in "IAT"]
+    head = f"order = 0.9\nspan = [0, 500]\ninfected = {infected}\n"
+    head += f'[definitions]\npressure = "({pressure})/{count}"'
     return fracepi.loads("\n".join([head, "[equations]", *equations, "[initial]", *initial]))
 
 

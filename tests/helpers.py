@@ -55,3 +55,14 @@ def quietly():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fracepi.FracepiWarning)
         yield
+
+
+def analyzed(model, **options):
+    with quietly():
+        return fracepi.analyze(model, **options)
+
+
+def formula_value(text, values):
+    """What a formula comes to, read as a model file would read it."""
+    model = make({"_y": "0"}, {"_y": text}, parameters=dict(values))
+    return model.initial["_y"]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from fracepi.errors import FracepiError, FracepiWarning, InputError, SolveError
 
 if TYPE_CHECKING:
+    from fracepi.analysis.analyze import Analysis, analyze
     from fracepi.model.loading import load, loads, models
     from fracepi.model.model import Model
     from fracepi.simulation.simulate import simulate
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Analysis",
     "FracepiError",
     "FracepiWarning",
     "InputError",
@@ -27,6 +29,7 @@ __all__ = [
     "Solution",
     "SolveError",
     "Trajectory",
+    "analyze",
     "load",
     "loads",
     "models",
@@ -35,6 +38,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Analysis": "analysis.analyze",
+    "analyze": "analysis.analyze",
     "Model": "model.model",
     "Solution": "solver.functions",
     "Trajectory": "simulation.trajectory",

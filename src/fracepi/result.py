@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +38,28 @@ class Result(Shown):
     def _plot(self, path: str | os.PathLike[str] | None, **options: Any) -> Figure:
         figure: Figure = _views().as_figure(self, path, **options)
         return figure
+
+    @staticmethod
+    def _latex(expression: str) -> str:
+        return str(_views().as_latex(expression))
+
+
+def plain_data(value: Any) -> Any:
+    """Findings as JSON holds them: a complex number is [real, imaginary], and NaN is None."""
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+        return {name: plain_data(getattr(value, name)) for name in names if name[0] != "_"}
+    if hasattr(value, "_asdict"):
+        return plain_data(value._asdict())
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain_data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_data(item) for item in value]
+    if isinstance(value, complex):
+        return plain_data([value.real, value.imag])
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def warn(messages: Iterable[str]) -> None:

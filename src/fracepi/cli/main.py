@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import fracepi
+from fracepi.cli.analyze import analyze
 from fracepi.cli.models import models
 from fracepi.cli.new import new
 from fracepi.cli.output import tell
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (models, show, new, simulate):
+for command in (models, show, new, simulate, analyze):
     app.command()(command)
 
 

@@ -80,6 +80,7 @@ Only = Annotated[
         panel=OUTPUT,
     ),
 ]
+Latex = Annotated[bool, option("--latex", help="Print LaTeX for a manuscript.", panel=OUTPUT)]
 Json = Annotated[bool, option("--json", help="Print one JSON object.", panel=OUTPUT)]
 Output = Annotated[
     Path | None,
@@ -137,6 +138,14 @@ def number_list(flag: str, text: str) -> list[float]:
         )
     first, last, gaps = parts[0], parts[1], int(parts[2]) - 1
     return [first + (last - first) * i / gaps for i in range(gaps)] + [last]
+
+
+def interval(flag: str, text: str) -> tuple[float, float]:
+    """LO:HI."""
+    if text.count(":") != 1:
+        raise InputError(f"{flag} takes a range as LO:HI, as in 0:0.5; not '{shorten(text)}'.")
+    low, high = text.split(":")
+    return number(flag, low), number(flag, high)
 
 
 def assignment(flag: str, text: str, example: str) -> tuple[str, str]:

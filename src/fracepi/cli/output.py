@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fracepi.errors import InputError
 from fracepi.files import PLOT_FORMATS, check_target, write_text
 
 if TYPE_CHECKING:
@@ -49,6 +50,8 @@ class Destination:
     as_latex: bool = False
 
     def __post_init__(self) -> None:
+        if self.as_latex and self.as_json:
+            raise InputError("Choose one of --latex and --json.")
         if self.output is not None:
             check_target(self.output, FORMATS)
         if self.plot is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import NamedTuple
 
-from fracepi.model.graph import ON_STATE, Graph, Leaf
+from fracepi.model.graph import ON_STATE, VARYING, Graph, Leaf
 from fracepi.solver.program import Op
 
 # A product of nodes, each with a whole power; and a sum of such products, with their factors.
@@ -30,14 +30,17 @@ def _product(first: Terms, second: Terms) -> Terms:
     return terms
 
 
-def expand(graph: Graph, roots: list[int]) -> list[Terms]:
-    """Each root multiplied out. Functions, and sums in a divisor, stay whole."""
+def expand(graph: Graph, roots: list[int], whole_constants: bool = False) -> list[Terms]:
+    """Each root multiplied out. Functions and sums in a divisor stay whole, and if asked so do
+    constant factors such as (1 - p)."""
     found: dict[int, Terms] = {}
     for i in graph.needed(roots):
         op, a, b = graph.nodes[i]
         terms: Terms = {((i, 1),): 1.0}
-        if op == Leaf.NUMBER:
+        if op == Leaf.NUMBER and (a in (0, 1) or not whole_constants):
             terms = {(): a}
+        elif whole_constants and not graph.depends[i] & VARYING:
+            pass
         elif op == Op.NEG:
             terms = {monomial: -factor for monomial, factor in found[a].items()}
         elif op in (Op.ADD, Op.SUB) and len(found[a]) + len(found[b]) <= MOST_TERMS:

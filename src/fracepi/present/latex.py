@@ -148,6 +148,14 @@ def expression_latex(expression: syntax.Expression) -> str:
             return text
 
 
+def text_latex(text: str) -> str:
+    """A formula that fracepi derived. One that is too large to parse stays text."""
+    try:
+        return expression_latex(syntax.parse(text))
+    except syntax.ExpressionError:
+        return f"\\text{{{escape(text)}}}"
+
+
 def _block(block: Block) -> str:
     match block:
         case Heading(text):

@@ -14,17 +14,22 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from fracepi.present.document import Cell, Table
+from fracepi.present.latex import text_latex
 from fracepi.present.page import document_html
 from fracepi.present.terminal import document_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_VIEWS = {"Model": "model_view", "Trajectory": "trajectory_view"}
+_VIEWS = {"Model": "model_view", "Trajectory": "trajectory_view", "Analysis": "analysis_view"}
 
 
 def view_of(result: object) -> ModuleType:
     return importlib.import_module(f"fracepi.present.{_VIEWS[type(result).__name__]}")
+
+
+def as_latex(expression: str) -> str:
+    return text_latex(expression)
 
 
 def as_text(result: object) -> str:

@@ -1,0 +1,152 @@
+"""The graph in SymPy's terms, and SymPy's results in the model file's own syntax."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+from fracepi.analysis.deadline import Intractable
+from fracepi.analysis.field import Field
+from fracepi.model.graph import VARYING, Evaluator, Leaf
+from fracepi.solver.program import Op
+
+Expr = Any
+_ARITHMETIC = (Op.ADD, Op.SUB, Op.MUL, Op.DIV, Op.NEG)
+_OPERATIONS: dict[int, Any] = {
+    Op.ADD: lambda a, b: a + b,
+    Op.SUB: lambda a, b: a - b,
+    Op.MUL: lambda a, b: a * b,
+    Op.DIV: lambda a, b: a / b,
+    Op.NEG: lambda a, _: -a,
+    Op.EXP: lambda a, _: sympy.exp(a),
+    Op.LOG: lambda a, _: sympy.log(a),
+    Op.SQRT: lambda a, _: sympy.sqrt(a),
+    Op.SIN: lambda a, _: sympy.sin(a),
+    Op.COS: lambda a, _: sympy.cos(a),
+    Op.TANH: lambda a, _: sympy.tanh(a),
+    Op.ABS: lambda a, _: sympy.Abs(a),
+    Op.MIN: sympy.Min,
+    Op.MAX: sympy.Max,
+    Op.GAMMA: lambda a, _: sympy.gamma(a, evaluate=False),
+    Op.STEP: lambda a, _: sympy.Heaviside(a, 1),
+    Op.GATE: lambda a, b: a * b,
+}
+
+
+def rational(value: float) -> Expr:
+    """The decimal number that the user wrote."""
+    fraction = Fraction(repr(float(value)))
+    return sympy.Rational(fraction.numerator, fraction.denominator)
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    if exponent.is_number and abs(exponent) > 64:
+        raise Intractable  # an exact power could fill the memory
+    return base**exponent
+
+
+class Translation:
+    """Nodes as SymPy expressions.
+
+    With `numeric`, parameters are their values, as exact fractions. Otherwise they are symbols,
+    and with `grouped` so is each constant sum such as (d + k1 + k2): it then comes out of the
+    algebra as it went in.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        inputs: Mapping[str, float],
+        numeric: bool = False,
+        grouped: bool = False,
+    ) -> None:
+        self.graph, self.inputs = field.graph, inputs
+        self.numeric, self.grouped = numeric, grouped
+        self.states = [sympy.Symbol(name) for name in field.names]
+        self.values: dict[Expr, Expr] = {}  # of the symbols that are not states
+        self.groups: dict[Expr, Expr] = {}
+        self._found: dict[int, Expr] = dict(zip(field.states, self.states, strict=True))
+
+    def __call__(self, roots: list[int]) -> list[Expr]:
+        for i in self.graph.needed(roots):
+            if i not in self._found:
+                self._found[i] = self._translate(i)
+        return [self._found[root] for root in roots]
+
+    def _translate(self, i: int) -> Expr:
+        op, a, b = self.graph.nodes[i]
+        if op == Leaf.NUMBER:
+            return rational(a)
+        if op == Leaf.INPUT:
+            value = rational(self.inputs[a])
+            if self.numeric:
+                return value
+            self.values[sympy.Symbol(a)] = value
+            return sympy.Symbol(a)
+        constant = not self.graph.depends[i] & VARYING
+        if constant and op not in _ARITHMETIC and self.numeric:
+            return rational(Evaluator(self.graph, [i])(self.inputs)[0])
+        if op not in _OPERATIONS and op != Op.POW:
+            raise Intractable
+        x, y = self._found[a], self._found[b]
+        result = _power(x, y) if op == Op.POW else _OPERATIONS[op](x, y)
+        is_sum = self.grouped and op in (Op.ADD, Op.SUB)
+        if constant and not result.is_Rational and (is_sum or op not in _ARITHMETIC):
+            return self.group(result)
+        return result
+
+    def group(self, expression: Expr) -> Expr:
+        """A symbol that stands for a constant expression."""
+        if self.value(expression) < 0 and expression.is_Add:
+            return -self.group(-expression)
+        whole = self.ungrouped(expression)
+        for symbol, known in self.groups.items():
+            if known == whole:
+                return symbol
+        symbol = sympy.Dummy()
+        self.groups[symbol], self.values[symbol] = whole, rational(self.value(expression))
+        return symbol
+
+    def ungrouped(self, expression: Expr) -> Expr:
+        return expression.xreplace(self.groups)
+
+    def value(self, expression: Expr) -> float:
+        """NaN where the expression is not a real number."""
+        number = sympy.N(sympy.S(expression).xreplace(self.values), 30)
+        return float(number) if number.is_real and number.is_number else float("nan")
+
+
+class _Printer(StrPrinter):  # type: ignore[misc]
+    def _print_Abs(self, expression: Expr) -> str:
+        return f"abs({self._print(expression.args[0])})"
+
+    def _print_Heaviside(self, expression: Expr) -> str:
+        return f"step({self._print(expression.args[0])})"
+
+    def _print_Exp1(self, expression: Expr) -> str:
+        return "exp(1)"
+
+    def _print_LatticeOp(self, expression: Expr) -> str:
+        inside = ", ".join(sorted(map(self._print, expression.args)))
+        return f"{type(expression).__name__.lower()}({inside})"
+
+    def _print_Float(self, expression: Expr) -> str:
+        return f"{float(expression):.12g}"
+
+    def _print_Add(self, expression: Expr, order: object = None) -> str:
+        """Positive terms first, as in 1 - r."""
+        terms = sorted(expression.as_ordered_terms(), key=lambda t: t.could_extract_minus_sign())
+        text = " + ".join(map(self._print, terms))
+        return text.replace("+ -", "- ")
+
+
+def text(expression: Expr) -> str:
+    """An expression that a model file would accept."""
+    exponents = {power.exp for power in expression.atoms(sympy.Pow)}
+    long = {q for q in expression.atoms(sympy.Rational) if q.q > 4 and q not in exponents}
+    expression = expression.xreplace({q: sympy.Float(q, 15) for q in long})
+    return str(_Printer().doprint(expression)).replace("**", "^")

@@ -1,0 +1,52 @@
+"""A time limit for symbolic work, which can otherwise take any time at all."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class Intractable(Exception):
+    """The algebra cannot go on: the expressions are not of the kind that it handles."""
+
+
+class _Expired(BaseException):
+    """Raised inside a job whose time is up."""
+
+
+def within(seconds: float, job: Callable[[], T]) -> T | None:
+    """What the job returns, or None if it takes too long or is Intractable.
+
+    It runs in a thread of its own, which works on every platform and from any thread.
+    """
+    results: list[T] = []
+    errors: list[Exception] = []
+
+    def work() -> None:
+        try:
+            try:
+                results.append(job())
+            except (Intractable, RecursionError):
+                pass
+            except Exception as error:
+                errors.append(error)
+        except _Expired:
+            pass
+
+    if seconds <= 0:
+        return None
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        thread.join(seconds)
+    finally:
+        if thread.is_alive() and not results:
+            identity, expired = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Expired)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, expired)
+    if errors:
+        raise errors[0]
+    return results[0] if results else None

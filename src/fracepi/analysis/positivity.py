@@ -1,0 +1,160 @@
+"""Whether states stay non-negative, and how large their total can grow."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from fracepi.analysis.field import Setting
+from fracepi.analysis.terms import TermTable, combine
+from fracepi.model.flows import Monomial
+from fracepi.model.graph import VARYING, Evaluator, Leaf
+from fracepi.solver.program import Floats, Op
+
+ANY = (-math.inf, math.inf)
+
+
+class Signs:
+    """The range of each node while every state is non-negative, by interval arithmetic."""
+
+    def __init__(self, setting: Setting, nodes: list[int], empty: int | None = None) -> None:
+        graph = setting.field.graph
+        needed = graph.needed(nodes)
+        constants = [i for i in needed if not graph.depends[i] & VARYING]
+        values = Evaluator(graph, constants)(setting.inputs)
+        self.ranges = {i: (float(x), float(x)) for i, x in zip(constants, values, strict=True)}
+        for i in needed:
+            op, a, b = graph.nodes[i]
+            if op in (Leaf.STATE, Leaf.DELAYED):
+                self.ranges[i] = (0.0, 0.0 if i == empty else math.inf)
+            elif i not in self.ranges:
+                self.ranges[i] = _interval(op, self.ranges[a], self.ranges[b], a == b)
+
+    def of(self, part: Monomial) -> float:
+        """1 if the product is never negative, 0 if it is always zero, and NaN if not known."""
+        if any(self.ranges[node] == (0, 0) and power > 0 for node, power in part):
+            return 0.0
+        return (
+            1.0 if all(self.ranges[n][0] >= 0 or power % 2 == 0 for n, power in part) else math.nan
+        )
+
+
+def _interval(
+    op: int, x: tuple[float, float], y: tuple[float, float], square: bool
+) -> tuple[float, float]:
+    if op == Op.ADD:
+        return x[0] + y[0], x[1] + y[1]
+    if op == Op.SUB:
+        return x[0] - y[1], x[1] - y[0]
+    if op == Op.NEG:
+        return -x[1], -x[0]
+    if op == Op.DIV and y[0] >= 0 and y[1] > 0:
+        return _interval(Op.MUL, x, (1 / y[1], 1 / y[0] if y[0] else math.inf), False)
+    if op == Op.MUL:
+        products = [a * b if a and b else 0.0 for a in x for b in y]
+        return max(min(products), 0.0 if square else -math.inf), max(products)
+    if op in (Op.MIN, Op.MAX):
+        pick = min if op == Op.MIN else max
+        return pick(x[0], y[0]), pick(x[1], y[1])
+    if op in (Op.EXP, Op.TANH, Op.STEP) or (op in (Op.SQRT, Op.LOG) and x[0] >= 0):
+        rising = {Op.EXP: np.exp, Op.TANH: np.tanh, Op.SQRT: np.sqrt, Op.LOG: np.log}.get(Op(op))
+        with np.errstate(all="ignore"):
+            low, high = rising(x) if rising else np.heaviside(x, 1.0)
+        return float(low), float(high)
+    if op == Op.ABS or (op == Op.POW and x[0] >= 0):
+        return 0.0, 0.0 if x == (0, 0) and (op == Op.ABS or y[0] > 0) else math.inf
+    return (-1.0, 1.0) if op in (Op.SIN, Op.COS) else ANY
+
+
+class Orthant(NamedTuple):
+    invariant: bool | None  # None if neither proved nor refuted
+    states: list[str]  # that can go negative, or for which that was not excluded
+
+
+def _can_go_negative(setting: Setting, d: int) -> bool:
+    """Look for a point with this state empty and its rate negative. One is a counterexample."""
+    field, random = setting.field, np.random.default_rng(0)
+    leaves = {
+        node: setting.size * 10 ** random.uniform(-4, 2, 2000) * (random.uniform(size=2000) > 0.3)
+        for node in (*field.states, *field.delayed)
+    }
+    leaves[field.states[d]] *= 0
+    pairs = zip(field.delayed, field.at_rest(field.delayed), strict=True)
+    for node, now in pairs:
+        if setting.lags[field.lags.index(field.graph.nodes[node].b)] == 0:
+            leaves[node] = leaves[now]
+    rates = Evaluator(field.graph, [field.with_delays[d]])(setting.inputs, leaves)[0]
+    return bool(np.any(rates < -1e-9 * np.nanmedian(np.abs(rates))))
+
+
+def _table(setting: Setting) -> TermTable:
+    field = setting.field
+    return TermTable(field.graph, field.with_delays) if setting.lags.any() else field.table
+
+
+def check_orthant(setting: Setting) -> Orthant:
+    """No state goes negative if no rate is negative where its state is zero."""
+    field, table = setting.field, _table(setting)
+    matrix, doubtful = table.matrix(setting.inputs), []
+    for d, state in enumerate(field.states):
+        rate = field.with_delays[d] if setting.lags.any() else field.rates.roots[d]
+        signs = Signs(setting, [rate], state)
+        terms = [x * signs.of(part) for x, part in zip(matrix[d], table.parts, strict=True) if x]
+        if signs.ranges[rate][0] < 0 and not all(term >= 0 for term in terms):
+            doubtful.append(d)
+    if refuted := [d for d in doubtful if _can_go_negative(setting, d)]:
+        return Orthant(False, [field.names[d] for d in refuted])
+    instant = setting.operator[1]
+    if not setting.model.initial_jump and instant.any():
+        # Removing the jump moves the point from which the solution is pulled.
+        moved = setting.initial - instant * setting.rates(setting.initial)
+        doubtful += [int(d) for d in np.flatnonzero(moved < 0) if d not in doubtful]
+    return Orthant(None if doubtful else True, [field.names[d] for d in doubtful])
+
+
+class Bound(NamedTuple):
+    """D(w·y) ≤ inflow - rate (w·y), with the least rate that of the state `slowest`."""
+
+    weights: Floats
+    inflow: float
+    rate: float
+    slowest: int
+    constant: bool
+
+
+def _weights(matrix: Floats, linear: list[int], others: list[int]) -> Floats | None:
+    """Weights of 1 or more under which every gain is outweighed, as when cells make virus."""
+    losses = -matrix[np.arange(len(matrix)), linear]
+    for rate in losses.min() * 0.5 ** np.arange(1, 8) if losses.min() > 0 else ():
+        rows = np.vstack([matrix[:, others].T, matrix[:, linear].T + rate * np.eye(len(matrix))])
+        rows /= np.abs(rows).max(axis=1, keepdims=True).clip(1e-300)
+        found = linprog(np.ones(len(matrix)), rows, np.zeros(len(rows)), bounds=(1, None))
+        if found.success:
+            return np.asarray(found.x)
+    return None
+
+
+def population_bound(setting: Setting) -> Bound | None:
+    """A linear inequality for the sum of the states, or failing that for a weighted sum."""
+    if not setting.one_order:
+        return None
+    field, table = setting.field, _table(setting)
+    parts = list(dict.fromkeys([*table.parts, (), *(((node, 1),) for node in field.states)]))
+    matrix = np.zeros((len(field.states), len(parts)))
+    matrix[:, : len(table.parts)] = table.matrix(setting.inputs)
+    linear, constant = [parts.index(((node, 1),)) for node in field.states], parts.index(())
+    others = [k for k in range(len(parts)) if k != constant and k not in linear]
+    signs = Signs(setting, [node for part in parts for node, _ in part])
+    for attempt in range(2):
+        weights = _weights(matrix, linear, others) if attempt else np.ones(len(matrix))
+        if weights is None:
+            break
+        net = combine(weights, matrix)
+        rates, inflow = -net[linear] / weights, max(float(net[constant]), 0.0)
+        losing = all(net[k] == 0 or net[k] * signs.of(parts[k]) <= 0 for k in others)
+        if losing and (rates.min() > 0 or (rates.min() == 0 and inflow == 0)):
+            return Bound(weights, inflow, float(rates.min()), int(rates.argmin()), not net.any())
+    return None

@@ -1,0 +1,45 @@
+"""`fracepi analyze`."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from fracepi.cli import options as o
+from fracepi.cli.output import Destination, tell
+
+Along = Annotated[
+    str | None,
+    o.option("--along", metavar="NAME=LO:HI", help="Follow the equilibria along a parameter."),
+]
+TimeLimit = Annotated[
+    str | None,
+    o.option("--time-limit", metavar="SECONDS", help="For each piece of algebra; 3 by default."),
+]
+
+
+def analyze(
+    model: o.ModelName,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    order: o.Order = None,
+    operator: o.Operator = None,
+    along: Along = None,
+    time_limit: TimeLimit = None,
+    latex: o.Latex = False,
+    as_json: o.Json = False,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    seed: o.Seed = None,
+) -> None:
+    """Find R0, the equilibria, their stability and their bifurcations."""
+    import fracepi
+
+    destination = Destination(as_json, output, plot, latex)
+    given: dict[str, Any] = o.numbers(time_limit=time_limit)
+    if along is not None:
+        name, text = o.assignment("--along", along, "NAME=LO:HI")
+        given["along"] = {name: o.interval("--along", text)}
+    analysis = fracepi.analyze(o.load_model(model, scenario, settings, order, operator), **given)
+    for warning in analysis.warnings[len(analysis._first_warnings) :]:
+        tell(f"Warning: {warning}")
+    destination.deliver(analysis)

@@ -168,17 +168,16 @@ def test_the_numbers_do_not_need_the_algebra():
     assert "may have missed" in analysis.warnings[0]
 
 
-def test_a_job_that_runs_out_of_time_is_stopped():
+def test_a_job_that_runs_out_of_time_is_stopped_even_if_it_swallows_the_first_signal():
     beats = []
 
     def endless():
-        try:
-            while True:
-                time.sleep(0.001)
-        finally:
-            beats.append("stopped")
+        for _ in range(2):
+            try:
+                while True:
+                    time.sleep(0.001)
+            except BaseException:
+                beats.append("told")
 
-    assert within(0.05, endless) is None
-    for _ in range(2000):
-        time.sleep(0.005 * (not beats))
-    assert beats == ["stopped"]
+    assert within(0.3, endless) is None
+    assert beats == ["told", "told"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -18,6 +19,15 @@ class _Expired(BaseException):
     """Raised inside a job whose time is up."""
 
 
+def _stop(thread: threading.Thread, over: list[bool]) -> None:
+    """Raise in the job until it gives up. Once is not enough: an exception that lands in a
+    finaliser or a callback of the garbage collector is swallowed."""
+    identity, expired = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Expired)
+    while thread.is_alive() and not over:
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, expired)
+        thread.join(0.05)
+
+
 def within(seconds: float, job: Callable[[], T]) -> T | None:
     """What the job returns, or None if it takes too long or is Intractable.
 
@@ -25,6 +35,7 @@ def within(seconds: float, job: Callable[[], T]) -> T | None:
     """
     results: list[T] = []
     errors: list[Exception] = []
+    over: list[bool] = []
 
     def work() -> None:
         try:
@@ -34,6 +45,9 @@ def within(seconds: float, job: Callable[[], T]) -> T | None:
                 pass
             except Exception as error:
                 errors.append(error)
+            finally:
+                over.append(True)
+            time.sleep(0)  # take delivery of an exception that is already on its way
         except _Expired:
             pass
 
@@ -44,9 +58,8 @@ def within(seconds: float, job: Callable[[], T]) -> T | None:
     try:
         thread.join(seconds)
     finally:
-        if thread.is_alive() and not results:
-            identity, expired = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Expired)
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, expired)
-    if errors:
-        raise errors[0]
+        failures = errors.copy()
+        _stop(thread, over)
+    if failures:
+        raise failures[0]
     return results[0] if results else None

@@ -2,6 +2,7 @@
 
 import time
 import timeit
+import tracemalloc
 from collections.abc import Callable
 
 
@@ -17,6 +18,14 @@ def seconds(*jobs: Callable[[], object], rounds: int = 9) -> list[float]:
         for i, (job, count) in enumerate(zip(jobs, counts, strict=True)):
             best[i] = min(best[i], timeit.timeit(job, number=count) / count)
     return best
+
+
+def peak_bytes(job: Callable[[], object]) -> int:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def duration(value: float) -> str:

@@ -1,10 +1,9 @@
 """How the cost of `simulate` grows with a delay, with the span and with the number of states."""
 
-import tracemalloc
 from functools import partial
 
 import fracepi
-from benchmarks.measure import duration, report, seconds
+from benchmarks.measure import duration, peak_bytes, report, seconds
 
 OSCILLATOR = """
 order = 0.95
@@ -33,14 +32,6 @@ def groups(count: int) -> fracepi.Model:
     head = f"order = 0.9\nspan = [0, 500]\ninfected = {infected}\n"
     head += f'[definitions]\npressure = "({pressure})/{count}"'
     return fracepi.loads("\n".join([head, "[equations]", *equations, "[initial]", *initial]))
-
-
-def peak_bytes(job: partial[fracepi.Trajectory]) -> int:
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def compare(measure: str, jobs: list[partial[fracepi.Trajectory]], most: float | None) -> None:

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from fracepi.analysis.analyze import Analysis, analyze
     from fracepi.model.loading import load, loads, models
     from fracepi.model.model import Model
+    from fracepi.sampling.sensitivity import sensitivity
+    from fracepi.sampling.sensitivity_result import Sensitivity
+    from fracepi.sampling.sweep import Sweep, sweep
     from fracepi.simulation.simulate import simulate
     from fracepi.simulation.trajectory import Trajectory
     from fracepi.solver.functions import Solution, solve
@@ -26,18 +29,26 @@ __all__ = [
     "FracepiWarning",
     "InputError",
     "Model",
+    "Sensitivity",
     "Solution",
     "SolveError",
+    "Sweep",
     "Trajectory",
     "analyze",
     "load",
     "loads",
     "models",
+    "sensitivity",
     "simulate",
     "solve",
+    "sweep",
 ]
 
 _HOMES = {
+    "Sweep": "sampling.sweep",
+    "sweep": "sampling.sweep",
+    "Sensitivity": "sampling.sensitivity_result",
+    "sensitivity": "sampling.sensitivity",
     "Analysis": "analysis.analyze",
     "analyze": "analysis.analyze",
     "Model": "model.model",

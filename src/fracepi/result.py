@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from fracepi.errors import FracepiWarning
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -38,6 +39,14 @@ class Result(Shown):
     def _plot(self, path: str | os.PathLike[str] | None, **options: Any) -> Figure:
         figure: Figure = _views().as_figure(self, path, **options)
         return figure
+
+    def _frame(self) -> pd.DataFrame:
+        return _views().as_frame(self)
+
+    def _fields(self) -> dict[str, Any]:
+        """The public fields as JSON, with the model's settings in the place of the model."""
+        fields = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        return {**fields.pop("model")._settings(), **plain_data(fields)}
 
     @staticmethod
     def _latex(expression: str) -> str:

@@ -81,3 +81,11 @@ def test_a_jump_without_a_solution_fails():
     model = make({"y": "y^2"}, {"y": 1}, operator="atangana-baleanu", order=0.5)
     with pytest.raises(fracepi.SolveError, match="jump has no solution at t = 0"):
         fracepi.simulate(model, until=1)
+
+
+@given(st.sampled_from(NON_SINGULAR), st.floats(0.5, 1), st.floats(1, 50))
+def test_without_the_jump_an_empty_state_starts_empty(operator, order, size):
+    model = fracepi.load("treatment").with_operator(operator, initial_jump=False)
+    with quietly():
+        run = fracepi.simulate(model.with_values(alpha=order, S=size), at=[0, 1])
+    assert (run["S"][0], run["R"][0]) == pytest.approx((size, 0), abs=1e-12)

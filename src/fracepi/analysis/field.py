@@ -88,9 +88,10 @@ class Field:
     """The structure of the equations. States that only count, such as total deaths, are left out:
     they would grow for ever at an endemic state."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, graph: Graph | None = None) -> None:
+        """`graph` is a copy of the model's that has more nodes."""
         system = self.system = model._system
-        graph = self.graph = system.graph.copy()
+        graph = self.graph = graph or system.graph.copy()
         if any(graph.depends[rate] & ON_TIME for rate in system.rates):
             _refuse_time(model)
         at_rest = self.at_rest(system.rates)

@@ -73,7 +73,7 @@ class NextGeneration:
 
     def before_the_epidemic(self, initial: Floats) -> Floats:
         """The initial states, with everyone put back among the susceptible of their group."""
-        initial = np.maximum(initial, 0.0)
+        initial = np.where(initial.real >= 0, initial, 0.0)
         y = np.where(self.healthy, initial, 0.0)
         for members, susceptible in self._populations:
             if susceptible:

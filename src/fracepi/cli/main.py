@@ -14,8 +14,10 @@ from fracepi.cli.analyze import analyze
 from fracepi.cli.models import models
 from fracepi.cli.new import new
 from fracepi.cli.output import tell
+from fracepi.cli.sensitivity import sensitivity
 from fracepi.cli.show import show
 from fracepi.cli.simulate import simulate
+from fracepi.cli.sweep import sweep
 from fracepi.errors import FracepiError, FracepiWarning, InputError
 
 app = typer.Typer(
@@ -24,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (models, show, new, simulate, analyze):
+for command in (models, show, new, simulate, analyze, sweep, sensitivity):
     app.command()(command)
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fracepi.model.model import Model
 
 MODEL, SOLVER, OUTPUT = "Model", "Solver", "Output"
+RUNNING = "Running"
 
 
 def option(*flags: str, metavar: str | None = None, help: str, panel: str | None = None) -> object:
@@ -100,6 +101,27 @@ Seed = Annotated[
     int | None,
     option("--seed", metavar="INTEGER", help="Fix anything that is random.", panel=OUTPUT),
 ]
+Measure = Annotated[
+    str,
+    option("--measure", metavar="NAME", help="value (the default), peak, total or equilibrium."),
+]
+Workers = Annotated[
+    int | None,
+    option("--workers", metavar="N", help="Threads; all cores by default.", panel=RUNNING),
+]
+Scheduler = Annotated[
+    str | None,
+    option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.", panel=RUNNING),
+]
+Checkpoint = Annotated[
+    Path | None,
+    option(
+        "--checkpoint",
+        metavar="FOLDER",
+        help="Keep finished batches here, and resume from them.",
+        panel=RUNNING,
+    ),
+]
 MOST_COUNT = 10_000_000
 
 
@@ -154,6 +176,15 @@ def assignment(flag: str, text: str, example: str) -> tuple[str, str]:
     if not sign or not name.strip() or "=" in value:
         raise InputError(f"{flag} takes one {example}, not '{shorten(text)}'. Repeat it for more.")
     return name.strip(), value
+
+
+def assignments(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    """A repeated NAME=TEXT, with each name once."""
+    pairs = [assignment(flag, text, example) for text in texts or ()]
+    for position, (name, _) in enumerate(pairs):
+        if name in dict(pairs[:position]):
+            raise InputError(f"{flag} names {shorten(name)} twice. Remove one.")
+    return dict(pairs)
 
 
 def load_model(

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.model.derivatives import gradients
+from fracepi.model.derivatives import gradients, tangents
 from fracepi.model.graph import ON_STATE, ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.switches import Switches
 from fracepi.solver.arrays import Problem
@@ -25,15 +25,31 @@ if TYPE_CHECKING:
 FORCED_STEPS = 64
 
 
+def rate_name(name: str, block: int) -> str:
+    """The input that says how fast the input `name` moves in one block of sensitivities."""
+    return f"{name} {block}"
+
+
 def _rows(rows: Iterable[tuple[int, ...]], width: int) -> Integers:
     return np.array(list(rows), dtype=np.int64).reshape(-1, width)
 
 
 class Compiled:
-    """A System's rates, and some outputs, in the form in which the solvers need them."""
+    """A System's rates, and some outputs, in the form in which the solvers need them.
 
-    def __init__(self, system: System, graph: Graph, outputs: list[int]) -> None:
-        self.system, self.graph = system, graph
+    Each of the `directions` adds a block of sensitivities of the states and of the outputs. It
+    names the inputs that move, at rates which are further inputs, named by `rate_name`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        graph: Graph,
+        outputs: list[int],
+        integrate: bool = False,
+        directions: Sequence[Sequence[str]] = (),
+    ) -> None:
+        self.system, self.graph, self.blocks = system, graph, 1 + len(directions)
         roots = [*system.rates, *outputs]
         self.delayed = graph.leaves(roots, Leaf.DELAYED)
         self.lags = list(dict.fromkeys(graph.nodes[i].b for i in self.delayed))
@@ -41,10 +57,35 @@ class Compiled:
         self.switch_time = graph.leaf(Leaf.SWITCH_TIME)
         roots = graph.substitute(roots, {i: self._with_history(i) for i in self.delayed})
         n = len(system.states)
-        self.switches = Switches(graph, roots[:n])
-        self.rates, self.outputs = self._with_switch_time(roots[:n]), roots[n:]
-        self.forced = self.switches.searched or any(graph.depends[i] & ON_TIME for i in self.rates)
+        stepped = len(roots) if integrate else n  # these are evaluated on every step
+        self.switches = Switches(graph, roots[:stepped])
+        roots = self._with_switch_time(roots)
+        self.forced = self.switches.searched or any(
+            graph.depends[i] & ON_TIME for i in roots[:stepped]
+        )
         self.lag_values = Evaluator(graph, self.lags)
+        self.rates, self.outputs, self.observed = roots[:n], roots[n:], len(outputs) * integrate
+        self.states, self.slots, self.inputs = (
+            [*system.state_nodes],
+            [*self.delayed],
+            [*system.inputs],
+        )
+        for k, names in enumerate(directions):
+            changes = tangents(graph, roots, self._add_block(k, names))
+            self.rates, self.outputs = self.rates + changes[:n], self.outputs + changes[n:]
+
+    def _add_block(self, k: int, names: Sequence[str]) -> dict[int, int]:
+        """Make the leaves of one block of sensitivities, and say whose change each is."""
+        graph, first = self.graph, len(self.states)
+        seeds = {}
+        for leaf in (*self.system.state_nodes, *self.delayed):
+            kind, state, lag = graph.nodes[leaf]
+            seeds[leaf] = graph.leaf(Leaf(kind), first + state, lag)
+            (self.states if lag is None else self.slots).append(seeds[leaf])
+        for name in names:
+            self.inputs.append(rate_name(name, k))
+            seeds[graph.leaf(Leaf.INPUT, name)] = graph.leaf(Leaf.INPUT, self.inputs[-1])
+        return seeds
 
     def _with_history(self, delayed: int) -> int:
         """The history at t - lag while that is before the start, and the solution afterwards."""
@@ -71,7 +112,9 @@ class Compiled:
     def _jacobian(self) -> list[tuple[int, int, int, int]]:
         """Rows of (equation, state, node, lag or -1)."""
         graph, rows = self.graph, []
-        slopes = gradients(graph, self.rates, [*self.system.state_nodes, *self.delayed])
+        slopes = gradients(
+            graph, self.rates[: len(self.system.states)], [*self.system.state_nodes, *self.delayed]
+        )
         for row, gradient in enumerate(slopes):
             for variable, node in gradient.items():
                 _, state, lag = graph.nodes[variable]
@@ -85,8 +128,8 @@ class Compiled:
         needed = graph.needed([*self.rates, *self.outputs, *slopes])
         numbers = [i for i in needed if graph.nodes[i].op == Leaf.NUMBER]
         computed = [i for i in needed if graph.nodes[i].op >= 0]
-        inputs = [graph.leaf(Leaf.INPUT, name) for name in self.system.inputs]
-        layout = [graph.time, self.switch_time, *self.system.state_nodes, *self.delayed]
+        inputs = [graph.leaf(Leaf.INPUT, name) for name in self.inputs]
+        layout = [graph.time, self.switch_time, *self.states, *self.slots]
         layout += [*self.flags, *inputs, *numbers, *computed]
         register = {node: position for position, node in enumerate(layout)}
 
@@ -96,7 +139,8 @@ class Compiled:
             return _rows(((op, register[i], register[a], register[b]) for i, op, a, b in chosen), 4)
 
         for_rates = graph.needed(self.rates)
-        slots = (graph.nodes[i] for i in self.delayed)
+        slots = (graph.nodes[i] for i in self.slots)
+        outputs = np.array([register[i] for i in self.outputs], dtype=np.int64)
         return Program(
             setup=section(computed, varying=False),
             rate_code=section(for_rates),
@@ -105,7 +149,10 @@ class Compiled:
             constants=np.array([graph.nodes[i].a for i in numbers], dtype=np.float64),
             rates=np.array([register[i] for i in self.rates], dtype=np.int64),
             jacobian=_rows(((d, e, register[i], k) for d, e, i, k in jacobian), 4),
-            outputs=np.array([register[i] for i in self.outputs], dtype=np.int64),
+            outputs=outputs,
+            integrands=outputs[: len(outputs) * bool(self.observed)],
+            block=len(self.system.states),
+            observed=self.observed,
             delayed=_rows(((node.a, self.lags.index(node.b)) for node in slots), 2),
             lag_count=len(self.lags),
             register_count=len(layout),
@@ -121,16 +168,21 @@ class Compiled:
     def problem(
         self, numbers: Numbers, operator: str, initial_jump: bool, start: float, end: float
     ) -> Problem:
-        """The numbers of one solve."""
+        """The numbers of one solve. The inputs include the rates at which the directions move."""
         order, instant, gain = coefficients(operator, numbers.order, numbers.normalization)
+        initial, names = numbers.initial, self.system.states
+        if self.blocks > 1:
+            moves = (rate_name(name, k) for k in range(self.blocks - 1) for name in names)
+            initial = np.append(initial, [numbers.inputs.get(name, 0.0) for name in moves])
+            order, instant, gain = (np.tile(x, self.blocks) for x in (order, instant, gain))
         return Problem(
-            initial=numbers.initial,
+            initial=initial,
             order=order,
             instant=instant,
             gain=gain,
             lags=np.array(self.lag_values(numbers.inputs) if self.lags else (), dtype=np.float64),
             switches=self.switches.times(numbers.inputs, start, end),
-            inputs=np.array([numbers.inputs[name] for name in self.system.inputs]),
+            inputs=np.array([numbers.inputs[name] for name in self.inputs]),
             start=start,
             end=end,
             max_step=(end - start) / FORCED_STEPS if self.forced else math.inf,

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from fracepi.model.graph import Graph
+from fracepi.model.graph import Graph, Leaf
 from fracepi.solver.program import Op
 
 
@@ -54,7 +54,12 @@ def _partials(graph: Graph, node: int) -> tuple[int, int]:
 
 def gradients(graph: Graph, roots: list[int], variables: Iterable[int]) -> list[dict[int, int]]:
     """For each root, its derivative by each variable that it depends on."""
-    found: dict[int, dict[int, int]] = {variable: {variable: graph.one} for variable in variables}
+    return _propagate(graph, roots, {variable: {variable: graph.one} for variable in variables})
+
+
+def _propagate(
+    graph: Graph, roots: list[int], found: dict[int, dict[int, int]]
+) -> list[dict[int, int]]:
     minus_one = graph.number(-1)
     for node in graph.needed(roots):
         op, a, b = graph.nodes[node]
@@ -72,3 +77,11 @@ def gradients(graph: Graph, roots: list[int], variables: Iterable[int]) -> list[
                     term = graph.apply(times, partial, slope)
                     gradient[variable] = graph.apply(Op.ADD, so_far, term)
     return [found.get(root, {}) for root in roots]
+
+
+def tangents(graph: Graph, roots: list[int], seeds: Mapping[int, int]) -> list[int]:
+    """How the roots change when each leaf in `seeds` changes at the rate of its node."""
+    # Moving every leaf along its seed by a distance makes this a derivative by that distance.
+    distance = graph.leaf(Leaf.INPUT, "")
+    known = {leaf: {distance: seed} for leaf, seed in seeds.items()}
+    return [slope.get(distance, graph.zero) for slope in _propagate(graph, roots, known)]

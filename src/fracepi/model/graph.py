@@ -109,6 +109,10 @@ class Graph:
             self.depends.append(depends)
         return index
 
+    def find(self, node: Node) -> int | None:
+        """The node's index, if the graph has it."""
+        return self._index.get(node)
+
     def leaf(self, kind: Leaf, a: Any = None, b: Any = None) -> int:
         return self._add(Node(kind, a, b), _LEAF_BITS[kind])
 

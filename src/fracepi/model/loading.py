@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from functools import lru_cache
+from dataclasses import replace
 from pathlib import Path
 
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.files import decode, read_bytes
 from fracepi.model.model import Model
-from fracepi.model.system import System
+from fracepi.model.system import read_system
 
 LARGEST_FILE = 1_000_000  # bytes
 BUNDLED = Path(__file__).with_name("bundled")
@@ -38,28 +38,27 @@ def read_model_text(model: str | os.PathLike[str]) -> str:
     return decode(read_bytes(path, LARGEST_FILE), str(model))
 
 
-@lru_cache(maxsize=16)
-def _system(text: str, name: str) -> System:
-    return System(text, name)
-
-
 def loads(text: str, scenario: str | None = None, *, name: str = "model") -> Model:
     """A Model from the text of a model file. `name` stands for the file in messages."""
     if len(text) > LARGEST_FILE:
         raise InputError(f"{name} is larger than the limit of {LARGEST_FILE / 1e6:g} MB.")
-    system = _system(text, name)
+    system = read_system(text, name)
     file = system.file
-    if scenario is not None and scenario not in file.scenarios:
-        hint = suggestion(str(scenario), file.scenarios)
-        raise InputError(f"{name} has no scenario '{shorten(str(scenario))}'. {hint}")
     values = {key: entry.value for key, entry in (file.parameters | file.controls).items()}
-    model = Model(system, values, None, file.operator, file.initial_jump, scenario)
-    if scenario is None:
-        return model
+    model = Model(system, values, None, file.operator, file.initial_jump, None)
+    return model if scenario is None else with_scenario(model, scenario)
+
+
+def with_scenario(model: Model, scenario: str) -> Model:
+    """The model with a scenario's values on top of its own."""
+    source, scenarios = model._system.source, model._system.file.scenarios
+    if scenario not in scenarios:
+        hint = suggestion(str(scenario), scenarios)
+        raise InputError(f"{source.name} has no scenario '{shorten(str(scenario))}'. {hint}")
     try:
-        return model.with_values(file.scenarios[scenario])
+        return replace(model, scenario=scenario).with_values(scenarios[scenario])
     except InputError as error:
-        place = system.source.at_key(("scenarios", scenario), "this scenario's values are wrong.")
+        place = source.at_key(("scenarios", scenario), "this scenario's values are wrong.")
         raise InputError(f"{place}\n{error}") from None
 
 

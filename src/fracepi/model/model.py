@@ -149,6 +149,20 @@ class Model(Shown):
             raise InputError(f"The model has no value named '{shorten(str(written))}'. {hint}")
         return name
 
+    def _input(self, written: str) -> str | None:
+        """As `_settable`, but the order is its parameter if it has one."""
+        return self._settable(written) or self._system.order_parameter
+
+    def _value(self, written: str) -> float:
+        """The present value of anything that can be set."""
+        if (name := self._input(written)) is not None:
+            return self._numbers.inputs[name]
+        if len(set(self.orders.values())) > 1:
+            raise InputError(
+                "The states differ in order. Make each order a parameter, and name it."
+            )
+        return float(self._numbers.order[0])
+
     def _with_order(self, order: float, values: Mapping[str, float]) -> Model:
         """If the order is a parameter, that is set, so that rates such as mu^alpha follow it."""
         if not 0 < _finite("The order", order) <= 1:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_TIME, VARYING, Evaluator, Graph
 from fracepi.model.lowering import is_linear_in_time
+from fracepi.model.values import columns
 from fracepi.solver.program import Floats, Op
 
 SCAN_POINTS = 20_000
@@ -43,6 +45,16 @@ class Switches:
         for curve in self.curves:
             found.extend(self._search(curve, inputs, start, end))
         return np.array(sorted({time for time in found if start < time < end}), dtype=np.float64)
+
+    def many(self, inputs: Mapping[str, Any], start: float, end: float, count: int) -> Floats:
+        """The same for arrays of inputs: a row for each, padded with infinity."""
+        found = columns(self.solved(inputs), count)
+        if self.curves:
+            table = columns(inputs.values(), count)
+            rows = [self.times(dict(zip(inputs, row, strict=True)), start, end) for row in table]
+            width = max(map(len, rows))
+            found = np.array([np.append(row, [np.inf] * (width - len(row))) for row in rows])
+        return np.sort(np.where((start < found) & (found < end), found, np.inf), axis=1)
 
     def _search(
         self, curve: Evaluator, inputs: Mapping[str, float], start: float, end: float

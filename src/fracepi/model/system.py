@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import graphlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from fracepi.errors import InputError, listing
 from fracepi.model import syntax
@@ -75,8 +76,8 @@ class System:
         if len({lag for formula in self.formulas for lag in formula.lags}) > MOST_LAGS:
             raise self.source.error(f"a model may have at most {MOST_LAGS} different delays.")
 
-    def __reduce__(self) -> tuple[type[System], tuple[str, str]]:
-        return System, (self.source.text, self.source.name)
+    def __reduce__(self) -> tuple[Callable[[str, str], System], tuple[str, str]]:
+        return read_system, (self.source.text, self.source.name)
 
     @cached_property
     def constants(self) -> Constants:
@@ -165,3 +166,9 @@ class System:
         for name in in_order:
             self.scope.nodes[name] = self._lower(formulas[name]).node
         return formulas
+
+
+@lru_cache(maxsize=16)
+def read_system(text: str, name: str) -> System:
+    """The System of a file's text. A worker that is sent it again and again reads it once."""
+    return System(text, name)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,15 @@ class Numbers(NamedTuple):
     initial: Floats
     order: Floats
     normalization: Floats
+
+
+def columns(values: Iterable[Any], count: int) -> Floats:
+    """Numbers, or arrays of `count` numbers, side by side."""
+    given = list(values)
+    table = np.empty((count, len(given)))
+    for k, value in enumerate(given):
+        table[:, k] = value
+    return table
 
 
 class Constants:
@@ -75,6 +84,22 @@ class Constants:
             np.array([found[f.node] if order is None else order for f in system.orders], float),
             np.array([found[formula.node] for formula in system.normalizations], float),
         )
+
+    def many(self, values: Mapping[str, Any], order: Any, count: int) -> tuple[Numbers, Any]:
+        """The same for arrays of `count` values, a row for each, with a mask of the valid rows."""
+        system = self.system
+        found = dict(zip(self.nodes, self.evaluate(values), strict=True))
+        pairs = zip(system.states, system.initial, strict=True)
+        initial = {state: values.get(state, found[formula.node]) for state, formula in pairs}
+        numbers = Numbers(
+            {**values, **initial},
+            columns(initial.values(), count),
+            columns((found[f.node] if order is None else order for f in system.orders), count),
+            columns((found[formula.node] for formula in system.normalizations), count),
+        )
+        valid = np.isfinite(sum(found.values(), np.zeros(count)))
+        valid &= ((numbers.order > 0) & (numbers.order <= 1) & (numbers.normalization > 0)).all(1)
+        return numbers, valid & (columns((found[lag] for lag in self.lags), count) >= 0).all(axis=1)
 
     def _given(self, node: int, values: Mapping[str, float]) -> str:
         graph = self.system.graph

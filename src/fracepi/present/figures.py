@@ -57,6 +57,11 @@ def styled(on_screen: bool = False) -> Iterator[None]:
         _on_screen.reset(token)
 
 
+def line_style(k: int) -> dict[str, Any]:
+    """The kth curve differs in its dashes too, so that it can be told apart in grey."""
+    return {"color": COLOURS[k % len(COLOURS)], "linestyle": ("-", "--", "-.", ":")[k % 4]}
+
+
 def plain(text: str, width: int = 200) -> str:
     """Users' text for a label: wrapped, and not read as mathematics."""
     lines = textwrap.wrap(printable(text), width, max_lines=3, placeholder=" ...")

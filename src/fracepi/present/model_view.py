@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from fracepi.errors import shorten
 from fracepi.model import syntax
@@ -26,24 +26,22 @@ from fracepi.solver.operators import OPERATORS
 _MARKS = {"caputo": "C", "caputo-fabrizio": "CF", "atangana-baleanu": "ABC"}
 
 
-def operator_words(model: Model) -> str:
-    """Such as "Caputo, order 0.9"."""
-    orders = set(model.orders.values())
-    if len(orders) > 1:
-        words = f"orders {number(min(orders))} to {number(max(orders))}"
-    else:
-        words = f"order {number(orders.pop())}"
-    return f"{OPERATORS[model.operator]}, {words}"
+def setting_words(model: Model, varied: Collection[str] = ()) -> str:
+    """Such as "Caputo, order 0.9, scenario endemic", without what a sweep varies."""
+    low, high = min(model.orders.values()), max(model.orders.values())
+    words = [] if "operator" in varied else [OPERATORS[model.operator]]
+    if not {"order", "scenario", model._system.order_parameter} & {*varied}:
+        words.append(
+            f"order {number(low)}" if low == high else f"orders {number(low)} to {number(high)}"
+        )
+    if model.scenario and "scenario" not in varied:
+        words.append(f"scenario {model.scenario}")
+    return ", ".join(words)
 
 
-def setting_words(model: Model) -> str:
-    """The operator, the order and the scenario."""
-    return operator_words(model) + (f", scenario {model.scenario}" if model.scenario else "")
-
-
-def title(model: Model) -> str:
+def title(model: Model, varied: Collection[str] = ()) -> str:
     """Two lines for the top of a plot."""
-    return f"{shorten(' '.join(model.name.split()), 150)}\n{setting_words(model)}"
+    return f"{shorten(' '.join(model.name.split()), 150)}\n{setting_words(model, varied)}"
 
 
 def _equation(left: tuple[str, str], formula: Formula) -> Equation:

@@ -19,9 +19,16 @@ from fracepi.present.page import document_html
 from fracepi.present.terminal import document_text
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
-_VIEWS = {"Model": "model_view", "Trajectory": "trajectory_view", "Analysis": "analysis_view"}
+_VIEWS = {
+    "Model": "model_view",
+    "Trajectory": "trajectory_view",
+    "Analysis": "analysis_view",
+    "Sweep": "sweep_view",
+    "Sensitivity": "sensitivity_view",
+}
 
 
 def view_of(result: object) -> ModuleType:
@@ -30,6 +37,13 @@ def view_of(result: object) -> ModuleType:
 
 def as_latex(expression: str) -> str:
     return text_latex(expression)
+
+
+def as_frame(result: object) -> pd.DataFrame:
+    import pandas as pd
+
+    table = view_of(result).table(result)
+    return pd.DataFrame(table.rows, columns=table.columns)
 
 
 def as_text(result: object) -> str:

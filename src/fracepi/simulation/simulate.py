@@ -13,6 +13,7 @@ from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.result import warn
 from fracepi.simulation import cautions
+from fracepi.simulation.batch import Window
 from fracepi.simulation.fixed_step import run_pece
 from fracepi.simulation.trajectory import Trajectory
 from fracepi.solver import options
@@ -41,6 +42,27 @@ def resolve_span(
         )
     options.check_span(first, last)
     return first, last
+
+
+def resolve_window(
+    model: Model,
+    start: float | None,
+    until: float | None,
+    at: ArrayLike | None,
+    rtol: float,
+    atol: ArrayLike | None,
+) -> Window:
+    """What the runs of a study share, checked. The output times come out rising."""
+    asked = None if at is None else options.vector("at", at)
+    first = (model.span or (0.0,))[0] if start is None else start
+    if until is None and model.span is None and asked is not None and (asked == first).all():
+        until = first + 1
+    start, end = resolve_span(model, start, until, asked)
+    times = options.even_times(start, end).copy() if asked is None else asked
+    times = options.sorted_times(times, start, end, 1)[0]
+    if not len(times):
+        raise InputError("Give at least one output time.")
+    return Window(start, end, times, *options.tolerances(rtol, atol, len(model.states)))
 
 
 def _check_method(method: str, step: float | None) -> None:

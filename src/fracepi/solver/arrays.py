@@ -45,7 +45,23 @@ class Request(NamedTuple):
     atol: Floats  # negative where the solver is to choose
     dense: bool  # keep every step
     times: Floats  # rising
-    values: Floats  # filled in: a row for each state, then for each output of the program
+    values: Floats  # filled in: a row for each state, output and integral of the program
+    mesh: Floats = np.zeros((0, 3))  # steps to take without error control: (anchor, target, h)
+
+
+class Batch(NamedTuple):
+    """Many problems that differ only in their numbers, a row for each, and room for the results."""
+
+    initial: Floats
+    order: Floats
+    instant: Floats
+    gain: Floats
+    lags: Floats
+    switches: Floats  # padded with infinity
+    inputs: Floats
+    values: Floats  # [run]: the last rows of a Request's values
+    peaks: Floats  # [run, integrand]
+    endings: Floats  # [run]: the status, and whether a state went negative
 
 
 class Counters(NamedTuple):
@@ -78,6 +94,7 @@ _COUNTS = [
     "evaluations",
     "factorizations",
     "stored",  # steps in the Past
+    "run",  # the row of the batch that is being solved
     "written",  # output times served
     "culprit",  # the state that the latest trouble came from
     "not_finite_in",  # and the latest whose rate was not finite
@@ -172,6 +189,15 @@ class Delays(NamedTuple):
     queue: Floats  # rows of (time, level), falling
 
 
+class Integrals(NamedTuple):
+    """For each integrand."""
+
+    stages: Floats
+    left: Floats  # its integral up to the start of the step
+    gross: Floats  # and that of its absolute value
+    peaks: Floats  # rows of (its largest value, when)
+
+
 class Linear(NamedTuple):
     """Newton's matrix: four complex ones for one order, or one large real one."""
 
@@ -191,13 +217,14 @@ class Work(NamedTuple):
     memory: Memory
     delays: Delays
     linear: Linear
+    integrals: Integrals
 
 
 class Past(NamedTuple):
     """Finished steps: all of them for dense output, otherwise one delay's worth."""
 
     places: Floats  # rows of (anchor, offset, h)
-    left: Floats  # [step, state]
+    left: Floats  # [step, state or integral]
     rise: Floats  # [step, state]: the stage values less the left one
 
 
@@ -219,6 +246,7 @@ class Outcome(NamedTuple):
     negative_at: Floats  # when each first fell below zero, or NaN
     jump_gain: float  # a bound on the growth rates at the start, times the instant term
     past: Past | None
+    peaks: Floats | None = None  # as in Integrals
 
 
 def _aligned(*shape: int) -> Floats:
@@ -232,8 +260,9 @@ def _aligned(*shape: int) -> Floats:
 def new_work(program: Program, mixed: bool) -> Work:
     """Scratch space for one solve at a time; `mixed` makes room for states of different order."""
     n, lags, modes = len(program.rates), program.lag_count, MODE_BLOCKS * LANES
-    kinds = n if mixed else 1
-    unknowns = n * LANES if mixed else -(-n // LANES) * LANES
+    block, integrands = program.block, len(program.integrands)
+    kinds = block if mixed else 1
+    unknowns = block * LANES if mixed else -(-block // LANES) * LANES
     numbers = [np.zeros(n) for _ in States._fields[:-1]]
     return Work(
         np.zeros(1, CLOCK),
@@ -264,11 +293,17 @@ def new_work(program: Program, mixed: bool) -> Work:
             queue=np.zeros((QUEUE_LENGTH + lags, 2)),
         ),
         Linear(
-            complex_lu=_aligned(0 if mixed else n, n, LANES),
+            complex_lu=_aligned(0 if mixed else block, block, LANES),
             real_lu=_aligned(unknowns, unknowns // LANES, LANES),
             pivots=np.zeros(unknowns, np.int64),
             vector=_aligned(unknowns // LANES, LANES),
             row_scale=np.zeros(unknowns),
+        ),
+        Integrals(
+            _aligned(integrands, LANES),
+            np.zeros(integrands),
+            np.zeros(integrands),
+            np.zeros((integrands, 2)),
         ),
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fracepi.errors import SolveError
 from fracepi.solver.arrays import (
+    Batch,
     Counters,
     Outcome,
     Past,
@@ -21,8 +22,11 @@ from fracepi.solver.arrays import (
 )
 from fracepi.solver.engine import SAMPLE_ONLY, run_engine
 from fracepi.solver.program import FIRST_STATE, SWITCH_TIME, Floats, Program
+from fracepi.solver.stopping import check_stop
 
 MOST_STORED_BYTES = 2 * 2**30
+_DONE = int(Status.DONE)
+_NO_BATCH = Batch._make(np.zeros((0,) * (3 if name == "values" else 2)) for name in Batch._fields)
 
 
 class CallbackFailed(Exception):
@@ -39,7 +43,7 @@ class Solver:
     def __init__(self, program: Program, names: Sequence[str]) -> None:
         self.program = program
         self.names = names
-        self.rows = len(program.rates) + len(program.outputs)
+        self.rows = len(program.rates) + len(program.outputs) + len(program.integrands)
         self._spare: tuple[list[Work], list[Work]] = ([], [])
 
     def __reduce__(self) -> tuple[type[Solver], tuple[Program, Sequence[str]]]:
@@ -51,23 +55,41 @@ class Solver:
         except IndexError:
             return new_work(self.program, mixed)
 
-    def solve(self, problem: Problem, request: Request) -> Outcome:
-        """Fill in the request's values, or raise SolveError."""
-        n = len(self.names)
-        mixed = len(set(problem.order.tolist())) > 1
-        work, past = self._borrow(mixed), new_past(64, n)
+    def _run(
+        self, problem: Problem, request: Request, work: Work, batch: Batch
+    ) -> tuple[int, Past]:
+        program = self.program
+        past = new_past(64, len(program.rates) + len(program.integrands))
         # Python handles Ctrl-C between calls, so each is kept to a small part of a second.
-        attempts = max(1, int(3e8 / (6e4 + (n * (8 if mixed else 1)) ** 3)))
+        size = program.block * (8 if len(work.stages.tables) > 1 else 1)
+        attempts = max(1, int(3e8 / (1e4 * len(program.rates) + size**3)))
         work.clock["status"] = Status.NEW
-        while True:
-            status = run_engine(self.program, problem, request, work, past, attempts)
-            if status >= Status.DONE:
-                break
+        while (
+            status := run_engine(program, problem, request, work, past, batch, attempts)
+        ) < _DONE:
             if status == Status.NEEDS_ROOM:
                 past = _enlarged(past, problem, work)
+            check_stop()
+        return status, past
+
+    def solve_batch(self, problem: Problem, request: Request, batch: Batch) -> None:
+        """Fill in the batch's results. The Problem's arrays are overwritten with each row's."""
+        mixed = bool((batch.order != batch.order[:, :1]).any())
+        work = self._borrow(mixed)
+        work.clock["run"] = 0
+        self._run(problem, request, work, batch)
+        self._spare[mixed].append(work)
+
+    def solve(self, problem: Problem, request: Request) -> Outcome:
+        """Fill in the request's values, or raise SolveError."""
+        mixed = len(set(problem.order.tolist())) > 1
+        work = self._borrow(mixed)
+        status, past = self._run(problem, request, work, _NO_BATCH)
         if status == Status.CALLBACK_FAILED:
             registers = work.stages.registers
-            raise CallbackFailed(registers[SWITCH_TIME], registers[FIRST_STATE:][:n].T)
+            raise CallbackFailed(
+                registers[SWITCH_TIME], registers[FIRST_STATE:][: len(self.names)].T
+            )
         if status != Status.DONE:
             raise failure(problem, work, self.names)
         _, steps, rejected, evaluations, factorizations, stored, *_, jump_gain = work.clock.item()
@@ -77,6 +99,7 @@ class Solver:
             work.states.negative_at.copy(),
             jump_gain,
             Past(past.places[:stored], past.left, past.rise) if request.dense else None,
+            work.integrals.peaks.copy() if self.program.observed else None,
         )
         self._spare[mixed].append(work)
         return outcome
@@ -85,7 +108,7 @@ class Solver:
         """The states and outputs at rising times, from the steps of a dense solve."""
         request = Request(0.0, problem.initial, True, times, np.empty((self.rows, len(times))))
         work = self._borrow(False)
-        run_engine(self.program, problem, request, work, past, SAMPLE_ONLY)
+        run_engine(self.program, problem, request, work, past, _NO_BATCH, SAMPLE_ONLY)
         self._spare[False].append(work)
         return request.values
 
@@ -121,6 +144,7 @@ def failure(problem: Problem, work: Work, names: Sequence[str]) -> SolveError:
     culprit = clock["not_finite_in" if clock["status"] == Status.NOT_FINITE else "culprit"]
     if exploded:
         culprit = np.argmax(np.nan_to_num(growth, nan=np.inf))
+    culprit %= len(names)  # a sensitivity fails with its state
     name, value = names[culprit], states.left[culprit]
     place = f"t = {now:.7g}, where {name} = {value:.4g}"
     if exploded:

@@ -18,7 +18,7 @@ def look_back(run: Run, k: int, h: float) -> None:
     """Prepare lag k for a step of size h: what the past gives, and how the stages enter."""
     delays, clock, slots = run.work.delays, run.work.clock[0], run.program.delayed
     lag = run.problem.lags[k]
-    in_history = clock.anchor < lag * (1.0 - SAME_TIME)
+    in_history = 0.5 * (clock.anchor + clock.target) < lag
     store(run.work.stages.registers, first_flag(run.program) + k, 1.0 if in_history else 0.0)
     if not in_history and lag <= SAME_TIME * clock.anchor:
         lag = 0.0

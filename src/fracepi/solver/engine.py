@@ -6,14 +6,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from fracepi.solver.arrays import Past, Problem, Request, Run, Work
+from fracepi.solver.arrays import Batch, Past, Problem, Request, Run, Work
+from fracepi.solver.batches import advance_batch
 from fracepi.solver.interpreter import load_inputs
 from fracepi.solver.jit import by_reference, entry_point, source_digest
 from fracepi.solver.past import write_outputs
 from fracepi.solver.program import Program
-from fracepi.solver.stepper import advance
 
-Engine = Callable[[Program, Problem, Request, Work, Past, int], int]
+Engine = Callable[[Program, Problem, Request, Work, Past, Batch, int], int]
 SAMPLE_ONLY = -1  # in place of a number of attempts: serve the request from the stored steps
 
 _engine: Engine | None = None
@@ -21,7 +21,13 @@ _engine: Engine | None = None
 
 def _define(digest: str) -> Engine:
     def engine(
-        program: Program, problem: Problem, request: Request, work: Work, past: Past, attempts: int
+        program: Program,
+        problem: Problem,
+        request: Request,
+        work: Work,
+        past: Past,
+        batch: Batch,
+        attempts: int,
     ) -> int:
         _ = digest
         run = by_reference(Run(program, problem, request, work, past))
@@ -31,7 +37,7 @@ def _define(digest: str) -> Engine:
             load_inputs(run.program, problem.inputs, work.stages.registers)
             write_outputs(run, math.inf)
         else:
-            advance(run, attempts)
+            advance_batch(run, batch, attempts)
         return int(clock.status)
 
     return engine

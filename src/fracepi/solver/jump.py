@@ -22,37 +22,56 @@ def stand_at_anchor(run: Run) -> None:
 
 
 @kernel
+def update_block(run: Run, share: float, first: int) -> float:
+    """One Newton update of the block of states from `first` on. Returns its relative size."""
+    stages, states, x, n = (
+        run.work.stages,
+        run.work.states,
+        run.work.linear.vector,
+        run.program.block,
+    )
+    store(x, (n - 1) // LANES, 0.0)
+    for i in range(n):
+        d = first + i
+        pull = (stages.known[d, 0] - states.left[d]) + states.power[d] * stages.rates[d, 0]
+        x[i // LANES, i % LANES] = states.left[d] + share * pull - stages.values[d, 0]
+    solve_real(run.work.linear, n, x)
+    norm = 0.0
+    for i in range(n):
+        d, change = first + i, x[i // LANES, i % LANES]
+        store(stages.values, d, load(stages.values, d) + change)
+        size = max(abs(stages.values[d, 0]), abs(stages.values[i, 0]), abs(states.left[d]))
+        size = max(size, abs(stages.known[d, 0]), 1e-3 * states.peak[d], 1e-300)
+        if not abs(change) <= norm * size:
+            norm, run.work.clock[0].culprit = abs(change) / size, d
+    return norm
+
+
+@kernel
 def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
     """Newton's method for y = (1 - s) left + s (known + power f(y)), from the stage values.
 
     If `continuous`, give up on any sign of leaving the branch that starts at y = left.
     """
     stages, states, linear = run.work.stages, run.work.states, run.work.linear
-    n, entries, x, previous = len(states.left), run.program.jacobian, linear.vector, math.inf
+    n, entries, previous = run.program.block, run.program.jacobian, math.inf
     for iteration in range(50):
         if not evaluate_rates(run):
             return False
         evaluate_jacobian(run)
         set_identity(linear.real_lu, n)
-        store(x, (n - 1) // LANES, 0.0)
         for d in range(n):
-            y, pull = stages.values[d, 0], states.power[d] * stages.rates[d, 0]
-            goal = states.left[d] + share * ((stages.known[d, 0] - states.left[d]) + pull)
-            x[d // LANES, d % LANES] = goal - y
-            linear.row_scale[d] = 1.0 / max(abs(y), abs(states.left[d]), abs(pull), 1e-300)
+            sizes = abs(stages.values[d, 0]), abs(states.power[d] * stages.rates[d, 0])
+            linear.row_scale[d] = 1.0 / max(sizes[0], sizes[1], abs(states.left[d]), 1e-300)
         for k in range(len(entries)):
             d, e = entries[k, 0], entries[k, 1]
             linear.real_lu[d, e // LANES, e % LANES] -= share * states.power[d] * stages.jacobian[k]
         if factor_real(linear, n) < 0.0 and continuous:
             return False
-        solve_real(linear, n, x)
         norm = 0.0
-        for d in range(n):
-            change = x[d // LANES, d % LANES]
-            store(stages.values, d, load(stages.values, d) + change)
-            size = max(abs(stages.values[d, 0]), abs(states.left[d]), 1e-3 * states.peak[d], 1e-300)
-            if not abs(change) <= norm * size:
-                norm, run.work.clock[0].culprit = abs(change) / size, d
+        for first in range(0, len(states.left), n):
+            change = update_block(run, share, first)
+            norm = norm if change <= norm or math.isnan(norm) else change
         if norm < 1e-14 or 0.5 * previous < norm < 1e-9:
             return True
         if not math.isfinite(norm) or (continuous and iteration > 3 and norm > previous):

@@ -82,7 +82,7 @@ def factor_complex(linear: Linear) -> None:
 
 @kernel
 def solve_complex(linear: Linear, x: Floats) -> None:
-    """Overwrite x with the solutions of the four factorised systems."""
+    """Overwrite the first rows of x with the solutions of the four factorised systems."""
     matrix, pivots = linear.complex_lu, linear.pivots
     n = len(matrix)
     for i in range(n):

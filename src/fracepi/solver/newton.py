@@ -42,11 +42,11 @@ def coupling(run: Run) -> float:
     """The norm of A J, with each state measured in its allowed error."""
     states, entries, jacobian = run.work.states, run.program.jacobian, run.work.stages.jacobian
     sums, norm = run.work.linear.row_scale, 0.0
-    for d in range(len(states.scale)):
+    for d in range(run.program.block):
         sums[d] = 0.0
     for k in range(len(entries)):
         sums[entries[k, 0]] += abs(jacobian[k]) * states.scale[entries[k, 1]]
-    for d in range(len(states.scale)):
+    for d in range(run.program.block):
         norm = max(norm, (run.problem.instant[d] + states.power[d]) * sums[d] / states.scale[d])
     return norm
 
@@ -105,7 +105,10 @@ def linearise(run: Run) -> None:
 
 @kernel
 def newton_update(run: Run) -> None:
-    """Solve (I - A J) ΔY = known + A F - Y, and add ΔY to the stages."""
+    """Solve (I - A J) ΔY = known + A F - Y, and add ΔY to the stages.
+
+    Sensitivities have the states' own Jacobian, so one factorisation serves every block.
+    """
     stages, states, clock = run.work.stages, run.work.states, run.work.clock[0]
     tables, update, values, n = stages.tables, stages.update, stages.values, len(stages.values)
     for d in range(n):
@@ -113,11 +116,13 @@ def newton_update(run: Run) -> None:
         instant = run.problem.instant[d] * load(stages.rates, d)
         store(update, d, (load(stages.known, d) - load(values, d)) + (integral + instant))
     if not clock.direct and clock.mixed:
-        solve_real(run.work.linear, n * LANES, update)
+        for first in range(0, n, run.program.block):
+            solve_real(run.work.linear, run.program.block * LANES, update[first:])
     elif not clock.direct:
         for d in range(n):
             store(update, d, transform(tables, 0, TO_EIGENBASIS, update, d))
-        solve_complex(run.work.linear, update)
+        for first in range(0, n, run.program.block):
+            solve_complex(run.work.linear, update[first:])
         for d in range(n):
             store(update, d, transform(tables, 0, FROM_EIGENBASIS, update, d))
     for d in range(n):
@@ -140,9 +145,11 @@ def update_norm(run: Run) -> float:
 def match_rates(run: Run) -> None:
     """F ← F + J ΔY, so that the rates satisfy the stage equations however stiff f is."""
     stages, entries = run.work.stages, run.program.jacobian
-    for k in range(0 if run.work.clock[0].direct else len(entries)):
-        change = stages.jacobian[k] * load(stages.update, entries[k, 1])
-        store(stages.rates, entries[k, 0], load(stages.rates, entries[k, 0]) + change)
+    for first in range(0, 0 if run.work.clock[0].direct else len(stages.rates), run.program.block):
+        for k in range(len(entries)):
+            d, e = first + entries[k, 0], first + entries[k, 1]
+            change = stages.jacobian[k] * load(stages.update, e)
+            store(stages.rates, d, load(stages.rates, d) + change)
 
 
 @kernel
@@ -154,6 +161,8 @@ def solve_stages(run: Run) -> bool:
     goal = CONVERGED * min(1.0, max(5.0 * clock.h / (clock.anchor + clock.offset + clock.h), 1e-3))
     if clock.offset < 20.0 * clock.h and clock.steps < 100:
         goal = CONVERGED
+    if len(run.request.mesh):
+        goal = 1e-6  # the differences of two such solves must not be Newton's noise
     for iteration in range(MOST_ITERATIONS):
         clock.not_finite = not evaluate_rates(run)
         if clock.not_finite:
@@ -172,7 +181,7 @@ def solve_stages(run: Run) -> bool:
         if iteration > 1 and norm < 0.3 and (rate > 0.5 or iteration == MOST_ITERATIONS - 1):
             match_rates(run)  # the updates are rounding error
             return True
-        if norm == math.inf or (iteration > 2 and rate > 0.9):
+        if norm == math.inf or (iteration > 3 and rate > 0.9):
             return False
         refresh, previous = iteration > 0 and rate > 0.1 and fresh < 3, norm
     return False

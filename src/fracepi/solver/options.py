@@ -36,6 +36,15 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def whole(name: str, value: Any, least: int) -> int:
+    """A whole number that is not too small."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(
+            f"{name} must be a whole number, at least {least}; not {shorten(repr(value))}."
+        )
+    return int(value)
+
+
 def vector(name: str, value: ArrayLike) -> Floats:
     """A new one-dimensional array of real numbers, which may not be finite yet."""
     try:

@@ -90,14 +90,19 @@ def forget_steps(run: Run) -> None:
 
 
 @kernel
-def load_instant(run: Run, lane: int, time: float) -> None:
-    """Put a time, and the states and delayed values at that time, in one lane of the registers."""
+def load_instant(run: Run, lane: int, column: int) -> None:
+    """Put an output time, and the states and delayed values then, in one lane of the registers.
+    The integrals go straight to the output."""
     program, lags, registers = run.program, run.problem.lags, run.work.stages.registers
+    time, n = run.request.times[column], len(program.rates)
     elapsed = time - run.problem.start
     registers[TIME, lane] = registers[SWITCH_TIME, lane] = time
     step, basis = locate(run, len(lags), elapsed, 0.0, 0.0)
     for d in range(len(program.rates)):
         registers[FIRST_STATE + d, lane] = value_at(run.past, step, d, basis)
+    for k in range(len(program.integrands)):
+        integral = value_at(run.past, step, n + k, basis)
+        run.request.values[n + len(program.outputs) + k, column] = integral
     for k in range(len(lags) if len(program.outputs) else 0):
         registers[first_flag(program) + k, lane] = elapsed < lags[k] * (1.0 - SAME_TIME)
         step, basis = locate(run, k, elapsed, lags[k], 0.0)
@@ -118,10 +123,10 @@ def write_outputs(run: Run, before: float) -> None:
         while lanes < LANES and first + lanes < len(times):
             if times[first + lanes] - run.problem.start >= before:
                 break
-            load_instant(run, lanes, times[first + lanes])
+            load_instant(run, lanes, first + lanes)
             lanes += 1
         execute(program.output_code, registers)
-        for row in range(len(values)):
+        for row in range(n + len(program.outputs)):
             register = FIRST_STATE + row if row < n else program.outputs[row - n]
             for lane in range(lanes):
                 values[row, first + lane] = registers[register, lane]

@@ -58,8 +58,11 @@ class Program(NamedTuple):
     output_code: Integers
     constants: Floats
     rates: Integers  # for each state, the register of its rate
-    jacobian: Integers  # rows of (equation, state, register, lag or -1)
+    jacobian: Integers  # of the first block: rows of (equation, state, register, lag or -1)
     outputs: Integers  # the registers that are reported after the states
+    integrands: Integers  # those whose integrals are reported last, and whose peaks are found
     delayed: Integers  # rows of (state, lag), one for each delayed value
+    block: int  # the states of the model; any more are their sensitivities, a block at a time
+    observed: int  # likewise, the integrands that are not sensitivities
     lag_count: int
     register_count: int

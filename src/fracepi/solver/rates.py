@@ -64,16 +64,23 @@ def load_times(run: Run, elapsed: Lanes) -> None:
 
 
 @kernel
-def evaluate_rates(run: Run) -> bool:
-    """F = f(t, Y). False, with the state noted, if a rate is not finite."""
-    stages, where, clock = run.work.stages, run.program.rates, run.work.clock[0]
-    registers, values, rates = stages.registers, stages.values, stages.rates
-    if clock.status == Status.CALLBACK_FAILED:
-        return False
-    for d in range(len(where)):
+def load_states(run: Run) -> None:
+    """Put the stage values, and the delayed values that go with them, in the registers."""
+    registers, values = run.work.stages.registers, run.work.stages.values
+    for d in range(len(values)):
         store(registers, FIRST_STATE + d, load(values, d))
     if run.program.lag_count:
         load_delayed(run)
+
+
+@kernel
+def evaluate_rates(run: Run) -> bool:
+    """F = f(t, Y). False, with the state noted, if a rate is not finite."""
+    stages, where, clock = run.work.stages, run.program.rates, run.work.clock[0]
+    registers, rates = stages.registers, stages.rates
+    if clock.status == Status.CALLBACK_FAILED:
+        return False
+    load_states(run)
     if run.problem.callback:
         call_back(run, LANES)
     else:

@@ -71,6 +71,7 @@ MATRIX, TO_EIGENBASIS, FROM_EIGENBASIS, EIGENVALUES, ORDER_ROWS = 0, 8, 16, 24, 
 
 NODES = _C[None, :].copy()
 WEIGHTS = _TO_LEGENDRE[:1].copy()  # of the Radau quadrature
+INTEGRATION = np.ascontiguousarray(integration_matrix(1.0).T)
 AT_ZERO = _lagrange(np.zeros(1))  # extrapolates the stages to the step's start
 LAST_COEFFICIENT = _TO_LEGENDRE[-1:].copy()  # of the stages' Legendre series
 

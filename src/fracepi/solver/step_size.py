@@ -26,7 +26,7 @@ def first_step(run: Run) -> float:
     """A guess from the initial rates: after the start, y - y0 grows like f t^a."""
     problem, clock, states = run.problem, run.work.clock[0], run.work.states
     h = 0.1 * clock.span
-    for d in range(len(problem.order)):
+    for d in range(run.program.block):
         rate, order = abs(problem.gain[d] * run.work.stages.rates[d, 0]), problem.order[d]
         if rate > 0.0 and states.left[d] != 0.0:
             roughness = (1.0 - order) * 0.6 * math.pow(0.0125, order)
@@ -39,6 +39,12 @@ def first_step(run: Run) -> float:
 def fit_step(run: Run) -> bool:
     """Set h from the plan, so that no sliver is left before the target. True if it gets there."""
     clock = run.work.clock[0]
+    mesh = run.request.mesh
+    if len(mesh):
+        clock.h = mesh[clock.steps, 2]
+        return bool(
+            clock.steps + 1 == len(mesh) or mesh[clock.steps + 1, 0] != mesh[clock.steps, 0]
+        )
     h = min(clock.planned_h, run.problem.max_step)
     remaining = ((clock.target - clock.anchor) - clock.offset) - clock.residue
     arrives = remaining <= 1.05 * h and remaining <= run.problem.max_step * (1.0 + 1e-9)

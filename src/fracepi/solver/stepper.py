@@ -7,6 +7,7 @@ import math
 from fracepi.solver.arrays import SHORTEST_STEP, UNRESOLVED, Run, Status
 from fracepi.solver.breakpoints import echo, move_anchor
 from fracepi.solver.delays import look_back
+from fracepi.solver.integrals import integrand_error, keep_integrals
 from fracepi.solver.interpreter import load_inputs
 from fracepi.solver.jit import kernel
 from fracepi.solver.jump import jump_gain, settle, stand_at_anchor
@@ -99,10 +100,13 @@ def begin(run: Run) -> None:
         states.peak[d], states.negative_at[d] = abs(y), math.nan
         states.doubt[d] = states.scale[d] = 0.0
         store(stages.values, d, y)
-        if y != 0.0:
+        if y != 0.0 and d < run.program.block:
             clock.seed = min(clock.seed, abs(y))
     if clock.seed == math.inf:
         clock.seed = 1e-12
+    integrals = run.work.integrals
+    for k in range(len(integrals.left)):
+        integrals.left[k], integrals.gross[k], integrals.peaks[k, 0] = 0.0, 0.0, -math.inf
     stand_at_anchor(run)
     if not evaluate_rates(run):
         if clock.status == Status.RUNNING:
@@ -140,6 +144,10 @@ def attempt_step(run: Run) -> float:
     if not solve_stages(run):
         return math.inf
     error = step_error(run)
+    if len(run.program.integrands):
+        error = max(error, integrand_error(run))
+    if len(run.request.mesh):
+        return 0.0
     return error if error < math.inf else math.inf
 
 
@@ -164,6 +172,7 @@ def accept_step(run: Run) -> None:
     """Move to the end of the step."""
     clock, states, values = run.work.clock[0], run.work.states, run.work.stages.values
     keep_step(run)
+    keep_integrals(run)
     remember_step(run)
     last, resolved = LANES - 1, clock.h > UNRESOLVED * clock.span
     for d in range(len(states.left)):
@@ -171,7 +180,8 @@ def accept_step(run: Run) -> None:
         if states.anchored[d] == 0.0 and run.request.atol[d] < 0.0 and resolved:
             states.doubt[d] = max(states.doubt[d], states.error[d] - states.noise[d])
         undershoot = 10.0 * states.scale[d] + 1e-12 * states.peak[d]
-        if math.isnan(states.negative_at[d]) and smallest(load(values, d)) < -undershoot:
+        watched = d < run.program.block and math.isnan(states.negative_at[d])
+        if watched and smallest(load(values, d)) < -undershoot:
             note_negative(run, d)
         states.left[d], states.left_rate[d] = values[d, last], run.work.stages.rates[d, last]
         gap = clock.h * (1.0 - NODES[0, last - 1])
@@ -212,11 +222,11 @@ def take_step(run: Run) -> None:
         felt = clock.offset == 0.0 and clock.level > 0 and (sharp or clock.tries or error > 0.3)
         plan_after_success(run, error)
         accept_step(run)
-        if felt:
+        if felt and not len(run.request.mesh):
             echo(run)
         if arrives:
             arrive(run)
-    elif shortest:
+    elif shortest or len(run.request.mesh):
         clock.status = Status.NOT_FINITE if clock.not_finite else Status.COLLAPSED
     else:
         plan_after_failure(run, error)
@@ -265,7 +275,11 @@ def advance(run: Run, attempts: int) -> None:
             break
         take_step(run)
         check_progress(run)
-        if clock.status == Status.DONE and not clock.cautious and misjudged(run):
+        if (
+            clock.status == Status.DONE
+            and not (clock.cautious or len(run.request.mesh))
+            and misjudged(run)
+        ):
             clock.cautious = True
             begin(run)
     if clock.status == Status.DONE:

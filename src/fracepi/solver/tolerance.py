@@ -24,12 +24,13 @@ def measure_noise(run: Run) -> None:
     problem, noise, stiffness, fastest = run.problem, states.noise, states.stiffness, 0.0
     for d in range(len(noise)):
         noise[d] = stiffness[d] = 0.0
-    for k in range(len(entries)):
-        d, e = entries[k, 0], entries[k, 1]
-        noise[d] += abs(jacobian[k] * states.left[e])
-        if d == e:
-            stiffness[d] += abs(jacobian[k])
-            fastest = max(fastest, abs(jacobian[k]))
+    for first in range(0, len(noise), run.program.block):
+        for k in range(len(entries)):
+            d, e = first + entries[k, 0], first + entries[k, 1]
+            noise[d] += abs(jacobian[k] * states.left[e])
+            if d == e:
+                stiffness[d] += abs(jacobian[k])
+                fastest = max(fastest, abs(jacobian[k]))
     for d in range(len(noise)):
         reach = problem.instant[d] + 0.1 * states.power[d]
         remembered = states.peak[d] if problem.order[d] < 1.0 else 0.0
@@ -81,6 +82,9 @@ def set_scales(run: Run) -> None:
             size = max(size, UNBORN * clock.seed)
         size = max(size, EXTINCT * states.peak[d])
         states.scale[d] = max(atol[d], 1e-300) + rtol * size + states.noise[d]
+        if d >= run.program.block:
+            # A sensitivity is scaled by its parameter, so it may err as much as its state.
+            states.scale[d] += states.scale[d % run.program.block] + rtol * largest(sizes)
 
 
 @kernel
@@ -120,7 +124,7 @@ def step_error(run: Run) -> float:
 def misjudged(run: Run) -> bool:
     """Whether a state that started from zero stayed too small for the error it was allowed."""
     states, floor = run.work.states, UNBORN * run.work.clock[0].seed
-    for d in range(len(states.peak)):
+    for d in range(run.program.block):
         if states.doubt[d] > 2.0 * run.request.rtol * max(states.peak[d], floor):
             return True
     return False

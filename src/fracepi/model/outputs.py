@@ -1,0 +1,40 @@
+"""Expressions that a user asks for beside the model file, such as --of "I + A"."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from fracepi.errors import InputError, shorten
+from fracepi.model import syntax
+from fracepi.model.compilation import Compiled
+from fracepi.model.graph import Graph
+from fracepi.model.model import Model
+from fracepi.model.system import System
+
+
+def lower_outputs(system: System, texts: tuple[str, ...]) -> tuple[Graph, list[int]]:
+    """A copy of the system's graph, with a node for each expression."""
+    scope, nodes = system.scope.copy(), []
+    for text in texts:
+        try:
+            nodes.append(scope.lower(syntax.parse(text)))
+        except syntax.ExpressionError as error:
+            raise InputError(f"The expression '{shorten(text)}' {error}") from None
+    return scope.graph, nodes
+
+
+@lru_cache(maxsize=32)
+def compile_outputs(
+    system: System,
+    texts: tuple[str, ...],
+    integrate: bool = False,
+    directions: tuple[tuple[str, ...], ...] = (),
+) -> Compiled:
+    return Compiled(system, *lower_outputs(system, texts), integrate, directions)
+
+
+def check_outputs(model: Model, texts: tuple[str, ...]) -> None:
+    """Refuse an expression that cannot be read, or that looks into the future."""
+    compiled = compile_outputs(model._system, texts)
+    if any(not lag >= 0 for lag in compiled.lag_values(model._numbers.inputs)):
+        raise InputError(f"'{shorten(', '.join(texts))}' has a negative delay. Write X(t - lag).")

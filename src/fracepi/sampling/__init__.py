@@ -1,0 +1,1 @@
+"""Ensembles of runs: sweeps and sensitivity."""

@@ -1,0 +1,145 @@
+"""The distributions from which values are drawn, cut to the values that are valid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.model.graph import Leaf, Node
+from fracepi.model.lowering import constant
+from fracepi.model.model import Model
+from fracepi.solver import options
+from fracepi.solver.program import Floats, Op
+
+LOWEST_ORDER = 0.05
+_FAMILIES: dict[str, tuple[str, Callable[..., Any]]] = {
+    "uniform": ("LO:HI", lambda low, high: stats.uniform(low, high - low)),
+    "loguniform": ("LO:HI", stats.loguniform),
+    "normal": ("MEAN:SD", stats.norm),
+    "lognormal": ("MEDIAN:SIGMA", lambda median, sigma: stats.lognorm(sigma, scale=median)),
+    "triangular": ("LO:MODE:HI", lambda a, m, b: stats.triang((m - a) / (b - a), a, b - a)),
+    "beta": ("A:B", stats.beta),
+    "gamma": ("SHAPE:SCALE", lambda shape, scale: stats.gamma(shape, scale=scale)),
+}
+
+
+class Distribution(NamedTuple):
+    law: Any  # a frozen distribution of SciPy's
+    low: float
+    high: float
+    words: str
+
+    def draw(self, unit: Floats) -> Floats:
+        """The values at these quantiles."""
+        first, last = self.law.cdf([self.low, self.high])
+        return np.asarray(self.law.ppf(first + (last - first) * unit).clip(self.low, self.high))
+
+
+def parse_law(name: str, given: Any) -> tuple[Any, str]:
+    """From (low, high), from text such as "normal:0.3:0.05", or from SciPy. Also its words."""
+    if hasattr(given, "ppf") and hasattr(given, "support"):
+        return given, getattr(getattr(given, "dist", None), "name", "given")
+    if isinstance(given, str):
+        family, *parts = (part.strip() for part in given.split(":"))
+        if not family.replace("-", "").isalpha():
+            family, parts = "uniform", [family, *parts]
+        family = family.replace("-", "").casefold()
+        if family not in _FAMILIES:
+            raise InputError(
+                f"There is no distribution '{shorten(family)}'. {suggestion(family, _FAMILIES)}"
+            )
+        numbers = [constant(part, f"The distribution of {name}") for part in parts]
+    else:
+        family, numbers = "uniform", options.vector(f"The range of {name}", given).tolist()
+    form, make = _FAMILIES[family]
+    try:
+        with np.errstate(all="ignore"):
+            law = make(*numbers) if len(numbers) == form.count(":") + 1 else None
+            if law is not None and law.ppf(0.25) < law.ppf(0.75):
+                return law, f"{family}({', '.join(f'{x:.6g}' for x in numbers)})"
+    except ZeroDivisionError:
+        pass
+    raise InputError(
+        f"The distribution of {name} is not valid. Write {family}:{form}, with LO < HI "
+        "and sizes above 0."
+    )
+
+
+def valid_values(model: Model, written: str) -> tuple[float, float]:
+    """What the equations allow: an order up to 1, a delay from 0, a p of (1 - p) up to 1."""
+    system, name = model._system, model._input(written)
+    if name is None:
+        return LOWEST_ORDER, 1.0
+    graph, value = system.graph, model._value(written)
+    leaf = graph.find(Node(Leaf.INPUT, name))
+    if any(formula.node == leaf for formula in system.orders):
+        return min(LOWEST_ORDER, value), 1.0
+    if leaf in system.constants.lags:
+        return 0.0, math.inf
+    if 0 <= value <= 1 and graph.find(Node(Op.SUB, graph.one, leaf)) is not None:
+        return 0.0, 1.0
+    if name in system.file.controls and (limits := system.file.controls[name].range):
+        return limits
+    return -math.inf, math.inf
+
+
+def used_parameters(model: Model, extra: set[str]) -> list[str]:
+    """The parameters and controls that the equations, or the output, can feel."""
+    system = model._system
+    roots = [f.node for f in system.formulas if f.path[0] != "objective"] + list(
+        system.constants.lags
+    )
+    used = {system.graph.nodes[i].a for i in system.graph.leaves(roots, Leaf.INPUT)} | extra
+    return [name for name in (*model.parameters, *model.controls) if name in used]
+
+
+def checked_names(model: Model, names: Sequence[str]) -> tuple[str, ...]:
+    """Names that can be set, each once."""
+    names = [names] if isinstance(names, str) else list(names)
+    inputs = [model._input(name) for name in names]
+    for position, name in enumerate(inputs):
+        if name in inputs[:position]:
+            raise InputError(f"{names[position]} is named twice. Remove one.")
+    return tuple(names)
+
+
+def distributions(
+    model: Model, names: Sequence[str], spread: float | None, ranges: Mapping[str, Any]
+) -> tuple[dict[str, Distribution], list[str]]:
+    """For each name its range, or else the spread, or else the file's range; and any warnings."""
+    found, cut = {}, []
+    for name in names:
+        value, (low, high) = model._value(name), valid_values(model, name)
+        given = ranges.get(name)
+        if given is None and spread is not None:
+            if value == 0:
+                raise InputError(
+                    f"{name} is 0, so a spread cannot vary it. Give --range {name}=LO:HI."
+                )
+            given = value - spread * abs(value), value + spread * abs(value)
+            low, high = (max(low, 0.0), high) if value > 0 else (low, min(high, 0.0))
+        elif given is None:
+            given = getattr(model._system.entry(model._input(name) or ""), "range", None)
+        if given is None:
+            raise InputError(f"{name} has no range. Give --spread 0.25, or --range {name}=LO:HI.")
+        law, words = parse_law(name, given)
+        first, last = map(float, law.support())
+        if first == -math.inf and value > 0:
+            low = max(low, 0.0)
+        low, high = max(low, first), min(high, last)
+        kept = law.cdf(high) - law.cdf(low)
+        if not kept > 1e-6:
+            raise InputError(
+                f"The range of {name} holds no valid value. It may go from {low:g} to {high:g}."
+            )
+        if kept < 0.999:
+            cut.append(f"{name} to [{low:g}, {high:g}]")
+        found[name] = Distribution(
+            law, low, high, words + f" in [{low:g}, {high:g}]" * bool(kept < 0.999)
+        )
+    return found, [f"Ranges were cut to the valid values: {listing(cut)}."] * bool(cut)

@@ -1,0 +1,191 @@
+"""R0 and equilibria for many sets of values at once, and their exact derivatives for one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fracepi.analysis.equilibria import Point, find_equilibria
+from fracepi.analysis.field import Field, Inputs, MatrixFunction, Setting, VectorFunction
+from fracepi.analysis.reproduction import NextGeneration, Undefined, perron, spectral_radius
+from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
+from fracepi.analysis.stability import linearise
+from fracepi.analysis.terms import states_in
+from fracepi.errors import InputError, SolveError, listing
+from fracepi.model.derivatives import gradients
+from fracepi.model.graph import ON_TIME, Evaluator, Leaf
+from fracepi.model.model import Model
+from fracepi.model.outputs import lower_outputs
+from fracepi.model.values import Numbers
+from fracepi.solver.program import Floats
+
+
+def _subset(inputs: Inputs, chosen: Mask) -> Inputs:
+    return {name: x[chosen] if np.ndim(x) else x for name, x in inputs.items()}
+
+
+class Steady:
+    """A model at rest, with an expression of its states as a function."""
+
+    def __init__(self, model: Model, text: str | None) -> None:
+        graph, nodes = lower_outputs(model._system, () if text is None else (text,))
+        self.field = field = Field(model, graph)
+        self.setting = Setting(field, model)
+        if any(graph.depends[i] & ON_TIME for i in nodes) or states_in(graph, nodes) - {
+            *field.kept
+        }:
+            raise InputError(
+                f"'{text}' has no equilibrium value: it uses t, or a state that only counts."
+            )
+        self.output = VectorFunction(graph, field.at_rest(nodes), field.states)
+        if text is None and not model.infected:
+            raise InputError('R0 needs the infected states. Add a line such as infected = ["I"].')
+        self.method = NextGeneration(self.setting) if text is None else None
+        self._anchor: Floats | None = None
+        if self.method is not None:
+            found = self.method.disease_free(self.setting.initial[None], self.setting.inputs)[0]
+            self._anchor = None if np.isnan(found).any() else found
+        elif candidates := self.candidates():
+            self._anchor = candidates[-1].y
+
+    def candidates(self) -> list[Point]:
+        """The isolated endemic equilibria, or without infected states the positive ones. Where
+        there are several, only the stable."""
+        with np.errstate(all="ignore"):
+            points = find_equilibria(self.setting, [], 0)[0]
+            points = [
+                p for p in points if p.kind != "disease-free" and p.y.any() and not p.dimension
+            ]
+            local = [linearise(self.setting, point.y) for point in points]
+            stable = [p for p, x in zip(points, local, strict=True) if x and x.roots().stable]
+        return stable or points
+
+    def _from_anchor(self, numbers: Numbers, free: Mask) -> Floats:
+        """Newton's method from the model's own equilibrium; NaN where that finds none of its
+        kind."""
+        rates, inputs = self.field.rates, numbers.inputs
+        y = np.full((len(numbers.initial), len(free)), np.nan)
+        if self._anchor is None or self.field.has_laws:
+            return y
+        functions = (lambda z: rates(z, inputs)), (lambda z: rates.jacobian(z, inputs))
+        y[:] = self._anchor
+        y = without_dust(newton(*functions, y, free, 25), self.setting.size)
+        matrix = np.nan_to_num(functions[1](y)[:, free][:, :, free]).clip(-1e150, 1e150)
+        spectrum = np.linalg.eigvals(matrix)
+        tiny = 1e-10 * np.abs(spectrum).max(axis=1, keepdims=True, initial=0.0)
+        saddle = ((spectrum.real >= -tiny) & (spectrum.imag == 0)).any(axis=1)
+        return np.where((is_root(*functions, y) & ~saddle)[:, None], y, np.nan)
+
+    def r0(self, numbers: Numbers) -> Floats:
+        """NaN where it is undefined."""
+        assert self.method is not None
+        y = self._from_anchor(numbers, self.method.healthy)
+        if (lost := np.isnan(y).any(axis=1)).any():
+            initial = numbers.initial[lost][:, self.field.kept]
+            y[lost] = self.method.disease_free(initial, _subset(numbers.inputs, lost))
+        F, V = self.method.F(y, numbers.inputs), self.method.V(y, numbers.inputs)
+        valid = np.isfinite(F + V).all(axis=(1, 2)) & np.isfinite(y).all(axis=1)
+        F, V, unit = np.nan_to_num(F), np.nan_to_num(V), np.eye(F.shape[1])
+        slack = 1e-14 * np.abs(F).max(axis=(1, 2), keepdims=True)
+        valid &= ((-slack <= F) & (V * (1 - unit) <= slack)).all(axis=(1, 2))
+        valid &= np.linalg.eigvals(V).real.min(axis=1) > 1e-13 * np.abs(V * unit).max(axis=(1, 2))
+        F, V = (np.where(valid[:, None, None], matrix, unit) for matrix in (F, V))
+        return np.where(valid, spectral_radius(F, V), np.nan)
+
+    def settled(self, numbers: Numbers) -> Floats:
+        """The endemic equilibrium, or where there is none the one that the model settles at."""
+        y = self._from_anchor(numbers, np.ones(len(self.field.kept), dtype=bool))
+        if (lost := np.isnan(y).any(axis=1)).any():
+            rates, inputs = self.field.rates, _subset(numbers.inputs, lost)
+            functions = (lambda z: rates(z, inputs)), (lambda z: rates.jacobian(z, inputs))
+            z = numbers.initial[lost][:, self.field.kept].clip(0)
+            if not self.field.has_laws:
+                z[:, self.field.infected] += 0.1 * self.setting.size
+            z = relax(*functions, z, z >= 0)
+            z = without_dust(
+                z if self.field.has_laws else newton(*functions, z, z > 0), 1e3 * self.setting.size
+            )
+            y[lost] = np.where(is_root(*functions, z)[:, None], z, np.nan)
+        return y
+
+    def _moves(self, names: Sequence[str]) -> tuple[list[int], Floats]:
+        """The names' leaves, and how the initial values move with each."""
+        model, graph = self.setting.model, self.field.graph
+        system, inputs = model._system, [model._input(name) for name in names]
+        leaves = [graph.leaf(Leaf.INPUT, name or "") for name in inputs]
+        moves = np.zeros((len(self.field.kept), len(names)))
+        for row, d in enumerate(self.field.kept):
+            state = system.states[d]
+            slope = (
+                {}
+                if state in model._values
+                else gradients(graph, [system.initial[d].node], leaves)[0]
+            )
+            nodes = [
+                graph.one if x == state else slope.get(leaf, graph.zero)
+                for x, leaf in zip(inputs, leaves, strict=True)
+            ]
+            moves[row] = Evaluator(graph, nodes)(self.setting.inputs)
+        return leaves, moves
+
+    def _state_slopes(self, y: Floats, leaves: list[int], moves: Floats) -> Floats:
+        """dy/dp at an equilibrium, by the implicit function theorem."""
+        setting = self.setting
+        by_values = self.field.rates.derivative(leaves)(y, setting.inputs)
+        by_values[setting.pivots] = setting.laws @ moves
+        return np.asarray(np.linalg.solve(setting.residual_jacobian(y), -by_values))
+
+    def _total(self, function: VectorFunction, y: Floats, leaves: list[int], dy: Floats) -> Floats:
+        inputs, moving = self.setting.inputs, dy.any(axis=1)
+        through_states = function.jacobian(y, inputs)[:, moving] @ dy[moving]
+        return function.derivative(leaves)(y, inputs) + through_states
+
+    def equilibrium_slopes(self, names: Sequence[str]) -> tuple[float, Floats]:
+        points = self.candidates()
+        if not points:
+            kind = "endemic" if self.field.infected else "positive"
+            raise InputError(
+                f"The model has no isolated {kind} equilibrium at these values, so it has no "
+                "indices. `fracepi analyze` shows what there is; try another --scenario or --set."
+            )
+        if len(points) > 1:
+            raise InputError(
+                f"The model has {len(points)} such equilibria, so the index is ambiguous."
+            )
+        y, (leaves, moves) = points[0].y, self._moves(names)
+        slopes = self._total(self.output, y, leaves, self._state_slopes(y, leaves, moves))
+        return float(self.output(y, self.setting.inputs)[0]), slopes[0]
+
+    def r0_slopes(self, names: Sequence[str]) -> tuple[float, Floats]:
+        """dR0 = v (dF - R0 dV) w / (v V w), with v and w the null vectors of F - R0 V."""
+        assert self.method is not None
+        try:
+            found = self.method.at(self.setting)
+        except Undefined as reason:
+            raise InputError(str(reason)) from None
+        spectrum = np.sort(np.linalg.eigvals(np.linalg.solve(found.V, found.F)).real)
+        if found.r0 == 0 or (len(spectrum) > 1 and spectrum[-2] > found.r0 * (1 - 1e-9)):
+            raise InputError(
+                "R0 is zero, or the largest of equal numbers, so it has no indices here."
+            )
+        setting, y, (leaves, moves) = self.setting, found.state, self._moves(names)
+        well = self.field.uninfected
+        # Within a continuum the state follows the initial values (differentiated by a complex
+        # step), and the equations then correct it.
+        step = 1e-30j * moves.T
+        dy = self.method.before_the_epidemic(setting.initial + step).imag.T * 1e30 * found.neutral
+        by_values = self.field.rates.derivative(leaves)(y, setting.inputs)[well]
+        matrix = np.vstack([setting.jacobian(y)[well], setting.laws])
+        wanted = np.vstack([-by_values, setting.laws @ moves]) - matrix @ dy
+        dy[well] += np.linalg.lstsq(matrix[:, well], wanted)[0]
+        v, w = perron(found.F - found.r0 * found.V)
+
+        def change(part: MatrixFunction) -> Floats:
+            return (v[part.rows] * w[part.columns]) @ self._total(part.flat, y, leaves, dy)
+
+        slopes = (change(self.method.F) - found.r0 * change(self.method.V)) / (v @ found.V @ w)
+        if not np.isfinite(slopes).all():
+            bad = listing(name for name, x in zip(names, slopes, strict=True) if not np.isfinite(x))
+            raise SolveError(f"R0 has no derivative by {bad} at these values.")
+        return found.r0, slopes

@@ -1,0 +1,122 @@
+"""What a study measures on each run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fracepi.errors import FracepiError, InputError, shorten, suggestion
+from fracepi.model.graph import VARYING, Evaluator
+from fracepi.model.model import Model
+from fracepi.model.outputs import check_outputs, compile_outputs, lower_outputs
+from fracepi.model.values import columns
+from fracepi.sampling.runner import Arrays, model_identity
+from fracepi.simulation.batch import Window, solve_rows, vary
+from fracepi.simulation.slopes import solve_outputs
+from fracepi.solver.program import Floats
+
+if TYPE_CHECKING:
+    from fracepi.sampling.steady import Steady
+
+MEASURES = ("value", "peak", "total", "equilibrium")
+
+
+def kind_of(model: Model, of: str, measure: str) -> str:
+    """The measure, or "R0", or "constant" for the value of an expression of parameters."""
+    if measure not in MEASURES:
+        raise InputError(
+            f"There is no measure '{shorten(str(measure))}'. {suggestion(str(measure), MEASURES)}"
+        )
+    if not isinstance(of, str):
+        raise InputError('The output must be text: "R0", or an expression such as "I + A".')
+    if of.strip() in ("R0", "r0", "R_0") and model._system.scope.resolve(of.strip()) is None:
+        if measure != "value":
+            raise InputError(f"R0 is one number, so it has no {measure}. Leave out --measure.")
+        return "R0"
+    check_outputs(model, (of,))
+    graph, (node,) = lower_outputs(model._system, (of,))
+    return "constant" if measure == "value" and not graph.depends[node] & VARYING else measure
+
+
+def needs_solving(kind: str) -> bool:
+    return kind in ("value", "peak", "total")
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """As a Task it gives values[run, output, time], and a flag for each run: that a state went
+    negative, or for an equilibrium that it is disease-free."""
+
+    model: Model
+    names: tuple[str, ...]
+    texts: tuple[str, ...]
+    kind: str
+    window: Window | None
+
+    def identity(self) -> str:
+        window = self.window and [np.asarray(part).tolist() for part in self.window]
+        return repr((model_identity(self.model), self.names, self.texts, self.kind, window))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in self.__dict__.items() if key != "steady"}
+
+    @cached_property
+    def steady(self) -> Steady:
+        from fracepi.sampling.steady import Steady
+
+        return Steady(self.model, None if self.kind == "R0" else self.texts[0])
+
+    def prepare(self) -> None:
+        """Build what the threads will share, so that they only read it."""
+        self(
+            np.array([[self.model._value(name) if name != "order" else 1.0 for name in self.names]])
+        )
+
+    def __call__(self, rows: Floats) -> Arrays:
+        if self.window is not None:
+            compiled = compile_outputs(self.model._system, self.texts, self.kind != "value")
+            solved = solve_rows(self.model, compiled, self.names, rows, self.window)
+            values = solved.peaks[..., None] if self.kind == "peak" else solved.values
+            return values[:, -len(self.texts) :], solved.negative
+        numbers, valid = vary(self.model, self.names, rows)
+        flags = np.zeros(len(rows), dtype=bool)
+        with np.errstate(all="ignore"):
+            if self.kind == "constant":
+                evaluate = Evaluator(*lower_outputs(self.model._system, self.texts))
+                values = columns(evaluate(numbers.inputs), len(rows))[:, 0]
+            elif self.kind == "R0":
+                values = self.steady.r0(numbers)
+            else:
+                y, infected = self.steady.settled(numbers), self.steady.field.infected
+                values = self.steady.output(y, numbers.inputs)[:, 0] + 0 * y[:, 0]
+                flags = ~y[:, infected].any(axis=1) & bool(infected)
+        return np.where(valid, values, np.nan)[:, None, None], flags
+
+    def why(self, row: Floats) -> str:
+        """The reason for which the run with these values has no result."""
+        try:
+            model = self.model.with_values(dict(zip(self.names, row.tolist(), strict=True)))
+            if self.window is not None:
+                compiled = compile_outputs(model._system, self.texts, self.kind != "value")
+                solve_outputs(compiled, model, self.window)
+            elif self.kind == "R0" and self.steady.method is not None:
+                self.steady.method.at(type(self.steady.setting)(self.steady.field, model))
+        except FracepiError as error:
+            return str(error).partition("\n")[0]
+        if self.kind == "equilibrium":
+            return "No equilibrium was found."
+        return "The output is not a finite number."
+
+
+def describe(of: str, kind: str, time: float | None) -> str:
+    """The output in words."""
+    when = "over time" if time is None else f"at t = {time:g}"
+    return {
+        "value": f"{of} {when}",
+        "peak": f"the peak of {of}",
+        "total": f"the total of {of} " + ("over time" if time is None else f"up to t = {time:g}"),
+        "equilibrium": f"{of} at the equilibrium",
+    }.get(kind, of)

@@ -1,0 +1,81 @@
+"""Many solves of one model at once, inside the compiled solver."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracepi.model.compilation import Compiled
+from fracepi.model.model import Model
+from fracepi.model.values import Numbers, columns
+from fracepi.solver.arrays import Batch, Request, Status
+from fracepi.solver.operators import coefficients
+from fracepi.solver.program import Floats
+
+
+class Window(NamedTuple):
+    """The span, the output times and the tolerances that all runs of a study share."""
+
+    start: float
+    end: float
+    times: Floats
+    rtol: float
+    atol: Floats
+
+
+class Solved(NamedTuple):
+    values: Floats  # [run, output, time], and after the outputs their integrals; NaN if it failed
+    peaks: Floats  # [run, output]
+    negative: NDArray[np.bool_]
+
+
+def vary(model: Model, names: Sequence[str], rows: Floats) -> tuple[Numbers, NDArray[np.bool_]]:
+    """The model's numbers with each row of values in turn, and which rows are valid."""
+    values: dict[str, Any] = dict(model._values)
+    order: Any = model._order
+    for written, column in zip(names, rows.T, strict=True):
+        if (name := model._input(written)) is None:
+            order = column
+        else:
+            values[name] = column
+    with np.errstate(all="ignore"):
+        return model._system.constants.many(values, order, len(rows))
+
+
+def solve_rows(
+    model: Model, compiled: Compiled, names: Sequence[str], rows: Floats, window: Window
+) -> Solved:
+    """A run for each row of values."""
+    numbers, valid = vary(model, names, rows)
+    count, outputs = len(rows), len(compiled.outputs) + compiled.observed
+    lags = columns(compiled.lag_values(numbers.inputs), count)
+    valid &= (lags >= 0).all(axis=1)
+    found = Solved(
+        np.full((count, outputs, len(window.times)), np.nan),
+        np.full((count, compiled.observed), np.nan),
+        np.zeros(count, dtype=bool),
+    )
+    # One order is solved otherwise than mixed ones. A run must not depend on its neighbours.
+    mixed = (numbers.order != numbers.order[:, :1]).any(axis=1)
+    arrays = (
+        numbers.initial,
+        *coefficients(model.operator, numbers.order, numbers.normalization),
+        lags,
+        compiled.switches.many(numbers.inputs, window.start, window.end, count),
+        columns((numbers.inputs[name] for name in compiled.inputs), count),
+    )
+    base = compiled.problem(model._numbers, model.operator, model.initial_jump, *window[:2])
+    for chosen in (valid & mixed, valid & ~mixed):
+        if chosen.any():
+            results = found.values[chosen], found.peaks[chosen], np.zeros((chosen.sum(), 2))
+            batch = Batch._make([*(array[chosen] for array in arrays), *results])
+            problem = base._make([*(array[0].copy() for array in batch[:7]), *base[7:]])
+            values = np.empty((compiled.solver.rows, len(window.times)))
+            request = Request(window.rtol, window.atol, False, window.times, values)
+            compiled.solver.solve_batch(problem, request, batch)
+            found.values[chosen], found.peaks[chosen] = batch.values, batch.peaks
+            found.negative[chosen] = (batch.endings == (Status.DONE, 1)).all(axis=1)
+    return found

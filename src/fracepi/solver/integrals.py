@@ -1,0 +1,82 @@
+"""The ordinary integrals of some outputs, and their peaks, found as the solve goes."""
+
+from __future__ import annotations
+
+from fracepi.solver.arrays import Run
+from fracepi.solver.interpreter import execute
+from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import Lanes, largest, load, magnitude, smallest, spread, store, total
+from fracepi.solver.past import dense_basis
+from fracepi.solver.program import LANES
+from fracepi.solver.rates import load_states
+from fracepi.solver.rule import INTEGRATION, LAST_COEFFICIENT, NODES, WEIGHTS
+from fracepi.solver.tolerance import working_rtol
+
+
+@kernel
+def integrand_error(run: Run) -> float:
+    """Evaluate the integrands at the stages, and return their error in units of the allowed."""
+    integrals, clock, registers = run.work.integrals, run.work.clock[0], run.work.stages.registers
+    load_states(run)
+    execute(run.program.output_code, registers)
+    worst = 0.0
+    for k in range(len(run.program.integrands)):
+        values = load(registers, run.program.integrands[k])
+        store(integrals.stages, k, values)
+        size = integrals.gross[k] + largest(magnitude(values)) * max(clock.h, 1e-3 * clock.span)
+        error = 0.05 * clock.h * abs(total(values * load(LAST_COEFFICIENT, 0)))
+        # A sensitivity that is rounding error must not set the step, and NaN is reported later.
+        if k < run.program.observed and error > worst * working_rtol(run) * size:
+            worst = error / (working_rtol(run) * size)
+    return worst
+
+
+@kernel
+def polynomial_at(values: Lanes, u: float) -> float:
+    """The polynomial through the stage values, at the share u > 0 of the step."""
+    return total(values * load(NODES, 0) * dense_basis(u)) / u
+
+
+@kernel
+def find_peak(run: Run, k: int) -> None:
+    """Raise integrand k's peak to the top of this step, by ternary search near its best stage."""
+    integrals, clock = run.work.integrals, run.work.clock[0]
+    values, best = load(integrals.stages, k), 0
+    if 1.5 * largest(values) - 0.5 * smallest(values) <= integrals.peaks[k, 0]:
+        return
+    for i in range(LANES):
+        if integrals.stages[k, i] > integrals.stages[k, best]:
+            best = i
+    low, high = 1e-100, NODES[0, min(best + 1, LANES - 1)]
+    if best:
+        low = NODES[0, best - 1]
+    rising = best == LANES - 1 and polynomial_at(values, 1.0 - 1e-6) < integrals.stages[k, best]
+    for _ in range(0 if rising else 20):
+        first, second = 0.51 * low + 0.49 * high, 0.49 * low + 0.51 * high
+        if polynomial_at(values, first) < polynomial_at(values, second):
+            low = first
+        else:
+            high = second
+    if rising:
+        low = 1.0
+    top = polynomial_at(values, low)
+    if top > integrals.peaks[k, 0]:
+        integrals.peaks[k, 0] = top
+        integrals.peaks[k, 1] = run.problem.start + clock.anchor + clock.offset + low * clock.h
+
+
+@kernel
+def keep_integrals(run: Run) -> None:
+    """Add the accepted step to the integrals, and store them beside its states."""
+    integrals, clock, n = run.work.integrals, run.work.clock[0], len(run.program.rates)
+    for k in range(len(integrals.left)):
+        rise = spread(0.0)
+        for j in range(LANES):
+            rise += clock.h * integrals.stages[k, j] * load(INTEGRATION, j)
+        run.past.left[clock.stored - 1, n + k] = integrals.left[k]
+        store(run.past.rise, (clock.stored - 1, n + k), rise)
+        integrals.left[k] += run.past.rise[clock.stored - 1, n + k, LANES - 1]
+        sizes = magnitude(load(integrals.stages, k))
+        integrals.gross[k] += clock.h * total(sizes * load(WEIGHTS, 0))
+        if k < run.program.observed:
+            find_peak(run, k)

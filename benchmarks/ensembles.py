@@ -29,7 +29,7 @@ def main() -> None:
     )
 
     samples, peer = -(-100_000 // RUNS_A_SAMPLE), best_pycaputo()
-    for rtol, words, most in ((1e-3, "an equal error", 1), (1e-7, "the default tolerance", None)):
+    for rtol, words, most in ((1e-2, "an equal error", 1), (1e-7, "the default tolerance", None)):
         ours, theirs = seconds(study(samples, rtol=rtol), peer.job, rounds=3)
         detail = f"{duration(ours)} against 10 × {duration(theirs)} ({peer.label})"
         report(

@@ -1,6 +1,7 @@
 """The examples in the README and the manual run, a page at a time and in order.
 
-A TOML block that begins with `# NAME.toml` is saved under that name. A `text` block is output:
+A TOML block that begins with `# NAME.toml` is saved under that name, as is a CSV block
+under the name in its title. A `text` block is output:
 each of its lines must be in what the block before it printed.
 """
 
@@ -25,6 +26,8 @@ def test_examples_and_links(page, command, capsys):
     for language, code in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
         if language == "toml":
             Path(code.split()[1]).write_text(code, encoding="utf-8")
+        elif language == "csv":
+            Path(re.search(r"\w+\.csv", code)[0]).write_text(code, encoding="utf-8")
         elif language == "python":
             Path("example.py").write_text(code, encoding="utf-8")
             with quietly():

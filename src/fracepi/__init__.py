@@ -13,6 +13,9 @@ from fracepi.errors import FracepiError, FracepiWarning, InputError, SolveError
 
 if TYPE_CHECKING:
     from fracepi.analysis.analyze import Analysis, analyze
+    from fracepi.fitting.data import Data, read_data
+    from fracepi.fitting.findings import Fit, Fits
+    from fracepi.fitting.fit import fit, fit_each
     from fracepi.model.loading import load, loads, models
     from fracepi.model.model import Model
     from fracepi.sampling.sensitivity import sensitivity
@@ -25,6 +28,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Analysis",
+    "Data",
+    "Fit",
+    "Fits",
     "FracepiError",
     "FracepiWarning",
     "InputError",
@@ -35,9 +41,12 @@ __all__ = [
     "Sweep",
     "Trajectory",
     "analyze",
+    "fit",
+    "fit_each",
     "load",
     "loads",
     "models",
+    "read_data",
     "sensitivity",
     "simulate",
     "solve",
@@ -45,6 +54,12 @@ __all__ = [
 ]
 
 _HOMES = {
+    "fit": "fitting.fit",
+    "fit_each": "fitting.fit",
+    "Fit": "fitting.findings",
+    "Fits": "fitting.findings",
+    "Data": "fitting.data",
+    "read_data": "fitting.data",
     "Sweep": "sampling.sweep",
     "sweep": "sampling.sweep",
     "Sensitivity": "sampling.sensitivity_result",

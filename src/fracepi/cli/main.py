@@ -11,6 +11,8 @@ import typer
 
 import fracepi
 from fracepi.cli.analyze import analyze
+from fracepi.cli.data import data
+from fracepi.cli.fit import fit
 from fracepi.cli.models import models
 from fracepi.cli.new import new
 from fracepi.cli.output import tell
@@ -26,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (models, show, new, simulate, analyze, sweep, sensitivity):
+for command in (models, show, new, simulate, analyze, sweep, sensitivity, data, fit):
     app.command()(command)
 
 

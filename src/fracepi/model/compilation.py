@@ -174,7 +174,9 @@ class Compiled:
         if self.blocks > 1:
             moves = (rate_name(name, k) for k in range(self.blocks - 1) for name in names)
             initial = np.append(initial, [numbers.inputs.get(name, 0.0) for name in moves])
-            order, instant, gain = (np.tile(x, self.blocks) for x in (order, instant, gain))
+            order, instant, gain = (
+                np.concatenate([x] * self.blocks) for x in (order, instant, gain)
+            )
         return Problem(
             initial=initial,
             order=order,

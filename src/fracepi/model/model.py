@@ -134,7 +134,9 @@ class Model(Shown):
             else:
                 changed[name] = _finite(name, value)
         if order is None:
-            return replace(self, _values=changed)
+            return Model(
+                self._system, changed, self._order, self.operator, self.initial_jump, self.scenario
+            )
         return self._with_order(order, changed)
 
     def _settable(self, written: str) -> str | None:

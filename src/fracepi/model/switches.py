@@ -41,7 +41,9 @@ class Switches:
 
     def times(self, inputs: Mapping[str, float], start: float, end: float) -> Floats:
         """The switches strictly between the start and the end, rising."""
-        found = self.solved(inputs) if self.solved.roots else []
+        if not self.solved.roots and not self.curves:
+            return np.zeros(0)
+        found = self.solved(inputs)
         for curve in self.curves:
             found.extend(self._search(curve, inputs, start, end))
         return np.array(sorted({time for time in found if start < time < end}), dtype=np.float64)

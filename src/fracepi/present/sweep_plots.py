@@ -109,7 +109,9 @@ def _curves(sweep: Sweep, values: np.typing.NDArray[np.float64], label: str, pan
     for k, (curve, fixed) in enumerate(
         zip(curves, itertools.product(*others.values()), strict=True)
     ):
-        style = line_style(k) | ({"linestyle": "none"} if isinstance(x[0], str) else {})
+        style = line_style(k)
+        if isinstance(x[0], str):
+            style["linestyle"] = "none"
         text = _label(sweep, dict(zip(others, fixed, strict=True)))
         panel.plot(
             np.array(x), curve, marker="o" if len(x) < 15 else None, ms=4, label=text, **style

@@ -27,6 +27,9 @@ _VIEWS = {
     "Trajectory": "trajectory_view",
     "Analysis": "analysis_view",
     "Sweep": "sweep_view",
+    "Data": "data_view",
+    "Fit": "fit_view",
+    "Fits": "fits_view",
     "Sensitivity": "sensitivity_view",
 }
 

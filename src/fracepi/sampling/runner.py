@@ -129,7 +129,8 @@ class Runner:
 
     def run(self, task: Task, rows: Floats, size: int = BATCH) -> Arrays:
         """The task's arrays for all the rows, computed `size` rows at a time."""
-        key, whole, done = task.identity() if self.checkpoint else "", [], 0
+        key, done = task.identity() if self.checkpoint else "", 0
+        whole: list[NDArray[Any]] = []
         starts = iter(range(0, len(rows), size))
         pending: dict[Future[Arrays], tuple[int, Path | None]] = {}
         with self._executor() as (executor, width), _bar(self.progress, len(rows)) as show:

@@ -88,8 +88,8 @@ def global_indices(
     varies = np.ptp(outputs, axis=0) > floor * np.abs(outputs).max(axis=0)
     analyse = _analyser(method, unit, seed)
     last = outputs.shape[1] - 1
-    # The bootstrap's arrays are kept to a few million numbers.
-    resamples = int(np.clip(2e6 // samples, 30, 200))
+    # The bootstrap's arrays are kept to a few hundred thousand numbers.
+    resamples = int(np.clip(2e5 // samples, 25, 100))
     found = [
         analyse(y, resamples if k == last else 2) if varies[k] else {}
         for k, y in enumerate(outputs.T)
@@ -142,7 +142,7 @@ def global_indices(
         over_time=over_time,
         distribution=_distribution(draws, target.kind == "R0"),
         ranges={name: law.words for name, law in laws.items()},
-        runs=len(failed),
+        runs=len(values),
         failed=int(failed.sum()),
         seed=seed,
         _draws=draws,

@@ -103,7 +103,8 @@ def sensitivity(
         raise InputError(
             "R0 and equilibria do not depend on the time. Leave out --at, or give --of I."
         )
-    names, warnings = ([parameters] if isinstance(parameters, str) else list(parameters or ())), []
+    names = [parameters] if isinstance(parameters, str) else list(parameters or ())
+    warnings: list[str] = []
     if parameters is None:
         names, warnings = _default_names(model, of, kind, method, spread, ranges)
     names += [name for name in ranges if name not in names]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from fracepi.model.values import Numbers
 from fracepi.solver.program import Floats
 
 
-def _subset(inputs: Inputs, chosen: Mask) -> Inputs:
+def _subset(inputs: Inputs, chosen: Any) -> Inputs:
     return {name: x[chosen] if np.ndim(x) else x for name, x in inputs.items()}
 
 

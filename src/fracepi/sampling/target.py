@@ -92,7 +92,7 @@ class Target:
             else:
                 y, infected = self.steady.settled(numbers), self.steady.field.infected
                 values = self.steady.output(y, numbers.inputs)[:, 0] + 0 * y[:, 0]
-                flags = ~y[:, infected].any(axis=1) & bool(infected)
+                flags[:] = ~y[:, infected].any(axis=1) & bool(infected)
         return np.where(valid, values, np.nan)[:, None, None], flags
 
     def why(self, row: Floats) -> str:

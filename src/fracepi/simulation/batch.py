@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fracepi.model.compilation import Compiled
 from fracepi.model.model import Model
 from fracepi.model.values import Numbers, columns
-from fracepi.solver.arrays import Batch, Request, Status
+from fracepi.solver.arrays import MOST_STEPS, Batch, Problem, Request, Status
 from fracepi.solver.operators import coefficients
 from fracepi.solver.program import Floats
 
@@ -24,6 +24,7 @@ class Window(NamedTuple):
     times: Floats
     rtol: float
     atol: Floats
+    most_steps: int = MOST_STEPS
 
 
 class Solved(NamedTuple):
@@ -72,9 +73,11 @@ def solve_rows(
         if chosen.any():
             results = found.values[chosen], found.peaks[chosen], np.zeros((chosen.sum(), 2))
             batch = Batch._make([*(array[chosen] for array in arrays), *results])
-            problem = base._make([*(array[0].copy() for array in batch[:7]), *base[7:]])
+            problem = Problem._make([*(array[0].copy() for array in batch[:7]), *base[7:]])
             values = np.empty((compiled.solver.rows, len(window.times)))
-            request = Request(window.rtol, window.atol, False, window.times, values)
+            request = Request(
+                window.rtol, window.atol, False, window.times, values, most_steps=window.most_steps
+            )
             compiled.solver.solve_batch(problem, request, batch)
             found.values[chosen], found.peaks[chosen] = batch.values, batch.peaks
             found.negative[chosen] = (batch.endings == (Status.DONE, 1)).all(axis=1)

@@ -32,7 +32,8 @@ class Slopes(NamedTuple):
 
 
 def _problem(compiled: Compiled, model: Model, window: Window, **rates: float) -> Problem:
-    numbers = model._numbers._replace(inputs=model._numbers.inputs | rates)
+    numbers = model._numbers
+    numbers = numbers._replace(inputs=numbers.inputs | rates) if rates else numbers
     return compiled.problem(numbers, model.operator, model.initial_jump, window.start, window.end)
 
 
@@ -44,9 +45,9 @@ def _solve(
     dense: bool = False,
 ) -> tuple[Floats, Outcome]:
     values = np.empty((compiled.solver.rows, len(window.times)))
-    atol = np.tile(window.atol, compiled.blocks)
+    atol = np.concatenate([window.atol] * compiled.blocks)
     outcome = compiled.solver.solve(
-        problem, Request(window.rtol, atol, dense, window.times, values, mesh)
+        problem, Request(window.rtol, atol, dense, window.times, values, mesh, window.most_steps)
     )
     return values[len(problem.initial) :], outcome
 

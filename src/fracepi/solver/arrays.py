@@ -17,6 +17,7 @@ from fracepi.solver.rule import ORDER_ROWS
 
 SHORTEST_STEP = 1e-40  # as a share of the span
 UNRESOLVED = 1e-24  # the share of the span, after a breakpoint, in which the tolerance is waived
+MOST_STEPS = 10_000_000
 MODE_BLOCKS = 38  # of 8 modes each: enough for the shortest step
 QUEUE_LENGTH = 512  # breakpoints waiting, besides one for each lag
 
@@ -47,6 +48,7 @@ class Request(NamedTuple):
     times: Floats  # rising
     values: Floats  # filled in: a row for each state, output and integral of the program
     mesh: Floats = np.zeros((0, 3))  # steps to take without error control: (anchor, target, h)
+    most_steps: int = MOST_STEPS
 
 
 class Batch(NamedTuple):

@@ -28,6 +28,7 @@ def coefficients(
 ) -> tuple[Floats, Floats, Floats]:
     """(a, c, k) for states of these orders."""
     if operator == "caputo":
-        return order, np.zeros_like(order), np.ones_like(order)
+        zeros = 0.0 * order
+        return order, zeros, zeros + 1.0
     integral_order = np.ones_like(order) if operator == "caputo-fabrizio" else order
     return integral_order, (1 - order) / normalization, order / normalization

@@ -29,7 +29,6 @@ from fracepi.solver.tolerance import misjudged, step_error
 
 WINDOW = 4096  # attempts between two checks of progress
 LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
-MOST_STEPS = 10_000_000
 
 
 @kernel
@@ -241,7 +240,7 @@ def check_progress(run: Run) -> None:
     clock.window += 1
     if clock.window == WINDOW and clock.status == Status.RUNNING:
         now = clock.anchor + clock.offset
-        if now - clock.window_time <= LEAST_PROGRESS * now or clock.steps > MOST_STEPS:
+        if now - clock.window_time <= LEAST_PROGRESS * now or clock.steps > run.request.most_steps:
             clock.status = Status.NOT_FINITE if clock.window_not_finite else Status.STALLED
         clock.window, clock.window_time, clock.window_not_finite = 0, now, False
     clock.window_not_finite |= clock.not_finite

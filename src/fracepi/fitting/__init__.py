@@ -1,0 +1,1 @@
+"""Data, likelihoods, estimates, intervals and forecasts."""

@@ -1,0 +1,189 @@
+"""One whole fit: the search, the uncertainty, and what must be said about them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracepi.errors import InputError, listing
+from fracepi.fitting import scores, uncertainty
+from fracepi.fitting.findings import Fit, FittedSeries
+from fracepi.fitting.memory import compare_memory
+from fracepi.fitting.objective import Objective
+from fracepi.fitting.profiles import flat_directions
+from fracepi.fitting.resampling import unbiased
+from fracepi.fitting.search import search
+from fracepi.fitting.study import Study
+from fracepi.fitting.uncertainty import Spread
+from fracepi.sampling.runner import Runner
+from fracepi.simulation import cautions
+from fracepi.solver.program import Floats
+
+MOST_PERIODS = 10_000  # of a forecast
+
+
+class Plan(NamedTuple):
+    starts: int
+    intervals: str
+    samples: int
+    priors: Mapping[str, Any]
+    forecast: float | None
+    memory: bool
+    seed: int
+
+
+def _series(
+    study: Study, objective: Objective, spread: Spread, m: Floats, until: float | None
+) -> list[FittedSeries]:
+    found = []
+    for k, ((each, part), size) in enumerate(
+        zip(objective.parts, unbiased(objective, m), strict=True)
+    ):
+        gaps, observed = np.where(each.exact, each.y - m[part], np.nan), study.observed[k]
+        relative = math.sqrt(np.nansum(gaps**2) / max((each.y[each.exact] ** 2).sum(), 1e-300))
+        curve = uncertainty.make_curve(study, objective, spread, k, size, until)
+        correlation = scores.autocorrelation(each, m[part])
+        found.append(
+            FittedSeries(
+                *observed[:2],
+                study.data[k],
+                observed.t,
+                m[part],
+                gaps,
+                relative,
+                size,
+                correlation,
+                curve,
+            )
+        )
+    return found
+
+
+def _time_unit(study: Study) -> tuple[str, list[str]]:
+    unit, data = study.model.time_unit, study.data[0]
+    in_years = (data._yearly or data._dates) and np.array_equal(data.t, study.observed[0].t)
+    if not in_years or unit.casefold().startswith(("y", "a")):
+        return unit, []
+    warning = (
+        "The data's times are years, so every rate is read as per year, though the model "
+        f"file says {unit}."
+    )
+    return "years", [warning] * bool(unit)
+
+
+def _doubts(fit: Fit, objective: Objective, m: Floats, failed: int) -> list[str]:
+    found = []
+    if not fit.converged:
+        found.append(
+            "The fit has not converged: the optimiser ran out of steps. Free fewer values."
+        )
+    if fit.agreeing_starts == 1 < fit.starts:
+        found.append(
+            f"Only one of {fit.starts} starts reached this fit, so a better one may "
+            "exist. Raise --starts."
+        )
+    if failed:
+        found.append(f"The model could not be solved from {failed} of {fit.starts} starts.")
+    if fit.on_bound:
+        found.append(f"On a bound, so set by it and not by the data: {listing(fit.on_bound)}.")
+    if objective.points <= len(fit.estimates):
+        found.append(
+            f"{len(fit.estimates)} values are fitted to {objective.points} points, so a "
+            "close fit means nothing."
+        )
+    if scores.is_autocorrelated(objective, m):
+        found.append(
+            "Successive residuals are correlated, as they are for smoothed estimates. "
+            "The intervals "
+            "are then too narrow, and tests are optimistic."
+        )
+    return found
+
+
+def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
+    objective = study.objective()
+    box, until = objective.box, plan.forecast
+    last = max(float(each.t[-1]) for each in study.observed)
+    period = min(float(each.ends[-1] - each.t[-1]) for each in study.observed)
+    if until is not None and not last < until <= last + MOST_PERIODS * period:
+        raise InputError(
+            f"A forecast must end after the last data time, {last:g}, and within "
+            f"{MOST_PERIODS:,} periods."
+        )
+    found = search(objective, study.starts(), plan.starts, plan.seed, runner)
+    spread = Spread(found.best, np.zeros((0, len(box.names))))
+    with np.errstate(all="ignore"):
+        if plan.intervals == "profile":
+            spread = uncertainty.by_profiles(objective, found.best, runner)
+        best = spread.best
+        model = objective.predictor.at(box.values(best.unit))
+        m = objective.predictor.one(model, study.rtol)
+        if plan.intervals == "bootstrap":
+            spread = uncertainty.by_bootstrap(objective, best, m, plan.samples, plan.seed, runner)
+        elif plan.intervals == "bayes":
+            spread = uncertainty.by_posterior(
+                objective, best, m, plan.priors, plan.samples, plan.seed
+            )
+        r0, r0_interval = uncertainty.r0_with_interval(study, objective, spread)
+        series = _series(study, objective, spread, m, until)
+        flat = flat_directions(objective, best.unit)
+    estimates = dict(zip(box.names, box.values(best.unit).tolist(), strict=True))
+    ends = spread.limits(spread.points).T if spread.ends is None else spread.ends
+    known = box.names if len(spread.points) else ()
+    intervals = dict(zip(known, map(tuple, box.values(ends.T).T.tolist()), strict=False))
+    # An interval that reaches order 1 or delay 0 has met the edge of the model, not of the search.
+    natural = np.column_stack(
+        [
+            box.low == 0,
+            [model._system.order_parameter == model._input(x) for x in box.names] & (box.high == 1),
+        ]
+    )
+    reaches, sits = (
+        np.abs(x - (0, 1)) < margin for x, margin in ((ends, 1e-3), (best.unit[:, None], 1e-5))
+    )
+    open_ended: Any = (reaches & ~natural).any(axis=1) | reaches.all(axis=1)
+    if spread.farthest is not None:
+        # An interval that ends only because another value has run into its bound is no limit.
+        held = (np.abs(spread.farthest[..., None] - (0, 1)) < 1e-3) & ~natural & ~sits
+        open_ended |= held.any(axis=(1, 2, 3))
+    unit, warnings = _time_unit(study)
+    fit = Fit(
+        model=model,
+        start=study.start,
+        time_unit=unit,
+        noise=study.noise,
+        estimates=estimates,
+        intervals=intervals,
+        interval_method=plan.intervals,
+        bounds=dict(study.limits),
+        chosen_bounds=study.chosen,
+        on_bound=tuple(name for name, x in zip(box.names, sits.any(axis=1), strict=True) if x),
+        unidentified=tuple(name for name, x in zip(box.names, open_ended, strict=True) if x),
+        flat_directions=tuple(flat),
+        rss=scores.sum_of_squares(objective, m),
+        log_likelihood=-best.deviance / 2,
+        aicc=scores.aicc(objective, best.deviance),
+        converged=bool(best.converged),
+        starts=max(plan.starts, found.agreeing),
+        agreeing_starts=found.agreeing if best.deviance > found.best.deviance - 0.1 else 1,
+        r0=r0,
+        r0_interval=r0_interval,
+        series=tuple(series),
+        profiles=spread.profiles,
+        diagnostics=spread.diagnostics,
+        memory=compare_memory(study, estimates, plan.starts, plan.seed, runner)
+        if plan.memory
+        else None,
+        seed=plan.seed,
+        warnings=(),
+    )
+    warnings += [
+        *cautions.about_model(model),
+        *_doubts(fit, objective, m, found.failed),
+        *spread.warnings,
+    ]
+    return replace(fit, warnings=tuple(warnings))

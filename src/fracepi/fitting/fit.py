@@ -1,0 +1,214 @@
+"""`fracepi.fit` and `fracepi.fit_each`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion
+from fracepi.fitting import uncertainty
+from fracepi.fitting.data import Data, Reader, Where
+from fracepi.fitting.estimation import Plan, estimate
+from fracepi.fitting.findings import Fit, Fits
+from fracepi.fitting.noise import noise_name
+from fracepi.fitting.study import make_study, with_bounds
+from fracepi.model.loading import ModelLike, as_model
+from fracepi.model.model import Model
+from fracepi.result import warn
+from fracepi.sampling.distributions import checked_names, parse_law
+from fracepi.sampling.runner import Arrays, Progress, Runner
+from fracepi.solver import options
+from fracepi.solver.program import Floats
+
+Free = Mapping[str, Any] | Sequence[str]
+MOST_STARTS = 10_000
+MOST_SAMPLES = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """All that a fit needs but its data."""
+
+    model: Model
+    observe: str | Sequence[str]
+    free: Free
+    aggregate: str | Sequence[str] = "none"
+    noise: str = "normal"
+    sigma: float | Sequence[float] | None = None
+    start: float | None = None
+    starts: int = 14
+    intervals: str = "profile"
+    samples: int | None = None
+    priors: Mapping[str, Any] | None = None
+    forecast: float | None = None
+    memory: bool = False
+    rtol: float = options.RTOL
+    seed: int = 0
+
+    def plan(self) -> tuple[dict[str, Any], Plan]:
+        names = checked_names(
+            self.model, self.free if isinstance(self.free, str) else list(self.free or ())
+        )
+        if not names:
+            raise InputError(
+                "Say what to estimate: --free beta,I, with bounds if you like: beta=0:1."
+            )
+        free = {name: self.free[name] if isinstance(self.free, Mapping) else None for name in names}
+        if self.intervals not in uncertainty.METHODS:
+            hint = suggestion(str(self.intervals), uncertainty.METHODS)
+            raise InputError(f"There are no intervals '{shorten(str(self.intervals))}'. {hint}")
+        priors = {name: parse_law(name, law)[0] for name, law in (self.priors or {}).items()}
+        if priors and (self.intervals != "bayes" or priors.keys() - free.keys()):
+            raise InputError("A prior needs --intervals bayes, and a name that is free.")
+        default = uncertainty.DEFAULT_SAMPLES.get(self.intervals, 20)
+        samples = options.whole("samples", default if self.samples is None else self.samples, 20)
+        if options.whole("starts", self.starts, 1) > MOST_STARTS or samples > MOST_SAMPLES:
+            raise InputError(f"The limits are {MOST_STARTS:,} starts and {MOST_SAMPLES:,} samples.")
+        until = None if self.forecast is None else options.number("forecast", self.forecast)
+        seed = options.whole("seed", self.seed, 0)
+        return free, Plan(
+            self.starts, self.intervals, samples, priors, until, bool(self.memory), seed
+        )
+
+    def fit(self, data: Sequence[Data], runner: Runner) -> Fit:
+        (free, plan), noise = self.plan(), noise_name(self.noise)
+        study = make_study(
+            self.model, data, self.observe, self.aggregate, noise, self.sigma, self.start, self.rtol
+        )
+        return estimate(with_bounds(study, free), plan, runner)
+
+
+def fit(
+    model: ModelLike,
+    data: Any,
+    observe: str | Sequence[str],
+    free: Free,
+    *,
+    aggregate: str | Sequence[str] = "none",
+    noise: str = "normal",
+    sigma: float | Sequence[float] | None = None,
+    start: float | None = None,
+    starts: int = 14,
+    intervals: str = "profile",
+    samples: int | None = None,
+    priors: Mapping[str, Any] | None = None,
+    forecast: float | None = None,
+    memory: bool = False,
+    where: Where = None,
+    time: str | None = None,
+    value: str | None = None,
+    years: Sequence[float] | None = None,
+    rtol: float = options.RTOL,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress = None,
+) -> Fit:
+    """Estimate the values `free` so that the expression `observe` follows the data.
+
+    `data` is a `Data`, or whatever `read_data` takes with `where`, `time`, `value` and `years`; or
+    a list of those, with a list for `observe`. `free` is a list of names, or a mapping from each to
+    its bounds. `memory` also tests whether the order and any delays earn their place.
+    """
+    runner, series = Runner(workers, scheduler, None, progress), []
+    for source in data if isinstance(data, list | tuple) else [data]:
+        if isinstance(source, Data) and any(x is not None for x in (where, time, value, years)):
+            raise InputError(
+                "These data are read already. Give where, time, value and years to read_data."
+            )
+        series.append(
+            source
+            if isinstance(source, Data)
+            else Reader(source, time, None, years).read(where, value)
+        )
+    if not series:
+        raise InputError("There are no data to fit.")
+    recipe = _Recipe(
+        as_model(model), observe, free, aggregate, noise, sigma, start, starts, intervals, samples,
+        priors, forecast, memory, rtol, seed,
+    )  # fmt: skip
+    result = recipe.fit(series, runner)
+    result = replace(
+        result, warnings=(*(w for each in series for w in each.warnings), *result.warnings)
+    )
+    warn(result.warnings)
+    return result
+
+
+@dataclass(frozen=True)
+class _Each:
+    """The Task of fitting the series whose numbers are in the rows. It gives Fits, or messages."""
+
+    recipe: _Recipe
+    series: Sequence[Data]
+
+    def identity(self) -> str:
+        return ""
+
+    def __call__(self, rows: Floats) -> Arrays:
+        found = np.empty(len(rows), dtype=object)
+        for k, (number,) in enumerate(rows):
+            try:
+                found[k] = self.recipe.fit([self.series[int(number)]], Runner(1, progress=False))
+            except FracepiError as error:
+                found[k] = str(error)
+        return (found,)
+
+
+def fit_each(
+    model: ModelLike,
+    data: Any,
+    by: str,
+    observe: str,
+    free: Free,
+    *,
+    where: Where = None,
+    value: str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress = None,
+    **more: Any,
+) -> Fits:
+    """A separate fit for each label in the column `by`, such as each country of a file.
+
+    It takes the options of `fit` and of `read_data`. A label that cannot be read or fitted gets a
+    message in the result's `errors`, and does not stop the others.
+    """
+    reading = {
+        key: more.pop(key) for key in ("time", "sheet", "years", "decimal", "dates") if key in more
+    }
+    recipe, runner = (
+        _Recipe(as_model(model), observe, free, **more),
+        Runner(workers, scheduler, None, progress),
+    )
+    recipe.plan()
+    reader, series, errors = Reader(data, **reading), {}, {}
+    for label in reader.labels(where, by):
+        try:
+            series[label[1]] = reader.read_label(where, label, value)
+        except InputError as error:
+            errors[label[1]] = str(error)
+    rows = np.arange(len(series), dtype=np.float64)[:, None]
+    found = runner.run(_Each(recipe, list(series.values())), rows, 1)[0] if series else ()
+    outcomes = dict(zip(series, found, strict=True))
+    errors |= {label: outcome for label, outcome in outcomes.items() if isinstance(outcome, str)}
+    fits = {label: outcome for label, outcome in outcomes.items() if label not in errors}
+    if not fits:
+        first = next(iter(errors.values()), "The column is empty.")
+        raise (SolveError if "could not be solved" in first else InputError)(
+            f"No series could be fitted. {first}"
+        )
+    said: dict[str, list[str]] = {}
+    for name, each in fits.items():
+        for warning in each.warnings:
+            said.setdefault(warning, []).append(name)
+    warnings = [
+        f"{listing(labels)}: {warning}" if len(labels) < len(fits) else warning
+        for warning, labels in said.items()
+    ]
+    warnings += [f"Not fitted: {listing(errors)}."] * bool(errors)
+    warn(warnings)
+    return Fits(recipe.model, by, fits, errors, tuple(warnings))

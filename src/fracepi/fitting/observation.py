@@ -1,0 +1,97 @@
+"""What the model predicts for each data point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.model.model import Model
+from fracepi.model.outputs import compile_outputs
+from fracepi.simulation.batch import Window, solve_rows
+from fracepi.simulation.slopes import Differentiator, solve_outputs
+from fracepi.solver.program import Floats
+
+AGGREGATES = ("none", "interval", "cumulative")
+MOST_STEPS = 20_000  # a trial point that needs more counts as failed
+
+
+class Observed(NamedTuple):
+    """One expression at some times, or its integral over the periods that start at them."""
+
+    text: str
+    aggregate: str
+    t: Floats
+    ends: Floats  # of the periods
+
+
+class Predictor:
+    """Every prediction is the difference of two of the solver's outputs, or one of them."""
+
+    def __init__(
+        self,
+        model: Model,
+        names: tuple[str, ...],
+        series: Sequence[Observed],
+        start: float,
+        rtol: float,
+    ) -> None:
+        self.model, self.names = model, names
+        self.texts = tuple(each.text for each in series)
+        self.integrate = any(each.aggregate != "none" for each in series)
+        needed = [
+            np.array([start]),
+            *(s.t for s in series),
+            *(s.ends for s in series if s.aggregate != "none"),
+        ]
+        times = np.unique(np.concatenate(needed))
+        end = float(times[-1]) if len(times) > 1 else start + 1
+        self.window = Window(start, end, times, rtol, np.full(len(model.states), -1.0), MOST_STEPS)
+        later, earlier = [], []
+        for k, each in enumerate(series):
+            # The first integral at the start is zero, which serves where nothing is subtracted.
+            row, zero = (
+                len(times) * (k + len(series) * (each.aggregate != "none")),
+                len(times) * len(series),
+            )
+            later.append(
+                row + np.searchsorted(times, each.t if each.aggregate == "none" else each.ends)
+            )
+            begins = row + np.searchsorted(times, each.t)
+            earlier.append(begins if each.aggregate == "interval" else np.full(len(each.t), zero))
+        self.later, self.earlier = np.concatenate(later), np.concatenate(earlier)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in vars(self).items() if key != "differentiator"}
+
+    @cached_property
+    def differentiator(self) -> Differentiator:
+        return Differentiator(self.model, self.texts, self.names, self.integrate)
+
+    def _points(self, outputs: Floats) -> Floats:
+        flat = outputs.reshape(*outputs.shape[:-2], -1)
+        return (
+            flat[..., self.later] - flat[..., self.earlier]
+            if self.integrate
+            else flat[..., self.later]
+        )
+
+    def at(self, values: Floats) -> Model:
+        return self.model.with_values(dict(zip(self.names, values.tolist(), strict=True)))
+
+    def one(self, model: Model, rtol: float) -> Floats:
+        window = self.window._replace(rtol=rtol)
+        return self._points(solve_outputs(self.differentiator.plain, model, window)[0])
+
+    def with_slopes(self, model: Model, rtol: float) -> tuple[Floats, Floats]:
+        """The predictions, and their derivatives at [point, name]."""
+        found = self.differentiator(model, self.window._replace(rtol=rtol))
+        return self._points(found.values), self._points(found.slopes).T
+
+    def many(self, rows: Floats, rtol: float) -> Floats:
+        """A row of predictions for each row of values; NaN where the solve fails."""
+        compiled = compile_outputs(self.model._system, self.texts, self.integrate)
+        window = self.window._replace(rtol=rtol)
+        return self._points(solve_rows(self.model, compiled, self.names, rows, window).values)

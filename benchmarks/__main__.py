@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-NAMES = ["peers", "scaling", "startup", "analysis", "ensembles", "fitting"]
+NAMES = ["peers", "scaling", "startup", "analysis", "ensembles", "fitting", "control"]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -55,6 +55,6 @@ def main() -> None:
     report(
         "% of order-1 data that are credited with memory",
         credited,
-        "nominally 5; the sampling error is 1.5",
-        most=8,
+        "of 200 data sets",
+        most=5,
     )

@@ -13,6 +13,9 @@ from fracepi.errors import FracepiError, FracepiWarning, InputError, SolveError
 
 if TYPE_CHECKING:
     from fracepi.analysis.analyze import Analysis, analyze
+    from fracepi.controls.control import compare_strategies, control
+    from fracepi.controls.findings import Control, Strategies
+    from fracepi.controls.policy_file import load_policy
     from fracepi.fitting.data import Data, read_data
     from fracepi.fitting.findings import Fit, Fits
     from fracepi.fitting.fit import fit, fit_each
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Analysis",
+    "Control",
     "Data",
     "Fit",
     "Fits",
@@ -38,12 +42,16 @@ __all__ = [
     "Sensitivity",
     "Solution",
     "SolveError",
+    "Strategies",
     "Sweep",
     "Trajectory",
     "analyze",
+    "compare_strategies",
+    "control",
     "fit",
     "fit_each",
     "load",
+    "load_policy",
     "loads",
     "models",
     "read_data",
@@ -54,6 +62,11 @@ __all__ = [
 ]
 
 _HOMES = {
+    "load_policy": "controls.policy_file",
+    "Control": "controls.findings",
+    "Strategies": "controls.findings",
+    "control": "controls.control",
+    "compare_strategies": "controls.control",
     "fit": "fitting.fit",
     "fit_each": "fitting.fit",
     "Fit": "fitting.findings",

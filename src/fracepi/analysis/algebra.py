@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 import sympy
 from sympy.printing.str import StrPrinter
 
 from fracepi.analysis.deadline import Intractable
-from fracepi.analysis.field import Field
-from fracepi.model.graph import VARYING, Evaluator, Leaf
+from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
 from fracepi.solver.program import Op
 
 Expr = Any
@@ -49,6 +48,14 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     return base**exponent
 
 
+class Named(Protocol):
+    """A graph, and the leaves that are to be variables, with their names. A Field is one."""
+
+    graph: Graph
+    names: list[str]
+    states: list[int]
+
+
 class Translation:
     """Nodes as SymPy expressions.
 
@@ -59,7 +66,7 @@ class Translation:
 
     def __init__(
         self,
-        field: Field,
+        field: Named,
         inputs: Mapping[str, float],
         numeric: bool = False,
         grouped: bool = False,

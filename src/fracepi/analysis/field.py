@@ -92,6 +92,10 @@ class Field:
         """`graph` is a copy of the model's that has more nodes."""
         system = self.system = model._system
         graph = self.graph = graph or system.graph.copy()
+        if system.signals:
+            raise InputError(
+                "A policy changes in time, so there are no equilibria and no R0. Leave it out."
+            )
         if any(graph.depends[rate] & ON_TIME for rate in system.rates):
             _refuse_time(model)
         at_rest = self.at_rest(system.rates)

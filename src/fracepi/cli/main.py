@@ -11,6 +11,7 @@ import typer
 
 import fracepi
 from fracepi.cli.analyze import analyze
+from fracepi.cli.control import control
 from fracepi.cli.data import data
 from fracepi.cli.fit import fit
 from fracepi.cli.models import models
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (models, show, new, simulate, analyze, sweep, sensitivity, data, fit):
+for command in (models, show, new, simulate, analyze, sweep, sensitivity, data, fit, control):
     app.command()(command)
 
 

@@ -51,6 +51,9 @@ Operator = Annotated[
         panel=MODEL,
     ),
 ]
+Policy = Annotated[
+    Path | None, option("--policy", metavar="FILE", help="Replay a saved policy.", panel=MODEL)
+]
 Start = Annotated[
     str | None, option("--start", metavar="TIME", help="When the run and its memory begin.")
 ]
@@ -193,6 +196,7 @@ def load_model(
     settings: list[str] | None,
     order: str | None,
     operator: str | None,
+    policy: Path | None = None,
 ) -> Model:
     """The model, with the file's values replaced by the scenario's, then --set, then --order."""
     from fracepi.model.loading import load
@@ -203,4 +207,8 @@ def load_model(
         model = model.with_values({key: number(f"--set {key}", text) for key, text in pairs})
     if order is not None:
         model = model._with_order(number("--order", order), model._values)
+    if policy is not None:
+        from fracepi.controls.policy_file import load_policy
+
+        model = model.with_policy(load_policy(policy))
     return model if operator is None else model.with_operator(operator)

@@ -44,6 +44,7 @@ def sensitivity(
     settings: o.Settings = None,
     order: o.Order = None,
     operator: o.Operator = None,
+    policy: o.Policy = None,
     start: o.Start = None,
     until: o.Until = None,
     at: o.At = None,
@@ -63,7 +64,7 @@ def sensitivity(
     destination = Destination(as_json, output, plot)
     given: dict[str, Any] = o.numbers(start=start, until=until, rtol=rtol, atol=atol, spread=spread)
     result = fracepi.sensitivity(
-        o.load_model(model, scenario, settings, order, operator),
+        o.load_model(model, scenario, settings, order, operator, policy),
         of,
         method=method,
         measure=measure,

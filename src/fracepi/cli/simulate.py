@@ -35,6 +35,7 @@ def simulate(
     settings: o.Settings = None,
     order: o.Order = None,
     operator: o.Operator = None,
+    policy: o.Policy = None,
     start: o.Start = None,
     until: o.Until = None,
     at: o.At = None,
@@ -58,7 +59,7 @@ def simulate(
         start=start, until=until, rtol=rtol, atol=atol, step=step, max_step=max_step
     )
     run = fracepi.simulate(
-        o.load_model(model, scenario, settings, order, operator),
+        o.load_model(model, scenario, settings, order, operator, policy),
         at=None if at is None else o.number_list("--at", at),
         method=method,
         estimate_error=estimate_error,

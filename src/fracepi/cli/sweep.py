@@ -33,6 +33,7 @@ def sweep(
     settings: o.Settings = None,
     order: o.Order = None,
     operator: o.Operator = None,
+    policy: o.Policy = None,
     start: o.Start = None,
     until: o.Until = None,
     at: o.At = None,
@@ -52,7 +53,7 @@ def sweep(
     import fracepi
 
     destination = Destination(as_json, output, plot)
-    loaded = o.load_model(model, scenario, settings, order, operator)
+    loaded = o.load_model(model, scenario, settings, order, operator, policy)
     values: dict[str, Any] = {}
     for name, text in o.assignments("--vary", vary, "NAME=VALUES").items():
         words = name in ("scenario", "operator") and name not in loaded.parameters

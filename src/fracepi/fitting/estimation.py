@@ -161,7 +161,7 @@ def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
         interval_method=plan.intervals,
         bounds=dict(study.limits),
         chosen_bounds=study.chosen,
-        on_bound=tuple(name for name, x in zip(box.names, sits.any(axis=1), strict=True) if x),
+        on_bound=tuple(name for name, x in zip(box.names, sits, strict=True) if x.any()),
         unidentified=tuple(name for name, x in zip(box.names, open_ended, strict=True) if x),
         flat_directions=tuple(flat),
         rss=scores.sum_of_squares(objective, m),

@@ -120,7 +120,7 @@ def _compare(
         p_value=p_value,
         forecast_error=_forecast_errors(fits),
         autocorrelated=scores.is_autocorrelated(with_it.objective, with_it.m),
-        helps=bool(p_value < 0.05 and aicc["with"] < aicc["without"]),
+        helps=bool(p_value < 0.05 and aicc["with"] < aicc["without"] - 2),
     )
 
 
@@ -128,7 +128,11 @@ def _clause(found: Comparison) -> str:
     subject = "a fractional order" if found.kind == "order" else f"the delay {found.name}"
     plain = "order 1" if found.kind == "order" else "no delay"
     if not found.helps:
-        return f"{subject} does not fit clearly better than {plain} (p = {found.p_value:.2g})"
+        gain = found.aicc["without"] - found.aicc["with"]
+        evidence = f"p = {found.p_value:.2g}" + f", but AICc gains only {gain:.2g}" * (
+            found.p_value < 0.05
+        )
+        return f"{subject} does not fit clearly better than {plain} ({evidence})"
     words = f"{subject} of {found.estimate:.3g} fits better than {plain} (p = {found.p_value:.2g}"
     words += ", an optimistic figure)" if found.autocorrelated else ")"
     if (errors := found.forecast_error) is None:

@@ -54,6 +54,7 @@ class Compiled:
         self.delayed = graph.leaves(roots, Leaf.DELAYED)
         self.lags = list(dict.fromkeys(graph.nodes[i].b for i in self.delayed))
         self.flags = [graph.leaf(Leaf.IN_HISTORY, None, lag) for lag in self.lags]
+        self.signals = [graph.leaf(Leaf.SIGNAL, name) for name in system.signals]
         self.switch_time = graph.leaf(Leaf.SWITCH_TIME)
         roots = graph.substitute(roots, {i: self._with_history(i) for i in self.delayed})
         n = len(system.states)
@@ -121,16 +122,28 @@ class Compiled:
                 rows.append((row, state, node, -1 if lag is None else self.lags.index(lag)))
         return rows
 
-    def program(self) -> Program:
-        """Number the registers, and list the instructions."""
-        graph, jacobian = self.graph, self._jacobian()
+    def _every_slope(self) -> list[tuple[int, int, int, int]]:
+        """Rows of (rate or output, variable, node, -1); the variables are the states, the delayed
+        values and the signals."""
+        variables = [*self.states, *self.slots, *self.signals]
+        slopes = gradients(self.graph, self.rates + self.outputs, variables)
+        return [
+            (row, variables.index(x), node, -1)
+            for row, slope in enumerate(slopes)
+            for x, node in slope.items()
+        ]
+
+    def program(self, for_adjoint: bool = False) -> Program:
+        """Number the registers, and list the instructions. For an adjoint, the outputs are
+        computed with the rates, and the Jacobian is that of both by everything that varies."""
+        graph, jacobian = self.graph, self._every_slope() if for_adjoint else self._jacobian()
         slopes = [row[2] for row in jacobian]
         needed = graph.needed([*self.rates, *self.outputs, *slopes])
         numbers = [i for i in needed if graph.nodes[i].op == Leaf.NUMBER]
         computed = [i for i in needed if graph.nodes[i].op >= 0]
         inputs = [graph.leaf(Leaf.INPUT, name) for name in self.inputs]
         layout = [graph.time, self.switch_time, *self.states, *self.slots]
-        layout += [*self.flags, *inputs, *numbers, *computed]
+        layout += [*self.flags, *self.signals, *inputs, *numbers, *computed]
         register = {node: position for position, node in enumerate(layout)}
 
         def section(nodes: Iterable[int], varying: bool = True) -> Integers:
@@ -138,7 +151,7 @@ class Compiled:
             chosen = (row for row in operations if bool(graph.depends[row[0]] & VARYING) == varying)
             return _rows(((op, register[i], register[a], register[b]) for i, op, a, b in chosen), 4)
 
-        for_rates = graph.needed(self.rates)
+        for_rates = graph.needed(self.rates + self.outputs * for_adjoint)
         slots = (graph.nodes[i] for i in self.slots)
         outputs = np.array([register[i] for i in self.outputs], dtype=np.int64)
         return Program(
@@ -155,6 +168,7 @@ class Compiled:
             observed=self.observed,
             delayed=_rows(((node.a, self.lags.index(node.b)) for node in slots), 2),
             lag_count=len(self.lags),
+            signal_count=len(self.signals),
             register_count=len(layout),
         )
 
@@ -177,7 +191,7 @@ class Compiled:
             order, instant, gain = (
                 np.concatenate([x] * self.blocks) for x in (order, instant, gain)
             )
-        return Problem(
+        problem = Problem(
             initial=initial,
             order=order,
             instant=instant,
@@ -191,3 +205,9 @@ class Compiled:
             initial_jump=initial_jump,
             callback=0,
         )
+        if numbers.policy is None:
+            return problem
+        knots, levels = numbers.policy
+        resting = [numbers.inputs[name] for name in self.system.signals]
+        switches = np.union1d(problem.switches, knots[(start < knots) & (knots < end)])
+        return problem._replace(switches=switches, knots=knots, levels=np.vstack([levels, resting]))

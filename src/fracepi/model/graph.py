@@ -29,6 +29,7 @@ class Leaf(IntEnum):
     TIME = -5
     SWITCH_TIME = -6
     IN_HISTORY = -7  # b: the node of the lag
+    SIGNAL = -8  # a: the name of a control that follows a policy
 
 
 class Node(NamedTuple):
@@ -48,6 +49,7 @@ _LEAF_BITS = {
     Leaf.TIME: ON_TIME,
     Leaf.SWITCH_TIME: ON_SWITCH,
     Leaf.IN_HISTORY: ON_STATE,
+    Leaf.SIGNAL: ON_SWITCH,
 }
 
 

@@ -9,7 +9,7 @@ from functools import reduce
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.model import syntax
 from fracepi.model.derivatives import gradients
-from fracepi.model.graph import ON_STATE, ON_TIME, VARYING, Evaluator, Graph, Leaf
+from fracepi.model.graph import ON_STATE, ON_SWITCH, ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.source import Span
 from fracepi.model.syntax import Call, Chain, Expression, ExpressionError, Name
 from fracepi.solver.program import Op
@@ -156,6 +156,11 @@ class Scope:
         lags = set()
         for i in graph.needed([node]):
             kind, state, inner = graph.nodes[i]
+            if kind == Leaf.SIGNAL:
+                message = (
+                    f"delays the control {state}, which is not supported. Write the term out, "
+                )
+                raise ExpressionError(message + "with a delay on each state.", span)
             if kind in (Leaf.STATE, Leaf.DELAYED):
                 whole = lag if inner is None else graph.apply(Op.ADD, inner, lag)
                 earlier[i] = graph.leaf(Leaf.DELAYED, state, whole)
@@ -169,7 +174,7 @@ def is_linear_in_time(graph: Graph, root: int) -> bool:
     """Whether the node is a + b t, with constant a and b."""
     for i in graph.needed([root]):
         op, a, b = graph.nodes[i]
-        if graph.depends[i] & ON_STATE:
+        if graph.depends[i] & (ON_STATE | ON_SWITCH):
             return False
         if op >= 0 and graph.depends[i] & VARYING:
             first, second = graph.depends[a] & VARYING, graph.depends[b] & VARYING

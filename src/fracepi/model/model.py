@@ -9,12 +9,16 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from fracepi.errors import InputError, shorten, suggestion
-from fracepi.model.system import System
-from fracepi.model.values import Numbers
+from fracepi.model.system import System, read_system
+from fracepi.model.values import Numbers, Policy
 from fracepi.result import Shown
 from fracepi.solver.arrays import Problem
 from fracepi.solver.operators import operator_name
+from fracepi.solver.options import vector
 
 
 def _finite(name: str, value: Any) -> float:
@@ -34,13 +38,15 @@ class Model(Shown):
     operator: str
     initial_jump: bool
     scenario: str | None
+    _policy: Policy | None = None
 
     def __post_init__(self) -> None:
         _ = self._numbers  # so that a Model with impossible values never exists
 
     @cached_property
     def _numbers(self) -> Numbers:
-        return self._system.constants.numbers(self._values, self._order)
+        numbers = self._system.constants.numbers(self._values, self._order)
+        return numbers if self._policy is None else numbers._replace(policy=self._policy)
 
     def _problem(self, start: float, end: float) -> Problem:
         latest: Problem | None = self.__dict__.get("_latest_problem")
@@ -61,6 +67,7 @@ class Model(Shown):
             "parameters": dict(self.parameters),
             "resting": dict(self.controls),
             "initial": dict(self.initial),
+            "policy": list(self._system.signals),
         }
 
     @property
@@ -135,7 +142,13 @@ class Model(Shown):
                 changed[name] = _finite(name, value)
         if order is None:
             return Model(
-                self._system, changed, self._order, self.operator, self.initial_jump, self.scenario
+                self._system,
+                changed,
+                self._order,
+                self.operator,
+                self.initial_jump,
+                self.scenario,
+                self._policy,
             )
         return self._with_order(order, changed)
 
@@ -177,6 +190,41 @@ class Model(Shown):
         """A copy with another operator: caputo, caputo-fabrizio or atangana-baleanu."""
         jump = self.initial_jump if initial_jump is None else bool(initial_jump)
         return replace(self, operator=operator_name(operator), initial_jump=jump)
+
+    def with_policy(self, policy: Mapping[str, ArrayLike]) -> Model:
+        """A copy whose controls follow a table: `{"t": [0, 10, 10, 50], "u1": [1, 1, 0, 0]}`.
+
+        A control is linear between the times, jumps where one is given twice, and rests outside.
+        """
+        controls, source = self._system.file.controls, self._system.source
+        names = tuple(name for name in policy if name != "t")
+        for name in names:
+            if name not in controls:
+                raise InputError(
+                    f"The model has no control '{shorten(str(name))}'. "
+                    f"{suggestion(str(name), controls)}"
+                )
+        columns = [
+            vector(f"{name} in the policy", policy[name])
+            for name in ("t", *names)
+            if name in policy
+        ]
+        if (
+            "t" not in policy
+            or not names
+            or {len(column) for column in columns} != {max(2, len(columns[0]))}
+        ):
+            raise InputError(
+                "A policy needs the times t, two or more, and a control's value at each."
+            )
+        if not np.isfinite(columns).all() or (np.diff(columns[0]) < 0).any():
+            raise InputError(
+                "A policy's times must rise, and all its values must be finite numbers."
+            )
+        system = read_system(source.text, source.name, names)
+        return replace(
+            self, _system=system, _policy=Policy(columns[0], np.column_stack(columns[1:]))
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `show --json` prints."""

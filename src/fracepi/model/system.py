@@ -36,7 +36,9 @@ class Formula:
 class System:
     """The equations of a model, shared by all the Models that differ from it only in values."""
 
-    def __init__(self, text: str, name: str) -> None:
+    def __init__(self, text: str, name: str, signals: tuple[str, ...] = ()) -> None:
+        """`signals` are the controls that follow a policy; the others rest."""
+        self.signals = signals
         content, self.source = read_toml(text, name)
         self.file: ModelFile = check_schema(content, self.source)
         file = self.file
@@ -47,7 +49,9 @@ class System:
         self.graph = Graph()
         self.scope = Scope(self.graph, declared)
         for key in (*file.parameters, *file.controls):
-            self.scope.nodes[key] = self.graph.leaf(Leaf.INPUT, key)
+            self.scope.nodes[key] = self.graph.leaf(
+                Leaf.SIGNAL if key in signals else Leaf.INPUT, key
+            )
         self.state_nodes = [self.graph.leaf(Leaf.STATE, i) for i in range(len(self.states))]
         self.scope.nodes.update(zip(self.states, self.state_nodes, strict=True))
         self.formulas: list[Formula] = []
@@ -76,8 +80,8 @@ class System:
         if len({lag for formula in self.formulas for lag in formula.lags}) > MOST_LAGS:
             raise self.source.error(f"a model may have at most {MOST_LAGS} different delays.")
 
-    def __reduce__(self) -> tuple[Callable[[str, str], System], tuple[str, str]]:
-        return read_system, (self.source.text, self.source.name)
+    def __reduce__(self) -> tuple[Callable[..., System], tuple[object, ...]]:
+        return read_system, (self.source.text, self.source.name, self.signals)
 
     @cached_property
     def constants(self) -> Constants:
@@ -169,6 +173,6 @@ class System:
 
 
 @lru_cache(maxsize=16)
-def read_system(text: str, name: str) -> System:
+def read_system(text: str, name: str, signals: tuple[str, ...] = ()) -> System:
     """The System of a file's text. A worker that is sent it again and again reads it once."""
-    return System(text, name)
+    return System(text, name, signals)

@@ -16,6 +16,13 @@ if TYPE_CHECKING:
     from fracepi.model.system import Formula, System
 
 
+class Policy(NamedTuple):
+    """Controls that are linear between the times `t`. A time that is given twice is a jump."""
+
+    t: Floats
+    levels: Floats  # [time, control]
+
+
 class Numbers(NamedTuple):
     """One set of values, worked out."""
 
@@ -23,6 +30,7 @@ class Numbers(NamedTuple):
     initial: Floats
     order: Floats
     normalization: Floats
+    policy: Policy | None = None
 
 
 def columns(values: Iterable[Any], count: int) -> Floats:

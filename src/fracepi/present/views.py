@@ -27,6 +27,8 @@ _VIEWS = {
     "Trajectory": "trajectory_view",
     "Analysis": "analysis_view",
     "Sweep": "sweep_view",
+    "Control": "control_view",
+    "Strategies": "strategies_view",
     "Data": "data_view",
     "Fit": "fit_view",
     "Fits": "fits_view",

@@ -103,6 +103,8 @@ def checked_names(model: Model, names: Sequence[str]) -> tuple[str, ...]:
     names = [names] if isinstance(names, str) else list(names)
     inputs = [model._input(name) for name in names]
     for position, name in enumerate(inputs):
+        if name in model._system.signals:
+            raise InputError(f"{name} follows the policy, so it cannot be varied.")
         if name in inputs[:position]:
             raise InputError(f"{names[position]} is named twice. Remove one.")
     return tuple(names)

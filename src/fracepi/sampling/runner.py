@@ -49,7 +49,8 @@ def model_identity(model: Model) -> str:
     from fracepi.solver.jit import source_digest
 
     settings = dict(model._values), model._order, model.operator, model.initial_jump
-    return repr((fracepi.__version__, source_digest(), model._system.source.text, settings))
+    policy = model._policy and (model._system.signals, [x.tolist() for x in model._policy])
+    return repr((fracepi.__version__, policy, source_digest(), model._system.source.text, settings))
 
 
 def _cores() -> int:

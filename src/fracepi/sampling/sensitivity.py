@@ -114,6 +114,7 @@ def sensitivity(
         )
     target = Target(model, distributions.checked_names(model, names), (of.strip(),), kind, window)
     warnings += cautions.about_model(model) if window else model._system.doubts
+    warnings += cautions.about_policy(model, *window[:2]) if window else []
     if kind == "R0" and target.steady.method is not None:
         warnings += target.steady.method.split.notes
     if method == "local":

@@ -153,6 +153,7 @@ def _run(
         runs.append(SweepRun(named, times, *parts[key]))
     failed = [run for run in runs if run.error]
     warnings = cautions.about_model(model) if target.window else list(model._system.doubts)
+    warnings += cautions.about_policy(model, *target.window[:2]) if target.window else []
     if failed:
         place = listing(f"{name} = {value}" for name, value in failed[0].set.items())
         story = (

@@ -61,14 +61,19 @@ def solve_rows(
     )
     # One order is solved otherwise than mixed ones. A run must not depend on its neighbours.
     mixed = (numbers.order != numbers.order[:, :1]).any(axis=1)
+    base = compiled.problem(model._numbers, model.operator, model.initial_jump, *window[:2])
+    switches = compiled.switches.many(numbers.inputs, window.start, window.end, count)
+    if len(base.knots):
+        switches = np.sort(
+            np.hstack([switches, np.tile(np.unique(base.knots), (count, 1))]), axis=1
+        )
     arrays = (
         numbers.initial,
         *coefficients(model.operator, numbers.order, numbers.normalization),
         lags,
-        compiled.switches.many(numbers.inputs, window.start, window.end, count),
+        switches,
         columns((numbers.inputs[name] for name in compiled.inputs), count),
     )
-    base = compiled.problem(model._numbers, model.operator, model.initial_jump, *window[:2])
     for chosen in (valid & mixed, valid & ~mixed):
         if chosen.any():
             results = found.values[chosen], found.peaks[chosen], np.zeros((chosen.sum(), 2))

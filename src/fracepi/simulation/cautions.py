@@ -41,6 +41,17 @@ def about_model(model: Model) -> list[str]:
     return found
 
 
+def about_policy(model: Model, start: float, end: float) -> list[str]:
+    """A policy that does not cover the run."""
+    policy = model._policy
+    if policy is None or policy.t[0] <= start <= end <= policy.t[-1]:
+        return []
+    return [
+        f"The policy goes from t = {policy.t[0]:g} to {policy.t[-1]:g}. Outside that, the "
+        "controls rest."
+    ]
+
+
 def about_negative_states(model: Model, negative_at: Floats) -> list[str]:
     """States that fall below zero, unless their initial value or their range says they may."""
     found = []
@@ -77,7 +88,9 @@ def about_pole(model: Model, problem: Problem, first: Floats) -> list[str]:
         if problem.lags[compiled.lags.index(graph.nodes[i].b)] == 0:
             same_time[i] = graph.nodes[i].a
     leaves = {i: first[graph.nodes[i].a] for i in (*system.state_nodes, *compiled.delayed)}
-    leaves[graph.time] = problem.start
+    leaves |= {graph.time: problem.start} | dict(
+        zip(compiled.signals, problem.levels[0], strict=True)
+    )
     matrix = np.zeros((len(first), len(first)))
     for row, gradient in enumerate(gradients(graph, system.rates, same_time)):
         slopes = Evaluator(graph, gradient.values())(model._numbers.inputs, leaves)

@@ -21,6 +21,8 @@ def _leaves(model: Model, problem: Problem, t: Any, y: Floats, past: Any) -> dic
     leaves.update(zip(model._system.state_nodes, y, strict=True))
     for flag, lag in zip(compiled.flags, problem.lags, strict=True):
         leaves[flag] = 1.0 * (t - problem.start < lag * (1 - 1e-12))
+    for node, levels in zip(compiled.signals, problem.levels.T, strict=True):
+        leaves[node] = np.interp(t, problem.knots, levels[:-1], levels[-1], levels[-1])
     for i in compiled.delayed:
         _, state, lag = compiled.graph.nodes[i]
         leaves[i] = past[compiled.lags.index(lag)][state]

@@ -119,7 +119,33 @@ def simulate(
 
     Raises InputError for a bad argument, and SolveError if the solution cannot be continued.
     """
-    model = as_model(model)
+    run = _simulate(
+        as_model(model), start, until, at, rtol, atol, method, step, max_step, estimate_error, dense
+    )
+    warn(run.warnings)
+    return run
+
+
+def quiet_simulation(model: Model, start: float, end: float, at: Floats) -> Trajectory:
+    """For a study that passes the warnings on with its own."""
+    return _simulate(
+        model, start, end, at, options.RTOL, None, METHODS[0], None, None, False, False
+    )
+
+
+def _simulate(
+    model: Model,
+    start: float | None,
+    until: float | None,
+    at: ArrayLike | None,
+    rtol: float,
+    atol: ArrayLike | None,
+    method: str,
+    step: float | None,
+    max_step: float | None,
+    estimate_error: bool,
+    dense: bool,
+) -> Trajectory:
     _check_method(method, step)
     asked = None if at is None else options.vector("at", at)
     start, end = resolve_span(model, start, until, asked)
@@ -146,7 +172,7 @@ def simulate(
         outcome, sample = run_pece(model, problem, options.positive("step", step))
         request.values[:] = sample(times)
 
-    found = cautions.about_model(model)
+    found = cautions.about_model(model) + cautions.about_policy(model, start, end)
     found += cautions.about_negative_states(model, outcome.negative_at)
     found += cautions.about_definitions(model, times, request.values)
     if outcome.jump_gain > cautions.NEAR_POLE:
@@ -161,7 +187,6 @@ def simulate(
         and (outcome.first != problem.initial).any()
     ):
         jump = dict(zip(model.states, (outcome.first - problem.initial).tolist(), strict=True))
-    warn(found)
     return Trajectory(
         model,
         asked,

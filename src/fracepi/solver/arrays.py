@@ -37,6 +37,10 @@ class Problem(NamedTuple):
     max_step: float
     initial_jump: bool  # if not, instant f(start, initial) is subtracted
     callback: int  # the address of a function that stands in for the instructions, or 0
+    knots: Floats = np.zeros(
+        0
+    )  # the signals are linear between these times; one given twice is a jump
+    levels: Floats = np.zeros((1, 0))  # [knot, signal], and a last row for outside the knots
 
 
 class Request(NamedTuple):

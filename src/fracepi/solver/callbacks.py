@@ -37,6 +37,7 @@ def callback_program(states: int, arguments: int) -> Program:
         observed=0,
         delayed=np.zeros((0, 2), np.int64),
         lag_count=0,
+        signal_count=0,
         register_count=first_rate + states + 1,
     )
 

@@ -4,9 +4,19 @@ from __future__ import annotations
 
 import math
 
+from fracepi.solver.arrays import Problem
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import load, store
-from fracepi.solver.program import FIRST_STATE, LANES, Floats, Integers, Op, Program
+from fracepi.solver.program import (
+    FIRST_STATE,
+    LANES,
+    SWITCH_TIME,
+    TIME,
+    Floats,
+    Integers,
+    Op,
+    Program,
+)
 
 
 @kernel
@@ -91,9 +101,35 @@ def first_flag(program: Program) -> int:
 
 
 @kernel
+def first_signal(program: Program) -> int:
+    """The register of the first signal."""
+    return first_flag(program) + program.lag_count
+
+
+@kernel
+def load_signals(program: Program, problem: Problem, registers: Floats, lane: int) -> None:
+    """Look the signals up at one lane's time, on the side of a jump that its SWITCH_TIME is on."""
+    knots, levels, side = problem.knots, problem.levels, registers[SWITCH_TIME, lane]
+    low, high, share = len(knots), len(knots), 0.0
+    if knots[0] <= side <= knots[-1]:
+        low, high = 0, len(knots) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            if knots[middle] <= side:
+                low = middle
+            else:
+                high = middle
+        gap = knots[high] - knots[low]
+        share = min(max((registers[TIME, lane] - knots[low]) / gap, 0.0), 1.0) if gap else 1.0
+    for k in range(program.signal_count):
+        level = levels[low, k] + share * (levels[high, k] - levels[low, k])
+        registers[first_signal(program) + k, lane] = level
+
+
+@kernel
 def load_inputs(program: Program, inputs: Floats, registers: Floats) -> None:
     """Fill in the inputs and the constants, and compute what depends on them alone."""
-    first = first_flag(program) + program.lag_count
+    first = first_signal(program) + program.signal_count
     for i in range(len(inputs)):
         store(registers, first + i, inputs[i])
     for i in range(len(program.constants)):

@@ -117,19 +117,19 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 _compiling = threading.Lock()
 
 
-def entry_point(function: F, *example: Any) -> F:
+def entry_point(function: F, *example: Any, name: str = "solver") -> F:
     """Load `function` from the cache, or compile it, for arguments typed like `example`.
 
     The result releases the GIL and does not check its arguments' types. Numba keeps the cache
     beside the source or, where that is read-only, in the user's cache folder.
     """
-    message = "Compiling the solver. This happens once for an installation, in under a minute."
+    message = f"Compiling the {name}. This happens once for an installation, in under a minute."
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
         message = (
-            "Compiling the solver, in under a minute. No cache folder can be written, so every "
+            f"Compiling the {name}, in under a minute. No cache folder can be written, so every "
             "run will do this: set NUMBA_CACHE_DIR to a folder of your own."
         )
     with _compiling, event.install_listener("numba:compile", _Announcer(message)):

@@ -6,7 +6,7 @@ On a step the solution is the polynomial of degree 8 through its left value and 
 from __future__ import annotations
 
 from fracepi.solver.arrays import Past, Run
-from fracepi.solver.interpreter import execute, first_delayed, first_flag
+from fracepi.solver.interpreter import execute, first_delayed, first_flag, load_signals
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, load, store, total
 from fracepi.solver.program import FIRST_STATE, LANES, SWITCH_TIME, TIME
@@ -97,6 +97,8 @@ def load_instant(run: Run, lane: int, column: int) -> None:
     time, n = run.request.times[column], len(program.rates)
     elapsed = time - run.problem.start
     registers[TIME, lane] = registers[SWITCH_TIME, lane] = time
+    if program.signal_count:
+        load_signals(program, run.problem, registers, lane)
     step, basis = locate(run, len(lags), elapsed, 0.0, 0.0)
     for d in range(len(program.rates)):
         registers[FIRST_STATE + d, lane] = value_at(run.past, step, d, basis)

@@ -3,11 +3,12 @@
 The stepper interprets the list for all stages of a step at once, so a new model compiles nothing.
 The registers come in this order:
 
-    TIME, SWITCH_TIME, the states, the delayed values, a flag for each lag, the inputs,
-    the constants, and the results of the instructions
+    TIME, SWITCH_TIME, the states, the delayed values, a flag for each lag, the signals,
+    the inputs, the constants, and the results of the instructions
 
 SWITCH_TIME is TIME kept just inside the interval between two switches, so that a step that starts
 or ends on a switch sees its own side of it. A lag's flag is 1 while t - lag is before the start.
+A signal is a function of time that is given as a table.
 """
 
 from __future__ import annotations
@@ -65,4 +66,5 @@ class Program(NamedTuple):
     block: int  # the states of the model; any more are their sensitivities, a block at a time
     observed: int  # likewise, the integrands that are not sensitivities
     lag_count: int
+    signal_count: int
     register_count: int

@@ -10,7 +10,7 @@ from numba.core import types
 
 from fracepi.solver.arrays import Run, Status
 from fracepi.solver.delays import load_delayed
-from fracepi.solver.interpreter import execute
+from fracepi.solver.interpreter import execute, load_signals
 from fracepi.solver.jit import kernel, native
 from fracepi.solver.lanes import Lanes, load, store, total
 from fracepi.solver.program import FIRST_STATE, LANES, SWITCH_TIME, TIME, Floats
@@ -61,6 +61,8 @@ def load_times(run: Run, elapsed: Lanes) -> None:
     earliest, latest = start + clock.anchor + margin, start + clock.target - margin
     for i in range(LANES):
         registers[SWITCH_TIME, i] = min(max(registers[TIME, i], earliest), latest)
+        if run.program.signal_count:
+            load_signals(run.program, run.problem, registers, i)
 
 
 @kernel

@@ -8,7 +8,7 @@ from fracepi.solver.arrays import SHORTEST_STEP, UNRESOLVED, Run, Status
 from fracepi.solver.breakpoints import echo, move_anchor
 from fracepi.solver.delays import look_back
 from fracepi.solver.integrals import integrand_error, keep_integrals
-from fracepi.solver.interpreter import load_inputs
+from fracepi.solver.interpreter import first_signal, load_inputs
 from fracepi.solver.jit import kernel
 from fracepi.solver.jump import jump_gain, settle, stand_at_anchor
 from fracepi.solver.lanes import largest, load, magnitude, smallest, spread, store
@@ -107,6 +107,9 @@ def begin(run: Run) -> None:
     for k in range(len(integrals.left)):
         integrals.left[k], integrals.gross[k], integrals.peaks[k, 0] = 0.0, 0.0, -math.inf
     stand_at_anchor(run)
+    for k in range(run.program.signal_count):
+        # The jump that may be taken away is that with the signals at rest.
+        store(stages.registers, first_signal(run.program) + k, problem.levels[-1, k])
     if not evaluate_rates(run):
         if clock.status == Status.RUNNING:
             clock.status = Status.NOT_FINITE

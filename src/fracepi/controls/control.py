@@ -1,0 +1,241 @@
+"""`fracepi.control` and `fracepi.compare_strategies`."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fracepi.controls import search
+from fracepi.controls.findings import Constraint, Control, Strategies
+from fracepi.controls.goal import RUNNING, Goal, checked_controls, parse_limits
+from fracepi.controls.optimisers import METHODS
+from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.model.loading import ModelLike, as_model
+from fracepi.model.model import Model
+from fracepi.result import warn
+from fracepi.sampling.runner import Progress, Runner
+from fracepi.simulation.simulate import quiet_simulation, resolve_span
+from fracepi.simulation.slopes import solve_outputs
+from fracepi.solver import options
+
+MOST_STARTS = 1000
+MOST_COMPARED = 5  # controls, of which every subset is a strategy
+DISAGREEMENT = 0.005  # the share of the cost by which two starts' ends count as different
+
+
+@dataclass(frozen=True)
+class _Settings:
+    method: str = "direct"
+    start: float | None = None
+    until: float | None = None
+    every: float | None = None
+    budget: Sequence[str] | str = ()
+    ceiling: Sequence[str] | str = ()
+    starts: int = 8
+    tolerance: float = 1e-5
+    seed: int = 0
+    workers: int | None = None
+    progress: Progress = None
+
+    def goal(self, model: Model, names: tuple[str, ...]) -> Goal:
+        if self.method not in METHODS:
+            raise InputError(
+                f"There is no method '{shorten(str(self.method))}'. "
+                f"{suggestion(str(self.method), METHODS)}"
+            )
+        limits = parse_limits("budget", self.budget) + parse_limits("ceiling", self.ceiling)
+        if limits and self.method == "sweep":
+            raise InputError(
+                "The sweep cannot keep to a budget or a ceiling. Use the direct method."
+            )
+        if (
+            options.whole("starts", self.starts, 1) > MOST_STARTS
+            or not 1e-9 <= options.number("tolerance", self.tolerance) < 1
+        ):
+            raise InputError(
+                f"Take at most {MOST_STARTS} starts, and a tolerance from 1e-9 to below 1."
+            )
+        every = None if self.every is None else options.positive("every", self.every)
+        return Goal(model, names, *resolve_span(model, self.start, self.until, None), limits, every)
+
+
+def _doubts(goal: Goal, found: search.Found, converged: bool) -> list[str]:
+    cost, warnings = found.assessment.cost, []
+    worse = [
+        each
+        for each in found.starts
+        if each.converged and each.cost is not None and each.cost - cost > DISAGREEMENT * abs(cost)
+    ]
+    if worse:
+        ends = listing(
+            dict.fromkeys(f"{each.cost:.4g}" for each in sorted(worse, key=lambda e: e.cost or 0)),
+            4,
+        )
+        warnings.append(
+            f"The starts disagree: {len(worse)} of {len(found.starts)} ended at other local minima "
+            f"({ends}, against {cost:.4g}). A still better policy may exist; raise --starts."
+        )
+    if search.excess(goal, found.assessment) >= search.EXCESS:
+        warnings.append(
+            "A budget or a ceiling is exceeded. It may be impossible to keep with these controls."
+        )
+    elif not converged:
+        reason = (
+            f"the optimality residual is {found.iterate.residual:.2g}"
+            if found.iterate.residual > search.OPTIMAL
+            else "the cost has not settled as the mesh was refined"
+        )
+        warnings.append(f"The optimisation has not converged: {reason}.")
+    return warnings
+
+
+def _solve(
+    model: Model, names: tuple[str, ...], settings: _Settings, more: Mapping[str, Model]
+) -> Control:
+    goal, seed = settings.goal(model, names), options.whole("seed", settings.seed, 0)
+    baseline, runner = goal.assess(goal.model), Runner(settings.workers, progress=settings.progress)
+    found = search.optimise(
+        goal,
+        baseline.cost,
+        settings.method,
+        settings.starts,
+        more,
+        settings.tolerance,
+        seed,
+        runner,
+    )
+    policy, assessment = found.model._policy, found.assessment
+    assert policy is not None
+    # A jump is shown from both sides.
+    span, twice = goal.end - goal.start, policy.t[1:][np.diff(policy.t) == 0]
+    t = np.unique(
+        np.concatenate(
+            [policy.t, twice - 1e-9 * span, options.even_times(goal.start, goal.end, 401)]
+        )
+    )
+    runs = [quiet_simulation(each, goal.start, goal.end, t) for each in (found.model, goal.model)]
+    costs = [
+        solve_outputs(goal.reporter, each, goal.window(t))[0][RUNNING]
+        for each in (found.model, goal.model)
+    ]
+    following = dict(
+        zip(names, (np.interp(t, policy.t, levels) for levels in policy.levels.T), strict=True)
+    )
+    converged = found.settled and found.iterate.residual <= search.OPTIMAL
+    averted = (
+        None
+        if assessment.infections is None
+        else (baseline.infections or 0.0) - assessment.infections
+    )
+    return Control(
+        model=found.model,
+        method=settings.method,
+        cost=assessment.cost,
+        baseline_cost=baseline.cost,
+        converged=bool(converged),
+        residual=found.iterate.residual,
+        t=t,
+        controls={
+            name: following.get(name, np.full(len(t), rest))
+            for name, rest in model.controls.items()
+        },
+        values=runs[0].values,
+        baseline=runs[1].values,
+        running_cost=costs[0],
+        baseline_running_cost=costs[1],
+        effort=assessment.effort - baseline.effort,
+        infections_averted=averted,
+        constraints=tuple(
+            Constraint(*limit, x) for limit, x in zip(goal.limits, assessment.reached, strict=True)
+        ),
+        starts=tuple(found.starts),
+        refinements=tuple(found.refinements),
+        record=tuple(found.record),
+        warnings=(*runs[0].warnings, *_doubts(goal, found, converged)),
+    )
+
+
+def control(
+    model: ModelLike,
+    use: Sequence[str] | None = None,
+    *,
+    method: str = "direct",
+    start: float | None = None,
+    until: float | None = None,
+    every: float | None = None,
+    budget: Sequence[str] | str = (),
+    ceiling: Sequence[str] | str = (),
+    starts: int = 8,
+    tolerance: float = 1e-5,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Control:
+    """The controls `use`, or all, that minimise the model file's objective. The others rest.
+
+    `every` makes them constant for periods of that length. A `budget` such as "u1<=10" limits an
+    integral, and a `ceiling` such as "I<=25" a value at all times. The mesh is refined until the
+    cost changes by less than the share `tolerance`. Check the result's `converged`.
+    """
+    model = as_model(model)
+    settings = _Settings(
+        method, start, until, every, budget, ceiling, starts, tolerance, seed, workers, progress
+    )
+    result = _solve(model, checked_controls(model, use), settings, {})
+    warn(result.warnings)
+    return result
+
+
+def cost_effectiveness(points: Mapping[str, tuple[float, float]]) -> dict[str, float | None]:
+    """The slopes along the lower convex hull of (infections averted, effort), from the baseline."""
+    found: dict[str, float | None] = dict.fromkeys(points)
+    gain, effort = 0.0, 0.0
+    while further := {
+        name: (e - effort) / (g - gain)
+        for name, (g, e) in points.items()
+        if g > gain + 1e-6 * abs(gain)
+    }:
+        name = min(further, key=lambda name: (further[name], -points[name][0]))
+        found[name], (gain, effort) = further[name], points[name]
+    return found
+
+
+def compare_strategies(
+    model: ModelLike, strategies: Mapping[str, Sequence[str]] | None = None, **more: Any
+) -> Strategies:
+    """Optimise each named set of controls, or else every subset, with the options of `control`."""
+    model, settings = as_model(model), _Settings(**more)
+    if not strategies:
+        names = checked_controls(model, None)
+        if len(names) > MOST_COMPARED:
+            raise InputError(
+                f"{len(names)} controls have too many subsets. Name some with --strategy."
+            )
+        subsets = (
+            s for size in range(1, len(names) + 1) for s in itertools.combinations(names, size)
+        )
+        strategies = {" + ".join(subset): subset for subset in subsets}
+    sets = {name: checked_controls(model, use) for name, use in strategies.items()}
+    solved: dict[str, Control] = {}
+    for name in sorted(sets, key=lambda name: len(sets[name])):
+        # Starting from what fewer controls achieve, more controls can never do worse.
+        smaller = {
+            f"strategy {other}": each.model
+            for other, each in solved.items()
+            if set(sets[other]) < set(sets[name])
+        }
+        solved[name] = _solve(model, sets[name], settings, smaller)
+    solved = {name: solved[name] for name in sets}
+    points = {name: (each.infections_averted or 0.0, each.effort) for name, each in solved.items()}
+    warnings = [f"{name}: {warning}" for name, each in solved.items() for warning in each.warnings]
+    if not model._system.file.new_infections:
+        warnings.append("Infections averted are not counted, since the file has no new_infections.")
+    warn(warnings)
+    converged, first = all(each.converged for each in solved.values()), next(iter(solved.values()))
+    return Strategies(
+        model, first.baseline_cost, solved, cost_effectiveness(points), converged, tuple(warnings)
+    )

@@ -1,0 +1,151 @@
+"""The results of `control` and `compare_strategies`. Their fields are the keys of the JSON."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fracepi.analysis.deadline import within
+from fracepi.controls.policy_file import write_policy
+from fracepi.model.model import Model
+from fracepi.result import Result, plain_data
+from fracepi.solver.program import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+TIME_LIMIT = 5.0  # seconds, for the conditions
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where one starting guess led, on the first mesh."""
+
+    guess: str
+    cost: float | None
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Refinement:
+    nodes: int
+    cost: float
+    residual: float
+
+
+@dataclass(frozen=True)
+class Constraint:
+    kind: str  # "budget" or "ceiling"
+    expression: str
+    limit: float
+    reached: float
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Pontryagin's conditions, without any budget or ceiling, in the syntax of a model file."""
+
+    hamiltonian: str
+    costates: Mapping[str, str]  # ∂H/∂state, which each costate's right-sided derivative equals
+    advanced: tuple[tuple[str, str, str], ...]  # (costate, lag, a further term, taken at t + lag)
+    terminal: Mapping[str, str]
+    stationarity: Mapping[str, str]  # ∂H/∂control
+    laws: Mapping[str, str | None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Control(Result):
+    """The best controls that were found. `model` follows them, so it can be simulated or swept."""
+
+    model: Model
+    method: str
+    cost: float
+    baseline_cost: float  # with every control at rest
+    converged: bool
+    residual: float
+    t: Floats
+    controls: Mapping[str, Floats]
+    values: Mapping[str, Floats]
+    baseline: Mapping[str, Floats]
+    running_cost: Floats
+    baseline_running_cost: Floats
+    effort: float
+    infections_averted: float | None
+    constraints: tuple[Constraint, ...]
+    starts: tuple[Start, ...]
+    refinements: tuple[Refinement, ...]
+    record: tuple[tuple[float, float], ...]  # (cost, residual) of each iteration on the first mesh
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def conditions(self) -> Conditions | None:
+        """None if the algebra does not finish in time."""
+        from fracepi.controls.conditions import derive
+
+        return within(TIME_LIMIT, lambda: derive(self.model, self.model._system.signals))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the policy as a CSV file, for `--policy` and `load_policy`."""
+        write_policy(self.model, Path(path))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The controls and the states at each time."""
+        return self._frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return self._fields() | {"conditions": plain_data(self.conditions)}
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The controls, the states against the baseline, and the running cost."""
+        return self._plot(path)
+
+    def __repr__(self) -> str:
+        return f"<Control of {self.model.name!r}: cost {self.cost:.7g}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Strategies(Result):
+    """Several sets of controls, each optimised. `icer` is the added effort for each further
+    infection averted, against the next less effective strategy; None for one that is dominated."""
+
+    model: Model
+    baseline_cost: float
+    strategies: Mapping[str, Control]
+    icer: Mapping[str, float | None]
+    converged: bool
+    warnings: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Control:
+        return self.strategies[name]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each strategy."""
+        return self._frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        strategies = {name: each.to_dict() for name, each in self.strategies.items()}
+        rest = {
+            "baseline_cost": self.baseline_cost,
+            "icer": dict(self.icer),
+            "converged": self.converged,
+        }
+        return {
+            **self.model._settings(),
+            "strategies": strategies,
+            **rest,
+            "warnings": list(self.warnings),
+        }
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The controls, states and running cost of each strategy, with the baseline."""
+        return self._plot(path)
+
+    def __repr__(self) -> str:
+        return f"<Strategies for {self.model.name!r}: {', '.join(self.strategies)}>"

@@ -1,0 +1,177 @@
+"""The control problem on a mesh: its cost, and the exact gradient of that."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.controls.goal import FIRST_LIMIT, RUNNING, TERMINAL, Goal
+from fracepi.errors import InputError, SolveError
+from fracepi.solver.adjoint import run_sweep
+from fracepi.solver.arrays import Request
+from fracepi.solver.program import Floats
+from fracepi.solver.scheme import make_scheme, new_tape
+from fracepi.solver.stopping import check_stop
+
+MOST_PIECES = 5000
+EVEN_INTERVALS = 48
+
+
+def piece_edges(goal: Goal) -> Floats:
+    """Where a control that is constant for each period may change."""
+    if goal.every is None:
+        return np.zeros(0)
+    count = (goal.end - goal.start) / goal.every
+    if count > MOST_PIECES:
+        raise InputError(
+            f"That makes {count:,.0f} periods, and the limit is {MOST_PIECES:,}. Lengthen --every."
+        )
+    return goal.start + goal.every * np.arange(1, math.ceil(count - 1e-9))
+
+
+def first_mesh(goal: Goal) -> Floats:
+    """Even nodes, more where the ordinary solver takes short steps under the resting and the
+    extreme controls, a few towards the end, and every jump twice."""
+    problem, span = goal.problem, goal.end - goal.start
+    grid = np.union1d(np.linspace(0, span, 2001), span * np.geomspace(1e-6, 1, 200))
+    steps = np.minimum(span / EVEN_INTERVALS, 1e-4 * span + 0.7 * (span - grid))
+    for level in (goal.resting, goal.low, goal.high):
+        constant = np.tile(np.where(np.isfinite(level), level, goal.resting), (2, 1))
+        request = Request(
+            1e-5,
+            goal.window(grid).atol,
+            True,
+            np.zeros(0),
+            np.zeros((goal.compiled.solver.rows, 0)),
+        )
+        try:
+            past = goal.compiled.solver.solve(
+                problem._replace(levels=np.vstack([constant, goal.resting])), request
+            ).past
+        except SolveError:
+            continue
+        assert past is not None
+        begins, sizes = past.places[:, :2].sum(axis=1), past.places[:, 2]
+        steps = np.minimum(
+            steps, np.interp(grid, begins + sizes / 2, sizes / 4).clip(1e-6 * span + 1e-3 * grid)
+        )
+    count = np.append(0, np.cumsum(np.diff(grid) / np.minimum(steps[1:], steps[:-1])))
+    nodes = goal.start + np.interp(np.linspace(0, count[-1], math.ceil(count[-1]) + 1), count, grid)
+    sources = np.append(goal.start, problem.switches)
+    echoes = (sources[:, None, None] + problem.lags[:, None] * np.arange(1, 4)).ravel()
+    jumps = np.unique(np.concatenate([problem.switches, echoes, piece_edges(goal)]))
+    jumps = jumps[(jumps > goal.start + 1e-7 * span) & (jumps < goal.end - 1e-7 * span)]
+    jumps = jumps[np.diff(jumps, prepend=-np.inf) > 1e-9 * span]
+    inner = nodes[1:-1]
+    if len(jumps):
+        nearest = np.abs(inner[:, None] - jumps).min(axis=1)
+        inner = inner[nearest > 0.2 * np.diff(nodes)[1:]]
+    return np.sort(np.concatenate([[goal.start, goal.end], inner, jumps, jumps]))
+
+
+def halved(t: Floats) -> Floats:
+    return np.sort(np.append(t, ((t[1:] + t[:-1]) / 2)[np.diff(t) > 0]))
+
+
+class Penalty(NamedTuple):
+    """The augmented Lagrangian's state: a multiplier for each limit and node, and a stiffness."""
+
+    multipliers: Floats
+    stiffness: float
+
+
+class Mesh:
+    """The variables are u[piece, control]. Without periods, each node is a piece of its own."""
+
+    def __init__(self, goal: Goal, t: Floats, scale: float) -> None:
+        self.goal, self.t, self.scale = goal, t, scale
+        self.scheme = make_scheme(goal.problem, t)
+        self.tape = new_tape(goal.program, self.scheme)
+        gaps = np.diff(t)
+        self.weights = (np.append(gaps, 0) + np.append(0, gaps)) / 2
+        self.piece = (
+            np.arange(len(t))
+            if goal.every is None
+            else np.searchsorted(piece_edges(goal), self.scheme.sides)
+        )
+        self._firsts = np.flatnonzero(np.diff(self.piece, prepend=-1))
+        self.mass = self.by_piece(self.weights[:, None])
+        self.middles = (self.by_piece((self.weights * self.scheme.sides)[:, None]) / self.mass)[
+            :, 0
+        ]
+        self.outputs = self.tape.rows[:, len(goal.model.states) :]
+        self.no_penalty = Penalty(np.zeros((len(goal.limits), len(t))), 10.0)
+
+    def by_piece(self, values: Floats) -> Floats:
+        return values.copy() if self.goal.every is None else np.add.reduceat(values, self._firsts)
+
+    def solve(self, u: Floats) -> bool:
+        check_stop()
+        self.tape.signals[:] = u if self.goal.every is None else u[self.piece]
+        solved = run_sweep(self.goal.program, self.goal.problem, self.scheme, self.tape, False)
+        return solved == len(self.t)
+
+    def excesses(self) -> Floats:
+        """By what share each limit is exceeded at each node. A budget is the same at all."""
+        found = np.zeros_like(self.no_penalty.multipliers)
+        for k, (kind, _, limit) in enumerate(self.goal.limits):
+            values = self.outputs[:, FIRST_LIMIT + k]
+            found[k] = ((self.weights @ values if kind == "budget" else values) - limit) / (
+                abs(limit) or 1.0
+            )
+        return found
+
+    def pressures(self, penalty: Penalty) -> Floats:
+        return np.maximum(penalty.multipliers + penalty.stiffness * self.excesses(), 0.0)
+
+    def cost(self, u: Floats, penalty: Penalty, with_gradient: bool = True) -> tuple[float, Floats]:
+        """In units of `scale`, with the penalty; inf if the model cannot be solved."""
+        if not self.solve(u):
+            return math.inf, np.zeros_like(u)
+        pulls = self.tape.pulls[:, len(self.goal.model.states) :]
+        cost = (self.weights @ self.outputs[:, RUNNING] + self.outputs[-1, TERMINAL]) / self.scale
+        pulls[:, RUNNING], pulls[-1, TERMINAL] = self.weights / self.scale, 1 / self.scale
+        if self.goal.limits:
+            shares, pressures = self.weights / self.weights.sum(), self.pressures(penalty)
+            cost += ((pressures**2 - penalty.multipliers**2) @ shares).sum() / (
+                2 * penalty.stiffness
+            )
+            for k, (kind, _, limit) in enumerate(self.goal.limits):
+                weights = self.weights if kind == "budget" else shares
+                pulls[:, FIRST_LIMIT + k] = pressures[k] * weights / (abs(limit) or 1.0)
+        if with_gradient:
+            run_sweep(self.goal.program, self.goal.problem, self.scheme, self.tape, True)
+        gradient = self.by_piece(self.tape.gradient)
+        return (
+            (float(cost), gradient)
+            if math.isfinite(cost + gradient.sum())
+            else (math.inf, np.zeros_like(u))
+        )
+
+    def bends(self) -> Floats:
+        """The Hamiltonian's curvature in each variable, after `cost`."""
+        return self.by_piece(
+            self.goal.bends(self.t, self.tape.states, self.tape.signals, self.tape.pulls)
+        )
+
+    def pointwise_best(self, u: Floats, gradient: Floats) -> tuple[Floats, float]:
+        """The controls that minimise the Hamiltonian with the states and costates as they are, and
+        the share of the cost that this promises to save: the optimality residual."""
+        bends, goal = self.bends(), self.goal
+        with np.errstate(all="ignore"):
+            steps = np.where(gradient == 0, 0.0, -gradient / bends)
+        reach = 1e3 * (1 + np.abs(u))  # for a linear cost without a bound
+        steps = np.clip(u + steps.clip(-reach, reach), goal.low, goal.high) - u
+        return u + steps, float(-(gradient * steps + bends * steps**2 / 2).sum())
+
+    def transferred(self, other: Mesh, u: Floats, by_node: bool = False) -> Floats:
+        """Another mesh's controls, or something that it has for each node, on this one."""
+        if self.goal.every is not None and not by_node:
+            return u
+        return (
+            np.array([np.interp(self.scheme.sides, other.scheme.sides, column) for column in u.T])
+            .reshape(-1, len(self.t))
+            .T
+        )

@@ -48,7 +48,7 @@ def test_the_gradient_against_differences(model, every):
 @pytest.mark.parametrize("model", MODELS, ids=range(len(MODELS)))
 def test_the_scheme_converges_to_the_ordinary_solver(model):
     goal = Goal(model, tuple(model.controls), 0, 5, [], None)
-    t, errors = first_mesh(goal), []
+    t, errors = halved(first_mesh(goal)), []  # on the first mesh, two errors can cancel
     ramp = np.array([[0.9] * len(model.controls), [0.1] * len(model.controls)])
     right = goal.assess(goal.following(np.array([0.0, 5.0]), ramp)).cost
     for _ in range(2):

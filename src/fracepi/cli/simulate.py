@@ -12,12 +12,17 @@ Method = Annotated[
     o.option(
         "--method",
         metavar="NAME",
-        help="collocation (the default), or pece with --step.",
+        help="collocation (the default), pece or ab3 with --step, or the series ladm.",
         panel=o.SOLVER,
     ),
 ]
 Step = Annotated[
-    str | None, o.option("--step", metavar="H", help="The fixed step of pece.", panel=o.SOLVER)
+    str | None,
+    o.option("--step", metavar="H", help="The fixed step of pece or ab3.", panel=o.SOLVER),
+]
+Terms = Annotated[
+    int | None,
+    o.option("--terms", metavar="N", help="The terms of ladm; 10 by default.", panel=o.SOLVER),
 ]
 MaxStep = Annotated[
     str | None,
@@ -43,6 +48,7 @@ def simulate(
     atol: o.Atol = None,
     method: Method = "collocation",
     step: Step = None,
+    terms: Terms = None,
     max_step: MaxStep = None,
     estimate_error: Estimate = False,
     only: o.Only = None,
@@ -62,6 +68,7 @@ def simulate(
         o.load_model(model, scenario, settings, order, operator, policy),
         at=None if at is None else o.number_list("--at", at),
         method=method,
+        terms=terms,
         estimate_error=estimate_error,
         dense=plot is not None,
         **given,

@@ -75,13 +75,8 @@ class Goal:
         limits: Sequence[Limit],
         every: float | None,
     ) -> None:
-        self.names, self.start, self.end, self.limits, self.every = (
-            names,
-            start,
-            end,
-            list(limits),
-            every,
-        )
+        self.names, self.limits, self.every = names, list(limits), every
+        self.start, self.end = float(start), float(end)
         self.resting = np.array([model.controls[name] for name in names])
         self.model = model = model.with_policy(
             {"t": [start, end]} | {n: [model.controls[n]] * 2 for n in names}

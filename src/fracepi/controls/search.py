@@ -45,7 +45,7 @@ def guesses(goal: Goal, mesh: Mesh, count: int, seed: int) -> dict[str, Floats]:
         (high, low, "highest, then lowest", 0.02),
     ):
         switch = goal.start + share * span
-        found[f"{words} from t = {switch:.4g}"] = np.where(times < switch, first, second)
+        found[f"{words} from t = {switch:.6g}"] = np.where(times < switch, first, second)
     found["lowest"] = low + 0 * times
     random = np.random.default_rng(seed)
     while len(found) < count:

@@ -128,7 +128,7 @@ def body(result: Control) -> list[Block]:
     ]
     blocks: list[Block] = [
         Paragraph(" ".join(sentences)),
-        Table(["t", *shown], rows, 4),
+        Table(["t", *shown], [[number(t, 7), *row] for t, *row in rows], 4),
         Table(["start", "cost on the first mesh", ""], starts),
     ]
     if result.method == "sweep" and result.record:

@@ -10,6 +10,7 @@ import numpy as np
 from fracepi.model.graph import VARYING
 from fracepi.present.document import Block, Heading, Paragraph, Table, number
 from fracepi.present.model_view import setting_words, title
+from fracepi.simulation.series import Series
 from fracepi.simulation.trajectory import Trajectory
 from fracepi.solver.program import Floats
 
@@ -25,6 +26,18 @@ def table(run: Trajectory, names: Sequence[str] | None = None) -> Table:
     return Table(["t", *names], np.array([run.t, *(run[name] for name in names)]).T.tolist())
 
 
+def _series_blocks(series: Series, setting: str) -> list[Block]:
+    words = f"{setting}. A Laplace-Adomian series of {series.terms} terms"
+    if series.valid_until is not None:
+        words += f", within 1% of the solver up to t = {number(series.valid_until, 4)}"
+    time = f"(t - {number(series.start)})" if series.start else "t"
+    rows = np.array([series.powers, *series.coefficients.values()]).T.tolist()
+    return [
+        Paragraph(f"{words}. These are the coefficients of {time}^p:"),
+        Table(["p", *series.coefficients], rows, 7),
+    ]
+
+
 def document(
     run: Trajectory, names: Sequence[str] | None = None, all_rows: bool = False
 ) -> list[Block]:
@@ -32,10 +45,13 @@ def document(
     changing = [n for n, f in system.definitions.items() if system.graph.depends[f.node] & VARYING]
     whole = table(run, names or [*model.states, *changing])
     how = f"rtol {number(run.rtol)}" if run.rtol else f"method {run.method}"
-    blocks: list[Block] = [
-        Heading(model.name),
-        Paragraph(f"{setting_words(model)}. Solved in {run.counters.steps:,} steps, {how}."),
-    ]
+    blocks: list[Block] = [Heading(model.name)]
+    if run.series is None:
+        blocks.append(
+            Paragraph(f"{setting_words(model)}. Solved in {run.counters.steps:,} steps, {how}.")
+        )
+    else:
+        blocks += _series_blocks(run.series, setting_words(model))
     if all_rows or len(run.t) <= 2 * ROWS:
         blocks.append(whole)
     else:
@@ -75,6 +91,9 @@ def draw(run: Trajectory, names: Sequence[str] | None = None) -> Figure:
     figure, axes = panels(len(rows), title(run.model))
     for row, panel in zip(rows, axes, strict=True):
         panel.plot(times, values[row])
+        if run.series and (limit := run.series.valid_until) is not None and limit < times[-1]:
+            panel.axvspan(limit, times[-1], color="0.92", lw=0)
+            panel.set_title("shaded: the series is off by over 1%")
         panel.set_xlabel(time_label(run.model))
         panel.set_ylabel(quantity_label(run.model, run.names[row]))
     return figure

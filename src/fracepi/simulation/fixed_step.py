@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fracepi.errors import InputError
 from fracepi.model.graph import Evaluator
 from fracepi.model.model import Model
-from fracepi.solver.arrays import Counters, Outcome, Problem
+from fracepi.solver import options
+from fracepi.solver.ab3 import ab3
+from fracepi.solver.arrays import Counters, Outcome, Problem, Request
 from fracepi.solver.pece import equal_steps, pece
 from fracepi.solver.program import Floats
 
 
-def _leaves(model: Model, problem: Problem, t: Any, y: Floats, past: Any) -> dict[int, Any]:
+def leaves_at(model: Model, problem: Problem, t: Any, y: Floats, past: Any) -> dict[int, Any]:
     """The values of the graph's leaves. `past[k]` holds the states at t - lags[k]."""
     compiled = model._system.compiled
     leaves = {compiled.graph.time: t, compiled.switch_time: t}
@@ -29,29 +33,50 @@ def _leaves(model: Model, problem: Problem, t: Any, y: Floats, past: Any) -> dic
     return leaves
 
 
-def _sample(model: Model, problem: Problem, grid: Floats, y: Floats, times: Floats) -> Floats:
-    """The states, linear between the steps, and the definitions."""
+def _between(grid: Floats, y: Floats, times: Floats) -> Floats:
+    return np.array([np.interp(times, grid, row) for row in y])
 
-    def states(t: Floats) -> Floats:
-        return np.array([np.interp(t, grid, row) for row in y])
 
+def sample_states(
+    model: Model, problem: Problem, states: Callable[[Floats], Floats], times: Floats
+) -> Floats:
+    """The states, and the definitions that follow from them."""
     compiled, now = model._system.compiled, states(times)
-    leaves = _leaves(model, problem, times, now, [states(times - lag) for lag in problem.lags])
+    leaves = leaves_at(model, problem, times, now, [states(times - lag) for lag in problem.lags])
     outputs = Evaluator(compiled.graph, compiled.outputs)(model._numbers.inputs, leaves)
     return np.array([*now, *(np.broadcast_to(row, times.shape) for row in outputs)])
 
 
-def run_pece(model: Model, problem: Problem, step: float) -> tuple[Outcome, partial[Floats]]:
-    """What the scheme found, and a function that samples it."""
+def _after_jump(model: Model, problem: Problem, grid: Floats) -> Floats:
+    n = len(model.states)
+    values = np.empty((n + len(model.definitions), 1))
+    request = Request(*options.tolerances(1e-10, None, n), False, grid[:1], values)
+    short = problem._replace(end=grid[0] + (grid[1] - grid[0]) / 16)
+    return model._system.compiled.solver.solve(short, request).first.copy()
+
+
+def run_scheme(
+    model: Model, problem: Problem, method: str, step: float
+) -> tuple[Outcome, partial[Floats], list[str]]:
+    """What the scheme found, a function that samples it linearly, and any warning."""
     compiled, grid = model._system.compiled, equal_steps(problem, step)
     evaluate = Evaluator(compiled.graph, compiled.rates)
 
     def rates(t: float, y: Floats, past: Floats) -> Floats:
-        return np.array(evaluate(model._numbers.inputs, _leaves(model, problem, t, y, past)))
+        return np.array(evaluate(model._numbers.inputs, leaves_at(model, problem, t, y, past)))
 
-    y = pece(rates, problem, grid, model.states)
+    if method == "pece":
+        y, warning, evaluations = pece(rates, problem, grid, model.states), None, 2 * len(grid) - 1
+    elif (problem.order == 1).all():
+        y, warning = ab3(rates, problem, grid, _after_jump(model, problem, grid), model.states)
+        evaluations = len(grid) + 2
+    else:
+        raise InputError(
+            "The ab3 method is for the Caputo-Fabrizio operator, or for order 1. Add "
+            "--operator caputo-fabrizio, or use the default method."
+        )
     below = y < -1e-12 * np.abs(y).max(axis=1, keepdims=True)
     negative_at = np.where(below.any(axis=1), grid[below.argmax(axis=1)], np.nan)
-    counters = Counters(len(grid) - 1, 0, 2 * len(grid) - 1, 0)
-    outcome = Outcome(counters, problem.initial, negative_at, 0.0, None)
-    return outcome, partial(_sample, model, problem, grid, y)
+    outcome = Outcome(Counters(len(grid) - 1, 0, evaluations, 0), y[:, 0], negative_at, 0.0, None)
+    sample = partial(sample_states, model, problem, partial(_between, grid, y))
+    return outcome, sample, [warning] if warning else []

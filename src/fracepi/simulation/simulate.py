@@ -14,14 +14,15 @@ from fracepi.model.model import Model
 from fracepi.result import warn
 from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window
-from fracepi.simulation.fixed_step import run_pece
+from fracepi.simulation.fixed_step import run_scheme
+from fracepi.simulation.series import about_series, run_ladm
 from fracepi.simulation.trajectory import Trajectory
 from fracepi.solver import options
 from fracepi.solver.arrays import Problem, Request
 from fracepi.solver.dense import Dense
 from fracepi.solver.program import Floats
 
-METHODS = ("collocation", "pece")
+METHODS = ("collocation", "pece", "ab3", "ladm")
 COARSE = 0.01  # a fixed step whose error is above this share of a state's size gets a warning
 
 
@@ -65,14 +66,18 @@ def resolve_window(
     return Window(start, end, times, *options.tolerances(rtol, atol, len(model.states)))
 
 
-def _check_method(method: str, step: float | None) -> None:
+def _check_method(method: str, step: float | None, terms: int | None) -> None:
     if method not in METHODS:
         hint = suggestion(str(method), METHODS)
         raise InputError(f"There is no method '{shorten(str(method))}'. {hint}")
-    if method == "collocation" and step is not None:
-        raise InputError("The default method chooses its own steps. Use --step with --method pece.")
-    if method != "collocation" and step is None:
-        raise InputError(f"The {method} method needs a step. Give --step (step= in Python).")
+    if method in ("pece", "ab3"):
+        if step is None:
+            raise InputError(f"The {method} method needs a step. Give --step (step= in Python).")
+    elif step is not None:
+        how = "The ladm method has no" if method == "ladm" else "The default method chooses its own"
+        raise InputError(f"{how} steps. Use --step with --method pece or ab3.")
+    if terms is not None and method != "ladm":
+        raise InputError("Only a series has terms. Use --terms with --method ladm.")
 
 
 def _estimate_error(
@@ -106,6 +111,7 @@ def simulate(
     atol: ArrayLike | None = None,
     method: str = "collocation",
     step: float | None = None,
+    terms: int | None = None,
     max_step: float | None = None,
     estimate_error: bool = False,
     dense: bool = True,
@@ -115,12 +121,24 @@ def simulate(
     The result holds the times `at`, or 101 equally spaced ones, and can be called with any other
     unless `dense` is false. Each state's error is kept near `atol + rtol*|y|`; without `atol`,
     the solver measures each state against its own size. `estimate_error` solves a second time to
-    fill in the result's `error`, as `method="pece"` with its fixed `step` always does.
+    fill in the result's `error`, as the published methods always do: "pece" and "ab3" with a fixed
+    `step`, and the series "ladm" with 10 `terms` by default.
 
     Raises InputError for a bad argument, and SolveError if the solution cannot be continued.
     """
     run = _simulate(
-        as_model(model), start, until, at, rtol, atol, method, step, max_step, estimate_error, dense
+        as_model(model),
+        start,
+        until,
+        at,
+        rtol,
+        atol,
+        method,
+        step,
+        max_step,
+        estimate_error,
+        dense,
+        terms,
     )
     warn(run.warnings)
     return run
@@ -145,8 +163,9 @@ def _simulate(
     max_step: float | None,
     estimate_error: bool,
     dense: bool,
+    terms: int | None = None,
 ) -> Trajectory:
-    _check_method(method, step)
+    _check_method(method, step, terms)
     asked = None if at is None else options.vector("at", at)
     start, end = resolve_span(model, start, until, asked)
     system, problem = model._system, model._problem(start, end)
@@ -164,23 +183,29 @@ def _simulate(
     )
 
     sample: Callable[[Floats], Floats] | None
-    if step is None:
+    series, found = None, cautions.about_model(model) + cautions.about_policy(model, start, end)
+    if adaptive := method == METHODS[0]:
         solver = system.compiled.solver
         outcome = solver.solve(problem, request)
         sample = partial(solver.sample, problem, outcome.past) if outcome.past else None
     else:
-        outcome, sample = run_pece(model, problem, options.positive("step", step))
+        if step is None:
+            outcome, sample, series = run_ladm(model, problem, terms)
+            found += about_series(series, times.max(initial=start))
+        else:
+            step = options.positive("step", step)
+            outcome, sample, doubts = run_scheme(model, problem, method, step)
+            found += doubts
         request.values[:] = sample(times)
 
-    found = cautions.about_model(model) + cautions.about_policy(model, start, end)
     found += cautions.about_negative_states(model, outcome.negative_at)
     found += cautions.about_definitions(model, times, request.values)
     if outcome.jump_gain > cautions.NEAR_POLE:
         found += cautions.about_pole(model, problem, outcome.first)
     error, jump = None, {}
-    if estimate_error or step is not None:
-        error, doubts = _estimate_error(model, problem, request, step is not None)
-        found += doubts
+    if estimate_error or not adaptive:
+        error, doubts = _estimate_error(model, problem, request, not adaptive)
+        found += doubts if series is None or error is None else []
     if (
         model.operator != "caputo"
         and model.initial_jump
@@ -192,10 +217,11 @@ def _simulate(
         asked,
         request.values if back is None else request.values[:, back],
         method,
-        request.rtol if step is None else None,
+        request.rtol if adaptive else None,
         outcome.counters,
         jump,
         error,
         tuple(found),
         Dense(sample, start, end, rows),
+        series,
     )

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from fracepi.errors import InputError, suggestion
 from fracepi.model.model import Model
-from fracepi.result import Result
+from fracepi.result import Result, plain_data, warn
+from fracepi.simulation.series import Series, about_series
 from fracepi.solver.arrays import Counters
 from fracepi.solver.dense import Dense
 from fracepi.solver.program import Floats
@@ -42,6 +43,7 @@ class Trajectory(Result):
     error: Mapping[str, float] | None  # the estimated largest error of each state
     warnings: tuple[str, ...]
     _dense: Dense
+    series: Series | None = None  # of the method ladm
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -69,6 +71,8 @@ class Trajectory(Result):
     def __call__(self, t: ArrayLike) -> dict[str, Any]:
         """Each state and definition at any time of the run, or at several."""
         found = self._dense(t)
+        if self.series is not None:
+            warn(about_series(self.series, float(np.max(np.asarray(t), initial=-np.inf))))
         return dict(zip(self.names, found.tolist() if found.ndim == 1 else found, strict=True))
 
     def to_frame(self) -> pd.DataFrame:
@@ -88,6 +92,7 @@ class Trajectory(Result):
             "values": dict(zip(self.names, rows.tolist(), strict=True)),
             "jump": dict(self.jump),
             "error": None if self.error is None else dict(self.error),
+            "series": plain_data(self.series),
             "counters": self.counters._asdict(),
             "warnings": list(self.warnings),
         }

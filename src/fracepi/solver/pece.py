@@ -40,6 +40,24 @@ def equal_steps(problem: Problem, step: float) -> Floats:
     return np.linspace(problem.start, problem.end, max(1, math.ceil(steps - 1e-9)) + 1)
 
 
+def delayed_states(y: Floats, n: int, lags: Floats) -> Floats:
+    """A row for each lag, which is counted in steps: the state so long before step n."""
+    place = np.maximum(n - lags, 0.0)
+    low = place.astype(int)
+    past: Floats = y[:, low] + (place - low) * (y[:, np.minimum(low + 1, n)] - y[:, low])
+    return past.T
+
+
+def finite_rates(f: Rates, t: float, y: Floats, past: Floats, names: Sequence[str]) -> Floats:
+    found = f(t, y, past)
+    if not np.isfinite(found).all():
+        name = names[int(np.argmin(np.isfinite(found)))]
+        message = f"The rate of {name} is not a finite number at t = {t:.7g}. Either the "
+        message += "solution blows up, or the step is too long for this explicit method."
+        raise SolveError(message, float(t), name)
+    return found
+
+
 def pece(f: Rates, problem: Problem, grid: Floats, names: Sequence[str]) -> Floats:
     """The states on the grid, a row for each."""
     if problem.instant.any():
@@ -56,16 +74,7 @@ def pece(f: Rates, problem: Problem, grid: Floats, names: Sequence[str]) -> Floa
     y, rates = np.zeros((2, len(order), steps + 1))
 
     def evaluate(n: int) -> Floats:
-        place = np.maximum(n - problem.lags / h, 0.0)
-        low = place.astype(int)
-        past = y[:, low] + (place - low) * (y[:, np.minimum(low + 1, n)] - y[:, low])
-        found = f(grid[n], y[:, n], past.T)
-        if not np.isfinite(found).all():
-            name = names[int(np.argmin(np.isfinite(found)))]
-            message = f"The rate of {name} is not a finite number at t = {grid[n]:.7g}. Either the "
-            message += "solution blows up, or the step is too long for this explicit method."
-            raise SolveError(message, float(grid[n]), name)
-        return found
+        return finite_rates(f, grid[n], y[:, n], delayed_states(y, n, problem.lags / h), names)
 
     y[:, 0] = problem.initial
     with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/.base
-	$(BIN)/fracepi simulate staged-delay --scenario endemic --plot run.png
+	$(BIN)/fracepi report staged-delay --scenario endemic -o report.html
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
@@ -21,7 +21,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) build dist run.png
+	rm -rf $(VENV) build dist report.html
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from fracepi.fitting.fit import fit, fit_each
     from fracepi.model.loading import load, loads, models
     from fracepi.model.model import Model
+    from fracepi.papers.catalogue import reproduce
+    from fracepi.reporting.claims import Claim, check_claims
+    from fracepi.reporting.page import Report
+    from fracepi.reporting.study import report
     from fracepi.sampling.sensitivity import sensitivity
     from fracepi.sampling.sensitivity_result import Sensitivity
     from fracepi.sampling.sweep import Sweep, sweep
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Analysis",
+    "Claim",
     "Control",
     "Data",
     "Fit",
@@ -39,6 +44,7 @@ __all__ = [
     "FracepiWarning",
     "InputError",
     "Model",
+    "Report",
     "Sensitivity",
     "Solution",
     "SolveError",
@@ -46,6 +52,7 @@ __all__ = [
     "Sweep",
     "Trajectory",
     "analyze",
+    "check_claims",
     "compare_strategies",
     "control",
     "fit",
@@ -55,6 +62,8 @@ __all__ = [
     "loads",
     "models",
     "read_data",
+    "report",
+    "reproduce",
     "sensitivity",
     "simulate",
     "solve",
@@ -62,6 +71,11 @@ __all__ = [
 ]
 
 _HOMES = {
+    "reproduce": "papers.catalogue",
+    "Claim": "reporting.claims",
+    "check_claims": "reporting.claims",
+    "report": "reporting.study",
+    "Report": "reporting.page",
     "load_policy": "controls.policy_file",
     "Control": "controls.findings",
     "Strategies": "controls.findings",

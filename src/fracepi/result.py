@@ -6,7 +6,9 @@ import dataclasses
 import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -71,7 +73,24 @@ def plain_data(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather the studies' warnings in a list. Unlike the standard filters, this is per thread."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue a study's warnings, as coming from the line that called the study."""
+    if (collector := _collector.get()) is not None:
+        collector.extend(messages)
+        return
     for message in messages:
         warnings.warn(message, FracepiWarning, stacklevel=3)

@@ -17,6 +17,8 @@ from fracepi.cli.fit import fit
 from fracepi.cli.models import models
 from fracepi.cli.new import new
 from fracepi.cli.output import tell
+from fracepi.cli.report import report
+from fracepi.cli.reproduce import reproduce
 from fracepi.cli.sensitivity import sensitivity
 from fracepi.cli.show import show
 from fracepi.cli.simulate import simulate
@@ -29,7 +31,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (models, show, new, simulate, analyze, sweep, sensitivity, data, fit, control):
+STUDIES = (simulate, analyze, sweep, sensitivity, data, fit, control, report, reproduce)
+for command in (models, show, new, *STUDIES):
     app.command()(command)
 
 

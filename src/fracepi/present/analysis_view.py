@@ -224,6 +224,25 @@ def equilibria_blocks(analysis: Analysis) -> list[Block]:
     return blocks
 
 
+def findings(analysis: Analysis) -> list[str]:
+    """The stability of the equilibria, in a sentence each."""
+    found = []
+    for label, e in zip(labels(analysis.equilibria), analysis.equilibria[:6], strict=False):
+        name = f"The {label} state" if label == e.kind else f"The state “{label}”"
+        infected = {n: x for n, x in e.state.items() if n in analysis.model.infected and x}
+        place = listing((f"{n} = {number(x, 4)}" for n, x in infected.items()), 5)
+        verdict = "of undecided stability" if e.stable is None else VERDICTS[e.stable]
+        words = f"{name}{f', with {place},' * bool(place)} is {verdict}."
+        if e.critical_order is not None:
+            words += f" That changes at order {number(e.critical_order, 4)}."
+        if e.critical_delay is not None:
+            words += f" Its critical delay is {number(e.critical_delay, 4)}."
+        elif e.delays and all(effect.stable_for_every_delay for effect in e.delays):
+            words += " No delay changes that."
+        found.append(words)
+    return found + ["The search for equilibria may have missed some."] * (not analysis.complete)
+
+
 def well_posedness_blocks(analysis: Analysis) -> list[Block]:
     found = analysis.well_posedness
     names = joined(found.doubtful_states)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import os
 import textwrap
@@ -44,17 +45,29 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": True,
 }
 _on_screen = ContextVar("on_screen", default=False)
+_hidden = ContextVar("hidden", default=False)
 
 
 @contextmanager
 def styled(on_screen: bool = False) -> Iterator[None]:
     """Draw in the house style. Figures `on_screen` belong to pyplot, so that it can show them."""
-    token = _on_screen.set(on_screen)
+    token = _on_screen.set(on_screen and not _hidden.get())
     try:
         with mpl.rc_context(_STYLE):
             yield
     finally:
         _on_screen.reset(token)
+
+
+@contextmanager
+def off_screen() -> Iterator[None]:
+    """Draw in the house style, and keep even a plot without a path away from pyplot."""
+    token = _hidden.set(True)
+    try:
+        with styled():
+            yield
+    finally:
+        _hidden.reset(token)
 
 
 def line_style(k: int) -> dict[str, Any]:
@@ -119,3 +132,10 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     check_target(target, PLOT_FORMATS)
     with replacing(target) as temporary:
         figure.savefig(temporary, format=target.suffix[1:].lower())
+
+
+def svg_text(figure: Figure) -> str:
+    """The figure as SVG, the same on every run."""
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -18,6 +19,8 @@ from fracepi.present.document import (
     is_numeric,
 )
 
+LINE, LONGEST_CELL = 115, 30  # characters; a longer cell may wrap
+LONGEST_FORMULA = 70  # symbols in a line
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
@@ -37,6 +40,8 @@ _ESCAPES = {
     "−": "$-$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
 }
 _FUNCTIONS = {"gamma": r"\Gamma", "step": r"\operatorname{step}"} | {
     name: "\\" + name for name in ("exp", "log", "sin", "cos", "tanh", "min", "max")
@@ -156,25 +161,60 @@ def text_latex(text: str) -> str:
         return f"\\text{{{escape(text)}}}"
 
 
-def _block(block: Block) -> str:
+def summands(latex: str) -> list[str]:
+    """The parts of a sum, between which a line may break."""
+    depth, cuts = 0, [0]
+    for mark in re.finditer(r"\\left|\\right|[{}]| [+-] ", latex):
+        depth += (mark[0] in ("{", r"\left")) - (mark[0] in ("}", r"\right"))
+        if depth == 0 and mark[0][0] == " ":
+            cuts.append(mark.start())
+    return ["{}" * bool(a) + latex[a:b] for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
+
+
+def _broken(latex: str) -> str:
+    lines = [""]
+    for part in summands(latex):
+        width = len(
+            re.sub(r"\\(left|right|,|mathrm|text)|[{}_^ ]|(?<=\\)[a-zA-Z]+", "", lines[-1] + part)
+        )
+        if lines[-1] and width > LONGEST_FORMULA:
+            lines.append(part)
+        else:
+            lines[-1] += part.removeprefix("{}") if lines[-1] else part
+    return " \\\\\n    &\\quad ".join(lines)
+
+
+def _table(table: Table, paged: bool) -> str:
+    texts = [
+        [cell_text(cell, table.digits) for cell in row] for row in (table.columns, *table.rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    sides = ["r" if is_numeric(table, i) else "l" for i in range(len(widths))]
+    long = {i: math.sqrt(w) for i, w in enumerate(widths) if w > LONGEST_CELL}
+    room = LINE - 3 * len(widths) - sum(w for i, w in enumerate(widths) if i not in long)
+    if sum(widths[i] for i in long) > room:
+        for i, weight in long.items():
+            share = max(room, 30) / LINE * weight / sum(long.values())
+            sides[i] = f"p{{{share:.2f}\\linewidth}}"
+    head, *body = (" & ".join(map(escape, row)) + r" \\" for row in texts)
+    lines, kind = "\n".join([head + r" \hline", *body]), "longtable" if paged else "tabular"
+    text = f"\\begin{{{kind}}}{{{''.join(sides)}}}\n{lines}\n\\end{{{kind}}}"
+    return f"{{\\small\n{text}}}" if paged else text
+
+
+def _block(block: Block, paged: bool) -> str:
     match block:
         case Heading(text):
             return f"\\paragraph{{{escape(text)}}}\\mbox{{}}"
         case Paragraph(text):
             return escape(text)
         case Equations(rows):
-            lines = " \\\\\n".join(f"  {left} &= {right}" for _, (left, right) in rows)
+            lines = " \\\\\n".join(f"  {left} &= {_broken(right)}" for _, (left, right) in rows)
             return f"\\begin{{align*}}\n{lines}\n\\end{{align*}}"
-        case Table(columns, cells, digits):
-            sides = "".join("r" if is_numeric(block, i) else "l" for i in range(len(columns)))
-            head, *body = (
-                " & ".join(escape(cell_text(cell, digits)) for cell in row) + r" \\"
-                for row in (columns, *cells)
-            )
-            table = "\n".join([head + r" \hline", *body])
-            return f"\\begin{{tabular}}{{{sides}}}\n{table}\n\\end{{tabular}}"
+        case Table():
+            return _table(block, paged)
 
 
-def document_latex(blocks: Iterable[Block]) -> str:
-    """LaTeX to paste into a manuscript."""
-    return "\n\n".join(map(_block, blocks)) + "\n"
+def document_latex(blocks: Iterable[Block], paged: bool = False) -> str:
+    """LaTeX to paste into a manuscript. `paged` tables need the package longtable."""
+    return "\n\n".join(_block(block, paged) for block in blocks) + "\n"

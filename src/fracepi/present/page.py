@@ -15,31 +15,38 @@ from fracepi.present.document import (
     is_numeric,
 )
 
+_VERDICTS = {"holds": "holds", "differs": "differs", "not reproducible": ""}
+
 
 def _table(table: Table) -> str:
     sides = ["right" if is_numeric(table, i) else "left" for i in range(len(table.columns))]
 
+    def cell(tag: str, side: str, text: str) -> str:
+        mark = f' class="verdict {_VERDICTS[text]}"' if text in _VERDICTS else ""
+        return f'<{tag}{mark} style="text-align:{side}">{escape(text)}</{tag}>'
+
     def row(tag: str, cells: Iterable[str]) -> str:
-        pairs = zip(sides, cells, strict=True)
-        inside = (f'<{tag} style="text-align:{side}">{escape(c)}</{tag}>' for side, c in pairs)
-        return f"<tr>{''.join(inside)}</tr>"
+        return f"<tr>{''.join(cell(tag, *pair) for pair in zip(sides, cells, strict=True))}</tr>"
 
     body = "".join(row("td", (cell_text(c, table.digits) for c in cells)) for cells in table.rows)
     return f"<table><thead>{row('th', table.columns)}</thead><tbody>{body}</tbody></table>"
 
 
-def _block(block: Block) -> str:
+def block_html(block: Block, level: int = 4) -> str:
     match block:
         case Heading(text):
-            return f"<h4>{escape(text)}</h4>"
+            return f"<h{level}>{escape(text)}</h{level}>"
         case Paragraph(text):
             return f"<p>{escape(text)}</p>"
         case Equations(rows):
-            return "<pre>" + escape("\n".join(" = ".join(row.text) for row in rows)) + "</pre>"
+            from fracepi.present.mathml import equation_row
+
+            inside = f'<table class="equations">{"".join(map(equation_row, rows))}</table>'
         case Table():
-            return _table(block)
+            inside = _table(block)
+    return f'<div class="scroll">{inside}</div>'
 
 
 def document_html(blocks: Iterable[Block]) -> str:
     """A fragment of HTML. Its classes keep a notebook from reading $...$ as mathematics."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_block, blocks))}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(block_html, blocks))}</div>'

@@ -1,0 +1,1 @@
+"""Five published studies, made again through the public interface alone."""

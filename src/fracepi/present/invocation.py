@@ -1,0 +1,28 @@
+"""The command line that repeats a result."""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+
+from fracepi.model.loading import loads, models
+from fracepi.model.model import Model
+
+
+def model_file(model: Model) -> str:
+    """The bundled name, or a name under which to save the model's text."""
+    name = model._system.source.name
+    return name if name in models() else Path(name).with_suffix(".toml").name
+
+
+def command_line(command: str, model: Model, *more: str) -> str:
+    """`more` follows the model, and then come the options that differ from its file."""
+    file = loads(model._system.source.text, model.scenario)
+    words = ["fracepi", command, model_file(model), *more]
+    words += ["--scenario", model.scenario] if model.scenario else []
+    for name, value in model._values.items():
+        if value != file._values.get(name):
+            words += ["--set", f"{name}={value!r}"]
+    words += [] if model._order is None else ["--order", repr(model._order)]
+    words += ["--operator", model.operator] * (model.operator != file.operator)
+    return shlex.join(words)

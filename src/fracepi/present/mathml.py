@@ -1,0 +1,33 @@
+"""Equations as MathML, which browsers typeset without scripts or downloads."""
+
+from __future__ import annotations
+
+import re
+from html import escape
+
+from latex2mathml.converter import convert
+
+from fracepi.present.document import Equation
+from fracepi.present.latex import summands
+
+LONGEST = 20_000  # characters of LaTeX; a longer formula stays text
+
+
+def _math(latex: str, text: str) -> str:
+    # The converter does not escape what stands in \text{}, so such marks never reach it.
+    if len(latex) > LONGEST or re.search(r"[<>&$]", latex):
+        return f"<code>{escape(text)}</code>"
+    parts = (convert(part.replace(r"\_", "_").replace(r"\!", "")) for part in summands(latex))
+    # MathML does not break lines, but a line can break between the terms of a sum.
+    opening = '<math displaystyle="true">'
+    return "<wbr>".join(opening + part.partition(">")[2] for part in parts)
+
+
+def equation_row(equation: Equation) -> str:
+    """A row of a table: the left side with its equals sign, and the right side."""
+    (left_text, right_text), (left, right) = equation
+    before, after = _math(left + " =", left_text + " ="), _math(right, right_text)
+    return (
+        f'<tr><td style="text-align:right;white-space:nowrap">{before}</td>'
+        f'<td style="text-align:left">{after}</td></tr>'
+    )

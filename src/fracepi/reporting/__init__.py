@@ -1,0 +1,1 @@
+"""Whole studies as pages, and the check of printed claims."""

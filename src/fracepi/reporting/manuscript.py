@@ -1,0 +1,61 @@
+"""A Report as files for a manuscript: PDF figures, CSV tables, and a LaTeX document of it all."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from pathlib import Path
+
+from fracepi.files import write_text
+from fracepi.present.document import Table
+from fracepi.present.figures import save, styled
+from fracepi.present.latex import document_latex, escape
+from fracepi.present.views import table_csv, view_of
+from fracepi.reporting.page import Picture, Report
+from fracepi.reporting.record import all_sections
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage[margin=2cm]{geometry}
+\usepackage{amsmath,graphicx,longtable}
+\setlength{\parindent}{0pt}\setlength{\parskip}{6pt}\allowdisplaybreaks
+"""
+# What pdflatex's default fonts have, beyond ASCII.
+_KNOWN = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿČčĞğİıŁłŒœŘřŞşŠšŽž‘’“”–—"
+
+
+def _fallbacks(text: str) -> str:
+    """Under pdflatex, any other character prints as its code and does not stop the run."""
+    codes = sorted(f"{ord(mark):04X}" for mark in set(text) - set(_KNOWN) if not mark.isascii())
+    lines = "".join(f"\\DeclareUnicodeCharacter{{{code}}}{{{{[U+{code}]}}}}\n" for code in codes)
+    return f"\\ifdefined\\DeclareUnicodeCharacter\n{lines}\\fi\n" * bool(codes)
+
+
+def write_files(report: Report, folder: Path) -> None:
+    parts, used = [f"{{\\LARGE {escape(report.title)}\\par}}"], Counter[str]()
+
+    def file(title: str, suffix: str) -> Path:
+        stem = "-".join(re.findall(r"[a-z0-9]+", title.lower().partition(":")[0]))[:50] or "part"
+        used[stem + suffix] += 1
+        count = used[stem + suffix]
+        return folder / f"{stem}{f'_{count}' * (count > 1)}{suffix}"
+
+    for section in all_sections(report):
+        parts.append(f"\\section*{{{escape(section.title)}}}")
+        for result in section.wholes:
+            write_text(file(section.title, "-all.csv"), table_csv(view_of(result).table(result)))
+        for item in section.items:
+            if isinstance(item, Picture):
+                with styled():
+                    save(item.figure, path := file(section.title, ".pdf"))
+                width = min(item.figure.get_figwidth() / 7.2, 1)
+                size = f"width={width:.2f}\\linewidth,height=0.9\\textheight,keepaspectratio"
+                parts.append(f"\\includegraphics[{size}]{{{path.name}}}")
+                continue
+            if isinstance(item, Table):
+                write_text(file(section.title, ".csv"), table_csv(item))
+            parts.append(document_latex([item], paged=True))
+    body = "\n\n".join(parts)
+    document = f"{_PREAMBLE}{_fallbacks(body)}\\begin{{document}}\n{body}\n\\end{{document}}\n"
+    write_text(folder / "report.tex", document)
+    if report.model is not None:
+        write_text(folder / "report-model.toml", report.model._system.source.text)

@@ -1,0 +1,203 @@
+"""`fracepi.report`: the whole study of one model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fracepi.analysis.analyze import analyze
+from fracepi.controls.control import control
+from fracepi.errors import InputError, suggestion
+from fracepi.fitting.findings import Fit
+from fracepi.model.loading import ModelLike, as_model
+from fracepi.model.model import Model
+from fracepi.present import analysis_view, control_view, fit_view, model_view, sensitivity_view
+from fracepi.present.diagram import draw_diagram
+from fracepi.present.document import Block, Heading, joined, number
+from fracepi.present.figures import MOST_PANELS
+from fracepi.present.invocation import command_line, model_file
+from fracepi.present.trajectory_view import plot_times
+from fracepi.reporting.claims import check_claims
+from fracepi.reporting.page import Report
+from fracepi.result import collected, warn
+from fracepi.sampling.sensitivity import sensitivity
+from fracepi.sampling.sweep import sweep
+from fracepi.simulation.simulate import resolve_span, simulate
+
+ORDERS = (0.7, 0.85, 1.0)
+ASSUMED_SPAN, SPREAD = 100.0, 0.25
+
+
+def _main_state(model: Model) -> str:
+    return (model.infected or model.states)[0]
+
+
+def _analysis(page: Report, model: Model) -> None:
+    analysis = None
+    with page.section("Well-posedness") as add:
+        analysis = analyze(model)
+        add(*analysis_view.well_posedness_blocks(analysis)[1:])
+    if analysis is None:
+        for title in ("The basic reproduction number", "Equilibria and their stability"):
+            with page.section(title) as add:
+                add(f"This could not be computed. {page.failures['Well-posedness']}")
+        return
+    with page.section("The basic reproduction number") as add:
+        add(*analysis_view.r0_blocks(analysis)[1:])
+        page.findings += [] if analysis.r0 is None else [analysis_view.r0_sentence(analysis.r0)]
+    with page.section("Equilibria and their stability") as add:
+        add(*analysis_view.equilibria_blocks(analysis)[1:], *analysis_view.global_blocks(analysis))
+        page.findings += analysis_view.findings(analysis)
+        page._results["analysis"] = analysis
+        warn(w for w in analysis.warnings if not any(w in old for old in page.warnings))
+        if any(e.eigenvalues for e in analysis.equilibria):
+            add(analysis.plot())
+
+
+def _trajectories(
+    page: Report, model: Model, orders: Sequence[float], span: dict[str, Any]
+) -> None:
+    shown, name = model.states[:MOST_PANELS], _main_state(model)
+    times = plot_times(span["start"], span["until"])
+    with page.section("Trajectories") as add:
+        run = page._results["simulation"] = simulate(model, estimate_error=True, **span)
+        values = run(times)[name]
+        peak = int(np.argmax(values))
+        course = f"peaks at {number(values[peak], 4)} near t = {number(times[peak], 3)}, and "
+        page.findings.append(
+            f"{name} starts at {number(values[0], 4)}, {course * (0 < peak < len(times) - 1)}"
+            f"is {number(values[-1], 4)} at t = {number(times[-1])}."
+        )
+        add(run.plot(names=shown), run)
+    with page.section("The effect of the order") as add:
+        runs = sweep(model, {"order": orders}, at=times, **span)
+        add(runs.plot(names=shown), runs)
+        if ends := [
+            f"{number(run[name][-1], 4)} at order {run.set['order']:g}"
+            for run in runs.runs
+            if not run.error
+        ]:
+            page.findings.append(f"{name} ends at {joined(ends)}.")
+
+
+def _sensitivity(page: Report, model: Model, span: dict[str, Any], seed: int) -> None:
+    with page.section("Sensitivity") as add:
+        analysis = page._results.get("analysis")
+        asked: dict[str, Any] = {"of": "R0"}
+        if analysis is None or not analysis.r0:
+            asked = {"of": _main_state(model), "measure": "total", **span}
+        local = page._results["sensitivity"] = sensitivity(model, **asked)
+        page.findings.append(sensitivity_view.finding(local))
+        add(Heading("At the given values"), *sensitivity_view.body(local), local.plot())
+        if not any(entry.range for entry in model._system.file.parameters.values()):
+            asked["spread"] = SPREAD
+            page.assumptions.append(f"No parameter has a range, so each varies by {SPREAD:.0%}.")
+        ranks = page._results["prcc"] = sensitivity(model, method="prcc", seed=seed, **asked)
+        add(Heading("Over the ranges"), *sensitivity_view.body(ranks), ranks.plot())
+
+
+def _fit(page: Report, fit: Fit | Callable[[], Fit]) -> None:
+    with page.section("Fit to data") as add:
+        found = page._results["fit"] = fit if isinstance(fit, Fit) else fit()
+        blocks: list[Block] = fit_view.body(found)
+        estimates = [f"{name} = {number(x, 4)}" for name, x in found.estimates.items()]
+        page.findings.append(
+            f"The fit to the data {'gives' if found.converged else 'has not converged, at'} "
+            f"{joined(estimates)}, with a relative error of "
+            f"{joined([f'{each.relative_rms:.1%}' for each in found.series])}."
+            + f" The data do not determine {joined(found.unidentified)}."
+            * bool(found.unidentified)
+        )
+        warn(found.warnings)
+        add(*blocks, found.plot())
+        page.assumptions.append("The fit's estimates are used in its own section only.")
+
+
+def _control(page: Report, model: Model, use: Sequence[str] | None, **more: Any) -> None:
+    with page.section("Optimal control") as add:
+        best = page._results["control"] = control(model, use, **more)
+        page.findings.append(control_view.finding(best))
+        add(best.plot(), *control_view.body(best))
+
+
+def _assumptions(model: Model) -> list[str]:
+    system = model._system
+    found = [f"{model_view.setting_words(model)}. Memory begins at the start of the run."]
+    if min(model.orders.values()) < 1:
+        found.append(
+            "Rates are used as written, so their unit is time to the power of minus the order."
+        )
+    if model.operator != "caputo":
+        found.append(
+            f"The solution {'jumps' if model.initial_jump else 'does not jump'} at the start."
+        )
+    if system.compiled.lags:
+        found.append("Before the start, a state without a history keeps its initial value.")
+    if model.controls:
+        found.append("Outside the section on control, the controls rest at their given values.")
+    names = [*model.parameters, *model.controls, *model.states]
+    if assumed := [n for n in names if "assumed" in getattr(system.entry(n), "about", "").lower()]:
+        found.append(f"The model file marks {joined(assumed)} as assumed.")
+    return found
+
+
+def report(
+    model: ModelLike,
+    *,
+    start: float | None = None,
+    until: float | None = None,
+    orders: Sequence[float] | None = None,
+    fit: Fit | Callable[[], Fit] | None = None,
+    use: Sequence[str] | None = None,
+    claims: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+) -> Report:
+    """The study of a model, as a page to `save`. A part that fails is in its `failures`.
+
+    `fit` is the result of `fracepi.fit`, or a function that makes one. A model with an objective
+    gets the optimal control of `use`, or of all its controls. `claims` is a file of claims.
+    """
+    model = as_model(model)
+    page = Report(model.name, model)
+    page.assumptions += _assumptions(model)
+    more = [f"--{k}={x:.15g}" for k, x in (("start", start), ("until", until)) if x is not None]
+    more += [f"--orders={','.join(map(str, orders))}"] if orders else []
+    more += [f"--use={','.join(use)}"] if use else []
+    more += [f"--claims={claims}"] * (claims is not None) + [f"--seed={seed}"] * bool(seed)
+    page._record = {"seed": str(seed), "command": command_line("report", model, *more)}
+    if model_file(model).endswith(".toml"):
+        page._record["model"] = f"Save the text at the end of this page as {model_file(model)}."
+    if until is None and model.span is None:
+        until = (start or 0.0) + ASSUMED_SPAN
+        page.assumptions.append(f"The model has no span, so the runs end at t = {number(until)}.")
+    span = dict(zip(("start", "until"), resolve_span(model, start, until, None), strict=True))
+    orders = list(orders or sorted({*ORDERS, min(model.orders.values())}))
+    for order in orders:
+        model.with_values(order=order)
+    for name in use or ():
+        if name not in model.controls:
+            raise InputError(
+                f"The model has no control '{name}'. {suggestion(name, model.controls)}"
+            )
+    if claims is not None:
+        with collected() as messages:
+            page.claims = check_claims(claims, model)
+        page.warnings += [f"Claims: {message}" for message in messages]
+
+    with page.section("The model") as add:
+        add(*model_view.equation_blocks(model), Heading("Diagram"), draw_diagram(model))
+        add("Infected states are orange. Grey arrows come from outside, or lead there.")
+    with page.section("Values") as add:
+        add(*model_view.value_blocks(model))
+    _analysis(page, model)
+    _trajectories(page, model, orders, span)
+    _sensitivity(page, model, span, seed)
+    if fit is not None:
+        _fit(page, fit)
+    if use or model._system.objective:
+        _control(page, model, use, seed=seed, **span)
+    warn(f"{title} could not be computed. {why}" for title, why in page.failures.items())
+    return page

@@ -24,7 +24,7 @@ def option(*flags: str, metavar: str | None = None, help: str, panel: str | None
 
 
 ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A bundled model's name, or a model file.")
+    str, typer.Argument(metavar="MODEL", help="A bundled model's name, a model file, or SBML.")
 ]
 Scenario = Annotated[
     str | None, option("--scenario", metavar="NAME", help="Use a scenario's values.", panel=MODEL)

@@ -15,10 +15,18 @@ def show(
     latex: o.Latex = False,
     as_json: o.Json = False,
     output: o.Output = None,
+    plot: o.Plot = None,
 ) -> None:
-    """Check a model, and show its equations, values and scenarios."""
-    destination = Destination(as_json, output, as_latex=latex)
+    """Check a model, and show its equations, values and scenarios.
+
+    --plot draws its diagram, and -o also takes .toml, or .xml for SBML.
+    """
+    as_model = output is not None and output.suffix.lower() in (".toml", ".xml", ".sbml")
+    destination = Destination(as_json, None if as_model else output, plot, latex)
     loaded = o.load_model(model, scenario, settings, order, operator)
     for doubt in loaded._system.doubts:
         tell(f"Warning: {doubt}")
+    if output is not None and as_model:
+        loaded.save(output)
+        tell(f"Wrote {output}")
     destination.deliver(loaded)

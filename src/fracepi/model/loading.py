@@ -11,7 +11,7 @@ from fracepi.files import decode, read_bytes
 from fracepi.model.model import Model
 from fracepi.model.system import read_system
 
-LARGEST_FILE = 1_000_000  # bytes
+LARGEST_FILE, LARGEST_SBML = 1_000_000, 20_000_000  # bytes
 BUNDLED = Path(__file__).with_name("bundled")
 TEMPLATE = Path(__file__).with_name("template.toml")
 ModelLike = Model | str | os.PathLike[str]
@@ -35,14 +35,23 @@ def read_model_text(model: str | os.PathLike[str]) -> str:
         )
         hint = suggestion(str(model), [*models(), *nearby], "`fracepi models` lists the bundled.")
         raise InputError(f"There is no model or file '{shorten(str(model), 200)}'. {hint}")
-    return decode(read_bytes(path, LARGEST_FILE), str(model))
+    return as_model_text(decode(read_bytes(path, LARGEST_SBML), str(model)), str(model))
+
+
+def as_model_text(text: str, name: str) -> str:
+    """The text itself, or if it is SBML, its conversion."""
+    if text.lstrip("\ufeff \t\r\n").startswith("<") and len(text) <= LARGEST_SBML:
+        from fracepi.model.sbml.reading import model_text
+
+        text = model_text(text, name)
+    if len(text) > LARGEST_FILE:
+        raise InputError(f"{name} is larger than the limit of {LARGEST_FILE / 1e6:g} MB.")
+    return text
 
 
 def loads(text: str, scenario: str | None = None, *, name: str = "model") -> Model:
-    """A Model from the text of a model file. `name` stands for the file in messages."""
-    if len(text) > LARGEST_FILE:
-        raise InputError(f"{name} is larger than the limit of {LARGEST_FILE / 1e6:g} MB.")
-    system = read_system(text, name)
+    """A Model from the text of a model file or of SBML. `name` stands for the file in messages."""
+    system = read_system(as_model_text(text, name), name)
     file = system.file
     values = {key: entry.value for key, entry in (file.parameters | file.controls).items()}
     model = Model(system, values, None, file.operator, file.initial_jump, None)
@@ -63,7 +72,8 @@ def with_scenario(model: Model, scenario: str) -> Model:
 
 
 def load(model: str | os.PathLike[str], scenario: str | None = None) -> Model:
-    """A bundled model by name, or a model file by path, with a scenario's values if asked."""
+    """A bundled model by name, or a model file or SBML by path, with a scenario's values if
+    asked."""
     return loads(read_model_text(model), scenario, name=str(model))
 
 

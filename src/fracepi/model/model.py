@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import numbers
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -225,6 +227,12 @@ class Model(Shown):
         return replace(
             self, _system=system, _policy=Policy(columns[0], np.column_stack(columns[1:]))
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file with these values; or SBML, if the name ends in .xml or .sbml."""
+        from fracepi.model.writing import save_model
+
+        save_model(self, Path(path))
 
     def to_dict(self) -> dict[str, Any]:
         """What `show --json` prints."""

@@ -4,14 +4,66 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
+from fracepi.errors import InputError
 from fracepi.files import write_text
-from fracepi.model.model import Model
 from fracepi.model.source import printable
 from fracepi.model.toml_reader import read_toml
+
+if TYPE_CHECKING:
+    from fracepi.model.model import Model
+
+SBML_ENDINGS = (".xml", ".sbml")
+_ENTRIES = ("parameters", "controls", "initial", "definitions")
+
+
+def _pair(key: str, value: Any) -> str:
+    """One line, with a table or a list written inline."""
+    left = tomli_w.dumps({key: 0}).removesuffix("0\n")
+    if isinstance(value, dict):
+        return f"{left}{{ {', '.join(_pair(*item) for item in value.items())} }}"
+    if isinstance(value, list):
+        return f"{left}[{', '.join(_pair('x', item)[4:] for item in value)}]"
+    return tomli_w.dumps({key: value}).rstrip("\n")
+
+
+def toml_text(content: Mapping[str, Any]) -> str:
+    """The content as people write it, with a line for each name."""
+    lines = [_pair(key, value) for key, value in content.items() if not isinstance(value, dict)]
+    for table, entries in content.items():
+        if isinstance(entries, dict):
+            lines += ["", tomli_w.dumps({table: {}}).strip()]
+            for name, entry in entries.items():
+                bare = table in _ENTRIES and isinstance(entry, dict) and list(entry) == ["value"]
+                lines.append(_pair(name, entry["value"] if bare else entry))
+    return "\n".join(lines) + "\n"
+
+
+def model_content(model: Model) -> dict[str, Any]:
+    """The file's keys, with the model's values in the place of the file's."""
+    source = model._system.source
+    content: dict[str, Any] = {"format": 1} | read_toml(source.text, source.name)[0]
+    content |= {"operator": model.operator, "initial_jump": model.initial_jump}
+    content |= {} if model._order is None else {"order": model._order}
+    for table in ("parameters", "controls", "initial"):
+        for name, entry in content.get(table, {}).items():
+            entry = entry if isinstance(entry, dict) else {"value": entry}
+            content[table][name] = entry | {"value": model._values.get(name, entry["value"])}
+    return content
+
+
+def save_model(model: Model, path: Path) -> None:
+    if model._policy is not None:
+        raise InputError("A model file cannot hold a policy. Save that with the Control's save().")
+    if path.suffix.lower() in SBML_ENDINGS:
+        from fracepi.model.sbml.writing import sbml_text
+
+        write_text(path, sbml_text(model))
+    else:
+        write_text(path, toml_text(model_content(model)))
 
 
 def write_model(
@@ -23,18 +75,10 @@ def write_model(
     ranges: Mapping[str, tuple[float, float]],
 ) -> None:
     """The original file's comments are not kept; `note` becomes the first line."""
-    system = model._system
-    content: dict[str, Any] = {"format": 1} | read_toml(system.source.text, system.source.name)[0]
-    content |= {"span": list(span), "operator": model.operator, "initial_jump": model.initial_jump}
+    content = model_content(model) | {"span": list(span)}
     content |= {"time_unit": time_unit} if time_unit else {}
-    content |= {} if model._order is None else {"order": model._order}
     limits = {model._input(name): ends for name, ends in ranges.items() if ends[0] < ends[1]}
-    for table in ("parameters", "controls", "initial"):
+    for table in ("parameters", "initial"):
         for name, entry in content.get(table, {}).items():
-            if name in model._values:
-                entry = (entry if isinstance(entry, dict) else {}) | {"value": model._values[name]}
-                entry |= (
-                    {"range": list(limits[name])} if name in limits and table != "controls" else {}
-                )
-                content[table][name] = entry if len(entry) > 1 else entry["value"]
-    write_text(path, f"# {printable(note)}\n{tomli_w.dumps(content)}")
+            entry |= {"range": list(limits[name])} if name in limits else {}
+    write_text(path, f"# {printable(note)}\n{toml_text(content)}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
 
 from fracepi.errors import shorten
 from fracepi.model import syntax
@@ -22,6 +23,9 @@ from fracepi.present.document import (
 )
 from fracepi.present.latex import expression_latex, name_latex, number_latex
 from fracepi.solver.operators import OPERATORS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MARKS = {"caputo": "C", "caputo-fabrizio": "CF", "atangana-baleanu": "ABC"}
 
@@ -120,3 +124,9 @@ def document(model: Model) -> list[Block]:
 def table(model: Model) -> Table:
     """Every value that can be set."""
     return _values(model, "name", {**model.parameters, **model.controls, **model.initial})
+
+
+def draw(model: Model) -> Figure:
+    from fracepi.present.diagram import draw_diagram
+
+    return draw_diagram(model)

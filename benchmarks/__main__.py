@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-NAMES = ["peers", "scaling", "startup", "analysis", "ensembles", "fitting", "control"]
+NAMES = ["peers", "scaling", "startup", "analysis", "ensembles", "fitting", "control", "explorer"]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -13,6 +13,7 @@ import fracepi
 from fracepi.cli.analyze import analyze
 from fracepi.cli.control import control
 from fracepi.cli.data import data
+from fracepi.cli.explore import explore
 from fracepi.cli.fit import fit
 from fracepi.cli.models import models
 from fracepi.cli.new import new
@@ -32,7 +33,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 STUDIES = (simulate, analyze, sweep, sensitivity, data, fit, control, report, reproduce)
-for command in (models, show, new, *STUDIES):
+for command in (models, show, new, *STUDIES, explore):
     app.command()(command)
 
 

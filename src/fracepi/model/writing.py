@@ -75,7 +75,8 @@ def write_model(
     ranges: Mapping[str, tuple[float, float]],
 ) -> None:
     """The original file's comments are not kept; `note` becomes the first line."""
-    content = model_content(model) | {"span": list(span)}
+    content = model_content(model)
+    content["span"] = list(span)
     content |= {"time_unit": time_unit} if time_unit else {}
     limits = {model._input(name): ends for name, ends in ranges.items() if ends[0] < ends[1]}
     for table in ("parameters", "initial"):

@@ -1,0 +1,1 @@
+"""The page behind `fracepi explore`, on Shiny."""

@@ -1,0 +1,74 @@
+"""Serving the page on this machine only, and to itself only."""
+
+from __future__ import annotations
+
+import socket
+import webbrowser
+from collections.abc import Callable
+
+import uvicorn
+from starlette.datastructures import Headers
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from fracepi.errors import InputError
+from fracepi.explorer.app import make_app
+from fracepi.explorer.layout import LARGEST_UPLOAD
+from fracepi.model.model import Model
+
+HOST = "127.0.0.1"
+_HEADERS = [
+    (b"content-security-policy", b"frame-ancestors 'none'; img-src 'self' data:"),
+    (b"cross-origin-resource-policy", b"same-origin"),
+]
+
+
+class Guard:
+    """Refuses another site's requests, by their Origin, or by their Host if it borrowed a name."""
+
+    def __init__(self, app: ASGIApp, port: int) -> None:
+        self.app, self.hosts = app, {f"{HOST}:{port}", f"localhost:{port}"}
+
+    def _refusal(self, scope: Scope) -> PlainTextResponse | None:
+        headers = Headers(scope=scope)
+        host, origin = headers.get("host"), headers.get("origin")
+        acts = scope["type"] == "websocket" or scope["method"] not in ("GET", "HEAD")
+        if host not in self.hosts or (origin != f"http://{host}" and (acts or origin)):
+            return PlainTextResponse("This page answers only itself.", 403)
+        size = headers.get("content-length", "0")
+        if "transfer-encoding" in headers or not size.isdigit() or int(size) > LARGEST_UPLOAD:
+            return PlainTextResponse(f"The limit is {LARGEST_UPLOAD / 1e6:g} MB.", 413)
+        return None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def marked(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", ()), *_HEADERS]
+            await send(message)
+
+        if scope["type"] == "lifespan" or (refusal := self._refusal(scope)) is None:
+            await self.app(scope, receive, marked)
+        elif scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        else:
+            await refusal(scope, receive, send)
+
+
+def serve(model: Model, port: int, browser: bool, announce: Callable[[str], None]) -> None:
+    """Serve until Ctrl-C. Port 0 is any free one."""
+    try:
+        listener = socket.create_server((HOST, port))
+    except (OSError, OverflowError):
+        raise InputError(f"Cannot listen on port {port}. Choose another, or omit --port.") from None
+    # Without this, a small message waits some 40 ms for the last one's acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    port = listener.getsockname()[1]
+    app = Guard(make_app(model), port)
+    config = uvicorn.Config(
+        app, log_level="error", ws_max_size=8_000_000, timeout_graceful_shutdown=2
+    )
+    announce(address := f"http://{HOST}:{port}")
+    if browser:
+        webbrowser.open(address)
+    with listener:
+        uvicorn.Server(config).run([listener])

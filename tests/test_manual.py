@@ -5,6 +5,7 @@ under the name in its title. A `text` block is output:
 each of its lines must be in what the block before it printed.
 """
 
+import inspect
 import re
 import runpy
 import shlex
@@ -17,7 +18,7 @@ from helpers import quietly
 import fracepi
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -48,8 +49,19 @@ def test_examples_and_links(page, command, capsys):
         assert (page.parent / link).exists()
 
 
-def test_every_public_name_exists_and_is_in_the_manual():
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+def call(name, function):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    return f"`{name}{inspect.Signature([p for p in bare if p.name != 'self'])}`"
+
+
+def test_the_reference_has_every_public_name_as_it_is():
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for name in fracepi.__all__:
-        assert getattr(fracepi, name).__doc__
-        assert re.search(rf"[`.]{name}\b", manual), name
+        thing = getattr(fracepi, name)
+        assert thing.__doc__
+        if inspect.isfunction(thing):
+            assert call(name, thing) in reference
+            continue
+        (row,) = (line for line in reference.splitlines() if line.startswith(f"| `{name}`"))
+        for member in {*vars(thing), *getattr(thing, "__annotations__", ())}:
+            assert member[0] == "_" or re.search(rf"`{member}[`(]", row), (name, member)

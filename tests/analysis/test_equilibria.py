@@ -4,6 +4,7 @@ import zoo
 from helpers import analyzed, formula_value, make
 
 import fracepi
+from fracepi.analysis.glance import glance
 
 ENDEMIC = {
     ("staged-delay", "endemic"): (3254.477612, 2445.324398, 352.1267134, 178.0415966, 19.78239963),
@@ -168,3 +169,11 @@ def test_thirty_states():
     assert [e.stable for e in analysis.equilibria] == [False, True]
     settled = fracepi.simulate(model, at=[5000])
     assert analysis.equilibria[1].state == pytest.approx({x: settled[x][0] for x in model.states})
+
+
+@pytest.mark.parametrize("name", fracepi.models())
+def test_a_glance_agrees_with_the_whole_analysis(name):
+    for scenario in fracepi.load(name).scenarios[:3]:
+        analysis = analyzed(fracepi.load(name, scenario))
+        quick = [(e.kind, pytest.approx(e.state), e.stable) for e in glance(analysis)[0]]
+        assert quick == [(e.kind, dict(e.state), e.stable) for e in analysis.equilibria]

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from fracepi.cli import options as o
 from fracepi.cli.output import tell
-from fracepi.errors import FracepiError, InputError
+from fracepi.errors import InputError
 
 Port = Annotated[int, o.option("--port", metavar="N", help="The port; any free one by default.")]
 NoBrowser = Annotated[bool, o.option("--no-browser", help="Only print the address.")]
@@ -26,12 +26,8 @@ def explore(
     """Open a local page with sliders, fits, sensitivity and control."""
     if find_spec("shiny") is None:
         raise InputError('The page needs Shiny. Install it with: pip install ".[explore]"')
-    import fracepi
     from fracepi.explorer.serving import serve
-    from fracepi.result import collected
 
     loaded = o.load_model(model, scenario, settings, order, operator)
-    with collected(), contextlib.suppress(FracepiError):
-        fracepi.simulate("treatment")  # any compiling happens here, where it can be announced
     with contextlib.suppress(KeyboardInterrupt):
         serve(loaded, port, not no_browser, lambda url: tell(f"Open {url} (Ctrl-C stops it)"))

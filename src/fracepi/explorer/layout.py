@@ -89,8 +89,8 @@ def _tabs(text: str) -> ui._navs.NavSet:
         "fit",
         "Fit",
         _row(
-            ui.input_file("data_upload", f"Data ({_LIMIT}); or else new-infections", width="22rem"),
-            ui.input_text("where", "Rows", placeholder="Italy, or sex=female; age=15-49"),
+            ui.input_file("data_upload", f"Data ({_LIMIT}); or else new-infections", width="21rem"),
+            ui.input_text("where", "Rows", placeholder="Italy; sex=female", width="12rem"),
             ui.input_text("time", "Time column", placeholder="if unclear", width="9rem"),
             ui.input_text("value", "Value column", placeholder="if unclear", width="9rem"),
         ),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import socket
 import webbrowser
 from collections.abc import Callable
@@ -11,9 +12,11 @@ from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+import fracepi
 from fracepi.errors import InputError
 from fracepi.explorer.app import make_app
 from fracepi.explorer.layout import LARGEST_UPLOAD
+from fracepi.explorer.live import Setup, live
 from fracepi.model.model import Model
 
 HOST = "127.0.0.1"
@@ -67,6 +70,8 @@ def serve(model: Model, port: int, browser: bool, announce: Callable[[str], None
     config = uvicorn.Config(
         app, log_level="error", ws_max_size=8_000_000, timeout_graceful_shutdown=2
     )
+    live(Setup(fracepi.load("treatment"), 1.0), ())  # loads the solver and the algebra
+    gc.freeze()  # or else every full collection of those libraries' objects stalls a slider
     announce(address := f"http://{HOST}:{port}")
     if browser:
         webbrowser.open(address)

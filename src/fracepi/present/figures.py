@@ -106,6 +106,9 @@ def new_figure(width: float, height: float, title: str) -> Figure:
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=(width, height), layout="constrained")
+        if "inline" in mpl.get_backend():
+            # A notebook shows a cell's value, and then each open figure: close it at the first.
+            vars(figure)["_repr_html_"] = lambda: plt.close(figure)
     else:
         figure = Figure(figsize=(width, height), layout="constrained")
     figure.suptitle("\n".join(plain(line, int(width * 12)) for line in title.split("\n")))

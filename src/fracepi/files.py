@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,11 +46,13 @@ def _encoding(content: bytes) -> str:
     head = content[:400]
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if declared := re.match(rb"<\?xml[^>]*encoding=.(ISO-8859-1|windows-125[0-8])\b", head, re.I):
+        return declared[1].decode()
     return "utf-8"
 
 
 def decode(content: bytes, name: str) -> str:
-    """Text from UTF-8, UTF-16 or UTF-32. A legacy code page cannot be told, so it is refused."""
+    """Text from UTF-8, UTF-16 or UTF-32. A legacy code page is refused unless XML declares it."""
     for start, kind in _NOT_TEXT.items():
         if content.startswith(start):
             raise InputError(f"{name} is {kind}. Save it as plain text, in UTF-8.")

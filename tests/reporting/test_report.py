@@ -110,3 +110,10 @@ def test_a_model_with_an_objective_gets_its_control():
             make({"y": "u"}, {"y": 1}, objective={"running": "y^2 + u^2"}, **keys)
         )
     assert page.to_dict()["results"]["control"]["cost"] == pytest.approx(0.761594, rel=1e-4)
+
+
+def test_a_flow_that_splits_is_labelled_at_its_source():
+    rates = {"S": "-b*S*I", "E": "(1 - q)*b*S*I - k*E", "I": "q*b*S*I + k*E"}
+    model = make(rates, dict.fromkeys(rates, 1), parameters={"b": 1, "q": 0.1, "k": 1})
+    found = {(a, b): len(terms) for a, b, terms in find_transfers(model._system)}
+    assert found == {(0, 1): 1, (0, 2): 1, (1, 2): 1}

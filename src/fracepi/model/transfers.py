@@ -58,15 +58,10 @@ def find_transfers(system: System) -> list[Transfer]:
     for (target, tree, _), terms in zip(gains, pieces, strict=True):
         if not (positive := [monomial for monomial, factor in terms.items() if factor > 0]):
             continue
-        sources = [
-            flow.source
-            for flow in system.flows
-            if flow.target == target and any(rates[flow.source].get(m, 0) < 0 for m in positive)
-        ] or [
-            flow.source
-            for flow in system.flows
-            if flow.target == target and _uses(positive, system.state_nodes[flow.source])
-        ]
+        feeding = [flow.source for flow in system.flows if flow.target == target]
+        losing = [d for d in feeding if any(rates[d].get(m, 0) < 0 for m in positive)]
+        drawn = [d for d in feeding if _uses(positive, system.state_nodes[d])]
+        sources = [d for d in losing if d in drawn] or drawn or losing
         arrows.setdefault((sources[0] if sources else None, target), []).append(tree)
         for state, sign in [(target, 1), *[(source, -1) for source in sources[:1]]]:
             for monomial, factor in terms.items():

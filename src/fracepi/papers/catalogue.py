@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import shlex
 from pathlib import Path
 
 from fracepi.errors import InputError, shorten, suggestion
@@ -46,7 +47,7 @@ def reproduce(paper: str | os.PathLike[str], *, seed: int = 0) -> Report:
         else:
             page = _own_claims(name)
     page.warnings += [f"Claims: {message}" for message in dict.fromkeys(messages)]
-    page._record |= {"seed": str(seed), "command": f"fracepi reproduce {name} -o ."}
+    page._record |= {"seed": str(seed), "command": f"fracepi reproduce {shlex.quote(name)} -o ."}
     page._record["command"] += f" --seed {seed}" * bool(seed)
     warn(f"{title} could not be computed. {why}" for title, why in page.failures.items())
     return page

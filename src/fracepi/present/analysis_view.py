@@ -229,7 +229,7 @@ def findings(analysis: Analysis) -> list[str]:
     found = []
     for label, e in zip(labels(analysis.equilibria), analysis.equilibria[:6], strict=False):
         name = f"The {label} state" if label == e.kind else f"The state “{label}”"
-        infected = {n: x for n, x in e.state.items() if n in analysis.model.infected and x}
+        infected = {n: e.state[n] for n in analysis.model.infected or e.state if e.state[n]}
         place = listing((f"{n} = {number(x, 4)}" for n, x in infected.items()), 5)
         verdict = "of undecided stability" if e.stable is None else VERDICTS[e.stable]
         words = f"{name}{f', with {place},' * bool(place)} is {verdict}."

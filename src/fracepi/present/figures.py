@@ -51,7 +51,11 @@ _hidden = ContextVar("hidden", default=False)
 @contextmanager
 def styled(on_screen: bool = False) -> Iterator[None]:
     """Draw in the house style. Figures `on_screen` belong to pyplot, so that it can show them."""
-    token = _on_screen.set(on_screen and not _hidden.get())
+    if on_screen := on_screen and not _hidden.get():
+        import matplotlib.pyplot as plt
+
+        plt.draw_if_interactive()  # starts the backend now, or rc_context would undo its settings
+    token = _on_screen.set(on_screen)
     try:
         with mpl.rc_context(_STYLE):
             yield

@@ -12,7 +12,7 @@ from fracepi.model.model import Model
 def model_file(model: Model) -> str:
     """The bundled name, or a name under which to save the model's text."""
     name = model._system.source.name
-    return name if name in models() else Path(name).with_suffix(".toml").name
+    return name if name in models() else f"{Path(name).stem or 'model'}.toml"
 
 
 def command_line(command: str, model: Model, *more: str) -> str:

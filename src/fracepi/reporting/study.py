@@ -47,7 +47,10 @@ def _analysis(page: Report, model: Model) -> None:
         return
     with page.section("The basic reproduction number") as add:
         add(*analysis_view.r0_blocks(analysis)[1:])
-        page.findings += [] if analysis.r0 is None else [analysis_view.r0_sentence(analysis.r0)]
+        if analysis.r0 is not None:
+            page.findings.append(analysis_view.r0_sentence(analysis.r0))
+        elif not model.infected:
+            page.findings.append("There is no R0, since the model names no infected states.")
     with page.section("Equilibria and their stability") as add:
         add(*analysis_view.equilibria_blocks(analysis)[1:], *analysis_view.global_blocks(analysis))
         page.findings += analysis_view.findings(analysis)
@@ -66,9 +69,9 @@ def _trajectories(
         run = page._results["simulation"] = simulate(model, estimate_error=True, **span)
         values = run(times)[name]
         peak = int(np.argmax(values))
-        course = f"peaks at {number(values[peak], 4)} near t = {number(times[peak], 3)}, and "
+        course = f", peaks at {number(values[peak], 4)} near t = {number(times[peak], 3)},"
         page.findings.append(
-            f"{name} starts at {number(values[0], 4)}, {course * (0 < peak < len(times) - 1)}"
+            f"{name} starts at {number(values[0], 4)}{course * (0 < peak < len(times) - 1)} and "
             f"is {number(values[-1], 4)} at t = {number(times[-1])}."
         )
         add(run.plot(names=shown), run)
@@ -103,7 +106,10 @@ def _fit(page: Report, fit: Fit | Callable[[], Fit]) -> None:
     with page.section("Fit to data") as add:
         found = page._results["fit"] = fit if isinstance(fit, Fit) else fit()
         blocks: list[Block] = fit_view.body(found)
-        estimates = [f"{name} = {number(x, 4)}" for name, x in found.estimates.items()]
+        estimates = [
+            f"{'initial ' * (name in found.model.states)}{name} = {number(x, 4)}"
+            for name, x in found.estimates.items()
+        ]
         page.findings.append(
             f"The fit to the data {'gives' if found.converged else 'has not converged, at'} "
             f"{joined(estimates)}, with a relative error of "
@@ -134,9 +140,13 @@ def _assumptions(model: Model) -> list[str]:
         found.append(
             f"The solution {'jumps' if model.initial_jump else 'does not jump'} at the start."
         )
+        if model.initial_jump != system.file.initial_jump:
+            found.append("To run it again, set initial_jump accordingly in the model file.")
     if system.compiled.lags:
         found.append("Before the start, a state without a history keeps its initial value.")
-    if model.controls:
+    if system.signals:
+        found.append(f"A policy, which the command below lacks, sets {joined(system.signals)}.")
+    elif model.controls:
         found.append("Outside the section on control, the controls rest at their given values.")
     names = [*model.parameters, *model.controls, *model.states]
     if assumed := [n for n in names if "assumed" in getattr(system.entry(n), "about", "").lower()]:

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import zoo
 from helpers import analyzed, make, quietly
+from SALib.sample import sobol as saltelli
 from scipy import stats
 
 import fracepi
+from fracepi.sampling.indices import design
 
 
 def test_table_3_of_fatmawati():
@@ -234,3 +236,9 @@ def test_failed_runs_are_counted_and_explained():
 def test_bad_options(options, words):
     with pytest.raises(fracepi.InputError, match=words):
         fracepi.sensitivity("treatment", **options)
+
+
+def test_the_sobol_design_is_salibs():
+    problem = {"num_vars": 3, "names": list("abc"), "bounds": [[0, 1]] * 3}
+    right = saltelli.sample(problem, 16, calc_second_order=False, seed=1)
+    assert np.array_equal(design("sobol", 3, 16, 0).unit, right)

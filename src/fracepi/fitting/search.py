@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from fracepi.sampling.runner import Arrays, Runner, model_identity
 from fracepi.solver.program import Floats
 
 SCREENED = 24  # points that are tried for each start
+QUICK = 1e-4  # seconds; with faster solves, threads would only queue for the interpreter
 AGREEMENT = 0.1  # in -2 log L
 
 
@@ -78,7 +81,11 @@ def search(
 ) -> Found:
     if not objective.box.names:
         return Found(polished(objective, np.zeros(0)), count, 0)
+    began = time.perf_counter()
     starts = _starts(objective, guesses, count, seed)
+    quick = time.perf_counter() - began < QUICK * SCREENED * count
+    if quick and runner.workers is None and runner.scheduler is None:
+        runner = replace(runner, workers=1)
     units, deviances, _ = runner.run(Descent(objective), starts, 1)
     best = polished(objective, units[np.argmin(deviances)])
     if not np.isfinite(best.deviance):

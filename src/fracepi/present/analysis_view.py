@@ -228,7 +228,11 @@ def findings(analysis: Analysis) -> list[str]:
     """The stability of the equilibria, in a sentence each."""
     found = []
     for label, e in zip(labels(analysis.equilibria), analysis.equilibria[:6], strict=False):
-        name = f"The {label} state" if label == e.kind else f"The state “{label}”"
+        name = (
+            f"The {label}"
+            if e.kind == "other"
+            else f"The {label.replace(e.kind, e.kind + ' state')}"
+        )
         infected = {n: e.state[n] for n in analysis.model.infected or e.state if e.state[n]}
         place = listing((f"{n} = {number(x, 4)}" for n, x in infected.items()), 5)
         verdict = "of undecided stability" if e.stable is None else VERDICTS[e.stable]

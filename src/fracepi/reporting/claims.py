@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from fracepi.errors import InputError, SolveError, shorten
+from fracepi.errors import InputError, SolveError, shorten, suggestion
 from fracepi.model.loading import ModelLike, as_model, load, models
 from fracepi.model.model import Model
 from fracepi.reporting.claims_file import Entry, read_claims
@@ -55,6 +55,9 @@ def claimed_model(path: str | os.PathLike[str]) -> Model:
     """The model that the file names: a bundled one, or a file beside it."""
     if (name := read_claims(Path(path)).model) is None:
         raise InputError(f'{path} names no model. Begin it with a line such as model = "my.toml".')
+    if name not in models() and not os.path.isfile(Path(path).parent / name):  # noqa: PTH113
+        hint = suggestion(name, models(), "Name a bundled model, or a file beside this one.")
+        raise InputError(f"{path}: there is no model '{shorten(name)}'. {hint}")
     return load(name if name in models() else Path(path).parent / name)
 
 

@@ -36,11 +36,12 @@ def design(method: str, count: int, samples: int, seed: int) -> Design:
         from SALib.sample import morris
 
         return Design(morris.sample(_problem(count), samples, seed=seed + 1), count + 1, [])
-    from SALib.sample import sobol
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that the sample is not a power of two
-        unit = sobol.sample(_problem(count), samples, calc_second_order=False, seed=seed + 1)
+        both = stats.qmc.Sobol(2 * count, seed=seed + 1).random(samples)
+    # Saltelli's rows A, A with one column of B, and B. SALib fills these in a slow Python loop.
+    from_b = np.vstack([np.zeros(count), np.eye(count), np.ones(count)]) > 0
+    unit = np.where(from_b, both[:, None, count:], both[:, None, :count]).reshape(-1, count)
     return Design(unit, count + 2, [0, count + 1])
 
 

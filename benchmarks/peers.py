@@ -111,9 +111,13 @@ def pycaputo_series() -> dict[str, list[Setting]]:
 
 
 def fastest(settings: list[Setting], error: float) -> Setting:
-    return min((s for s in settings if s.error <= error), key=lambda s: s.time)
+    """The best few are timed again, in turns, so that a busy moment does not choose."""
+    best = sorted((s for s in settings if s.error <= error), key=lambda s: s.time)[:4]
+    times = seconds(*(s.job for s in best), rounds=3 if best[0].time > 0.1 else 15)
+    return best[times.index(min(times))]
 
 
+@cache
 def best_pycaputo(method: str = "") -> Setting:
     series = pycaputo_series().items()
     return fastest([s for name, found in series if method in name for s in found], 1e-5)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from fracepi.errors import InputError
 
+SBML_ENDINGS = (".xml", ".sbml")
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

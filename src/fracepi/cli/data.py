@@ -44,11 +44,12 @@ def reading(
     decimal: str | None,
     dates: str | None,
 ) -> dict[str, Any]:
-    """The arguments of `read_data`. A --where without a column looks in all of them."""
-    pairs = [tuple(text.split("=", 1)) if "=" in text else ("", text) for text in where or ()]
+    """The arguments of `read_data`."""
+    from fracepi.fitting.data import typed_filters
+
     ends = None if years is None else o.interval("--years", years)
     return {
-        "where": pairs,
+        "where": typed_filters(where or ()),
         "time": time,
         "years": ends,
         "sheet": sheet,

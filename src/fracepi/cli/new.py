@@ -10,7 +10,7 @@ import typer
 from fracepi.cli import options as o
 from fracepi.cli.output import tell
 from fracepi.errors import InputError
-from fracepi.files import plain_lines, write_text
+from fracepi.files import SBML_ENDINGS, plain_lines, write_text
 
 File = Annotated[
     Path,
@@ -24,7 +24,6 @@ From = Annotated[
 def new(file: File, original: From = None) -> None:
     """Write a model file to start from."""
     from fracepi.model.loading import TEMPLATE, loads, read_model_text
-    from fracepi.model.writing import SBML_ENDINGS
 
     if file.exists():
         raise InputError(f"{file} exists already. Choose another name, or delete it first.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from fracepi.cli import options as o
 from fracepi.cli.output import Destination, tell
+from fracepi.files import SBML_ENDINGS
 
 
 def show(
@@ -21,7 +22,7 @@ def show(
 
     --plot draws its diagram, and -o also takes .toml, or .xml for SBML.
     """
-    as_model = output is not None and output.suffix.lower() in (".toml", ".xml", ".sbml")
+    as_model = output is not None and output.suffix.lower() in (".toml", *SBML_ENDINGS)
     destination = Destination(as_json, None if as_model else output, plot, latex)
     loaded = o.load_model(model, scenario, settings, order, operator)
     for doubt in loaded._system.doubts:

@@ -23,7 +23,7 @@ from fracepi.model.loading import as_model_text, read_model_text
 from fracepi.model.lowering import constant
 from fracepi.model.writing import model_content, toml_text
 from fracepi.present.figures import MOST_PANELS, line_style
-from fracepi.present.invocation import model_file
+from fracepi.present.invocation import toml_name
 from fracepi.present.model_view import equation_blocks
 from fracepi.present.page import document_html
 from fracepi.reporting.html import page_html
@@ -114,7 +114,7 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
         if given.text().strip() == plain_lines(model._system.source.text).strip():
             fault.set("")
         else:
-            open_text(given.text(), Path(model_file(model)).with_suffix(".toml").name)
+            open_text(given.text(), toml_name(model))
 
     @reactive.effect
     @reactive.event(given.pin)
@@ -158,7 +158,7 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
             return problem(error)
 
     @session.output(id="model_file")
-    @render.download_button(filename=lambda: Path(model_file(base()[1])).with_suffix(".toml").name)
+    @render.download_button(filename=lambda: toml_name(base()[1]))
     async def file() -> AsyncIterator[bytes]:
         model = setup().model
         text = model._system.source.text

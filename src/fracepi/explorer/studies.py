@@ -14,6 +14,7 @@ from shiny import Session, reactive, render, ui
 import fracepi
 from fracepi.explorer.jobs import Study, offer_study
 from fracepi.explorer.live import Setup, command, problem
+from fracepi.fitting.data import typed_filters
 from fracepi.present.document import number
 from fracepi.result import collected
 
@@ -47,11 +48,10 @@ def offer_studies(session: Session, setup: Callable[[], Setup]) -> None:
         (file,) = given.data_upload() or [{"name": BUNDLED, "datapath": BUNDLED}]
         name, path = Path(file["name"]).name, file["datapath"]
         rows = [text.strip() for text in given.where().split(";") if text.strip()]
-        where = [tuple(text.split("=", 1)) if "=" in text else ("", text) for text in rows]
         columns = {key: given[key]().strip() or None for key in ("time", "value")}
         try:
             with collected():
-                found = fracepi.read_data(path, where=where, **columns)
+                found = fracepi.read_data(path, where=typed_filters(rows), **columns)
         except fracepi.InputError as error:
             raise fracepi.InputError(str(error).replace(path, name)) from None
         words = [name, *(word for text in rows for word in ("--where", text)), *_flags(**columns)]

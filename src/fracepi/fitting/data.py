@@ -75,6 +75,12 @@ def _grids(source: Any) -> list[Grid]:
     return file_grids(path, str(source))
 
 
+def typed_filters(texts: Sequence[str]) -> list[tuple[str, str]]:
+    """COLUMN=TEXT as people type it. A text without a column is looked for in all of them."""
+    parts = (text.partition("=") for text in texts)
+    return [(first, rest) if sign else ("", first) for first, sign, rest in parts]
+
+
 def _pairs(where: Where) -> list[tuple[str, str]]:
     pairs = (
         [("", where)]

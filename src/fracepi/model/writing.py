@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from fracepi.errors import InputError
-from fracepi.files import write_text
+from fracepi.files import SBML_ENDINGS, write_text
 from fracepi.model.source import printable
 from fracepi.model.toml_reader import read_toml
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
 
-SBML_ENDINGS = (".xml", ".sbml")
-_ENTRIES = ("parameters", "controls", "initial", "definitions")
+ENTRY_TABLES = ("parameters", "controls", "initial", "definitions")
 
 
 def _pair(key: str, value: Any) -> str:
@@ -37,7 +36,9 @@ def toml_text(content: Mapping[str, Any]) -> str:
         if isinstance(entries, dict):
             lines += ["", tomli_w.dumps({table: {}}).strip()]
             for name, entry in entries.items():
-                bare = table in _ENTRIES and isinstance(entry, dict) and list(entry) == ["value"]
+                bare = (
+                    table in ENTRY_TABLES and isinstance(entry, dict) and list(entry) == ["value"]
+                )
                 lines.append(_pair(name, entry["value"] if bare else entry))
     return "\n".join(lines) + "\n"
 

@@ -12,7 +12,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from fracepi.errors import InputError
 from fracepi.model.model import Model
 from fracepi.model.transfers import Transfer, find_transfers
-from fracepi.present.figures import COLOURS, new_figure, plain, symbol
+from fracepi.present.figures import COLOURS, new_figure, symbol
 from fracepi.present.latex import expression_latex
 from fracepi.solver.program import Floats
 
@@ -110,5 +110,5 @@ def draw_diagram(model: Model) -> Figure:
         colour = COLOURS[name in model.infected]
         panel.add_patch(Circle((x, y), RADIUS, facecolor=(colour, 0.13), edgecolor=colour))
         size = 12 if len(name) < 5 else max(5, 60 / len(name))
-        panel.text(x, y, symbol(name) or plain(name), ha="center", va="center", fontsize=size)
+        panel.text(x, y, symbol(name), ha="center", va="center", fontsize=size)
     return figure

@@ -9,10 +9,15 @@ from fracepi.model.loading import loads, models
 from fracepi.model.model import Model
 
 
+def toml_name(model: Model) -> str:
+    """A name under which to save the model's text."""
+    return f"{Path(model._system.source.name).stem or 'model'}.toml"
+
+
 def model_file(model: Model) -> str:
-    """The bundled name, or a name under which to save the model's text."""
+    """The bundled name, or else that of the saved text."""
     name = model._system.source.name
-    return name if name in models() else f"{Path(name).stem or 'model'}.toml"
+    return name if name in models() else toml_name(model)
 
 
 def command_line(command: str, model: Model, *more: str) -> str:

@@ -12,7 +12,7 @@ from fracepi.model.sbml import NAMESPACE, library
 from fracepi.model.sbml.conversion import Conversion
 from fracepi.model.sbml.mathematics import Unsupported
 from fracepi.model.source import printable
-from fracepi.model.writing import toml_text
+from fracepi.model.writing import ENTRY_TABLES, toml_text
 
 DEEPEST = 200  # elements inside one another
 _DRAWING = ("layout", "render", "groups")  # packages that change no equation
@@ -75,7 +75,7 @@ def _annotated(tables: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
     tables["controls"] = {
         name: tables["parameters"].pop(name) for name in notes.get("controls", ())
     }
-    for table in ("parameters", "controls", "initial", "definitions"):
+    for table in ENTRY_TABLES:
         for name, entry in tables[table].items():
             entry |= notes.get("entries", {}).get(name, {})
     return dict(notes.get("keys", {})) | tables

@@ -11,14 +11,13 @@ from fracepi.model.graph import ON_TIME, VARYING
 from fracepi.model.model import Model
 from fracepi.model.sbml import NAMESPACE, library
 from fracepi.model.source import printable
-from fracepi.model.writing import model_content
+from fracepi.model.writing import ENTRY_TABLES, model_content
 from fracepi.result import warn
 
 _SYMBOL = (
     '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{0}</csymbol>'
 )
 _SIGNS = {"+": "plus", "-": "minus", "*": "times", "/": "divide"}
-_TABLES = ("parameters", "controls", "initial", "definitions")
 _ONE, _ZERO = "<cn>1</cn>", "<cn>0</cn>"
 
 
@@ -96,13 +95,13 @@ def _annotation(model: Model, ids: dict[str, str]) -> str:
     content = model_content(model)
     entries = {
         name: extra
-        for table in _TABLES
+        for table in ENTRY_TABLES
         for name, entry in content.get(table, {}).items()
         if isinstance(entry, dict)
         and (extra := {k: entry[k] for k in entry if k in ("range", "unit")})
     }
     notes = {
-        "keys": {key: x for key, x in content.items() if key not in (*_TABLES, "equations")},
+        "keys": {key: x for key, x in content.items() if key not in (*ENTRY_TABLES, "equations")},
         "controls": list(model.controls),
         "entries": entries,
         "names": {plain: name for name, plain in ids.items()},

@@ -10,7 +10,8 @@ from scipy.special import digamma
 
 import fracepi
 from fracepi.simulation.simulate import resolve_window
-from fracepi.simulation.slopes import Differentiator, solve_outputs
+from fracepi.simulation.slopes import Differentiator
+from fracepi.simulation.solving import solve_outputs
 
 
 def slopes(model, text, names, at, rtol=1e-7, integrate=False):

@@ -19,7 +19,7 @@ from fracepi.model.model import Model
 from fracepi.result import warn
 from fracepi.sampling.runner import Progress, Runner
 from fracepi.simulation.simulate import quiet_simulation, resolve_span
-from fracepi.simulation.slopes import solve_outputs
+from fracepi.simulation.solving import solve_outputs
 from fracepi.solver import options
 
 MOST_STARTS = 1000

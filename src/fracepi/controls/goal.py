@@ -17,7 +17,7 @@ from fracepi.model.lowering import constant
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
 from fracepi.simulation.batch import Window
-from fracepi.simulation.slopes import solve_outputs
+from fracepi.simulation.solving import solve_outputs
 from fracepi.solver.program import Floats, Op
 
 RUNNING, TERMINAL, FIRST_LIMIT = 0, 1, 2  # among the outputs

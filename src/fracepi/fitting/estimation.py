@@ -183,6 +183,7 @@ def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
     )
     warnings += [
         *cautions.about_model(model),
+        *objective.predictor.cautions(model, until),
         *_doubts(fit, objective, m, found.failed),
         *spread.warnings,
     ]

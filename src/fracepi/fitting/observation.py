@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi.errors import SolveError
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
+from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window, solve_rows
-from fracepi.simulation.slopes import Differentiator, solve_outputs
+from fracepi.simulation.slopes import Differentiator
+from fracepi.simulation.solving import solve_outputs
 from fracepi.solver.program import Floats
 
 AGGREGATES = ("none", "interval", "cumulative")
@@ -84,6 +87,14 @@ class Predictor:
     def one(self, model: Model, rtol: float) -> Floats:
         window = self.window._replace(rtol=rtol)
         return self._points(solve_outputs(self.differentiator.plain, model, window)[0])
+
+    def cautions(self, model: Model, until: float | None) -> list[str]:
+        """The warnings of a run through the data, and through a forecast if there is one."""
+        window = self.window._replace(end=max(self.window.end, until or -np.inf))
+        try:
+            return cautions.about_run(self.differentiator.plain, model, window)
+        except SolveError as failure:
+            return [f"The fitted model cannot be run to the end of the forecast. {failure}"]
 
     def with_slopes(self, model: Model, rtol: float) -> tuple[Floats, Floats]:
         """The predictions, and their derivatives at [point, name]."""

@@ -26,7 +26,10 @@ from fracepi.result import collected, warn
 from fracepi.sampling.sensitivity import sensitivity
 from fracepi.sampling.sweep import sweep
 from fracepi.simulation.simulate import resolve_span, simulate
+from fracepi.solver import options
+from fracepi.solver.program import Floats
 
+CHECK_RTOL = 1e-10
 ORDERS = (0.7, 0.85, 1.0)
 ASSUMED_SPAN, SPREAD = 100.0, 0.25
 
@@ -60,6 +63,17 @@ def _analysis(page: Report, model: Model) -> None:
             add(analysis.plot())
 
 
+def _final_words(model: Model, values: Floats, span: dict[str, Any]) -> str:
+    """The main state's last value, with digits only if a tighter solve gives them too."""
+    with collected():
+        check = simulate(model, at=[span["until"]], rtol=CHECK_RTOL, dense=False, **span)
+    value, largest, right = values[-1], np.abs(values).max(), check[_main_state(model)][0]
+    if abs(value - right) < 1e-3 * abs(right):
+        return number(value, 4)
+    negligible = max(abs(value), abs(right)) <= 10 * options.RTOL * largest
+    return "0 (to within the solver's accuracy)" if negligible else f"roughly {number(right, 1)}"
+
+
 def _trajectories(
     page: Report, model: Model, orders: Sequence[float], span: dict[str, Any]
 ) -> None:
@@ -72,17 +86,20 @@ def _trajectories(
         course = f", peaks at {number(values[peak], 4)} near t = {number(times[peak], 3)},"
         page.findings.append(
             f"{name} starts at {number(values[0], 4)}{course * (0 < peak < len(times) - 1)} and "
-            f"is {number(values[-1], 4)} at t = {number(times[-1])}."
+            f"is {_final_words(model, values, span)} at t = {number(times[-1])}."
         )
         add(run.plot(names=shown), run)
     with page.section("The effect of the order") as add:
         runs = sweep(model, {"order": orders}, at=times, **span)
         add(runs.plot(names=shown), runs)
-        if ends := [
-            f"{number(run[name][-1], 4)} at order {run.set['order']:g}"
-            for run in runs.runs
-            if not run.error
-        ]:
+        ends = []
+        for each in runs.runs:
+            if not each.error:
+                order = float(each.set["order"])
+                varied = model.with_values(order=order)
+                words = _final_words(varied, each[name], span)
+                ends.append(f"{words} at order {order:g}")
+        if ends:
             page.findings.append(f"{name} ends at {joined(ends)}.")
 
 

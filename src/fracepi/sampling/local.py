@@ -7,10 +7,12 @@ import numpy as np
 from fracepi.errors import InputError, SolveError
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import Evaluator, Leaf
-from fracepi.model.outputs import lower_outputs
+from fracepi.model.outputs import compile_outputs, lower_outputs
 from fracepi.sampling.sensitivity_result import OverTime, Sensitivity
 from fracepi.sampling.target import Target, describe
-from fracepi.simulation.slopes import Differentiator, solve_outputs
+from fracepi.simulation import cautions
+from fracepi.simulation.slopes import Differentiator
+from fracepi.simulation.solving import solve_outputs
 from fracepi.solver.program import Floats
 
 
@@ -62,6 +64,9 @@ def local_indices(target: Target) -> Sensitivity:
     indices = np.where(np.abs(indices) < 1e-13, 0.0, indices)
     words = describe(target.texts[0], target.kind, window and float(window.times[-1]))
     varies, warnings = bool(slopes[:, -1].any()), []
+    if window is not None:
+        compiled = compile_outputs(model._system, target.texts, target.kind != "value")
+        warnings += cautions.about_run(compiled, model, window)
     if not np.isfinite(slopes[:, -1]).all() or not np.isfinite(values[-1]):
         raise SolveError(f"{words} has no derivative at these values.")
     if not varies:

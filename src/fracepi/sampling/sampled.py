@@ -54,9 +54,7 @@ def _about_runs(target: Target, rows: Floats, failed: Any, flags: Any, dropped: 
         found.append(
             f"{flags.sum():,} runs have no endemic equilibrium, and use the disease-free one."
         )
-    elif flags.any():
-        found.append(f"A state becomes negative in {flags.sum():,} of {len(rows):,} runs.")
-    return found
+    return found + target.cautions(rows, flags)
 
 
 def global_indices(

@@ -133,12 +133,17 @@ def _run(
     rows = np.array(grid, dtype=np.float64).reshape(len(grid), -1)
     timed = target.window is not None and target.kind != "peak"
     times = target.window.times if target.window and timed else np.zeros(0)
-    parts, flagged, reasons = {}, 0, 0
+    parts, reasons, about_runs = {}, 0, []
     for chosen in itertools.product(*(vary[name] for name in labels)):
         task = replace(target, model=_labelled(model, dict(zip(labels, chosen, strict=True))))
         task.prepare()
         values, flags = runner.run(task, rows)
-        flagged += int(flags.sum())
+        setting = (
+            f"With {listing(map(str, chosen))}: "
+            if len(chosen) and max(len(vary[name]) for name in labels) > 1
+            else ""
+        )
+        about_runs += [setting + caution for caution in task.cautions(rows, flags)]
         # An output may be undefined at some times, as 0/0 is. A run that failed has none.
         for numbers, row, found in zip(grid, rows, values, strict=True):
             error = None
@@ -163,8 +168,7 @@ def _run(
         if len(failed) == len(runs):
             raise SolveError(story)
         warnings.append(story)
-    if flagged and target.kind != "equilibrium":
-        warnings.append(f"A state becomes negative in {flagged:,} of {len(runs):,} runs.")
+    warnings += about_runs
     return Sweep(model, output, vary, tuple(runs), len(failed), tuple(warnings), target)
 
 

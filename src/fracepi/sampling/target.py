@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.errors import FracepiError, InputError, shorten, suggestion
+from fracepi.errors import FracepiError, InputError, listing, shorten, suggestion
 from fracepi.model.graph import VARYING, Evaluator
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.model.values import columns
 from fracepi.sampling.runner import Arrays, model_identity
-from fracepi.simulation.batch import Window, solve_rows, vary
-from fracepi.simulation.slopes import solve_outputs
-from fracepi.solver.program import Floats
+from fracepi.simulation.batch import Window, vary
+from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
+from fracepi.solver.arrays import Notice, mask_of
+from fracepi.solver.program import Floats, Integers
 
 if TYPE_CHECKING:
     from fracepi.sampling.steady import Steady
@@ -47,8 +48,8 @@ def needs_solving(kind: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """As a Task it gives values[run, output, time], and a flag for each run: that a state went
-    negative, or for an equilibrium that it is disease-free."""
+    """As a Task it gives values[run, output, time], and a flag for each run: its mask of Notices,
+    or for an equilibrium whether it is disease-free."""
 
     model: Model
     names: tuple[str, ...]
@@ -78,9 +79,9 @@ class Target:
     def __call__(self, rows: Floats) -> Arrays:
         if self.window is not None:
             compiled = compile_outputs(self.model._system, self.texts, self.kind != "value")
-            solved = solve_rows(self.model, compiled, self.names, rows, self.window)
+            solved = checked_rows(self.model, compiled, self.names, rows, self.window)
             values = solved.peaks[..., None] if self.kind == "peak" else solved.values
-            return values[:, -len(self.texts) :], solved.negative
+            return values[:, -len(self.texts) :], solved.noticed
         numbers, valid = vary(self.model, self.names, rows)
         flags = np.zeros(len(rows), dtype=bool)
         with np.errstate(all="ignore"):
@@ -94,6 +95,26 @@ class Target:
                 values = self.steady.output(y, numbers.inputs)[:, 0] + 0 * y[:, 0]
                 flags[:] = ~y[:, infected].any(axis=1) & bool(infected)
         return np.where(valid, values, np.nan)[:, None, None], flags
+
+    def place(self, row: Floats) -> str:
+        return listing(f"{name} = {x:.6g}" for name, x in zip(self.names, row, strict=True))
+
+    def cautions(self, rows: Floats, flags: Integers) -> list[str]:
+        """What must be said of the solved runs that did not fail."""
+        if self.window is None:
+            return []
+        found = []
+        negative, doubtful = (flags & mask_of(kind) > 0 for kind in (Notice.NEGATIVE, Notice.DOUBT))
+        if negative.any():
+            found.append(f"A state becomes negative in {negative.sum():,} of {len(rows):,} runs.")
+        if doubtful.any():
+            row = rows[np.argmax(doubtful)]
+            model = self.model.with_values(dict(zip(self.names, row.tolist(), strict=True)))
+            compiled = compile_outputs(model._system, self.texts, self.kind != "value")
+            doubts = " ".join(checked_outputs(compiled, model, self.window).doubts)
+            first = f"The first had {self.place(row)}: " if self.names else ""
+            found.append(f"{doubtful.sum():,} of {len(rows):,} runs are in doubt. {first}{doubts}")
+        return found
 
     def why(self, row: Floats) -> str:
         """The reason for which the run with these values has no result."""

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from fracepi.model.compilation import Compiled
 from fracepi.model.model import Model
 from fracepi.model.values import Numbers, columns
-from fracepi.solver.arrays import MOST_STEPS, Batch, Problem, Request, Status
+from fracepi.solver.arrays import MOST_STEPS, Batch, Notice, Problem, Request, Status, mask_of
 from fracepi.solver.operators import coefficients
-from fracepi.solver.program import Floats
+from fracepi.solver.program import Floats, Integers
 
 
 class Window(NamedTuple):
@@ -30,7 +30,7 @@ class Window(NamedTuple):
 class Solved(NamedTuple):
     values: Floats  # [run, output, time], and after the outputs their integrals; NaN if it failed
     peaks: Floats  # [run, output]
-    negative: NDArray[np.bool_]
+    noticed: Integers  # [run]: a mask of Notices
 
 
 def vary(model: Model, names: Sequence[str], rows: Floats) -> tuple[Numbers, NDArray[np.bool_]]:
@@ -57,7 +57,7 @@ def solve_rows(
     found = Solved(
         np.full((count, outputs, len(window.times)), np.nan),
         np.full((count, compiled.observed), np.nan),
-        np.zeros(count, dtype=bool),
+        np.zeros(count, dtype=np.int64),
     )
     # One order is solved otherwise than mixed ones. A run must not depend on its neighbours.
     mixed = (numbers.order != numbers.order[:, :1]).any(axis=1)
@@ -85,5 +85,15 @@ def solve_rows(
             )
             compiled.solver.solve_batch(problem, request, batch)
             found.values[chosen], found.peaks[chosen] = batch.values, batch.peaks
-            found.negative[chosen] = (batch.endings == (Status.DONE, 1)).all(axis=1)
+            statuses, masks = batch.endings.T
+            found.noticed[chosen] = np.where(statuses == Status.DONE, masks, 0)
+    system = model._system
+    computed = [
+        d
+        for d, state in enumerate(model.states)
+        if system.graph.depends[system.initial[d].node] and state not in (*model._values, *names)
+    ]
+    found.noticed[valid & (numbers.initial[:, computed] < 0).any(axis=1)] |= mask_of(
+        Notice.NEGATIVE
+    )
     return found

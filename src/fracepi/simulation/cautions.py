@@ -6,11 +6,14 @@ import math
 
 import numpy as np
 
-from fracepi.errors import listing
+from fracepi.errors import listing, shorten
+from fracepi.model.compilation import Compiled
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import Evaluator
 from fracepi.model.model import Model
 from fracepi.model.switches import SCAN_POINTS
+from fracepi.simulation.batch import Window
+from fracepi.simulation.solving import checked_outputs
 from fracepi.solver.arrays import Problem
 from fracepi.solver.program import Floats
 
@@ -52,19 +55,40 @@ def about_policy(model: Model, start: float, end: float) -> list[str]:
     ]
 
 
+def _may_be_negative(model: Model, state: str) -> bool:
+    """Whether the user has said so, by its range or by typing a negative initial value."""
+    system, d = model._system, model.states.index(state)
+    allowed = system.file.initial[state].range
+    typed = state in model._values or not system.graph.depends[system.initial[d].node]
+    return (allowed is not None and allowed[0] < 0) or (typed and model._numbers.initial[d] < 0)
+
+
 def about_negative_states(model: Model, negative_at: Floats) -> list[str]:
-    """States that fall below zero, unless their initial value or their range says they may."""
+    """States that start below zero or fall below it, unless the user has said that they may."""
     found = []
-    for d, time in enumerate(negative_at.tolist()):
-        if not math.isnan(time) and model._numbers.initial[d] >= 0:
-            state = model.states[d]
-            allowed = model._system.file.initial[state].range
-            if allowed is None or allowed[0] >= 0:
-                found.append(
-                    f"{state} becomes negative at t = {time:.6g}, and is not clipped. If it counts "
-                    "people, more is taken out of it than it holds."
-                )
+    for state, first, time in zip(
+        model.states, model._numbers.initial.tolist(), negative_at.tolist(), strict=False
+    ):
+        if (first >= 0 and math.isnan(time)) or _may_be_negative(model, state):
+            continue
+        if first < 0:
+            formula = shorten(model._system.initial[model.states.index(state)].text)
+            found.append(
+                f"{state} starts at {first:.6g}, which is what {formula} comes to. If it counts "
+                "people, change the values in that; if it may be negative, give it a range."
+            )
+        else:
+            found.append(
+                f"{state} becomes negative at t = {time:.6g}, and is not clipped. If it counts "
+                "people, more is taken out of it than it holds."
+            )
     return found
+
+
+def about_run(compiled: Compiled, model: Model, window: Window) -> list[str]:
+    """All that one solve gives cause for, in a study that reports something else of it."""
+    checked = checked_outputs(compiled, model, window)
+    return checked.doubts + about_negative_states(model, checked.outcome.negative_at)
 
 
 def about_definitions(model: Model, times: Floats, rows: Floats) -> list[str]:

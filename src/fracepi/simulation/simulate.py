@@ -21,6 +21,7 @@ from fracepi.solver import options
 from fracepi.solver.arrays import Problem, Request
 from fracepi.solver.dense import Dense
 from fracepi.solver.program import Floats
+from fracepi.solver.verification import allowed_error, solve_verified
 
 METHODS = ("collocation", "pece", "ab3", "ladm")
 COARSE = 0.01  # a fixed step whose error is above this share of a state's size gets a warning
@@ -87,12 +88,13 @@ def _estimate_error(
     n, rtol = len(model.states), max(min(request.rtol, 1e-6) / 1000, options.TIGHTEST_RTOL)
     finer = Request(rtol, request.atol / 1000, False, request.times, np.empty_like(request.values))
     try:
-        model._system.compiled.solver.solve(problem, finer)
+        sizes = model._system.compiled.solver.solve(problem, finer).sizes
     except SolveError as failure:
         return None, [f"The error is unknown, because a more accurate solve failed. {failure}"]
     error = np.abs(request.values - finer.values)[:n].max(axis=1, initial=0.0)
-    size = np.abs(finer.values[:n]).max(axis=1, initial=1e-300)
-    allowed = COARSE * size if fixed_step else 10 * (request.rtol * size + request.atol.clip(0))
+    assert sizes is not None
+    size = np.maximum(sizes[:n], 1e-300)
+    allowed = COARSE * size if fixed_step else allowed_error(request.rtol, request.atol, size)
     found, worst = [], int(np.argmax(error / np.maximum(allowed, 1e-300)))
     if error[worst] > allowed[worst]:
         cure = "Take a shorter step." if fixed_step else "The model amplifies errors: lower rtol."
@@ -177,16 +179,18 @@ def _simulate(
     else:
         times, back = options.sorted_times(asked, start, end, rows)
     if max_step is not None:
-        problem = problem._replace(max_step=options.positive("max_step", max_step))
+        problem = problem._replace(max_step=options.longest_step(max_step, start, end))
     request = Request(
         *options.tolerances(rtol, atol, n), dense, times, np.empty((rows, len(times)))
     )
 
     sample: Callable[[Floats], Floats] | None
     series, found = None, cautions.about_model(model) + cautions.about_policy(model, start, end)
+    inaccurate = False
     if adaptive := method == METHODS[0]:
         solver = system.compiled.solver
-        outcome = solver.solve(problem, request)
+        outcome, doubts, inaccurate = solve_verified(solver, problem, request)
+        found += doubts
         sample = partial(solver.sample, problem, outcome.past) if outcome.past else None
     else:
         if step is None:
@@ -205,7 +209,7 @@ def _simulate(
     error, jump = None, {}
     if estimate_error or not adaptive:
         error, doubts = _estimate_error(model, problem, request, not adaptive)
-        found += doubts if series is None or error is None else []
+        found += doubts if (series is None and not inaccurate) or error is None else []
     if (
         model.operator != "caputo"
         and model.initial_jump

@@ -13,48 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.errors import InputError
-from fracepi.model.compilation import Compiled, rate_name
+from fracepi.model.compilation import rate_name
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_STATE, Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
 from fracepi.simulation.batch import Window
-from fracepi.solver.arrays import Outcome, Problem, Request
+from fracepi.simulation.solving import NO_MESH, problem_of, solve_problem
+from fracepi.solver.arrays import Problem
 from fracepi.solver.program import Floats, Op
 
 STEP = 1e-4  # of a difference, as a share of the value
-NO_MESH = np.zeros((0, 3))
 
 
 class Slopes(NamedTuple):
     values: Floats  # [output, time], and after the outputs their integrals if those were asked for
     slopes: Floats  # [name, output, time]
-
-
-def _problem(compiled: Compiled, model: Model, window: Window, **rates: float) -> Problem:
-    numbers = model._numbers
-    numbers = numbers._replace(inputs=numbers.inputs | rates) if rates else numbers
-    return compiled.problem(numbers, model.operator, model.initial_jump, window.start, window.end)
-
-
-def _solve(
-    compiled: Compiled,
-    problem: Problem,
-    window: Window,
-    mesh: Floats = NO_MESH,
-    dense: bool = False,
-) -> tuple[Floats, Outcome]:
-    values = np.empty((compiled.solver.rows, len(window.times)))
-    atol = np.concatenate([window.atol] * compiled.blocks)
-    outcome = compiled.solver.solve(
-        problem, Request(window.rtol, atol, dense, window.times, values, mesh, window.most_steps)
-    )
-    return values[len(problem.initial) :], outcome
-
-
-def solve_outputs(compiled: Compiled, model: Model, window: Window) -> tuple[Floats, Outcome]:
-    """The outputs alone, and after them any integrals."""
-    return _solve(compiled, _problem(compiled, model, window), window)
 
 
 def _moved_mesh(places: Floats, old: Problem, new: Problem) -> Floats:
@@ -120,7 +94,9 @@ class Differentiator:
             scales.append(abs(inputs[name]) or 1.0)
             rates[rate_name(name, k)] = scales[-1]
             rates |= {rate_name(s, k): scales[-1] * f(inputs)[0] for s, f in starts.items()}
-        found = _solve(self.extended, _problem(self.extended, model, window, **rates), window)[0]
+        found = solve_problem(
+            self.extended, problem_of(self.extended, model, window, **rates), window
+        )[0]
         blocks = found.reshape(2 if self.plain.observed else 1, len(scales), -1, len(window.times))
         blocks = np.concatenate(list(blocks), axis=1) / np.array(scales)[:, None, None]
         slopes = dict(zip(self.forward, blocks[1:], strict=True))
@@ -141,7 +117,7 @@ class Differentiator:
             except InputError:
                 if stencil is stencils[-1]:
                     raise
-        problems = [_problem(self.plain, each, window) for each in models]
+        problems = [problem_of(self.plain, each, window) for each in models]
         meshes, tight = [NO_MESH] * len(models), window._replace(rtol=min(window.rtol, 1e-11))
         if not self.thrown:
             # At order 1 the steps are not graded, but the derivative by the order needs that.
@@ -149,11 +125,13 @@ class Differentiator:
             guide = problems[0]._replace(
                 order=problems[0].order.clip(max=np.where(differ, 0.98, 1))
             )
-            past = _solve(self.plain, guide, window, dense=True)[1].past
+            past = solve_problem(self.plain, guide, window, dense=True)[1].past
             assert past is not None
             frozen = [_moved_mesh(past.places, guide, problem) for problem in problems]
             if all(len(mesh) for mesh in frozen):
                 meshes, tight = frozen, window
-        solved = [_solve(self.plain, p, tight, m) for p, m in zip(problems, meshes, strict=True)]
+        solved = [
+            solve_problem(self.plain, p, tight, m) for p, m in zip(problems, meshes, strict=True)
+        ]
         runs = [o.peaks[0, 0] if peak and o.peaks is not None else values for values, o in solved]
         return np.asarray(np.tensordot(list(stencil.values()), runs, axes=1) / step)

@@ -18,6 +18,8 @@ from fracepi.solver.rule import ORDER_ROWS
 SHORTEST_STEP = 1e-40  # as a share of the span
 UNRESOLVED = 1e-24  # the share of the span, after a breakpoint, in which the tolerance is waived
 MOST_STEPS = 10_000_000
+TINY = 1e-300  # the least error that is allowed: products of less would lose their digits
+UNDERFLOW = 1e3 * TINY  # a state below this is zero
 MODE_BLOCKS = 38  # of 8 modes each: enough for the shortest step
 QUEUE_LENGTH = 512  # breakpoints waiting, besides one for each lag
 
@@ -53,6 +55,7 @@ class Request(NamedTuple):
     values: Floats  # filled in: a row for each state, output and integral of the program
     mesh: Floats = np.zeros((0, 3))  # steps to take without error control: (anchor, target, h)
     most_steps: int = MOST_STEPS
+    biased: bool = False  # add to each rate the most that rounding may take from it
 
 
 class Batch(NamedTuple):
@@ -67,7 +70,7 @@ class Batch(NamedTuple):
     inputs: Floats
     values: Floats  # [run]: the last rows of a Request's values
     peaks: Floats  # [run, integrand]
-    endings: Floats  # [run]: the status, and whether a state went negative
+    endings: Floats  # [run]: the status, and the mask of Notices
 
 
 class Counters(NamedTuple):
@@ -93,6 +96,21 @@ class Status(IntEnum):
     CALLBACK_FAILED = 8
 
 
+class Notice(IntEnum):
+    """What a solve met that its user may have to know. A set of them is a mask of bits."""
+
+    NEGATIVE = 0  # a state that started at or above zero fell below it
+    REGROWTH = 1  # states that fell below what is followed could grow again
+    TROUGH = 2  # a state came back from where only its absolute error was controlled
+    SWINGS = 3  # the solution keeps oscillating, so errors may be amplified
+    ROUNDING = 4  # rounding in the rates may add up to more than the tolerance
+    DOUBT = 5  # after any second solves, the run has a warning
+
+
+def mask_of(*kinds: Notice) -> int:
+    return sum(1 << kind for kind in kinds)
+
+
 _COUNTS = [
     "status",
     "steps",
@@ -100,6 +118,7 @@ _COUNTS = [
     "evaluations",
     "factorizations",
     "stored",  # steps in the Past
+    "noticed",  # a mask of Notices
     "run",  # the row of the batch that is being solved
     "written",  # output times served
     "culprit",  # the state that the latest trouble came from
@@ -110,6 +129,7 @@ _COUNTS = [
     "next_switch",
     "level",  # how many lags separate the anchor from the start or a switch
     "tries",  # failed attempts at this step
+    "swings",  # steps on which a state turned from rising to falling
     "window",  # attempts since progress was last checked
     "not_finite",  # the latest attempt met a rate that is not finite
     "window_not_finite",  # or one in this window did
@@ -139,6 +159,15 @@ _NUMBERS = [
 CLOCK = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _NUMBERS])
 
 
+class Depth(IntEnum):
+    """How small a state is, against what the solver can follow."""
+
+    FOLLOWED = 0  # to its relative tolerance
+    UNBORN = 1  # it was zero, and has hardly risen yet
+    DIM = 2  # it has fallen to where an absolute error is a good part of it
+    LOST = 3  # or all of it
+
+
 class States(NamedTuple):
     """One number for each state."""
 
@@ -151,7 +180,9 @@ class States(NamedTuple):
     power: Floats  # gain h^order
     scale: Floats  # the error that is allowed
     error: Floats  # and its estimate on this step
-    noise: Floats
+    noise: Floats  # the part of it that no shorter step removes
+    rounding: Floats  # the most that rounding changes the rate by
+    drift: Floats  # and what that may have added up to
     stiffness: Floats
     settled: Floats
     peak: Floats
@@ -159,6 +190,7 @@ class States(NamedTuple):
     negative_at: Floats
     lasting: Floats  # the weight of the mode that never fades
     kind: Integers  # the first state of the same order
+    depth: Integers  # a Depth
 
 
 class Stages(NamedTuple):
@@ -170,7 +202,8 @@ class Stages(NamedTuple):
     update: Floats
     registers: Floats
     tables: Floats  # [kind, row]: see rule.ORDER_SERIES
-    jacobian: Floats  # one number for each entry
+    jacobian: Floats  # one number for each entry, as it counts in Newton's matrix
+    partials: Floats  # the same, with delayed values counting in full
 
 
 class Memory(NamedTuple):
@@ -224,6 +257,7 @@ class Work(NamedTuple):
     delays: Delays
     linear: Linear
     integrals: Integrals
+    notices: Floats  # the places of Noticed
 
 
 class Past(NamedTuple):
@@ -232,6 +266,7 @@ class Past(NamedTuple):
     places: Floats  # rows of (anchor, offset, h)
     left: Floats  # [step, state or integral]
     rise: Floats  # [step, state]: the stage values less the left one
+    dust: Floats  # [state]: a negative value of less than this size is reported as 0
 
 
 class Run(NamedTuple):
@@ -244,6 +279,17 @@ class Run(NamedTuple):
     past: Past
 
 
+class Noticed(NamedTuple):
+    """The Notices of a solve that has any."""
+
+    mask: int
+    places: Floats  # [Notice]: when it first arose, and in which state or term
+    last: Floats  # the states at the end, for a second solve to be compared with
+
+    def has(self, *kinds: Notice) -> bool:
+        return bool(self.mask & mask_of(*kinds))
+
+
 class Outcome(NamedTuple):
     """What a solve found, besides the values that it wrote into the request."""
 
@@ -253,6 +299,8 @@ class Outcome(NamedTuple):
     jump_gain: float  # a bound on the growth rates at the start, times the instant term
     past: Past | None
     peaks: Floats | None = None  # as in Integrals
+    sizes: Floats | None = None  # the largest size of each state
+    noticed: Noticed | None = None
 
 
 def _aligned(*shape: int) -> Floats:
@@ -269,10 +317,10 @@ def new_work(program: Program, mixed: bool) -> Work:
     block, integrands = program.block, len(program.integrands)
     kinds = block if mixed else 1
     unknowns = block * LANES if mixed else -(-block // LANES) * LANES
-    numbers = [np.zeros(n) for _ in States._fields[:-1]]
+    numbers = [np.zeros(n) for _ in States._fields[:-2]]
     return Work(
         np.zeros(1, CLOCK),
-        States._make([*numbers, np.zeros(n, np.int64)]),
+        States._make([*numbers, np.zeros(n, np.int64), np.zeros(n, np.int64)]),
         Stages(
             values=_aligned(n, LANES),
             rates=_aligned(n, LANES),
@@ -281,6 +329,7 @@ def new_work(program: Program, mixed: bool) -> Work:
             registers=_aligned(program.register_count, LANES),
             tables=_aligned(kinds, ORDER_ROWS, LANES),
             jacobian=np.zeros(len(program.jacobian)),
+            partials=np.zeros(len(program.jacobian)),
         ),
         Memory(
             sums=_aligned(n, MODE_BLOCKS, LANES),
@@ -311,9 +360,11 @@ def new_work(program: Program, mixed: bool) -> Work:
             np.zeros(integrands),
             np.zeros((integrands, 2)),
         ),
+        np.zeros((len(Notice), 2)),
     )
 
 
 def new_past(steps: int, states: int) -> Past:
     """Room for so many steps."""
-    return Past(np.empty((steps, 3)), np.empty((steps, states)), np.empty((steps, states, LANES)))
+    shapes = (steps, 3), (steps, states), (steps, states, LANES), states
+    return Past._make(map(np.empty, shapes))

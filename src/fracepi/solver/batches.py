@@ -40,10 +40,7 @@ def store_row(run: Run, batch: Batch, row: int) -> None:
             batch.values[row, i, j] = values[skipped + i, j] + spoiled
     for k in range(batch.peaks.shape[1]):
         batch.peaks[row, k] = run.work.integrals.peaks[k, 0] + spoiled
-    batch.endings[row, 0], batch.endings[row, 1] = status, 0.0
-    for d in range(run.program.block):
-        if run.problem.initial[d] >= 0.0 and not math.isnan(run.work.states.negative_at[d]):
-            batch.endings[row, 1] = 1.0
+    batch.endings[row, 0], batch.endings[row, 1] = status, run.work.clock[0].noticed
 
 
 @kernel

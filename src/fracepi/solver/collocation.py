@@ -11,6 +11,7 @@ from fracepi.errors import SolveError
 from fracepi.solver.arrays import (
     Batch,
     Counters,
+    Noticed,
     Outcome,
     Past,
     Problem,
@@ -92,14 +93,16 @@ class Solver:
             )
         if status != Status.DONE:
             raise failure(problem, work, self.names)
-        _, steps, rejected, evaluations, factorizations, stored, *_, jump_gain = work.clock.item()
+        _, *counts, stored, noticed = (clock := work.clock.item())[:7]
         outcome = Outcome(
-            Counters(steps, rejected, evaluations, factorizations),
+            Counters._make(counts),
             work.states.first.copy(),
             work.states.negative_at.copy(),
-            jump_gain,
-            Past(past.places[:stored], past.left, past.rise) if request.dense else None,
+            clock[-1],
+            Past(past.places[:stored], *past[1:]) if request.dense else None,
             work.integrals.peaks.copy() if self.program.observed else None,
+            work.states.peak.copy(),
+            Noticed(noticed, work.notices.copy(), work.states.left.copy()) if noticed else None,
         )
         self._spare[mixed].append(work)
         return outcome

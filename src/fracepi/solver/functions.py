@@ -13,6 +13,7 @@ from numba.extending import is_jitted
 from numpy.typing import ArrayLike
 
 from fracepi.errors import InputError, SolveError
+from fracepi.result import warn
 from fracepi.solver import options
 from fracepi.solver.arrays import Counters, Problem, Request
 from fracepi.solver.callbacks import PythonCallback, callback_program, compiled_callback
@@ -20,6 +21,7 @@ from fracepi.solver.collocation import CallbackFailed, Solver
 from fracepi.solver.dense import Dense
 from fracepi.solver.operators import coefficients, operator_name
 from fracepi.solver.program import Floats
+from fracepi.solver.verification import solve_verified
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +104,14 @@ def solve(
         inputs=inputs,
         start=start,
         end=end,
-        max_step=math.inf if max_step is None else options.positive("max_step", max_step),
+        max_step=math.inf if max_step is None else options.longest_step(max_step, start, end),
         initial_jump=bool(initial_jump),
         callback=callback.address,
     )
     solver = _solver(n, len(inputs))
     try:
         with np.errstate(all="ignore"):
-            outcome = solver.solve(problem, request)
+            outcome, doubts, _ = solve_verified(solver, problem, request)
     except CallbackFailed as failed:
         if not compiled:
             raise callback.raised or KeyboardInterrupt() from None
@@ -117,6 +119,7 @@ def solve(
         for t, y in zip(failed.times, failed.states, strict=True):
             _check_function(bound, t, y.copy())
         raise SolveError(f"f raised an error at t = {failed.times[0]:.7g}.") from None
+    warn(doubts)
     sample = partial(solver.sample, problem, outcome.past) if outcome.past else None
     values = request.values if back is None else request.values[:, back]
     return Solution(asked, values, outcome.counters, Dense(sample, start, end, n))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracepi.errors import InputError, shorten
-from fracepi.solver.arrays import UNRESOLVED
+from fracepi.solver.arrays import MOST_STEPS, UNRESOLVED
 from fracepi.solver.program import Floats
 
 RTOL = 1e-7
@@ -89,6 +89,17 @@ def check_span(start: float, end: float) -> None:
         raise InputError(
             f"The span from {start!r} to {end!r} is too extreme. Change the time unit."
         )
+
+
+def longest_step(max_step: Any, start: float, end: float) -> float:
+    """A max_step with which the span can be covered."""
+    steps = (end - start) / positive("max_step", max_step)
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"A max_step of {max_step:g} needs {steps:.3g} steps, and the limit is "
+            f"{MOST_STEPS:,}. Make it at least {(end - start) / MOST_STEPS:.3g}, or leave it out."
+        )
+    return float(max_step)
 
 
 @lru_cache(maxsize=8)

@@ -5,12 +5,12 @@ On a step the solution is the polynomial of degree 8 through its left value and 
 
 from __future__ import annotations
 
-from fracepi.solver.arrays import Past, Run
+from fracepi.solver.arrays import UNDERFLOW, Past, Run
 from fracepi.solver.interpreter import execute, first_delayed, first_flag, load_signals
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, load, store, total
 from fracepi.solver.program import FIRST_STATE, LANES, SWITCH_TIME, TIME
-from fracepi.solver.rule import DENSE_BASIS
+from fracepi.solver.rule import AT_ZERO, DENSE_BASIS, LAST_COEFFICIENT
 
 SAME_TIME = 4e-15  # two breakpoints that differ by this share are one
 
@@ -59,6 +59,17 @@ def value_at(past: Past, step: int, state: int, basis: Lanes) -> float:
 
 
 @kernel
+def reported_value(past: Past, step: int, state: int, basis: Lanes) -> float:
+    """The same, but 0 in the place of a negative value that is less than its own error."""
+    value = value_at(past, step, state, basis)
+    if value >= UNDERFLOW:
+        return value
+    rise = load(past.rise, (step, state))
+    error = abs(total(rise * load(AT_ZERO, 0))) + abs(total(rise * load(LAST_COEFFICIENT, 0)))
+    return value if -value > past.dust[state] + error + 1e-14 * abs(past.left[step, state]) else 0.0
+
+
+@kernel
 def keep_step(run: Run) -> None:
     """Store the accepted step."""
     past, clock, left = run.past, run.work.clock[0], run.work.states.left
@@ -101,7 +112,7 @@ def load_instant(run: Run, lane: int, column: int) -> None:
         load_signals(program, run.problem, registers, lane)
     step, basis = locate(run, len(lags), elapsed, 0.0, 0.0)
     for d in range(len(program.rates)):
-        registers[FIRST_STATE + d, lane] = value_at(run.past, step, d, basis)
+        registers[FIRST_STATE + d, lane] = reported_value(run.past, step, d, basis)
     for k in range(len(program.integrands)):
         integral = value_at(run.past, step, n + k, basis)
         run.request.values[n + len(program.outputs) + k, column] = integral
@@ -110,7 +121,7 @@ def load_instant(run: Run, lane: int, column: int) -> None:
         step, basis = locate(run, k, elapsed, lags[k], 0.0)
         for slot in range(len(program.delayed)):
             if program.delayed[slot, 1] == k:
-                value = value_at(run.past, step, program.delayed[slot, 0], basis)
+                value = reported_value(run.past, step, program.delayed[slot, 0], basis)
                 registers[first_delayed(program) + slot, lane] = value
 
 

@@ -94,6 +94,8 @@ def evaluate_rates(run: Run) -> bool:
         if not math.isfinite(total(rate)):
             clock.not_finite_in = d
             return False
+    for d in range(len(where) if run.request.biased else 0):
+        store(rates, d, load(rates, d) + run.work.states.rounding[d])
     return True
 
 
@@ -120,7 +122,8 @@ def difference_jacobian(run: Run) -> None:
             step = registers[FIRST_STATE + e, lane] - stages.values[e, middle]
             for d in range(n):
                 slope = (registers[run.program.rates[d], lane] - stages.rates[d, middle]) / step
-                stages.jacobian[d * n + e] = slope if math.isfinite(slope) else 0.0
+                slope = slope if math.isfinite(slope) else 0.0
+                stages.jacobian[d * n + e] = stages.partials[d * n + e] = slope
     store(registers, SWITCH_TIME, times)
 
 
@@ -138,6 +141,5 @@ def evaluate_jacobian(run: Run) -> None:
     execute(run.program.jacobian_code, registers)
     for k in range(len(entries)):
         slope = total(load(WEIGHTS, 0) * load(registers, entries[k, 2]))
-        if entries[k, 3] >= 0:
-            slope *= share[entries[k, 3]]
-        jacobian[k] = slope if math.isfinite(slope) else 0.0
+        slope = run.work.stages.partials[k] = slope if math.isfinite(slope) else 0.0
+        jacobian[k] = slope * share[entries[k, 3]] if entries[k, 3] >= 0 else slope

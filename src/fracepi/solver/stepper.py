@@ -11,10 +11,11 @@ from fracepi.solver.integrals import integrand_error, keep_integrals
 from fracepi.solver.interpreter import first_signal, load_inputs
 from fracepi.solver.jit import kernel
 from fracepi.solver.jump import jump_gain, settle, stand_at_anchor
-from fracepi.solver.lanes import largest, load, magnitude, smallest, spread, store
+from fracepi.solver.lanes import largest, load, magnitude, spread, store
 from fracepi.solver.memory import history_term, remember_step, set_weights
 from fracepi.solver.newton import solve_stages
-from fracepi.solver.past import dense_basis, forget_steps, keep_step, value_at, write_outputs
+from fracepi.solver.notices import notice_rounding, take_notice
+from fracepi.solver.past import forget_steps, keep_step, write_outputs
 from fracepi.solver.program import LANES
 from fracepi.solver.rates import evaluate_rates, load_times
 from fracepi.solver.rule import NODES, ORDER_ROWS, ORDER_SERIES
@@ -26,6 +27,7 @@ from fracepi.solver.step_size import (
     plan_after_success,
 )
 from fracepi.solver.tolerance import misjudged, step_error
+from fracepi.solver.troughs import keep_sign, set_depths, unborn_outgrow_step, update_depths
 
 WINDOW = 4096  # attempts between two checks of progress
 LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
@@ -88,7 +90,7 @@ def begin(run: Run) -> None:
     )
     clock.status, clock.span = Status.RUNNING, problem.end - problem.start
     clock.steps = clock.stored = clock.written = clock.modes = clock.queued = 0
-    clock.next_switch = clock.tries = clock.window = 0
+    clock.next_switch = clock.tries = clock.window = clock.noticed = clock.swings = 0
     clock.target = clock.window_time = clock.last_natural_h = 0.0
     clock.seed = math.inf
     load_inputs(run.program, problem.inputs, stages.registers)
@@ -97,12 +99,13 @@ def begin(run: Run) -> None:
     for d in range(len(states.left)):
         y = states.left[d] = states.base[d] = problem.initial[d]
         states.peak[d], states.negative_at[d] = abs(y), math.nan
-        states.doubt[d] = states.scale[d] = 0.0
+        states.doubt[d] = states.scale[d] = states.drift[d] = states.rounding[d] = 0.0
         store(stages.values, d, y)
         if y != 0.0 and d < run.program.block:
             clock.seed = min(clock.seed, abs(y))
     if clock.seed == math.inf:
         clock.seed = 1e-12
+    set_depths(run)
     integrals = run.work.integrals
     for k in range(len(integrals.left)):
         integrals.left[k], integrals.gross[k], integrals.peaks[k, 0] = 0.0, 0.0, -math.inf
@@ -150,44 +153,29 @@ def attempt_step(run: Run) -> float:
         error = max(error, integrand_error(run))
     if len(run.request.mesh):
         return 0.0
+    if error <= 1.0 and unborn_outgrow_step(run):
+        return math.inf
     return error if error < math.inf else math.inf
-
-
-@kernel
-def note_negative(run: Run, d: int) -> None:
-    """Record when state d, which the stored step takes below zero, crosses it."""
-    clock, low, high = run.work.clock[0], 0.0, 1.0
-    for i in range(LANES - 1, -1, -1):
-        if run.work.stages.values[d, i] < 0.0:
-            high = NODES[0, i]
-    for _ in range(40):
-        middle = 0.5 * (low + high)
-        if value_at(run.past, clock.stored - 1, d, dense_basis(middle)) < 0.0:
-            high = middle
-        else:
-            low = middle
-    run.work.states.negative_at[d] = run.problem.start + clock.anchor + clock.offset + low * clock.h
 
 
 @kernel
 def accept_step(run: Run) -> None:
     """Move to the end of the step."""
     clock, states, values = run.work.clock[0], run.work.states, run.work.stages.values
+    keep_sign(run)
     keep_step(run)
     keep_integrals(run)
     remember_step(run)
+    take_notice(run)
     last, resolved = LANES - 1, clock.h > UNRESOLVED * clock.span
     for d in range(len(states.left)):
         states.peak[d] = max(states.peak[d], largest(magnitude(load(values, d))))
         if states.anchored[d] == 0.0 and run.request.atol[d] < 0.0 and resolved:
             states.doubt[d] = max(states.doubt[d], states.error[d] - states.noise[d])
-        undershoot = 10.0 * states.scale[d] + 1e-12 * states.peak[d]
-        watched = d < run.program.block and math.isnan(states.negative_at[d])
-        if watched and smallest(load(values, d)) < -undershoot:
-            note_negative(run, d)
         states.left[d], states.left_rate[d] = values[d, last], run.work.stages.rates[d, last]
         gap = clock.h * (1.0 - NODES[0, last - 1])
         states.slope[d] = (values[d, last] - values[d, last - 1]) / gap
+    update_depths(run)
     step = clock.h + clock.residue
     offset = clock.offset + step
     taken = offset - clock.offset
@@ -285,4 +273,5 @@ def advance(run: Run, attempts: int) -> None:
             clock.cautious = True
             begin(run)
     if clock.status == Status.DONE:
+        notice_rounding(run)
         write_outputs(run, math.inf)

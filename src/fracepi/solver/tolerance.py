@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 
-from fracepi.solver.arrays import UNRESOLVED, Run
+from fracepi.solver.arrays import TINY, UNRESOLVED, Depth, Run
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import largest, load, magnitude, smallest, total
 from fracepi.solver.program import LANES
 from fracepi.solver.rule import AT_ZERO, LAST_COEFFICIENT, NODES
 
 LOOSEST = 3e-3  # a looser rtol saves almost nothing, and the error estimate needs resolved steps
-EXTINCT = 1e-100  # without an atol, a state is followed down to this share of its peak
-UNBORN = 1e-12  # and, if it was zero, up from this share of the smallest initial value
+UNBORN = 1e-12  # a state that was zero is followed up from this share of the least initial value
+EPSILON = 1.1e-16  # the most that one operation rounds by
 ROUNDING = 4e-15
 MEMORY_ERROR = 1e-12
 
@@ -33,10 +33,18 @@ def measure_noise(run: Run) -> None:
                 fastest = max(fastest, abs(jacobian[k]))
     for d in range(len(noise)):
         reach = problem.instant[d] + 0.1 * states.power[d]
+        states.rounding[d] = EPSILON * noise[d]
         remembered = states.peak[d] if problem.order[d] < 1.0 else 0.0
         fresh = ROUNDING * reach * noise[d] + MEMORY_ERROR * (1.0 - problem.order[d]) * remembered
         noise[d] = fresh / (1.0 + reach * stiffness[d]) + ROUNDING * remembered
     run.work.clock[0].fastest = fastest
+
+
+@kernel
+def absolute_floor(run: Run, d: int) -> float:
+    """The error that state d may have however small it is."""
+    remembered = run.work.states.noise[d] if run.problem.order[d] < 1.0 else 0.0
+    return float(max(run.request.atol[d], TINY) + remembered)
 
 
 @kernel
@@ -76,12 +84,14 @@ def set_scales(run: Run) -> None:
     for d in range(len(atol)):
         sizes = magnitude(load(run.work.stages.values, d))
         size = max(smallest(sizes), 0.03 * largest(sizes))
-        if atol[d] < 0.0 and states.anchored[d] == 0.0:
-            if not clock.cautious:
-                size = max(size, abs(run.work.stages.values[d, LANES - 1]) * promise(run, d))
+        if atol[d] < 0.0 and states.anchored[d] == 0.0 and not clock.cautious:
+            size = max(size, abs(run.work.stages.values[d, LANES - 1]) * promise(run, d))
+        if atol[d] < 0.0 and (states.left[d] == 0.0 or states.depth[d] == Depth.UNBORN):
             size = max(size, UNBORN * clock.seed)
-        size = max(size, EXTINCT * states.peak[d])
-        states.scale[d] = max(atol[d], 1e-300) + rtol * size + states.noise[d]
+        states.scale[d] = max(atol[d], TINY) + rtol * size + states.noise[d]
+        if states.left[d] * states.slope[d] < 0.0:
+            # A state that runs out cannot be followed closer to zero than the time is resolved.
+            states.scale[d] += ROUNDING * clock.offset * abs(states.slope[d])
         if d >= run.program.block:
             # A sensitivity is scaled by its parameter, so it may err as much as its state.
             states.scale[d] += states.scale[d % run.program.block] + rtol * largest(sizes)

@@ -1,0 +1,69 @@
+"""Signs, gathered step by step, that a run needs a warning or a second solve."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solver.arrays import Notice, Run
+from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import load, smallest
+from fracepi.solver.past import dense_basis, value_at
+from fracepi.solver.program import LANES
+from fracepi.solver.rule import NODES
+
+MANY_SWINGS = 12  # fewer turns cannot amplify an error of the steps' ends to the tolerance
+
+
+@kernel
+def notice(run: Run, kind: int, index: int) -> None:
+    """Record the first time that a Notice arises, with its state or term."""
+    clock = run.work.clock[0]
+    if not clock.noticed >> kind & 1:
+        clock.noticed |= 1 << kind
+        run.work.notices[kind, 0] = run.problem.start + clock.anchor + clock.offset
+        run.work.notices[kind, 1] = index
+
+
+@kernel
+def note_negative(run: Run, d: int) -> None:
+    """Record when state d, which the stored step takes below zero, crosses it."""
+    clock, low, high = run.work.clock[0], 0.0, 1.0
+    for i in range(LANES - 1, -1, -1):
+        if run.work.stages.values[d, i] < 0.0:
+            high = NODES[0, i]
+    for _ in range(40):
+        middle = 0.5 * (low + high)
+        if value_at(run.past, clock.stored - 1, d, dense_basis(middle)) < 0.0:
+            high = middle
+        else:
+            low = middle
+    run.work.states.negative_at[d] = run.problem.start + clock.anchor + clock.offset + low * clock.h
+    if run.problem.initial[d] >= 0.0:
+        notice(run, Notice.NEGATIVE.value, d)
+
+
+@kernel
+def take_notice(run: Run) -> None:
+    """Look at the step that was just stored for negative states, swings and rounding."""
+    clock, states, values = run.work.clock[0], run.work.states, run.work.stages.values
+    turned = False
+    for d in range(run.program.block):
+        undershoot = 10.0 * states.scale[d] + 1e-12 * states.peak[d]
+        if smallest(load(values, d)) < -undershoot and math.isnan(states.negative_at[d]):
+            note_negative(run, d)
+        fall = values[d, LANES - 2] - values[d, LANES - 1]
+        turned |= states.slope[d] >= 0.0 and fall > states.scale[d]
+        states.drift[d] += states.power[d] * states.rounding[d]
+    clock.swings += turned
+    if clock.swings > MANY_SWINGS:
+        notice(run, Notice.SWINGS.value, 0)
+
+
+@kernel
+def notice_rounding(run: Run) -> None:
+    """At the end: could the rates' rounding matter, if nothing damped it?"""
+    states = run.work.states
+    for d in range(run.program.block):
+        allowed = run.request.rtol * states.peak[d] + max(run.request.atol[d], 0.0)
+        if states.drift[d] > 10.0 * allowed:
+            notice(run, Notice.ROUNDING.value, d)

@@ -1,0 +1,106 @@
+"""States that are almost zero: their sign, and whether they could grow from there unseen."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solver.arrays import TINY, UNDERFLOW, Depth, Notice, Run
+from fracepi.solver.jit import kernel
+from fracepi.solver.linear import set_identity
+from fracepi.solver.notices import notice
+from fracepi.solver.program import LANES
+from fracepi.solver.tolerance import UNBORN, absolute_floor
+
+DIM = 1e5  # a state below so many times its absolute floor has lost its relative tolerance
+LONGEST_GROWTH = 2.0  # λ h^a of a growth rate λ that a step follows without error control
+
+
+@kernel
+def outgrowing(run: Run, depth: int, h: float) -> int:
+    """A state of this depth through which those states, by themselves, grow faster than 1/h^a.
+
+    That is so unless 1 - h^a J is an M-matrix, whose pivots are all positive. Only what the states
+    give each other counts, at once or after a delay. Returns -1 if they do not grow so fast.
+    """
+    states, entries, partials = run.work.states, run.program.jacobian, run.work.stages.partials
+    matrix, place, size = run.work.linear.real_lu, run.work.linear.pivots, 0
+    for d in range(run.program.block):
+        absent = depth == Depth.UNBORN and run.work.stages.values[d, LANES - 1] == 0.0
+        chosen = states.depth[d] == depth and not absent
+        place[d] = size if chosen else -1
+        size += chosen
+    set_identity(matrix, size)
+    for k in range(len(entries)):
+        d, e = entries[k, 0], entries[k, 1]
+        if place[d] >= 0 and place[e] >= 0 and (d == e or partials[k] > 0.0):
+            reach = run.problem.gain[d] * math.pow(h, run.problem.order[d])
+            matrix[place[d], place[e] // LANES, place[e] % LANES] -= reach * partials[k]
+    for d in range(run.program.block):
+        k = place[d]
+        if k < 0:
+            continue
+        pivot = matrix[k, k // LANES, k % LANES]
+        if pivot <= 0.0:
+            return d
+        for i in range(k + 1, size):
+            factor = matrix[i, k // LANES, k % LANES] / pivot
+            for j in range(k + 1, size if factor else 0):
+                matrix[i, j // LANES, j % LANES] -= factor * matrix[k, j // LANES, j % LANES]
+    return -1
+
+
+@kernel
+def unborn_outgrow_step(run: Run) -> bool:
+    """Whether states that are still too small for error control multiply too fast for the step."""
+    states, values = run.work.states, run.work.stages.values
+    for d in range(run.program.block):
+        if states.depth[d] == Depth.UNBORN and values[d, LANES - 1] != 0.0:
+            return outgrowing(run, Depth.UNBORN.value, run.work.clock[0].h / LONGEST_GROWTH) >= 0
+    return False
+
+
+@kernel
+def set_depths(run: Run) -> None:
+    """At the start: which states are too small for a relative tolerance."""
+    states, clock, rtol = run.work.states, run.work.clock[0], run.request.rtol
+    for d in range(len(states.left)):
+        size, atol = abs(states.left[d]), max(run.request.atol[d], 0.0)
+        states.depth[d] = Depth.FOLLOWED if size > DIM * atol else Depth.UNBORN
+        run.past.dust[d] = UNDERFLOW + atol + (0.0 if size else rtol * UNBORN * clock.seed)
+
+
+@kernel
+def keep_sign(run: Run) -> None:
+    """End the step at zero for a state that underflows, or that only its error takes below zero:
+    it is less than that error, and nothing pushes it further down."""
+    states, stages, last = run.work.states, run.work.stages, LANES - 1
+    for d in range(len(states.left)):
+        y = stages.values[d, last]
+        if y < UNDERFLOW:
+            noise = d < run.program.block and -y <= states.scale[d] and stages.rates[d, last] >= 0.0
+            if y > -UNDERFLOW or (noise and states.left[d] >= 0.0):
+                stages.values[d, last] = 0.0
+
+
+@kernel
+def update_depths(run: Run) -> None:
+    """After a step: sort the states by depth, and note those that come back, or could."""
+    clock, states, lost = run.work.clock[0], run.work.states, False
+    for d in range(len(states.left)):
+        size, depth = abs(states.left[d]), states.depth[d]
+        floor = absolute_floor(run, d)
+        if size > DIM * floor:
+            if depth >= Depth.DIM and d < run.program.block:
+                notice(run, Notice.TROUGH.value, d)
+            if depth != Depth.UNBORN or size > UNBORN * clock.seed:
+                states.depth[d] = Depth.FOLLOWED
+        elif depth == Depth.FOLLOWED and size == 0.0:
+            states.depth[d] = Depth.UNBORN  # it has run out, and not faded
+        elif depth != Depth.UNBORN and states.peak[d] > DIM * floor:
+            gone = size <= floor or size < DIM * TINY
+            states.depth[d] = Depth.LOST if gone else Depth.DIM
+            lost |= gone
+    if lost and not clock.noticed >> Notice.REGROWTH.value & 1:
+        growing = outgrowing(run, Depth.LOST.value, clock.span)
+        if growing >= 0:
+            notice(run, Notice.REGROWTH.value, growing)

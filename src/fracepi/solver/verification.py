@@ -1,0 +1,167 @@
+"""Second solves of the runs whose error the control of single steps cannot vouch for.
+
+Those are runs that keep oscillating, that come back from a trough in which only an absolute error
+was controlled, or whose rates are small differences of huge terms. Other runs are solved once.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fracepi.errors import SolveError
+from fracepi.solver.arrays import Notice, Outcome, Problem, Request
+from fracepi.solver.options import TIGHTEST_RTOL
+from fracepi.solver.program import Floats
+
+if TYPE_CHECKING:
+    from fracepi.solver.collocation import Solver
+
+SUSPECT = (Notice.TROUGH, Notice.SWINGS, Notice.ROUNDING)
+PROMISE = 10.0  # the error may be so many times the tolerance
+FINEST_RTOL = 1e-10  # a tighter rtol is checked as if it were this
+LOOSER, TIGHTER = 30.0, 1000.0
+LOOSEST_CHECK = 3e-3  # the solver treats any looser rtol alike
+LOOSE_AGREEMENT = 3.0  # in allowed errors; the looser solve has most of that difference
+MORE_STEPS = 30  # how many times the first solve's steps a second may take
+
+
+class Verified(NamedTuple):
+    outcome: Outcome
+    doubts: list[str]
+    inaccurate: bool = False  # a doubt is about an error that was measured
+
+
+class _Solve(NamedTuple):
+    request: Request
+    outcome: Outcome
+    states: Floats  # [state, time]: at the output times, and then at the end
+
+
+class _Difference(NamedTuple):
+    state: int  # the worst one
+    share: float  # of its largest size
+    excess: float  # in units of the error that was promised
+
+
+def allowed_error(rtol: float, atol: Floats | float, sizes: Floats) -> Floats:
+    """What is promised for quantities whose largest sizes these are."""
+    return PROMISE * (max(rtol, FINEST_RTOL) * sizes + np.maximum(atol, 1e-300))
+
+
+class _Check:
+    """A finished solve, and others of the same problem to compare it with."""
+
+    def __init__(
+        self, solver: Solver, problem: Problem, request: Request, outcome: Outcome
+    ) -> None:
+        assert outcome.noticed is not None and outcome.sizes is not None
+        self.solver, self.problem, self.n = solver, problem, len(solver.names)
+        self.sizes = np.maximum(outcome.sizes[: self.n], 1e-300)
+        self.allowed = allowed_error(request.rtol, request.atol[: self.n], self.sizes)
+        states = np.column_stack([request.values[: self.n], outcome.noticed.last[: self.n]])
+        self.first = _Solve(request, outcome, states)
+
+    def solve(self, factor: float, biased: bool = False, dense: bool = False) -> _Solve:
+        """With the first solve's tolerances times a factor."""
+        first = self.first.request
+        times = np.append(first.times, self.problem.end)
+        request = first._replace(
+            rtol=max(first.rtol * factor, TIGHTEST_RTOL),
+            atol=first.atol * factor,
+            dense=dense,
+            times=times,
+            values=np.empty((len(first.values), len(times))),
+            most_steps=MORE_STEPS * self.first.outcome.counters.steps,
+            biased=biased,
+        )
+        outcome = self.solver.solve(self.problem, request)
+        return _Solve(request, outcome, request.values[: self.n])
+
+    def difference(self, one: _Solve, other: _Solve) -> _Difference:
+        errors = np.abs(one.states - other.states).max(axis=1)
+        worst = int(np.argmax(errors / self.allowed))
+        error = float(errors[worst])
+        return _Difference(worst, error / self.sizes[worst], error / self.allowed[worst])
+
+    def words(self, difference: _Difference, verb: str) -> str:
+        name = self.solver.names[difference.state]
+        return f"{name} {verb} {difference.share:.2g} of its largest value"
+
+
+def _about_rounding(check: _Check) -> list[str]:
+    difference = check.difference(check.first, check.solve(1.0, biased=True))
+    if difference.excess <= 1.0:
+        return []
+    return [
+        f"Rounding limits the accuracy: {check.words(difference, 'may be off by up to')}, and a "
+        "lower rtol will not help. A rate is a small difference of huge terms. Slow the fastest "
+        "process down, or put its equilibrium in its place."
+    ]
+
+
+def _tightened(check: _Check) -> tuple[_Solve, list[str]]:
+    """The first of ever tighter solves that the next one confirms; or the last, and a doubt."""
+    best, factor, dense = check.first, 1.0, check.first.request.dense
+    difference = None
+    while best.request.rtol > 2 * TIGHTEST_RTOL:
+        factor /= TIGHTER
+        finer = check.solve(factor, dense=dense)
+        difference = check.difference(best, finer)
+        if difference.excess <= 1.0:
+            return best, []
+        best = finer
+    difference = difference or check.difference(best, check.solve(LOOSER))
+    if difference.excess <= 1.0:
+        return best, []
+    return best, [
+        f"The model amplifies errors: {check.words(difference, 'differs by')} between the two "
+        "most accurate solves. It may be chaotic, or come back from a trough that is too deep to "
+        "follow. End the run earlier for values that can be relied on."
+    ]
+
+
+def _agrees_with_looser(check: _Check) -> bool:
+    """The cheap test, which most oscillating runs pass."""
+    if check.first.request.rtol * LOOSER > LOOSEST_CHECK:
+        return False
+    return check.difference(check.first, check.solve(LOOSER)).excess <= LOOSE_AGREEMENT
+
+
+def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[str]:
+    noticed, found = outcome.noticed, []
+    if noticed is not None and noticed.has(Notice.REGROWTH):
+        time, state = noticed.places[Notice.REGROWTH]
+        name, given = solver.names[int(state)], request.atol[int(state)] > 1e-290
+        floor = "atol" if given else "what the solver can follow"
+        cure = "Leave atol out." if given else "If it should die out, end the run before then."
+        found.append(
+            f"{name} has fallen below {floor}, and could grow again from about t = {time:.6g}. "
+            f"The run may miss its return, or mistime it. {cure}"
+        )
+    return found
+
+
+def solve_verified(solver: Solver, problem: Problem, request: Request) -> Verified:
+    """Fill in the request's values, from a tighter solve if the first turns out to need that."""
+    outcome, doubts = solver.solve(problem, request), []
+    noticed = outcome.noticed
+    if noticed is None:
+        return Verified(outcome, [])
+    if noticed.has(*SUSPECT) and not noticed.has(Notice.REGROWTH):
+        check = _Check(solver, problem, request, outcome)
+        try:
+            doubts = _about_rounding(check) if noticed.has(Notice.ROUNDING) else []
+            amplifies = noticed.has(Notice.TROUGH) or (
+                noticed.has(Notice.SWINGS) and not doubts and not _agrees_with_looser(check)
+            )
+            if amplifies and not doubts:
+                best, doubts = _tightened(check)
+                request.values[:], outcome = (
+                    best.request.values[:, : len(request.times)],
+                    best.outcome,
+                )
+        except SolveError as failure:
+            doubts = [f"The error is unknown, because a second solve failed. {failure}"]
+    return Verified(outcome, doubts + _about_notices(solver, request, outcome), bool(doubts))

@@ -1,0 +1,112 @@
+"""States that fall almost to nothing, and come back."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import make, quietly, states
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+import fracepi
+
+REBOUND = make(
+    {"T": "1e4 - 0.01*T - infection", "I": "infection - I", "V": "3000*I - 23*V"},
+    {"T": 3.2e5, "I": 6800, "V": 8.9e5},
+    parameters={"stop": 365},
+    definitions={"infection": "(1 - 0.95*step(stop - t))*2.4e-8*T*V"},
+)
+BIRTHS = make(
+    {"S": "mu*N - beta*S*I/N - mu*S", "I": "beta*S*I/N - (gamma + mu)*I"},
+    {"S": 999990, "I": 10},
+    parameters={"beta": 0.3, "gamma": 0.1, "mu": "1/(70*365)", "N": 1e6},
+    span=[0, 36500],
+    infected=["I"],
+)
+
+
+def test_hiv_rebounds_after_a_year_of_therapy():
+    assert fracepi.simulate(REBOUND, at=[900])["V"] == pytest.approx([879802], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("beta", "right"), [(0.3, [358196.28, 411088.02]), (0.5, [214617.09, 181747.23])]
+)
+def test_later_epidemics_come_on_time(beta, right):
+    run = fracepi.simulate(BIRTHS.with_values(beta=beta), at=[25000, 36500])
+    assert run["S"] == pytest.approx(right, rel=1e-6)
+    assert run(np.linspace(0, 36500, 5001))["I"].min() > 0
+
+
+@settings(max_examples=15)
+@given(st.floats(0.2, 1.5), st.floats(0, 9))
+def test_troughs_against_the_equations_in_logarithms(beta, digits):
+    mu, size = 1 / (50 * 365), 10**digits
+
+    def in_logarithms(t, y):
+        return [mu - (beta * math.exp(min(y[1], 0)) + mu) * y[0], beta * y[0] - 0.1 - mu]
+
+    times = np.linspace(0, 30000, 41)
+    right = solve_ivp(
+        in_logarithms, (0, 30000), [0.999, math.log(1e-3)], "DOP853", times,
+        rtol=1e-12, atol=1e-13, max_step=20,
+    ).y  # fmt: skip
+    model = BIRTHS.with_values(beta=beta, mu=mu, N=size, S=0.999 * size, I=1e-3 * size)
+    assert fracepi.simulate(model, at=times)["I"] == pytest.approx(
+        size * np.exp(right[1]), rel=1e-5, abs=0
+    )
+
+
+def test_a_state_that_started_from_zero_is_followed_into_a_trough():
+    pulse = "exp(-(t - 10)^2)/sqrt(3.141592653589793)"
+    model = make({"x": "0", "y": f"{pulse} + (t - 30)*y/2"}, {"x": 1, "y": 0})
+    # The pulse is weighted by exp(-(s - 30)^2/4), which is a Gaussian integral.
+    right = math.exp(20**2 / 4 - 20**2 / 5) / math.sqrt(1.25)
+    assert fracepi.simulate(model, at=[50])["y"] == pytest.approx([right], rel=1e-5)
+
+
+def test_a_seed_too_small_for_error_control_still_grows_at_its_own_rate():
+    model = make({"x": "0", "y": "1e-60*x + y"}, {"x": 1, "y": 0})
+    assert fracepi.simulate(model, at=[140])["y"] == pytest.approx([math.exp(140) / 1e60], rel=1e-6)
+
+
+@pytest.mark.parametrize(("stop", "atol"), [(1200, None), (365, 1e-6)])
+def test_past_what_is_followed_a_possible_return_is_said(stop, atol):
+    with pytest.warns(fracepi.FracepiWarning, match=f"could grow again from about t = {stop}"):
+        run = fracepi.simulate(REBOUND.with_values(stop=stop), until=3000, atol=atol)
+    assert states(run).min() >= 0
+
+
+def test_every_study_says_so():
+    model = REBOUND.with_values(stop=1200)
+    with pytest.warns(fracepi.FracepiWarning, match="1 of 2 runs .* stop = 1200: V has fallen"):
+        fracepi.sweep(model, {"stop": [365, 1200]}, of="V", at=[3000])
+    with quietly():
+        local = fracepi.sensitivity(model, "T", parameters=["T"], at=[3000])
+    assert "could grow again" in " ".join(local.warnings)
+
+
+def test_a_state_that_dies_out_for_good_reaches_zero_without_a_word():
+    model = make({"C": "-20*C", "V": "(0.01 - C^1.5/(0.1 + C^1.5))*V"}, {"C": 1, "V": 100})
+    times = np.linspace(0, 365, 1000)
+    run = fracepi.simulate(model, at=times)
+    right = 100 * np.exp(0.01 * times) * ((0.1 + np.exp(-30 * times)) / 1.1) ** (1 / 30)
+    assert run["V"] == pytest.approx(right, rel=1e-6)
+    assert run["C"] == pytest.approx(np.exp(-20 * times), rel=1e-5, abs=1e-296)
+    assert run["C"].min() == 0
+
+
+@pytest.mark.parametrize("order", [0.6, 1])
+def test_a_long_chain_from_zero_is_never_negative(order):
+    equations = {"x0": "-x0"} | {f"x{k}": f"x{k - 1} - x{k}" for k in range(1, 25)}
+    model = make(equations, dict.fromkeys(equations, 0) | {"x0": 1}, order=order)
+    assert states(fracepi.simulate(model, at=np.geomspace(1e-9, 50, 2000))).min() >= 0
+
+
+def test_the_report_prints_no_digits_of_noise():
+    # E is the difference of two integrals, so late in the run it is only their rounding.
+    model = make({"E": "exp(-t) - step(t - 1)*exp(1 - t)"}, {"E": 0}, span=[0, 200], order="1")
+    with quietly():
+        findings = " ".join(fracepi.report(model, orders=[1]).findings)
+    assert findings.count("0 (to within the solver's accuracy)") == 2

@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test stress lint bench clean
 
 demo: $(VENV)/.base
 	$(BIN)/fracepi report staged-delay --scenario endemic -o report.html
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+# Random models against independent solvers. For options: make stress STRESS=--help
+stress: $(VENV)/.base
+	PYTHONPATH="tests$${PYTHONPATH:+:$$PYTHONPATH}" $(BIN)/python -m generated.stress $(STRESS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

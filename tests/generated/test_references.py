@@ -91,7 +91,7 @@ def test_trough_keeps_its_relative_accuracy():
 
 
 def test_no_reference_for_a_return_from_beyond_floating_point():
-    equations = {"E": "400*(t - 2)*E", "I": "E - I"}
+    equations = {"E": "400*(t - 2.3)*E", "I": "E - I"}
     with pytest.raises(NoReferenceError, match="floating point"):
         reference_solution(model(equations, {"E": 1, "I": 1}, infected=("E", "I")), TIMES)
 

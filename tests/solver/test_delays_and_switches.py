@@ -94,10 +94,9 @@ def test_a_pulse_of_a_millionth_of_the_span(order, start):
     assert run["y"] == pytest.approx(right, rel=1e-6, abs=1e-8 * right.max())
 
 
-def test_periodic_switches_are_searched_for_and_that_is_said():
+def test_periodic_switches():
     model = make({"y": "step(sin(t))"}, {"y": 0}, order=0.5)
-    with pytest.warns(fracepi.FracepiWarning, match="searched"):
-        run = fracepi.simulate(model, at=[10], rtol=1e-9)
+    run = fracepi.simulate(model, at=[10], rtol=1e-9)
     right = sum((-1) ** k * (10 - k * math.pi) ** 0.5 for k in range(4)) / math.gamma(1.5)
     assert run["y"] == pytest.approx([right], rel=1e-8)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from fracepi.solver.stopping import check_stop
 
 MOST_PIECES = 5000
 EVEN_INTERVALS = 48
+PULSE_STEP = 0.02  # of the time since the last breakpoint
 
 
 def piece_edges(goal: Goal) -> Floats:
@@ -31,34 +33,46 @@ def piece_edges(goal: Goal) -> Floats:
     return goal.start + goal.every * np.arange(1, math.ceil(count - 1e-9))
 
 
-def first_mesh(goal: Goal) -> Floats:
-    """Even nodes, more where the ordinary solver takes short steps under the resting and the
-    extreme controls, a few towards the end, and every jump twice."""
-    problem, span = goal.problem, goal.end - goal.start
-    grid = np.union1d(np.linspace(0, span, 2001), span * np.geomspace(1e-6, 1, 200))
-    steps = np.minimum(span / EVEN_INTERVALS, 1e-4 * span + 0.7 * (span - grid))
+def _solver_steps(goal: Goal) -> list[Floats]:
+    """The (anchor, offset, h) of the ordinary solver's steps, under the resting and the extreme
+    controls."""
+    solver, found = goal.compiled.solver, []
     for level in (goal.resting, goal.low, goal.high):
         constant = np.tile(np.where(np.isfinite(level), level, goal.resting), (2, 1))
+        problem = goal.problem._replace(levels=np.vstack([constant, goal.resting]))
+        no_times = np.zeros(0)
         request = Request(
-            1e-5,
-            goal.window(grid).atol,
-            True,
-            np.zeros(0),
-            np.zeros((goal.compiled.solver.rows, 0)),
+            1e-5, goal.window(no_times).atol, True, no_times, np.zeros((solver.rows, 0))
         )
-        try:
-            past = goal.compiled.solver.solve(
-                problem._replace(levels=np.vstack([constant, goal.resting])), request
-            ).past
-        except SolveError:
-            continue
-        assert past is not None
-        begins, sizes = past.places[:, :2].sum(axis=1), past.places[:, 2]
-        steps = np.minimum(
-            steps, np.interp(grid, begins + sizes / 2, sizes / 4).clip(1e-6 * span + 1e-3 * grid)
-        )
+        with suppress(SolveError):
+            past = solver.solve(problem, request).past
+            assert past is not None
+            found.append(past.places)
+    return found
+
+
+def _smooth_nodes(goal: Goal) -> Floats:
+    """Even nodes, more where the ordinary solver takes short steps, and a few towards the end."""
+    span, solves = goal.end - goal.start, _solver_steps(goal)
+    # Short steps far from any breakpoint resolve a pulse, however narrow. Those just after a
+    # breakpoint are graded far more finely than this scheme needs.
+    pulses = [p[p[:, 2] < PULSE_STEP * p[:, 1]] @ (1, 1, 0.5) for p in solves]
+    grid = np.unique(
+        np.concatenate([np.linspace(0, span, 2001), span * np.geomspace(1e-6, 1, 200), *pulses])
+    )
+    steps = np.minimum(span / EVEN_INTERVALS, 1e-4 * span + 0.7 * (span - grid))
+    for anchors, offsets, sizes in (places.T for places in solves):
+        begins = anchors + offsets
+        least = np.where(sizes < PULSE_STEP * offsets, 1e-9 * span, 1e-6 * span + 1e-3 * begins)
+        steps = np.minimum(steps, np.interp(grid, begins + sizes / 2, np.maximum(sizes / 4, least)))
     count = np.append(0, np.cumsum(np.diff(grid) / np.minimum(steps[1:], steps[:-1])))
-    nodes = goal.start + np.interp(np.linspace(0, count[-1], math.ceil(count[-1]) + 1), count, grid)
+    even = np.linspace(0, count[-1], math.ceil(count[-1]) + 1)
+    return np.asarray(goal.start + np.interp(even, count, grid))
+
+
+def first_mesh(goal: Goal) -> Floats:
+    """Nodes that resolve the solution, and every jump twice."""
+    problem, span, nodes = goal.problem, goal.end - goal.start, _smooth_nodes(goal)
     sources = np.append(goal.start, problem.switches)
     echoes = (sources[:, None, None] + problem.lags[:, None] * np.arange(1, 4)).ravel()
     jumps = np.unique(np.concatenate([problem.switches, echoes, piece_edges(goal)]))

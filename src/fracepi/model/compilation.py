@@ -9,20 +9,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.model.curves import curve_code, find_forcings
 from fracepi.model.derivatives import gradients, tangents
-from fracepi.model.graph import ON_STATE, ON_TIME, VARYING, Evaluator, Graph, Leaf
+from fracepi.model.graph import ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.switches import Switches
 from fracepi.solver.arrays import Problem
 from fracepi.solver.operators import coefficients
-from fracepi.solver.program import Integers, Op, Program
+from fracepi.solver.program import Curves, Integers, Op, Program
 
 if TYPE_CHECKING:
     from fracepi.model.system import System
     from fracepi.model.values import Numbers
     from fracepi.solver.collocation import Solver
-
-# A model that is forced in time takes at least this many steps, so as not to step over a pulse.
-FORCED_STEPS = 64
 
 
 def rate_name(name: str, block: int) -> str:
@@ -60,10 +58,6 @@ class Compiled:
         n = len(system.states)
         stepped = len(roots) if integrate else n  # these are evaluated on every step
         self.switches = Switches(graph, roots[:stepped])
-        roots = self._with_switch_time(roots)
-        self.forced = self.switches.searched or any(
-            graph.depends[i] & ON_TIME for i in roots[:stepped]
-        )
         self.lag_values = Evaluator(graph, self.lags)
         self.rates, self.outputs, self.observed = roots[:n], roots[n:], len(outputs) * integrate
         self.states, self.slots, self.inputs = (
@@ -74,6 +68,7 @@ class Compiled:
         for k, names in enumerate(directions):
             changes = tangents(graph, roots, self._add_block(k, names))
             self.rates, self.outputs = self.rates + changes[:n], self.outputs + changes[n:]
+        self.rates, self.outputs = map(self._with_switch_time, (self.rates, self.outputs))
 
     def _add_block(self, k: int, names: Sequence[str]) -> dict[int, int]:
         """Make the leaves of one block of sensitivities, and say whose change each is."""
@@ -105,7 +100,7 @@ class Compiled:
         steps = [
             i
             for i in graph.needed(roots)
-            if graph.nodes[i].op == Op.STEP and not graph.depends[i] & ON_STATE
+            if graph.nodes[i].op == Op.STEP and graph.depends[i] & VARYING == ON_TIME
         ]
         inside = graph.substitute(steps, {graph.time: self.switch_time})
         return graph.substitute(roots, dict(zip(steps, inside, strict=True)))
@@ -154,6 +149,8 @@ class Compiled:
         for_rates = graph.needed(self.rates + self.outputs * for_adjoint)
         slots = (graph.nodes[i] for i in self.slots)
         outputs = np.array([register[i] for i in self.outputs], dtype=np.int64)
+        forcings = find_forcings(graph, self.rates + self.outputs * bool(self.observed))
+        code, constants, results = curve_code(graph, forcings)
         return Program(
             setup=section(computed, varying=False),
             rate_code=section(for_rates),
@@ -170,6 +167,11 @@ class Compiled:
             lag_count=len(self.lags),
             signal_count=len(self.signals),
             register_count=len(layout),
+            forcings=Curves(
+                code,
+                np.array([register[i] for i in constants], dtype=np.int64),
+                _rows(zip(results, (register[i] for i in forcings), strict=True), 2),
+            ),
         )
 
     @cached_property
@@ -201,7 +203,7 @@ class Compiled:
             inputs=np.array([numbers.inputs[name] for name in self.inputs]),
             start=start,
             end=end,
-            max_step=(end - start) / FORCED_STEPS if self.forced else math.inf,
+            max_step=math.inf,
             initial_jump=initial_jump,
             callback=0,
         )

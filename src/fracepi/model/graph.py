@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.errors import InputError
-from fracepi.solver.program import Op
+from fracepi.solver.program import Op, Term
 
 MOST_NODES = 2_000_000
 
@@ -91,6 +91,7 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.depends: list[int] = []
+        self.written: dict[int, Term] = {}  # of the divisions, powers and functions
         self._index: dict[Node, int] = {}
         self.zero, self.one = self.number(0.0), self.number(1.0)
         self.time = self.leaf(Leaf.TIME)
@@ -99,7 +100,7 @@ class Graph:
         """A graph that can grow without touching this one, which other threads may be reading."""
         other = Graph()
         other.nodes, other.depends = self.nodes.copy(), self.depends.copy()
-        other._index = self._index.copy()
+        other.written, other._index = self.written.copy(), self._index.copy()
         return other
 
     def _add(self, node: Node, depends: int) -> int:
@@ -173,6 +174,8 @@ class Graph:
                 new[i] = replacements[i]
             else:
                 new[i] = self.apply(op, new[a], new[b]) if op >= 0 else i
+                if i in self.written:
+                    self.written.setdefault(new[i], self.written[i])
         return [new[root] for root in roots]
 
 

@@ -12,7 +12,7 @@ from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_STATE, ON_SWITCH, ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.source import Span
 from fracepi.model.syntax import Call, Chain, Expression, ExpressionError, Name
-from fracepi.solver.program import Op
+from fracepi.solver.program import Op, Term
 
 FUNCTIONS = {
     "exp": Op.EXP,
@@ -48,6 +48,7 @@ class Scope:
         self.lags: dict[int, Span] = {}  # of the latest expression
         self.doubts: list[str] = []  # about the latest expression
         self._periodic = 0
+        self._text = self._place = ""
 
     def copy(self) -> Scope:
         """A scope on a copy of the graph, for expressions that come from outside the file."""
@@ -59,10 +60,19 @@ class Scope:
         """The declared name that `name` stands for."""
         return name if name in self.declared else self.alike.get(_look_alike(name))
 
-    def lower(self, expression: Expression) -> int:
-        """The node of a whole expression."""
+    def lower(self, expression: Expression, text: str = "", place: str = "") -> int:
+        """The node of a whole expression. Messages quote from its `text`, and name its `place`."""
         self.lags, self.doubts, self._periodic = {}, [], 0
+        self._text, self._place = text, place
         return self._lower(expression)
+
+    def _written(self, node: int, span: Span) -> int:
+        """Remember how an operation was written, in case a run stops at it."""
+        op, text = self.graph.nodes[node].op, self._text[span[0] : min(span[1], span[0] + 200)]
+        if op >= 0 and text:
+            words = shorten(" ".join(text.split()))
+            self.graph.written.setdefault(node, Term(op, words, self._place))
+        return node
 
     def _lower(self, expression: Expression) -> int:
         apply = self.graph.apply
@@ -75,12 +85,14 @@ class Scope:
                 return self._call(expression)
             case syntax.Negation(_, operand):
                 return apply(Op.NEG, self._lower(operand))
-            case syntax.Power(_, base, exponent):
-                return apply(Op.POW, self._lower(base), self._lower(exponent))
-            case Chain(_, first, rest):
+            case syntax.Power(span, base, exponent):
+                return self._written(apply(Op.POW, self._lower(base), self._lower(exponent)), span)
+            case Chain(span, first, rest):
                 node = self._lower(first)
                 for sign, operand in rest:
                     node = apply(_SIGNS[sign], node, self._lower(operand))
+                    if sign == "/":
+                        self._written(node, span)
                 return node
 
     def _name(self, use: Name) -> int:
@@ -122,7 +134,7 @@ class Scope:
         if name is not None and depends[arguments[0]] & ON_STATE:
             doubt = f"reads {written}(...) as the function. For a product, write {written}*(...)"
             self.doubts.append(doubt)
-        return self._function(call, arguments)
+        return self._written(self._function(call, arguments), call.span)
 
     def _function(self, call: Call, arguments: list[int]) -> int:
         name, several = call.function.name, call.function.name in ("min", "max")
@@ -192,7 +204,7 @@ def constant(text: str, subject: str) -> float:
         for use in syntax.names_in(expression):
             if use.name not in (*FUNCTIONS, "pi", "π"):
                 raise ExpressionError(f"must be a number, not '{shorten(text)}'.", use.span)
-        value = float(Evaluator(graph, [Scope(graph, []).lower(expression)])({})[0])
+        value = float(Evaluator(graph, [Scope(graph, []).lower(expression, text, subject)])({})[0])
     except ExpressionError as error:
         raise InputError(f"{subject} {error}") from None
     if not math.isfinite(value):

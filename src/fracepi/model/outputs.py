@@ -17,7 +17,7 @@ def lower_outputs(system: System, texts: tuple[str, ...]) -> tuple[Graph, list[i
     scope, nodes = system.scope.copy(), []
     for text in texts:
         try:
-            nodes.append(scope.lower(syntax.parse(text)))
+            nodes.append(scope.lower(syntax.parse(text), text, "the output"))
         except syntax.ExpressionError as error:
             raise InputError(f"The expression '{shorten(text)}' {error}") from None
     return scope.graph, nodes

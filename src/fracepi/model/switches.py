@@ -3,41 +3,66 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from fracepi.errors import SolveError
+from fracepi.model.curves import curve_code
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_TIME, VARYING, Evaluator, Graph
 from fracepi.model.lowering import is_linear_in_time
 from fracepi.model.values import columns
 from fracepi.solver.program import Floats, Op
 
-SCAN_POINTS = 20_000
+BRANCHING = (Op.STEP, Op.ABS, Op.MIN, Op.MAX)
+
+
+def branch_argument(graph: Graph, node: int) -> int:
+    """The node whose sign chooses the branch."""
+    op, a, b = graph.nodes[node]
+    return int(a) if op in (Op.STEP, Op.ABS) else graph.apply(Op.SUB, a, b)
+
+
+class _Curve:
+    """A switch whose argument is not linear in time."""
+
+    def __init__(self, graph: Graph, node: int) -> None:
+        self.term = graph.written.get(node, "A switch")
+        self.code, constants, _ = curve_code(graph, [branch_argument(graph, node)])
+        self.constants = Evaluator(graph, constants)
+
+    def times(self, constants: Floats, start: float, end: float) -> Floats:
+        from fracepi.solver.crossings import MOST_CROSSINGS, find_crossings
+
+        found = find_crossings(self.code, constants, start, end)
+        if found is None:
+            raise SolveError(
+                f"{self.term} changes too often between t = {start:g} and {end:g}: the limit is "
+                f"{MOST_CROSSINGS:,} times. Shorten the run, or put its average in its place."
+            )
+        return found
 
 
 class Switches:
-    """Linear arguments, as in step(t - 10), are solved. Others are scanned for changes of sign."""
+    """Linear arguments, as in step(t - 10), are solved. Others are searched by bounds."""
 
     def __init__(self, graph: Graph, roots: list[int]) -> None:
-        self.time = graph.time
         linear: list[int] = []
-        self.curves: list[Evaluator] = []
+        self.curves: list[_Curve] = []
         for i in graph.needed(roots):
-            op, a, b = graph.nodes[i]
-            if op in (Op.STEP, Op.ABS, Op.MIN, Op.MAX) and graph.depends[i] & VARYING == ON_TIME:
-                argument = a if op in (Op.STEP, Op.ABS) else graph.apply(Op.SUB, a, b)
-                if is_linear_in_time(graph, argument):
+            if graph.nodes[i].op in BRANCHING and graph.depends[i] & VARYING == ON_TIME:
+                if is_linear_in_time(graph, argument := branch_argument(graph, i)):
                     linear.append(argument)
                 else:
-                    self.curves.append(Evaluator(graph, [argument]))
+                    self.curves.append(_Curve(graph, i))
         at_zero = graph.substitute(linear, {graph.time: graph.zero})
         slopes = [g.get(graph.time, graph.zero) for g in gradients(graph, linear, [graph.time])]
         pairs = zip(at_zero, slopes, strict=True)
         self.solved = Evaluator(
             graph, [graph.apply(Op.NEG, graph.apply(Op.DIV, *pair)) for pair in pairs]
         )
-        self.searched = bool(self.curves)
 
     def times(self, inputs: Mapping[str, float], start: float, end: float) -> Floats:
         """The switches strictly between the start and the end, rising."""
@@ -45,31 +70,28 @@ class Switches:
             return np.zeros(0)
         found = self.solved(inputs)
         for curve in self.curves:
-            found.extend(self._search(curve, inputs, start, end))
+            found.extend(curve.times(np.array(curve.constants(inputs), float), start, end))
         return np.array(sorted({time for time in found if start < time < end}), dtype=np.float64)
 
     def many(self, inputs: Mapping[str, Any], start: float, end: float, count: int) -> Floats:
-        """The same for arrays of inputs: a row for each, padded with infinity."""
-        found = columns(self.solved(inputs), count)
-        if self.curves:
-            table = columns(inputs.values(), count)
-            rows = [self.times(dict(zip(inputs, row, strict=True)), start, end) for row in table]
-            width = max(map(len, rows))
-            found = np.array([np.append(row, [np.inf] * (width - len(row))) for row in rows])
-        return np.sort(np.where((start < found) & (found < end), found, np.inf), axis=1)
-
-    def _search(
-        self, curve: Evaluator, inputs: Mapping[str, float], start: float, end: float
-    ) -> Floats:
-        def side(times: Floats) -> Floats:
-            return np.asarray(curve(inputs, {self.time: times})[0] >= 0)
-
-        grid = np.linspace(start, end, SCAN_POINTS + 1)
-        sides = side(grid)
-        changes = np.flatnonzero(sides[1:] != sides[:-1])
-        low, high = grid[changes], grid[changes + 1]
-        for _ in range(60 if len(changes) else 0):
-            middle = (low + high) / 2
-            unchanged = side(middle) == sides[changes]
-            low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
-        return high
+        """The same for arrays of inputs: a row for each, padded with infinity. A row whose
+        switches cannot be listed holds NaN."""
+        parts = [columns(self.solved(inputs), count)]
+        unlisted = np.zeros(count, dtype=bool)
+        for curve in self.curves:
+            table = columns(curve.constants(inputs), count)
+            distinct, back = np.unique(table, axis=0, return_inverse=True)
+            rows: list[Floats | None] = [None] * len(distinct)
+            for k, constants in enumerate(distinct):
+                with suppress(SolveError):
+                    rows[k] = curve.times(constants, start, end)
+            padded = np.full((len(rows), max(1 if r is None else len(r) for r in rows)), np.inf)
+            for k, row in enumerate(rows):
+                if row is not None:
+                    padded[k, : len(row)] = row
+            parts.append(padded[back])
+            unlisted |= np.array([row is None for row in rows])[back]
+        found = np.hstack(parts)
+        found = np.sort(np.where((start < found) & (found < end), found, np.inf), axis=1)
+        found[unlisted] = np.nan
+        return found

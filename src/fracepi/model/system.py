@@ -124,7 +124,7 @@ class System:
 
     def _lower(self, formula: Formula, forbidden: int = 0) -> Formula:
         try:
-            formula.node = self.scope.lower(formula.tree)
+            formula.node = self.scope.lower(formula.tree, formula.text, formula.subject)
         except ExpressionError as error:
             raise self.error(formula, str(error), error.span) from None
         formula.lags = self.scope.lags

@@ -63,6 +63,7 @@ def solve_rows(
     mixed = (numbers.order != numbers.order[:, :1]).any(axis=1)
     base = compiled.problem(model._numbers, model.operator, model.initial_jump, *window[:2])
     switches = compiled.switches.many(numbers.inputs, window.start, window.end, count)
+    valid &= ~np.isnan(switches).any(axis=1)
     if len(base.knots):
         switches = np.sort(
             np.hstack([switches, np.tile(np.unique(base.knots), (count, 1))]), axis=1

@@ -11,7 +11,6 @@ from fracepi.model.compilation import Compiled
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import Evaluator
 from fracepi.model.model import Model
-from fracepi.model.switches import SCAN_POINTS
 from fracepi.simulation.batch import Window
 from fracepi.simulation.solving import checked_outputs
 from fracepi.solver.arrays import Problem
@@ -21,14 +20,9 @@ NEAR_POLE = 0.8  # of c λ, where 1 is the pole
 
 
 def about_model(model: Model) -> list[str]:
-    """Doubts about the file, switches that were searched for, and flows between orders."""
+    """Doubts about the file, and flows between orders."""
     system, orders = model._system, model._numbers.order.tolist()
     found = list(system.doubts)
-    if system.compiled.switches.searched:
-        found.append(
-            f"The switching times were searched for at {SCAN_POINTS:,} points, so a pulse shorter "
-            "than their spacing may have been missed. The form step(t - T) is located exactly."
-        )
     if len(set(orders)) > 1:
         crossing = [
             f"{system.states[a]} (order {orders[a]:g}) to {system.states[b]} (order {orders[b]:g})"

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracepi.solver.program import LANES, Floats, Integers, Program
+from fracepi.solver.program import COLUMNS, LANES, SCRATCH_ROWS, Floats, Integers, Program
 from fracepi.solver.rule import ORDER_ROWS
 
 SHORTEST_STEP = 1e-40  # as a share of the span
@@ -204,6 +204,8 @@ class Stages(NamedTuple):
     tables: Floats  # [kind, row]: see rule.ORDER_SERIES
     jacobian: Floats  # one number for each entry, as it counts in Newton's matrix
     partials: Floats  # the same, with delayed values counting in full
+    ranges: Floats  # [register]: its least and greatest value, where it is in doubt
+    bounds: Floats  # [slot of the forcings]: see taylor_bounds
 
 
 class Memory(NamedTuple):
@@ -315,6 +317,7 @@ def new_work(program: Program, mixed: bool) -> Work:
     """Scratch space for one solve at a time; `mixed` makes room for states of different order."""
     n, lags, modes = len(program.rates), program.lag_count, MODE_BLOCKS * LANES
     block, integrands = program.block, len(program.integrands)
+    slots = 1 + len(program.forcings.constants) + len(program.forcings.code)
     kinds = block if mixed else 1
     unknowns = block * LANES if mixed else -(-block // LANES) * LANES
     numbers = [np.zeros(n) for _ in States._fields[:-2]]
@@ -330,6 +333,8 @@ def new_work(program: Program, mixed: bool) -> Work:
             tables=_aligned(kinds, ORDER_ROWS, LANES),
             jacobian=np.zeros(len(program.jacobian)),
             partials=np.zeros(len(program.jacobian)),
+            ranges=np.zeros((program.register_count, 2)),
+            bounds=np.zeros((slots + SCRATCH_ROWS, COLUMNS)),
         ),
         Memory(
             sums=_aligned(n, MODE_BLOCKS, LANES),

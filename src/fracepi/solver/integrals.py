@@ -5,8 +5,8 @@ from __future__ import annotations
 from fracepi.solver.arrays import Run
 from fracepi.solver.interpreter import execute
 from fracepi.solver.jit import kernel
-from fracepi.solver.lanes import Lanes, largest, load, magnitude, smallest, spread, store, total
-from fracepi.solver.past import dense_basis
+from fracepi.solver.lanes import largest, load, magnitude, smallest, spread, store, total
+from fracepi.solver.polynomials import polynomial_at
 from fracepi.solver.program import LANES
 from fracepi.solver.rates import load_states
 from fracepi.solver.rule import INTEGRATION, LAST_COEFFICIENT, NODES, WEIGHTS
@@ -29,12 +29,6 @@ def integrand_error(run: Run) -> float:
         if k < run.program.observed and error > worst * working_rtol(run) * size:
             worst = error / (working_rtol(run) * size)
     return worst
-
-
-@kernel
-def polynomial_at(values: Lanes, u: float) -> float:
-    """The polynomial through the stage values, at the share u > 0 of the step."""
-    return total(values * load(NODES, 0) * dense_basis(u)) / u
 
 
 @kernel

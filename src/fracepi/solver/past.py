@@ -9,8 +9,9 @@ from fracepi.solver.arrays import UNDERFLOW, Past, Run
 from fracepi.solver.interpreter import execute, first_delayed, first_flag, load_signals
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, load, store, total
+from fracepi.solver.polynomials import scaled_basis
 from fracepi.solver.program import FIRST_STATE, LANES, SWITCH_TIME, TIME
-from fracepi.solver.rule import AT_ZERO, DENSE_BASIS, LAST_COEFFICIENT
+from fracepi.solver.rule import AT_ZERO, LAST_COEFFICIENT
 
 SAME_TIME = 4e-15  # two breakpoints that differ by this share are one
 
@@ -18,12 +19,7 @@ SAME_TIME = 4e-15  # two breakpoints that differ by this share are one
 @kernel
 def dense_basis(u: float) -> Lanes:
     """How much of each stage's rise is reached at the share u of a step."""
-    x = 2.0 * u - 1.0
-    even, odd = load(DENSE_BASIS, LANES - 2), load(DENSE_BASIS, LANES - 1)
-    for p in range(LANES - 4, -1, -2):
-        even = even * (x * x) + load(DENSE_BASIS, p)
-        odd = odd * (x * x) + load(DENSE_BASIS, p + 1)
-    return u * (even + x * odd)
+    return u * scaled_basis(u)
 
 
 @kernel

@@ -6,8 +6,8 @@ The registers come in this order:
     TIME, SWITCH_TIME, the states, the delayed values, a flag for each lag, the signals,
     the inputs, the constants, and the results of the instructions
 
-SWITCH_TIME is TIME kept just inside the interval between two switches, so that a step that starts
-or ends on a switch sees its own side of it. A lag's flag is 1 while t - lag is before the start.
+SWITCH_TIME is a time well inside the interval between two switches, so that a step that starts or
+ends on a switch sees its own side of it. A lag's flag is 1 while t - lag is before the start.
 A signal is a function of time that is given as a table.
 """
 
@@ -24,6 +24,8 @@ Integers = NDArray[np.int64]
 
 LANES = 8
 TIME, SWITCH_TIME, FIRST_STATE = 0, 1, 2
+OFF_CENTRE = 0.381966  # a share of an interval that no round number falls on
+COLUMNS, SCRATCH_ROWS = 10, 3  # of the table in which taylor_bounds works on Curves
 
 
 class Op(IntEnum):
@@ -50,6 +52,26 @@ class Op(IntEnum):
     GATE = 18  # b where a is not 0, else 0, even if b is NaN
 
 
+class Curves(NamedTuple):
+    """Functions of the time alone, as instructions on slots of their own: first the time, then
+    values that are constant on a step, then the instructions' results."""
+
+    code: Integers = np.zeros((0, 4), np.int64)
+    constants: Integers = np.zeros(0, np.int64)  # the register that holds each
+    results: Integers = np.zeros((0, 2), np.int64)  # rows of (slot, register)
+
+
+class Term(NamedTuple):
+    """An operation as its user wrote it, for messages."""
+
+    op: int
+    text: str
+    place: str  # such as "the equation for S"
+
+    def __str__(self) -> str:
+        return f"{self.text}, in {self.place},"
+
+
 class Program(NamedTuple):
     """The instructions, in four sections, and the registers in which they leave their results."""
 
@@ -68,3 +90,4 @@ class Program(NamedTuple):
     lag_count: int
     signal_count: int
     register_count: int
+    forcings: Curves = Curves()  # what the rates and integrands use that is not linear in time

@@ -13,7 +13,7 @@ from fracepi.solver.delays import load_delayed
 from fracepi.solver.interpreter import execute, load_signals
 from fracepi.solver.jit import kernel, native
 from fracepi.solver.lanes import Lanes, load, store, total
-from fracepi.solver.program import FIRST_STATE, LANES, SWITCH_TIME, TIME, Floats
+from fracepi.solver.program import FIRST_STATE, LANES, OFF_CENTRE, SWITCH_TIME, TIME, Floats
 from fracepi.solver.rule import WEIGHTS
 
 
@@ -55,14 +55,17 @@ def load_times(run: Run, elapsed: Lanes) -> None:
     registers, clock = run.work.stages.registers, run.work.clock[0]
     start = run.problem.start
     store(registers, TIME, (start + clock.anchor) + (clock.offset + (clock.residue + elapsed)))
-    margin = min(2e-15 * (abs(start) + clock.target), 0.5 * (clock.target - clock.anchor))
-    if run.problem.callback and len(run.problem.switches) == 0:
-        margin = 0.0  # a function gets this time only, and may need it just after the start
-    earliest, latest = start + clock.anchor + margin, start + clock.target - margin
-    for i in range(LANES):
-        registers[SWITCH_TIME, i] = min(max(registers[TIME, i], earliest), latest)
-        if run.program.signal_count:
-            load_signals(run.program, run.problem, registers, i)
+    length = clock.target - clock.anchor
+    store(registers, SWITCH_TIME, start + (clock.anchor + OFF_CENTRE * length))
+    if run.problem.callback:
+        # A function gets this time only, so it is the true one, kept just off any switch.
+        margin = min(2e-15 * (abs(start) + clock.target), 0.5 * length)
+        margin = margin if len(run.problem.switches) else 0.0
+        earliest, latest = start + clock.anchor + margin, start + clock.target - margin
+        for i in range(LANES):
+            registers[SWITCH_TIME, i] = min(max(registers[TIME, i], earliest), latest)
+    for i in range(LANES if run.program.signal_count else 0):
+        load_signals(run.program, run.problem, registers, i)
 
 
 @kernel

@@ -7,6 +7,7 @@ import math
 from fracepi.solver.arrays import SHORTEST_STEP, UNRESOLVED, Run, Status
 from fracepi.solver.breakpoints import echo, move_anchor
 from fracepi.solver.delays import look_back
+from fracepi.solver.hidden import hides_a_pulse
 from fracepi.solver.integrals import integrand_error, keep_integrals
 from fracepi.solver.interpreter import first_signal, load_inputs
 from fracepi.solver.jit import kernel
@@ -153,7 +154,7 @@ def attempt_step(run: Run) -> float:
         error = max(error, integrand_error(run))
     if len(run.request.mesh):
         return 0.0
-    if error <= 1.0 and unborn_outgrow_step(run):
+    if error <= 1.0 and (unborn_outgrow_step(run) or hides_a_pulse(run)):
         return math.inf
     return error if error < math.inf else math.inf
 

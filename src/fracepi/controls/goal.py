@@ -100,7 +100,7 @@ class Goal:
                 )
         outputs = [running, terminal, *limited]
         self.compiled = Compiled(system, graph.copy(), outputs, integrate=True)
-        self.program = self.compiled.program(for_adjoint=True)
+        self.program = self.compiled.assembled(for_adjoint=True).program
         self.problem = self.compiled.problem(
             model._numbers, model.operator, model.initial_jump, start, end
         )

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.model.curves import curve_code, find_forcings
+from fracepi.model.assembly import Assembled, Equations, Layout, assemble
 from fracepi.model.derivatives import gradients, tangents
 from fracepi.model.graph import ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.switches import Switches
 from fracepi.solver.arrays import Problem
 from fracepi.solver.operators import coefficients
-from fracepi.solver.program import Curves, Integers, Op, Program
+from fracepi.solver.program import Op
 
 if TYPE_CHECKING:
     from fracepi.model.system import System
@@ -26,10 +26,6 @@ if TYPE_CHECKING:
 def rate_name(name: str, block: int) -> str:
     """The input that says how fast the input `name` moves in one block of sensitivities."""
     return f"{name} {block}"
-
-
-def _rows(rows: Iterable[tuple[int, ...]], width: int) -> Integers:
-    return np.array(list(rows), dtype=np.int64).reshape(-1, width)
 
 
 class Compiled:
@@ -128,58 +124,24 @@ class Compiled:
             for x, node in slope.items()
         ]
 
-    def program(self, for_adjoint: bool = False) -> Program:
-        """Number the registers, and list the instructions. For an adjoint, the outputs are
-        computed with the rates, and the Jacobian is that of both by everything that varies."""
+    def assembled(self, for_adjoint: bool = False) -> Assembled:
+        """The Program. For an adjoint, the outputs are computed with the rates, and the Jacobian is
+        that of both by everything that varies."""
         graph, jacobian = self.graph, self._every_slope() if for_adjoint else self._jacobian()
-        slopes = [row[2] for row in jacobian]
-        needed = graph.needed([*self.rates, *self.outputs, *slopes])
-        numbers = [i for i in needed if graph.nodes[i].op == Leaf.NUMBER]
-        computed = [i for i in needed if graph.nodes[i].op >= 0]
         inputs = [graph.leaf(Leaf.INPUT, name) for name in self.inputs]
-        layout = [graph.time, self.switch_time, *self.states, *self.slots]
-        layout += [*self.flags, *self.signals, *inputs, *numbers, *computed]
-        register = {node: position for position, node in enumerate(layout)}
-
-        def section(nodes: Iterable[int], varying: bool = True) -> Integers:
-            operations = ((i, *graph.nodes[i]) for i in nodes if graph.nodes[i].op >= 0)
-            chosen = (row for row in operations if bool(graph.depends[row[0]] & VARYING) == varying)
-            return _rows(((op, register[i], register[a], register[b]) for i, op, a, b in chosen), 4)
-
-        for_rates = graph.needed(self.rates + self.outputs * for_adjoint)
-        slots = (graph.nodes[i] for i in self.slots)
-        outputs = np.array([register[i] for i in self.outputs], dtype=np.int64)
-        forcings = find_forcings(graph, self.rates + self.outputs * bool(self.observed))
-        code, constants, results = curve_code(graph, forcings)
-        return Program(
-            setup=section(computed, varying=False),
-            rate_code=section(for_rates),
-            jacobian_code=section(sorted(set(graph.needed(slopes)) - set(for_rates))),
-            output_code=section(graph.needed(self.outputs)),
-            constants=np.array([graph.nodes[i].a for i in numbers], dtype=np.float64),
-            rates=np.array([register[i] for i in self.rates], dtype=np.int64),
-            jacobian=_rows(((d, e, register[i], k) for d, e, i, k in jacobian), 4),
-            outputs=outputs,
-            integrands=outputs[: len(outputs) * bool(self.observed)],
-            block=len(self.system.states),
-            observed=self.observed,
-            delayed=_rows(((node.a, self.lags.index(node.b)) for node in slots), 2),
-            lag_count=len(self.lags),
-            signal_count=len(self.signals),
-            register_count=len(layout),
-            forcings=Curves(
-                code,
-                np.array([register[i] for i in constants], dtype=np.int64),
-                _rows(zip(results, (register[i] for i in forcings), strict=True), 2),
-            ),
-        )
+        times = [graph.time, self.switch_time]
+        layout = Layout(times, self.states, self.slots, self.flags, self.signals, inputs)
+        block = len(self.system.states)
+        equations = Equations(self.rates, self.outputs, jacobian, block, self.observed, for_adjoint)
+        return assemble(graph, layout, equations, self.lags)
 
     @cached_property
     def solver(self) -> Solver:
         """The adaptive solver for this program. Numba is loaded here, and no sooner."""
         from fracepi.solver.collocation import Solver
 
-        return Solver(self.program(), self.system.states)
+        program, terms = self.assembled()
+        return Solver(program, self.system.states, terms)
 
     def problem(
         self, numbers: Numbers, operator: str, initial_jump: bool, start: float, end: float

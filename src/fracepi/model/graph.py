@@ -82,6 +82,9 @@ _NUMPY: dict[int, Callable[[Any, Any], Any]] = {
     Op.DIGAMMA: _special("digamma"),
     Op.STEP: lambda a, _: np.heaviside(a, 1.0),
     Op.GATE: lambda a, b: np.where(a != 0, b, 0.0),
+    Op.SHARE: lambda a, b: np.where(a != 0, np.divide(a, b), 0.0),
+    Op.EXPM1: lambda a, _: np.expm1(a),
+    Op.LOG1P: lambda a, _: np.log1p(a),
 }
 
 
@@ -164,6 +167,20 @@ class Graph:
     def leaves(self, roots: Iterable[int], kind: Leaf) -> list[int]:
         """The leaves of one kind that the roots use."""
         return [i for i in self.needed(roots) if self.nodes[i].op == kind]
+
+    def rewrite(
+        self, roots: list[int], rule: Callable[[int, int, int, int], int | None]
+    ) -> list[int]:
+        """The roots, rebuilt from the leaves up. `rule` gets each operation's old node, its op and
+        its new operands, and gives a node to stand in for it, or None."""
+        new: dict[int, int] = {}
+        for i in self.needed(roots):
+            op, a, b = self.nodes[i]
+            changed = rule(i, op, new[a], new[b]) if op >= 0 else i
+            new[i] = self.apply(op, new[a], new[b]) if changed is None else changed
+            if i in self.written:
+                self.written.setdefault(new[i], self.written[i])
+        return [new[root] for root in roots]
 
     def substitute(self, roots: list[int], replacements: Mapping[int, int]) -> list[int]:
         """The roots, with some nodes replaced."""

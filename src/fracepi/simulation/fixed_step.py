@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fracepi.errors import InputError
+from fracepi.model.edges import with_empty_shares
 from fracepi.model.graph import Evaluator
 from fracepi.model.model import Model
 from fracepi.solver import options
@@ -60,7 +61,8 @@ def run_scheme(
 ) -> tuple[Outcome, partial[Floats], list[str]]:
     """What the scheme found, a function that samples it linearly, and any warning."""
     compiled, grid = model._system.compiled, equal_steps(problem, step)
-    evaluate = Evaluator(compiled.graph, compiled.rates)
+    graph = compiled.graph.copy()
+    evaluate = Evaluator(graph, with_empty_shares(graph, compiled.rates))
 
     def rates(t: float, y: Floats, past: Floats) -> Floats:
         return np.array(evaluate(model._numbers.inputs, leaves_at(model, problem, t, y, past)))

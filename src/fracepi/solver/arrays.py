@@ -104,7 +104,8 @@ class Notice(IntEnum):
     TROUGH = 2  # a state came back from where only its absolute error was controlled
     SWINGS = 3  # the solution keeps oscillating, so errors may be amplified
     ROUNDING = 4  # rounding in the rates may add up to more than the tolerance
-    DOUBT = 5  # after any second solves, the run has a warning
+    NO_LIMIT = 5  # 0/0 was taken as 0 where that matters
+    DOUBT = 6  # after any second solves, the run has a warning
 
 
 def mask_of(*kinds: Notice) -> int:
@@ -123,6 +124,9 @@ _COUNTS = [
     "written",  # output times served
     "culprit",  # the state that the latest trouble came from
     "not_finite_in",  # and the latest whose rate was not finite
+    "term",  # the register of the term that last made an attempt fail, or -1
+    "blamed_at",  # and the step at which it did
+    "noisy",  # the tolerance takes in the rounding of the rates
     "modes",  # blocks of modes that are up to date
     "active",  # and those that the current step uses
     "queued",
@@ -147,6 +151,7 @@ _NUMBERS = [
     "target",  # the next breakpoint
     "h",
     "planned_h",  # before it was cut to meet the target
+    "cut_h",  # the next attempt's length, if it is to end on a kink or a threshold; or 0
     "last_h",
     "last_natural_h",  # the step that would have met the tolerance exactly
     "failed_h",
@@ -154,6 +159,7 @@ _NUMBERS = [
     "window_time",
     "seed",  # the smallest initial value that is not zero
     "fastest",  # the largest diagonal entry of the Jacobian, in size
+    "distrust",  # by what factor Newton's updates may understate the error at some stage
     "jump_gain",
 ]
 CLOCK = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _NUMBERS])
@@ -182,6 +188,8 @@ class States(NamedTuple):
     error: Floats  # and its estimate on this step
     noise: Floats  # the part of it that no shorter step removes
     rounding: Floats  # the most that rounding changes the rate by
+    jitter: Floats  # the same, from all its operations, while the clock is noisy
+    floor: Floats  # the absolute error in which a state that is lost was lost
     drift: Floats  # and what that may have added up to
     stiffness: Floats
     settled: Floats
@@ -204,6 +212,9 @@ class Stages(NamedTuple):
     tables: Floats  # [kind, row]: see rule.ORDER_SERIES
     jacobian: Floats  # one number for each entry, as it counts in Newton's matrix
     partials: Floats  # the same, with delayed values counting in full
+    weakest: Floats  # and the least size of each entry at any stage
+    watched: Floats  # [watch]: the operand before the last update
+    limits: Floats  # [output]: scratch
     ranges: Floats  # [register]: its least and greatest value, where it is in doubt
     bounds: Floats  # [slot of the forcings]: see taylor_bounds
 
@@ -333,6 +344,9 @@ def new_work(program: Program, mixed: bool) -> Work:
             tables=_aligned(kinds, ORDER_ROWS, LANES),
             jacobian=np.zeros(len(program.jacobian)),
             partials=np.zeros(len(program.jacobian)),
+            weakest=np.zeros(len(program.jacobian)),
+            watched=_aligned(len(program.watches), LANES),
+            limits=_aligned(len(program.outputs), LANES),
             ranges=np.zeros((program.register_count, 2)),
             bounds=np.zeros((slots + SCRATCH_ROWS, COLUMNS)),
         ),

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,7 +21,8 @@ from fracepi.solver.arrays import (
     new_work,
 )
 from fracepi.solver.engine import SAMPLE_ONLY, run_engine
-from fracepi.solver.program import FIRST_STATE, SWITCH_TIME, Floats, Program
+from fracepi.solver.failures import failure, time_reached
+from fracepi.solver.program import FIRST_STATE, SWITCH_TIME, Floats, Program, Term
 from fracepi.solver.stopping import check_stop
 
 MOST_STORED_BYTES = 2 * 2**30
@@ -41,14 +41,17 @@ class CallbackFailed(Exception):
 class Solver:
     """Solves problems that share a program. Threads may share it; each gets its own scratch."""
 
-    def __init__(self, program: Program, names: Sequence[str]) -> None:
+    def __init__(
+        self, program: Program, names: Sequence[str], terms: Mapping[int, Term] | None = None
+    ) -> None:
+        """`terms` says how the operation in some registers was written."""
         self.program = program
-        self.names = names
+        self.names, self.terms = names, terms or {}
         self.rows = len(program.rates) + len(program.outputs) + len(program.integrands)
         self._spare: tuple[list[Work], list[Work]] = ([], [])
 
-    def __reduce__(self) -> tuple[type[Solver], tuple[Program, Sequence[str]]]:
-        return Solver, (self.program, self.names)
+    def __reduce__(self) -> tuple[type[Solver], tuple[object, ...]]:
+        return Solver, (self.program, self.names, self.terms)
 
     def _borrow(self, mixed: bool) -> Work:
         try:
@@ -92,7 +95,7 @@ class Solver:
                 registers[SWITCH_TIME], registers[FIRST_STATE:][: len(self.names)].T
             )
         if status != Status.DONE:
-            raise failure(problem, work, self.names)
+            raise failure(problem, request, work, self.names, self.terms)
         _, *counts, stored, noticed = (clock := work.clock.item())[:7]
         outcome = Outcome(
             Counters._make(counts),
@@ -116,13 +119,9 @@ class Solver:
         return request.values
 
 
-def _now(problem: Problem, work: Work) -> float:
-    return float(problem.start + work.clock["anchor"][0] + work.clock["offset"][0])
-
-
 def _enlarged(past: Past, problem: Problem, work: Work) -> Past:
     if 2 * sum(array.nbytes for array in past) > MOST_STORED_BYTES:
-        now = _now(problem, work)
+        now = time_reached(problem, work)
         raise SolveError(
             f"At t = {now:.6g} the solver's steps fill more than 2 GB. Pass dense=False, which "
             "keeps only the requested times, or shorten the span.",
@@ -132,46 +131,3 @@ def _enlarged(past: Past, problem: Problem, work: Work) -> Past:
     for new, old in zip(larger, past, strict=True):
         new[: len(old)] = old
     return larger
-
-
-def failure(problem: Problem, work: Work, names: Sequence[str]) -> SolveError:
-    """Say in words why the stepper stopped."""
-    clock, states, now = work.clock[0], work.states, _now(problem, work)
-    sizes = np.abs(states.left)
-    growth = sizes / np.maximum(np.abs(problem.initial), clock["seed"])
-    at_peak = sizes >= 0.5 * states.peak
-    exploded = (growth * at_peak).max() > 1e6 ** problem.order.min() or not math.isfinite(
-        sizes.sum()
-    )
-    exploded = exploded and (clock["status"] == Status.COLLAPSED or sizes.max() > 1e100)
-    culprit = clock["not_finite_in" if clock["status"] == Status.NOT_FINITE else "culprit"]
-    if exploded:
-        culprit = np.argmax(np.nan_to_num(growth, nan=np.inf))
-    culprit %= len(names)  # a sensitivity fails with its state
-    name, value = names[culprit], states.left[culprit]
-    place = f"t = {now:.7g}, where {name} = {value:.4g}"
-    if exploded:
-        text = (
-            f"The solution blows up: {name} grows without bound at {place}. "
-            "Check the signs in its equation, or end the run earlier."
-        )
-    elif clock["status"] == Status.NOT_FINITE:
-        text = (
-            f"The rate of {name} is not a finite number at {place}. Look for a division by zero, "
-            "or a root, power or logarithm of a negative number."
-        )
-    elif clock["status"] == Status.NO_JUMP:
-        text = (
-            f"The operator's jump has no solution at {place}: the rates are too fast for this "
-            "order. Raise the order, or use the Caputo operator."
-        )
-    elif clock["status"] == Status.STALLED:
-        text = (
-            f"The solver stalls at {place}: it would need over ten million steps. The model may "
-            "blow up there, flip to and fro on a step() of a state, or oscillate very fast."
-        )
-    else:
-        text = f"The solution cannot be continued past {place}: it has a singularity there."
-        if problem.instant.any():
-            text += " With this operator that happens when a growth rate reaches M/(1 - order)."
-    return SolveError(text, now, name)

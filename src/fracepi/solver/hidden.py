@@ -15,10 +15,10 @@ from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import largest, load, magnitude
 from fracepi.solver.past import locate, time_into
 from fracepi.solver.polynomials import polynomial_at
+from fracepi.solver.program import MIDDLE
 from fracepi.solver.taylor_bounds import DEGREE, FIRST, bound_curves, set_constant
 from fracepi.solver.tolerance import ROUNDING, working_rtol
 
-MIDDLE = 4  # the stage at whose states the effect of a doubtful value is judged
 # The polynomial through the stages misses g by at most M_8/64. If that is below 1% of the samples,
 # ordinary error control sees the rest: a pulse that fits between them has M_8 ≥ 1e8 of its height.
 RESOLVED = 0.64
@@ -99,7 +99,7 @@ def doubts_matter(run: Run) -> bool:
             clock.culprit = d
             return True
     if len(program.integrands):
-        propagate(program.output_code, ranges)
+        propagate(program.integrand_code, ranges)
     for k in range(len(program.integrands)):
         width = ranges[program.integrands[k], HIGH] - ranges[program.integrands[k], LOW]
         size = largest(magnitude(load(integrals.stages, k))) + integrals.gross[k] / clock.span

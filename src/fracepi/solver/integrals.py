@@ -18,7 +18,7 @@ def integrand_error(run: Run) -> float:
     """Evaluate the integrands at the stages, and return their error in units of the allowed."""
     integrals, clock, registers = run.work.integrals, run.work.clock[0], run.work.stages.registers
     load_states(run)
-    execute(run.program.output_code, registers)
+    execute(run.program.integrand_code, registers)
     worst = 0.0
     for k in range(len(run.program.integrands)):
         values = load(registers, run.program.integrands[k])

@@ -6,10 +6,11 @@ import math
 
 from fracepi.solver.arrays import Problem
 from fracepi.solver.jit import kernel
-from fracepi.solver.lanes import load, store
+from fracepi.solver.lanes import load, store, total
 from fracepi.solver.program import (
     FIRST_STATE,
     LANES,
+    OFF_CENTRE,
     SWITCH_TIME,
     TIME,
     Floats,
@@ -17,6 +18,8 @@ from fracepi.solver.program import (
     Op,
     Program,
 )
+
+NUDGE = 1e-60
 
 
 @kernel
@@ -42,6 +45,16 @@ def scalar_operation(op: int, a: float, b: float) -> float:
         return math.nan
     if op == Op.STEP:
         return 1.0 if a >= 0.0 else 0.0
+    if op == Op.SHARE:
+        return a / b if a != 0.0 else 0.0
+    if op == Op.ROOT:
+        return math.sqrt(max(a, 0.0))
+    if op == Op.POWER:
+        return math.pow(a if b == math.floor(b) else max(a, 0.0), b)
+    if op == Op.EXPM1:
+        return math.expm1(a)
+    if op == Op.LOG1P:
+        return math.log1p(a)
     if op == Op.POW:
         return math.pow(a, b)
     if op == Op.EXP:
@@ -83,6 +96,10 @@ def execute(code: Integers, registers: Floats) -> None:
         elif op == Op.NEG:
             store(registers, result, -1.0 * load(registers, a))
         else:
+            if op == Op.SHARE:
+                store(registers, result, load(registers, a) / load(registers, b))
+                if not math.isnan(total(load(registers, result))):
+                    continue
             for lane in range(LANES):
                 value = scalar_operation(op, registers[a, lane], registers[b, lane])
                 registers[result, lane] = value
@@ -135,3 +152,25 @@ def load_inputs(program: Program, inputs: Floats, registers: Floats) -> None:
     for i in range(len(program.constants)):
         store(registers, first + len(inputs) + i, program.constants[i])
     execute(program.setup, registers)
+
+
+@kernel
+def first_not_finite(code: Integers, registers: Floats, register: int) -> int:
+    """The register at which a result that is not finite, in some lane, first became so."""
+    for i in range(len(code) - 1, -1, -1):
+        if code[i, 1] == register:
+            a, b = code[i, 2], code[i, 3]
+            if not math.isfinite(total(load(registers, a))):
+                register = a
+            elif not math.isfinite(total(load(registers, b))):
+                register = b
+    return register
+
+
+@kernel
+def nudge_zeros(program: Program, registers: Floats) -> None:
+    """Give each state and delayed value that is zero a negligible size, no two the same."""
+    for register in range(FIRST_STATE, first_flag(program)):
+        for lane in range(LANES):
+            if registers[register, lane] == 0.0:
+                registers[register, lane] = NUDGE * (1.0 + (register * OFF_CENTRE) % 1.0)

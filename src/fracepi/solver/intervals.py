@@ -14,6 +14,7 @@ from fracepi.solver.program import Floats, Integers, Op
 
 Range = tuple[float, float]
 LOW, HIGH = 0, 1
+LAST_DIGIT = 1.2e-16  # the least share that is sure to change a number
 GAMMA_MINIMUM = (1.4616321449683623, 0.8856031944108887)  # where, and its value
 
 
@@ -84,6 +85,10 @@ def function_range(op: int, a: Range) -> Range:
         return -a[1], -a[0]
     if op == Op.EXP:
         return math.exp(a[0]), math.exp(a[1])
+    if op == Op.EXPM1:
+        return math.expm1(a[0]), math.expm1(a[1])
+    if op == Op.LOG1P:
+        return math.log1p(a[0]), math.log1p(a[1])
     if op == Op.LOG:
         return log_range(a)
     if op == Op.SIN:
@@ -114,9 +119,9 @@ def instruction_range(code: Integers, i: int, ranges: Floats) -> Range:
         found = a[0] + b[0], a[1] + b[1]
     elif op == Op.SUB:
         found = a[0] - b[1], a[1] - b[0]
-    elif op == Op.DIV:
+    elif op in (Op.DIV, Op.SHARE):
         found = product_range(a, reciprocal_range(b))
-    elif op == Op.POW:
+    elif op in (Op.POW, Op.POWER):
         if b[0] == b[1]:
             found = power_range(a, b[0])
         else:
@@ -154,3 +159,12 @@ def propagate(code: Integers, ranges: Floats) -> None:
         if ranges[a, LOW] < ranges[a, HIGH] or ranges[b, LOW] < ranges[b, HIGH]:
             low, high = instruction_range(code, i, ranges)
             widen(ranges, code[i, 1], low, high)
+
+
+@kernel
+def propagate_rounding(code: Integers, ranges: Floats) -> None:
+    """Widen the range of each result by what its operands' ranges and its own rounding allow."""
+    for i in range(len(code)):
+        low, high = instruction_range(code, i, ranges)
+        if math.isfinite(high - low) and code[i, 0] != Op.STEP:
+            widen(ranges, code[i, 1], low - LAST_DIGIT * abs(low), high + LAST_DIGIT * abs(high))

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from fracepi.solver.arrays import Run
+from fracepi.solver.edges import watches_settle
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, largest, load, magnitude, spread, store, total
 from fracepi.solver.linear import (
@@ -17,13 +18,15 @@ from fracepi.solver.linear import (
     solve_real,
 )
 from fracepi.solver.program import LANES, Floats
-from fracepi.solver.rates import evaluate_jacobian, evaluate_rates
+from fracepi.solver.rates import evaluate_jacobian, evaluate_rates, has_sharp_terms
 from fracepi.solver.rule import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
 from fracepi.solver.tolerance import measure_noise, set_scales
 
 MOST_ITERATIONS = 12
 CONVERGED = 0.01  # the error left in the stages, in units of the allowed error
 NEGLIGIBLE = 0.02  # below this norm of A J, plain iteration is as quick as Newton's
+EVEN = 10.0  # the most distrust at which all stages converge alike
+LARGE_UPDATE = 1e-3  # as a share of the states: after it, their allowed errors are out of date
 COMPLEX_ONE = np.array([[1.0] * 4 + [0.0] * 4])
 
 
@@ -49,6 +52,27 @@ def coupling(run: Run) -> float:
     for d in range(run.program.block):
         norm = max(norm, (run.problem.instant[d] + states.power[d]) * sums[d] / states.scale[d])
     return norm
+
+
+@kernel
+def unevenness(run: Run) -> float:
+    """How many times stiffer Newton's matrix is than the least stiff stage.
+
+    The matrix has the mean Jacobian. If one stage lies on a steep ramp, the updates of all the
+    others come out too small by this factor, and would pass for convergence.
+    """
+    states, entries, stages = run.work.states, run.program.jacobian, run.work.stages
+    worst, k = 1.0, 0
+    while k < len(entries):
+        d, mean, least = entries[k, 0], 0.0, 0.0
+        while k < len(entries) and entries[k, 0] == d:
+            size, scale = abs(stages.jacobian[k]), states.scale[entries[k, 1]]
+            mean += size * scale
+            least += (stages.weakest[k] if stages.weakest[k] < size else size) * scale
+            k += 1
+        reach = run.problem.instant[d] + states.power[d]
+        worst = max(worst, (states.scale[d] + reach * mean) / (states.scale[d] + reach * least))
+    return worst
 
 
 @kernel
@@ -95,6 +119,7 @@ def linearise(run: Run) -> None:
     measure_noise(run)
     set_scales(run)
     clock.direct = clock.offset > 0.0 and coupling(run) < NEGLIGIBLE
+    clock.distrust = unevenness(run) if has_sharp_terms(run) else 1.0
     if not clock.direct:
         clock.factorizations += 1
         if clock.mixed:
@@ -171,15 +196,15 @@ def solve_stages(run: Run) -> bool:
             linearise(run)
             fresh += 1
         newton_update(run)
-        if iteration < 2:
+        if iteration < 2 or previous * run.request.rtol > LARGE_UPDATE:
             set_scales(run)
-        norm = update_norm(run)
+        norm = update_norm(run) * clock.distrust
         rate = norm / previous
-        if norm < goal or (iteration and norm * rate < goal * (1.0 - rate)):
+        steady = iteration > 0 and clock.distrust < EVEN  # the next updates shrink at this rate
+        converged = norm < goal or (steady and norm * rate < goal * (1.0 - rate))
+        rounding = iteration > 1 and norm < 0.3 and (rate > 0.5 or iteration == MOST_ITERATIONS - 1)
+        if (converged or rounding) and (not len(run.program.watches) or watches_settle(run)):
             match_rates(run)
-            return True
-        if iteration > 1 and norm < 0.3 and (rate > 0.5 or iteration == MOST_ITERATIONS - 1):
-            match_rates(run)  # the updates are rounding error
             return True
         if norm == math.inf or (iteration > 3 and rate > 0.9):
             return False

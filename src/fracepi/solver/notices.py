@@ -25,6 +25,13 @@ def notice(run: Run, kind: int, index: int) -> None:
 
 
 @kernel
+def blame(run: Run, register: int) -> None:
+    """Record the term that has made an attempt fail, in case the solve cannot get past it."""
+    clock = run.work.clock[0]
+    clock.term, clock.blamed_at = register, clock.steps
+
+
+@kernel
 def note_negative(run: Run, d: int) -> None:
     """Record when state d, which the stored step takes below zero, crosses it."""
     clock, low, high = run.work.clock[0], 0.0, 1.0

@@ -5,8 +5,17 @@ On a step the solution is the polynomial of degree 8 through its left value and 
 
 from __future__ import annotations
 
+import math
+
 from fracepi.solver.arrays import UNDERFLOW, Past, Run
-from fracepi.solver.interpreter import execute, first_delayed, first_flag, load_signals
+from fracepi.solver.interpreter import (
+    NUDGE,
+    execute,
+    first_delayed,
+    first_flag,
+    load_signals,
+    nudge_zeros,
+)
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, load, store, total
 from fracepi.solver.polynomials import scaled_basis
@@ -122,6 +131,35 @@ def load_instant(run: Run, lane: int, column: int) -> None:
 
 
 @kernel
+def take_limits(run: Run, first: int, lanes: int) -> None:
+    """Mend the outputs just written that are 0/0 and have a limit, as S*I/(S + I) has. The limit
+    is the value with 0/0 as 0, if states that are almost zero give that too."""
+    program, registers, values = run.program, run.work.stages.registers, run.request.values
+    n, outputs, limits, undefined = (
+        len(program.rates),
+        program.outputs,
+        run.work.stages.limits,
+        False,
+    )
+    for k in range(len(outputs)):
+        for lane in range(lanes):
+            undefined |= math.isnan(values[n + k, first + lane])
+    if not undefined:
+        return
+    execute(program.integrand_code, registers)
+    for k in range(len(outputs)):
+        store(limits, k, load(registers, outputs[k]))
+    nudge_zeros(program, registers)
+    execute(program.output_code, registers)
+    for k in range(len(outputs)):
+        for lane in range(lanes):
+            limit = limits[k, lane]
+            near = abs(registers[outputs[k], lane] - limit) <= 1e-12 * abs(limit) + NUDGE**0.4
+            if near and math.isnan(values[n + k, first + lane]):
+                values[n + k, first + lane] = limit
+
+
+@kernel
 def write_outputs(run: Run, before: float) -> None:
     """Serve the requested times that lie less than `before` after the start."""
     program, clock, registers = run.program, run.work.clock[0], run.work.stages.registers
@@ -139,4 +177,6 @@ def write_outputs(run: Run, before: float) -> None:
             register = FIRST_STATE + row if row < n else program.outputs[row - n]
             for lane in range(lanes):
                 values[row, first + lane] = registers[register, lane]
+        if len(program.integrand_code):
+            take_limits(run, first, lanes)
         clock.written += lanes

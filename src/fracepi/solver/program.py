@@ -24,6 +24,7 @@ Integers = NDArray[np.int64]
 
 LANES = 8
 TIME, SWITCH_TIME, FIRST_STATE = 0, 1, 2
+MIDDLE = 4  # the lane of a stage in the middle of a step
 OFF_CENTRE = 0.381966  # a share of an interval that no round number falls on
 COLUMNS, SCRATCH_ROWS = 10, 3  # of the table in which taylor_bounds works on Curves
 
@@ -50,6 +51,23 @@ class Op(IntEnum):
     DIGAMMA = 16
     STEP = 17
     GATE = 18  # b where a is not 0, else 0, even if b is NaN
+    # The rest stand in for others in the solver's own code, at the edges of their domains.
+    SHARE = 19  # a/b, and 0 for 0/0
+    ROOT = 20  # sqrt(a), and 0 for a negative a
+    POWER = 21  # a^b, and 0^b for a negative a where that has no value
+    EXPM1 = 22  # exp(a) - 1
+    LOG1P = 23  # log(1 + a)
+
+
+class Watch(IntEnum):
+    """What must be checked of an operand that follows the solution."""
+
+    DIVISOR = 0  # it must not pass through zero, or close to it, unseen
+    SHARE = 1  # a divisor that may be zero together with what it divides
+    RADICAND = 2  # it must not be negative by more than its error
+    KINK = 3  # its sign chooses a branch, and must not change and change back unseen
+    RAMP = 4  # of exp or tanh: it must not rush through zero
+    PHASE = 5  # of sin or cos: it must not move far
 
 
 class Curves(NamedTuple):
@@ -91,3 +109,6 @@ class Program(NamedTuple):
     signal_count: int
     register_count: int
     forcings: Curves = Curves()  # what the rates and integrands use that is not linear in time
+    integrand_code: Integers = np.zeros((0, 4), np.int64)  # output_code, as lenient as the rates
+    watch_code: Integers = np.zeros((0, 4), np.int64)
+    watches: Integers = np.zeros((0, 4), np.int64)  # rows of Watch and registers: see Watched

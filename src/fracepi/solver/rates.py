@@ -10,10 +10,11 @@ from numba.core import types
 
 from fracepi.solver.arrays import Run, Status
 from fracepi.solver.delays import load_delayed
-from fracepi.solver.interpreter import execute, load_signals
+from fracepi.solver.interpreter import execute, first_not_finite, load_signals
 from fracepi.solver.jit import kernel, native
-from fracepi.solver.lanes import Lanes, load, store, total
-from fracepi.solver.program import FIRST_STATE, LANES, OFF_CENTRE, SWITCH_TIME, TIME, Floats
+from fracepi.solver.lanes import Lanes, load, magnitude, smallest, store, total
+from fracepi.solver.notices import blame
+from fracepi.solver.program import FIRST_STATE, LANES, MIDDLE, OFF_CENTRE, SWITCH_TIME, TIME, Floats
 from fracepi.solver.rule import WEIGHTS
 
 
@@ -96,6 +97,7 @@ def evaluate_rates(run: Run) -> bool:
         store(rates, d, rate)
         if not math.isfinite(total(rate)):
             clock.not_finite_in = d
+            blame(run, first_not_finite(run.program.rate_code, registers, where[d]))
             return False
     for d in range(len(where) if run.request.biased else 0):
         store(rates, d, load(rates, d) + run.work.states.rounding[d])
@@ -106,7 +108,7 @@ def evaluate_rates(run: Run) -> bool:
 def difference_jacobian(run: Run) -> None:
     """Forward differences at a middle stage, eight columns for each call."""
     stages, n = run.work.stages, len(run.program.rates)
-    registers, middle = stages.registers, 4
+    registers, middle = stages.registers, MIDDLE
     times = load(registers, SWITCH_TIME)
     store(registers, SWITCH_TIME, registers[SWITCH_TIME, middle])
     for first in range(0, n, LANES):
@@ -131,10 +133,16 @@ def difference_jacobian(run: Run) -> None:
 
 
 @kernel
+def has_sharp_terms(run: Run) -> bool:
+    """Whether the rates can change much faster than the states and the time do."""
+    return len(run.program.watches) + len(run.program.forcings.results) > 0
+
+
+@kernel
 def evaluate_jacobian(run: Run) -> None:
     """The mean of ∂f/∂y over the step, just after `evaluate_rates`.
 
-    An entry that is not finite, as for sqrt(y) at 0, counts as 0: the Jacobian only steers Newton.
+    A value that is not finite, as for sqrt(y) at 0, counts as 0: the Jacobian only steers Newton.
     """
     if run.problem.callback:
         difference_jacobian(run)
@@ -142,7 +150,15 @@ def evaluate_jacobian(run: Run) -> None:
     entries, registers = run.program.jacobian, run.work.stages.registers
     jacobian, share = run.work.stages.jacobian, run.work.delays.share
     execute(run.program.jacobian_code, registers)
+    uneven = has_sharp_terms(run)
     for k in range(len(entries)):
         slope = total(load(WEIGHTS, 0) * load(registers, entries[k, 2]))
-        slope = run.work.stages.partials[k] = slope if math.isfinite(slope) else 0.0
+        if not math.isfinite(slope):
+            slope = 0.0
+            for i in range(LANES):
+                if math.isfinite(registers[entries[k, 2], i]):
+                    slope += WEIGHTS[0, i] * registers[entries[k, 2], i]
+        if uneven:
+            run.work.stages.weakest[k] = smallest(magnitude(load(registers, entries[k, 2])))
+        run.work.stages.partials[k] = slope
         jacobian[k] = slope * share[entries[k, 3]] if entries[k, 3] >= 0 else slope

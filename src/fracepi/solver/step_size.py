@@ -45,6 +45,9 @@ def fit_step(run: Run) -> bool:
         return bool(
             clock.steps + 1 == len(mesh) or mesh[clock.steps + 1, 0] != mesh[clock.steps, 0]
         )
+    if clock.cut_h:
+        clock.h, clock.cut_h = clock.cut_h, 0.0
+        return False
     h = min(clock.planned_h, run.problem.max_step)
     remaining = ((clock.target - clock.anchor) - clock.offset) - clock.residue
     arrives = remaining <= 1.05 * h and remaining <= run.problem.max_step * (1.0 + 1e-9)

@@ -7,10 +7,12 @@ import math
 from fracepi.solver.arrays import SHORTEST_STEP, UNRESOLVED, Run, Status
 from fracepi.solver.breakpoints import echo, move_anchor
 from fracepi.solver.delays import look_back
+from fracepi.solver.edges import crosses_an_edge, first_kink, notice_empty_shares
 from fracepi.solver.hidden import hides_a_pulse
 from fracepi.solver.integrals import integrand_error, keep_integrals
 from fracepi.solver.interpreter import first_signal, load_inputs
 from fracepi.solver.jit import kernel
+from fracepi.solver.jitter import measure_jitter, review_jitter
 from fracepi.solver.jump import jump_gain, settle, stand_at_anchor
 from fracepi.solver.lanes import largest, load, magnitude, spread, store
 from fracepi.solver.memory import history_term, remember_step, set_weights
@@ -18,7 +20,7 @@ from fracepi.solver.newton import solve_stages
 from fracepi.solver.notices import notice_rounding, take_notice
 from fracepi.solver.past import forget_steps, keep_step, write_outputs
 from fracepi.solver.program import LANES
-from fracepi.solver.rates import evaluate_rates, load_times
+from fracepi.solver.rates import evaluate_rates, has_sharp_terms, load_times
 from fracepi.solver.rule import NODES, ORDER_ROWS, ORDER_SERIES
 from fracepi.solver.step_size import (
     first_step,
@@ -30,6 +32,7 @@ from fracepi.solver.step_size import (
 from fracepi.solver.tolerance import misjudged, step_error
 from fracepi.solver.troughs import keep_sign, set_depths, unborn_outgrow_step, update_depths
 
+FELT = 1e-3  # a kink that leaves the error estimate below this does not matter
 WINDOW = 4096  # attempts between two checks of progress
 LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
 
@@ -92,8 +95,8 @@ def begin(run: Run) -> None:
     clock.status, clock.span = Status.RUNNING, problem.end - problem.start
     clock.steps = clock.stored = clock.written = clock.modes = clock.queued = 0
     clock.next_switch = clock.tries = clock.window = clock.noticed = clock.swings = 0
-    clock.target = clock.window_time = clock.last_natural_h = 0.0
-    clock.seed = math.inf
+    clock.target = clock.cut_h = clock.window_time = clock.last_natural_h = 0.0
+    clock.seed, clock.term, clock.noisy = math.inf, -1, False
     load_inputs(run.program, problem.inputs, stages.registers)
     prepare_orders(run)
     move_anchor(run)
@@ -154,7 +157,7 @@ def attempt_step(run: Run) -> float:
         error = max(error, integrand_error(run))
     if len(run.request.mesh):
         return 0.0
-    if error <= 1.0 and (unborn_outgrow_step(run) or hides_a_pulse(run)):
+    if error <= 1.0 and (crosses_an_edge(run) or unborn_outgrow_step(run) or hides_a_pulse(run)):
         return math.inf
     return error if error < math.inf else math.inf
 
@@ -177,6 +180,10 @@ def accept_step(run: Run) -> None:
         gap = clock.h * (1.0 - NODES[0, last - 1])
         states.slope[d] = (values[d, last] - values[d, last - 1]) / gap
     update_depths(run)
+    if clock.noisy:
+        review_jitter(run)
+    if len(run.program.watches):
+        notice_empty_shares(run)
     step = clock.h + clock.residue
     offset = clock.offset + step
     taken = offset - clock.offset
@@ -205,10 +212,18 @@ def take_step(run: Run) -> None:
     clock = run.work.clock[0]
     arrives = fit_step(run)
     error = attempt_step(run)
+    unexplained = error > 1.0 and not (clock.noisy or clock.not_finite) and has_sharp_terms(run)
+    if unexplained and not len(run.request.mesh) and measure_jitter(run):
+        clock.noisy = True
+        return
     shortest = clock.h <= 1.01 * SHORTEST_STEP * clock.span
     if clock.status != Status.RUNNING:
         return
-    if error <= 1.0 or (shortest and error < math.inf and clock.offset < UNRESOLVED * clock.span):
+    share = first_kink(run) if FELT < error < math.inf and not shortest else 1.0
+    if share < 1.0:
+        clock.cut_h = share * clock.h
+        clock.rejected += 1
+    elif error <= 1.0 or (shortest and error < math.inf and clock.offset < UNRESOLVED * clock.span):
         sharp = clock.level < 6 and clock.level * lowest_order(run) < 2.0
         felt = clock.offset == 0.0 and clock.level > 0 and (sharp or clock.tries or error > 0.3)
         plan_after_success(run, error)

@@ -36,6 +36,8 @@ def measure_noise(run: Run) -> None:
         states.rounding[d] = EPSILON * noise[d]
         remembered = states.peak[d] if problem.order[d] < 1.0 else 0.0
         fresh = ROUNDING * reach * noise[d] + MEMORY_ERROR * (1.0 - problem.order[d]) * remembered
+        if run.work.clock[0].noisy:
+            fresh += (problem.instant[d] + states.power[d]) * states.jitter[d]
         noise[d] = fresh / (1.0 + reach * stiffness[d]) + ROUNDING * remembered
     run.work.clock[0].fastest = fastest
 
@@ -43,8 +45,8 @@ def measure_noise(run: Run) -> None:
 @kernel
 def absolute_floor(run: Run, d: int) -> float:
     """The error that state d may have however small it is."""
-    remembered = run.work.states.noise[d] if run.problem.order[d] < 1.0 else 0.0
-    return float(max(run.request.atol[d], TINY) + remembered)
+    absolute = run.problem.order[d] < 1.0 or run.work.clock[0].noisy
+    return float(max(run.request.atol[d], TINY) + (run.work.states.noise[d] if absolute else 0.0))
 
 
 @kernel

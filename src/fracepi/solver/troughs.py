@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 
 from fracepi.solver.arrays import TINY, UNDERFLOW, Depth, Notice, Run
+from fracepi.solver.interpreter import execute
 from fracepi.solver.jit import kernel
 from fracepi.solver.linear import set_identity
 from fracepi.solver.notices import notice
-from fracepi.solver.program import LANES
+from fracepi.solver.program import FIRST_STATE, LANES
+from fracepi.solver.rates import load_states
 from fracepi.solver.tolerance import UNBORN, absolute_floor
 
 DIM = 1e5  # a state below so many times its absolute floor has lost its relative tolerance
@@ -70,16 +72,27 @@ def set_depths(run: Run) -> None:
 
 
 @kernel
+def rests_at_zero(run: Run, d: int) -> bool:
+    """Whether nothing would take state d below zero, if it were zero at the end of the step."""
+    stages, last = run.work.stages, LANES - 1
+    if stages.rates[d, last] >= 0.0 or run.problem.callback:
+        return bool(stages.rates[d, last] >= 0.0)
+    load_states(run)
+    stages.registers[FIRST_STATE + d, last] = 0.0
+    execute(run.program.rate_code, stages.registers)
+    return bool(stages.registers[run.program.rates[d], last] >= 0.0)
+
+
+@kernel
 def keep_sign(run: Run) -> None:
-    """End the step at zero for a state that underflows, or that only its error takes below zero:
-    it is less than that error, and nothing pushes it further down."""
-    states, stages, last = run.work.states, run.work.stages, LANES - 1
+    """End the step at zero for a state that underflows, or that only its error takes below zero."""
+    states, values, last = run.work.states, run.work.stages.values, LANES - 1
     for d in range(len(states.left)):
-        y = stages.values[d, last]
+        y = values[d, last]
         if y < UNDERFLOW:
-            noise = d < run.program.block and -y <= states.scale[d] and stages.rates[d, last] >= 0.0
-            if y > -UNDERFLOW or (noise and states.left[d] >= 0.0):
-                stages.values[d, last] = 0.0
+            slight = d < run.program.block and -y <= states.scale[d] and states.left[d] >= 0.0
+            if y > -UNDERFLOW or (slight and rests_at_zero(run, d)):
+                values[d, last] = 0.0
 
 
 @kernel
@@ -88,18 +101,19 @@ def update_depths(run: Run) -> None:
     clock, states, lost = run.work.clock[0], run.work.states, False
     for d in range(len(states.left)):
         size, depth = abs(states.left[d]), states.depth[d]
-        floor = absolute_floor(run, d)
-        if size > DIM * floor:
+        floor, falling = absolute_floor(run, d), states.left[d] * states.slope[d] <= 0.0
+        if depth == Depth.LOST and size <= states.floor[d]:
+            lost = True
+        elif size > DIM * floor:
             if depth >= Depth.DIM and d < run.program.block:
                 notice(run, Notice.TROUGH.value, d)
             if depth != Depth.UNBORN or size > UNBORN * clock.seed:
                 states.depth[d] = Depth.FOLLOWED
         elif depth == Depth.FOLLOWED and size == 0.0:
             states.depth[d] = Depth.UNBORN  # it has run out, and not faded
-        elif depth != Depth.UNBORN and states.peak[d] > DIM * floor:
-            gone = size <= floor or size < DIM * TINY
-            states.depth[d] = Depth.LOST if gone else Depth.DIM
-            lost |= gone
+        elif depth != Depth.UNBORN and states.peak[d] > DIM * floor and falling:
+            states.floor[d] = max(floor, DIM * TINY)
+            states.depth[d] = Depth.LOST if size <= states.floor[d] else Depth.DIM
     if lost and not clock.noticed >> Notice.REGROWTH.value & 1:
         growing = outgrowing(run, Depth.LOST.value, clock.span)
         if growing >= 0:

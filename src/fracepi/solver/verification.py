@@ -140,6 +140,12 @@ def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[s
             f"{name} has fallen below {floor}, and could grow again from about t = {time:.6g}. "
             f"The run may miss its return, or mistime it. {cure}"
         )
+    if noticed is not None and noticed.has(Notice.NO_LIMIT):
+        time, register = noticed.places[Notice.NO_LIMIT]
+        found.append(
+            f"{solver.terms.get(int(register), 'A share')} is 0/0 from t = {time:.6g}. It is taken "
+            "as 0, and the result depends on that. To choose, add a small number to the divisor."
+        )
     return found
 
 

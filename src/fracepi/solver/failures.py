@@ -1,0 +1,94 @@
+"""Saying in words why the stepper stopped: where, at which term, and what would cure it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fracepi.errors import SolveError
+from fracepi.solver.arrays import Problem, Request, Status, Work
+from fracepi.solver.program import Op, Term
+
+RECENT_STEPS = 50  # a term that failed an attempt longer ago is not the cause
+_NEGATIVE = "If it should stop at 0, write max(0, ...) inside it."
+_NO_VALUE = {
+    Op.DIV: "divides by zero there. If a group can be empty, divide by max(..., 1e-9).",
+    Op.LOG: "takes the logarithm of 0 or less there. Keep its argument above 0.",
+    Op.SQRT: f"takes the root of a negative number there. {_NEGATIVE}",
+    Op.POW: f"takes a power that a negative number, or 0, does not have. {_NEGATIVE}",
+}
+_STEEP = "changes faster than the solver can follow there. Make it less steep, or write step(...)."
+_EDGE = {
+    Op.DIV: (
+        "has a divisor that reaches zero there, or comes closer than the solver can follow. If it "
+        "is to stop a flow out of an empty state S, write step(S) in its place."
+    ),
+    Op.EXP: _STEEP,
+    Op.TANH: _STEEP,
+}
+
+
+def time_reached(problem: Problem, work: Work) -> float:
+    return float(problem.start + work.clock["anchor"][0] + work.clock["offset"][0])
+
+
+def _exploded(problem: Problem, work: Work) -> int | None:
+    """The state that grows without bound, if one does."""
+    clock, states, n = work.clock[0], work.states, len(problem.initial)
+    sizes = np.abs(states.left[:n])
+    growth = sizes / np.maximum(np.abs(problem.initial), clock["seed"])
+    # One that was merely large would not double in so small a share of the time.
+    runaway = np.abs(states.slope[:n]) * 1e-6 * clock["offset"] > sizes
+    runaway &= (sizes >= 0.5 * states.peak[:n]) & (growth > 1e6 ** problem.order.min())
+    if (runaway.any() and clock["status"] == Status.COLLAPSED) or not sizes.max() <= 1e100:
+        return int(np.argmax(np.nan_to_num(growth, nan=np.inf)))
+    return None
+
+
+def _cause(
+    status: int, place: str, name: str, term: Term | None, problem: Problem, most_steps: int
+) -> str:
+    if status == Status.NO_JUMP:
+        return (
+            f"The operator's jump has no solution at {place}: the rates are too fast for this "
+            "order. Raise the order, or use the Caputo operator."
+        )
+    if status == Status.NOT_FINITE or (term and term.op in (Op.SQRT, Op.POW)):
+        cure = "Look for a division by zero, or a root, power or logarithm of a negative number."
+        if term:
+            fault = _NO_VALUE.get(Op(term.op), "is too large there, or has no value.")
+            cure = f"The term {term} {fault}"
+        return f"The rate of {name} is not a finite number at {place}. {cure}"
+    if term and term.op in _EDGE:
+        return f"The solver cannot go past {place}. The term {term} {_EDGE[Op(term.op)]}"
+    if status == Status.STALLED:
+        return (
+            f"The solver stalls at {place}: it would need over {most_steps:,} steps. That happens "
+            "near a blow-up, or if the solution oscillates very fast. Raise rtol, or end the run "
+            "earlier."
+        )
+    text = f"The solver cannot go past {place}: no step is short enough, as at a singularity."
+    if problem.instant.any():
+        text += " With this operator that happens when a growth rate reaches M/(1 - order)."
+    return text
+
+
+def failure(
+    problem: Problem, request: Request, work: Work, names: Sequence[str], terms: Mapping[int, Term]
+) -> SolveError:
+    clock, now, exploded = work.clock[0], time_reached(problem, work), _exploded(problem, work)
+    culprit = clock["not_finite_in" if clock["status"] == Status.NOT_FINITE else "culprit"]
+    culprit = (culprit if exploded is None else exploded) % len(names)  # a sensitivity has a state
+    name = names[culprit]
+    place = f"t = {now:.7g}, where {name} = {work.states.left[culprit]:.4g}"
+    if exploded is not None:
+        text = (
+            f"The solution blows up: {name} grows without bound at {place}. "
+            "Check the signs in its equation, or end the run earlier."
+        )
+        return SolveError(text, now, name)
+    recent = clock["steps"] - clock["blamed_at"] < RECENT_STEPS
+    term = terms.get(int(clock["term"])) if recent else None
+    text = _cause(clock["status"], place, name, term, problem, request.most_steps)
+    return SolveError(text, now, name)

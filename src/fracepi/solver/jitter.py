@@ -1,0 +1,47 @@
+"""Rates whose own rounding is more than the tolerance, as the tail of tanh(a) - tanh(b) is.
+
+No step is short enough to follow such noise. It is measured only once a step has failed, and the
+tolerance takes it in only for as long as the steps would fail without that.
+"""
+
+from __future__ import annotations
+
+from fracepi.solver.arrays import Run
+from fracepi.solver.intervals import (
+    HIGH,
+    LAST_DIGIT,
+    LOW,
+    narrow_to_lane,
+    propagate_rounding,
+    widen,
+)
+from fracepi.solver.jit import kernel
+from fracepi.solver.program import MIDDLE, TIME
+
+
+@kernel
+def measure_jitter(run: Run) -> bool:
+    """Bound the rounding of each rate as last evaluated. True if it is near the allowed error."""
+    states, stages, rates = run.work.states, run.work.stages, run.program.rates
+    narrow_to_lane(stages.ranges, stages.registers, MIDDLE)
+    t = stages.registers[TIME, MIDDLE]
+    widen(stages.ranges, TIME, t - LAST_DIGIT * abs(t), t + LAST_DIGIT * abs(t))
+    propagate_rounding(run.program.rate_code, stages.ranges)
+    felt = False
+    for d in range(len(rates)):
+        width = stages.ranges[rates[d], HIGH] - stages.ranges[rates[d], LOW]
+        states.jitter[d] = width if width > 0.0 else 0.0
+        reach = run.problem.instant[d] + states.power[d]
+        felt |= reach * width > states.scale[d] * (1.0 + reach * states.stiffness[d])
+    return felt
+
+
+@kernel
+def review_jitter(run: Run) -> None:
+    """After a noisy step: go back to the plain tolerance if the step would have met that."""
+    states, needed = run.work.states, False
+    for d in range(len(states.left)):
+        needed |= states.error[d] > 0.25 * (states.scale[d] - states.noise[d])
+    run.work.clock[0].noisy = needed
+    if needed:
+        measure_jitter(run)

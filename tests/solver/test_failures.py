@@ -37,11 +37,6 @@ def test_overflow_is_a_blow_up():
         fracepi.simulate(make({"y": "y"}, {"y": 1}, order=0.9), until=1000)
 
 
-def test_chatter_on_a_threshold_ends():
-    with pytest.raises(fracepi.SolveError, match=r"t = 1\b"):
-        fracepi.simulate(make({"y": "1 - 2*step(y - 2)"}, {"y": 1}), until=10, rtol=1e-9)
-
-
 def test_a_failure_leaves_the_solver_usable():
     model = make({"y": "k*y^2"}, {"y": 1}, parameters={"k": 1})
     with pytest.raises(fracepi.SolveError):

@@ -31,6 +31,7 @@ class Equations(NamedTuple):
     outputs: list[int]
     jacobian: list[tuple[int, int, int, int]]  # rows of (equation, variable, node, lag or -1)
     block: int
+    thrown: int  # the last so many rates are the arguments of switches
     observed: int
     for_adjoint: bool  # the outputs are computed with the rates
 
@@ -82,6 +83,7 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     lenient = lenient_operations(graph, rates + outputs)
     watches = find_watches(graph, rates[: equations.block] + outputs[: equations.observed])
     watched = [node for watch in watches for node in (watch.operand, watch.second)]
+    watched += rates[n - equations.thrown :]
     registers = _Registers(graph, layout, roots + watched)
     of = registers.of
     for_rates = graph.needed(rates + outputs * equations.for_adjoint + watched)
@@ -107,6 +109,7 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
         lag_count=len(lags),
         signal_count=len(layout.signals),
         register_count=registers.count,
+        thrown=equations.thrown,
         forcings=registers.curves(find_forcings(graph, stepped)),
         integrand_code=registers.code(
             for_outputs if equations.observed or has_limits else [], lenient

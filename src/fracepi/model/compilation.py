@@ -13,6 +13,7 @@ from fracepi.model.assembly import Assembled, Equations, Layout, assemble
 from fracepi.model.derivatives import gradients, tangents
 from fracepi.model.graph import ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.switches import Switches
+from fracepi.model.thrown import ThrownSwitches
 from fracepi.solver.arrays import Problem
 from fracepi.solver.operators import coefficients
 from fracepi.solver.program import Op
@@ -50,10 +51,15 @@ class Compiled:
         self.flags = [graph.leaf(Leaf.IN_HISTORY, None, lag) for lag in self.lags]
         self.signals = [graph.leaf(Leaf.SIGNAL, name) for name in system.signals]
         self.switch_time = graph.leaf(Leaf.SWITCH_TIME)
-        roots = graph.substitute(roots, {i: self._with_history(i) for i in self.delayed})
         n = len(system.states)
         stepped = len(roots) if integrate else n  # these are evaluated on every step
-        self.switches = Switches(graph, roots[:stepped])
+        self.thrown = ThrownSwitches(graph, roots[:stepped], n, self._history)
+        assert not (directions and self.thrown.states), "sensitivities do not jump at a switch"
+        latched = self.thrown.latch(roots) if self.thrown.states else []
+        histories = {i: self._with_history(i) for i in self.delayed}
+        roots, latched = (graph.substitute(each, histories) for each in (roots, latched))
+        self.switches = Switches(graph, roots[:stepped] + latched[:stepped] + latched[len(roots) :])
+        self._latched = self._with_switch_time(latched)
         self.lag_values = Evaluator(graph, self.lags)
         self.rates, self.outputs, self.observed = roots[:n], roots[n:], len(outputs) * integrate
         self.states, self.slots, self.inputs = (
@@ -79,14 +85,18 @@ class Compiled:
             seeds[graph.leaf(Leaf.INPUT, name)] = graph.leaf(Leaf.INPUT, self.inputs[-1])
         return seeds
 
-    def _with_history(self, delayed: int) -> int:
-        """The history at t - lag while that is before the start, and the solution afterwards."""
+    def _history(self, delayed: int) -> int:
+        """A delayed value while t - lag is before the start."""
         graph, (_, index, lag) = self.graph, self.graph.nodes[delayed]
         state = self.system.states[index]
-        history = graph.leaf(Leaf.INPUT, state)
-        if state in self.system.history:
-            earlier = {graph.time: graph.apply(Op.SUB, graph.time, lag)}
-            history = graph.substitute([self.system.history[state].node], earlier)[0]
+        if state not in self.system.history:
+            return graph.leaf(Leaf.INPUT, state)
+        earlier = {graph.time: graph.apply(Op.SUB, graph.time, lag)}
+        return graph.substitute([self.system.history[state].node], earlier)[0]
+
+    def _with_history(self, delayed: int) -> int:
+        """The history at t - lag while that is before the start, and the solution afterwards."""
+        graph, lag, history = self.graph, self.graph.nodes[delayed].b, self._history(delayed)
         flag = graph.leaf(Leaf.IN_HISTORY, None, lag)
         after = graph.apply(Op.MUL, graph.apply(Op.SUB, graph.one, flag), delayed)
         return graph.apply(Op.ADD, graph.apply(Op.GATE, flag, history), after)
@@ -101,12 +111,10 @@ class Compiled:
         inside = graph.substitute(steps, {graph.time: self.switch_time})
         return graph.substitute(roots, dict(zip(steps, inside, strict=True)))
 
-    def _jacobian(self) -> list[tuple[int, int, int, int]]:
+    def _jacobian(self, rates: list[int], variables: list[int]) -> list[tuple[int, int, int, int]]:
         """Rows of (equation, state, node, lag or -1)."""
         graph, rows = self.graph, []
-        slopes = gradients(
-            graph, self.rates[: len(self.system.states)], [*self.system.state_nodes, *self.delayed]
-        )
+        slopes = gradients(graph, rates, variables)
         for row, gradient in enumerate(slopes):
             for variable, node in gradient.items():
                 _, state, lag = graph.nodes[variable]
@@ -127,12 +135,24 @@ class Compiled:
     def assembled(self, for_adjoint: bool = False) -> Assembled:
         """The Program. For an adjoint, the outputs are computed with the rates, and the Jacobian is
         that of both by everything that varies."""
-        graph, jacobian = self.graph, self._every_slope() if for_adjoint else self._jacobian()
-        inputs = [graph.leaf(Leaf.INPUT, name) for name in self.inputs]
-        times = [graph.time, self.switch_time]
-        layout = Layout(times, self.states, self.slots, self.flags, self.signals, inputs)
-        block = len(self.system.states)
-        equations = Equations(self.rates, self.outputs, jacobian, block, self.observed, for_adjoint)
+        graph, n, thrown = self.graph, len(self.system.states), self.thrown
+        rates, outputs, block = self.rates, self.outputs, n + len(thrown.states)
+        if thrown.states:
+            last = n + len(outputs)
+            rates, outputs = self._latched[:n] + self._latched[last:], self._latched[n:last]
+        variables = [*self.system.state_nodes, *thrown.states, *self.delayed, *thrown.delayed]
+        jacobian = self._every_slope() if for_adjoint else self._jacobian(rates[:block], variables)
+        layout = Layout(
+            times=[graph.time, self.switch_time],
+            states=self.states + thrown.states,
+            delayed=self.slots + thrown.delayed,
+            flags=self.flags,
+            signals=self.signals,
+            inputs=[graph.leaf(Leaf.INPUT, name) for name in self.inputs],
+        )
+        equations = Equations(
+            rates, outputs, jacobian, block, len(thrown.states), self.observed, for_adjoint
+        )
         return assemble(graph, layout, equations, self.lags)
 
     @cached_property

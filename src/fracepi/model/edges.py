@@ -80,7 +80,7 @@ def find_watches(graph: Graph, roots: list[int]) -> list[Watched]:
         watches = []
         if op in _SWEPT:
             watches.append(Watched(_SWEPT[Op(op)], a, a, i))
-        elif op in (Op.ABS, Op.MIN, Op.MAX, Op.STEP):
+        elif op in (Op.ABS, Op.MIN, Op.MAX):
             argument = branch_argument(graph, i)
             watches.append(Watched(Watch.KINK, argument, argument, i))
         elif i in lenient:

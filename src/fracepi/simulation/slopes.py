@@ -15,7 +15,7 @@ import numpy as np
 from fracepi.errors import InputError
 from fracepi.model.compilation import rate_name
 from fracepi.model.derivatives import gradients
-from fracepi.model.graph import ON_STATE, Evaluator, Leaf
+from fracepi.model.graph import Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
 from fracepi.simulation.batch import Window
@@ -65,7 +65,7 @@ class Differentiator:
         needed = graph.needed([*self.plain.rates, *(self.plain.outputs if integrate else ())])
         steps = [i for i in needed if graph.nodes[i].op == Op.STEP]
         # A switch that a state throws moves with every value, and with it the steps must.
-        self.thrown = any(graph.depends[i] & ON_STATE for i in steps)
+        self.thrown = bool(self.plain.thrown.states)
         scheme = (
             [f.node for f in (*system.orders, *system.normalizations)] + self.plain.lags + steps
         )

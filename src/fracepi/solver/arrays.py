@@ -105,7 +105,8 @@ class Notice(IntEnum):
     SWINGS = 3  # the solution keeps oscillating, so errors may be amplified
     ROUNDING = 4  # rounding in the rates may add up to more than the tolerance
     NO_LIMIT = 5  # 0/0 was taken as 0 where that matters
-    DOUBT = 6  # after any second solves, the run has a warning
+    ON_THRESHOLD = 6  # a switch kept one side while another slid along the same threshold
+    DOUBT = 7  # after any second solves, the run has a warning
 
 
 def mask_of(*kinds: Notice) -> int:
@@ -126,6 +127,8 @@ _COUNTS = [
     "not_finite_in",  # and the latest whose rate was not finite
     "term",  # the register of the term that last made an attempt fail, or -1
     "blamed_at",  # and the step at which it did
+    "sliding",  # switches that slide
+    "turns",  # of switches, since the last step
     "noisy",  # the tolerance takes in the rounding of the rates
     "modes",  # blocks of modes that are up to date
     "active",  # and those that the current step uses
@@ -250,6 +253,17 @@ class Integrals(NamedTuple):
     peaks: Floats  # rows of (its largest value, when)
 
 
+class Thrown(NamedTuple):
+    """For each state, of which only the switches count."""
+
+    sliding: Integers
+    away: Integers  # its argument has left the threshold since it last turned
+    holder: Integers  # of an ordinary state: the switch whose sliding has held it, or -1
+    band: Floats  # the error of its argument
+    width: Floats  # of the ramp that stands in for it, or 0
+    idle: Floats  # for how long the argument has stayed within that, held by another switch
+
+
 class Linear(NamedTuple):
     """Newton's matrix: four complex ones for one order, or one large real one."""
 
@@ -270,6 +284,7 @@ class Work(NamedTuple):
     delays: Delays
     linear: Linear
     integrals: Integrals
+    thrown: Thrown
     notices: Floats  # the places of Noticed
 
 
@@ -379,6 +394,7 @@ def new_work(program: Program, mixed: bool) -> Work:
             np.zeros(integrands),
             np.zeros((integrands, 2)),
         ),
+        Thrown._make([*np.zeros((3, n), np.int64), *np.zeros((3, n))]),
         np.zeros((len(Notice), 2)),
     )
 

@@ -12,7 +12,7 @@ from fracepi.solver.stepper import advance
 
 @kernel
 def copy_row(source: Floats, row: int, target: Floats) -> None:
-    for k in range(len(target)):
+    for k in range(source.shape[1]):
         target[k] = source[row, k]
 
 

@@ -47,7 +47,8 @@ class Solver:
         """`terms` says how the operation in some registers was written."""
         self.program = program
         self.names, self.terms = names, terms or {}
-        self.rows = len(program.rates) + len(program.outputs) + len(program.integrands)
+        self.shown = len(program.rates) - program.thrown
+        self.rows = self.shown + len(program.outputs) + len(program.integrands)
         self._spare: tuple[list[Work], list[Work]] = ([], [])
 
     def __reduce__(self) -> tuple[type[Solver], tuple[object, ...]]:
@@ -63,6 +64,8 @@ class Solver:
         self, problem: Problem, request: Request, work: Work, batch: Batch
     ) -> tuple[int, Past]:
         program = self.program
+        if program.thrown:
+            problem, request = _with_switches(problem, request, program.thrown)
         past = new_past(64, len(program.rates) + len(program.integrands))
         # Python handles Ctrl-C between calls, so each is kept to a small part of a second.
         size = program.block * (8 if len(work.stages.tables) > 1 else 1)
@@ -99,8 +102,8 @@ class Solver:
         _, *counts, stored, noticed = (clock := work.clock.item())[:7]
         outcome = Outcome(
             Counters._make(counts),
-            work.states.first.copy(),
-            work.states.negative_at.copy(),
+            work.states.first[: self.shown].copy(),
+            work.states.negative_at[: self.shown].copy(),
             clock[-1],
             Past(past.places[:stored], *past[1:]) if request.dense else None,
             work.integrals.peaks.copy() if self.program.observed else None,
@@ -117,6 +120,18 @@ class Solver:
         run_engine(self.program, problem, request, work, past, _NO_BATCH, SAMPLE_ONLY)
         self._spare[False].append(work)
         return request.values
+
+
+def _with_switches(problem: Problem, request: Request, count: int) -> tuple[Problem, Request]:
+    """With entries for the switches, which are states that no integral moves."""
+    zeros = np.zeros(count)
+    problem = problem._replace(
+        initial=np.append(problem.initial, zeros),
+        order=np.append(problem.order, zeros + 1.0),
+        instant=np.append(problem.instant, zeros),
+        gain=np.append(problem.gain, zeros),
+    )
+    return problem, request._replace(atol=np.append(request.atol, zeros))
 
 
 def _enlarged(past: Past, problem: Problem, work: Work) -> Past:

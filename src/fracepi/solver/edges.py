@@ -34,7 +34,7 @@ def is_dust(run: Run, divisor: Lanes) -> bool:
     """Whether a divisor is no more than the error of states that have hardly risen from zero."""
     states, values = run.work.states, run.work.stages.values
     if largest(magnitude(divisor)) < 1e-7 * UNBORN * run.work.clock[0].seed:
-        for d in range(run.program.block):
+        for d in range(run.program.block - run.program.thrown):
             if states.depth[d] == Depth.UNBORN and values[d, LANES - 1] != 0.0:
                 return True
     return False

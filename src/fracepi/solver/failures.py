@@ -24,6 +24,10 @@ _EDGE = {
         "has a divisor that reaches zero there, or comes closer than the solver can follow. If it "
         "is to stop a flow out of an empty state S, write step(S) in its place."
     ),
+    Op.STEP: (
+        "turns on and off ever faster there, and does not settle on its threshold. Smooth it: for "
+        "step(x), write (1 + tanh(x/w))/2 with a small width w."
+    ),
     Op.EXP: _STEEP,
     Op.TANH: _STEEP,
 }
@@ -79,7 +83,8 @@ def failure(
 ) -> SolveError:
     clock, now, exploded = work.clock[0], time_reached(problem, work), _exploded(problem, work)
     culprit = clock["not_finite_in" if clock["status"] == Status.NOT_FINITE else "culprit"]
-    culprit = (culprit if exploded is None else exploded) % len(names)  # a sensitivity has a state
+    # A sensitivity fails with its state. A switch is named as a term.
+    culprit = (culprit if exploded is None else exploded) % len(names)
     name = names[culprit]
     place = f"t = {now:.7g}, where {name} = {work.states.left[culprit]:.4g}"
     if exploded is not None:

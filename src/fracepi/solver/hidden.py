@@ -12,10 +12,11 @@ from fracepi.solver.arrays import UNDERFLOW, Run
 from fracepi.solver.interpreter import first_delayed, first_flag
 from fracepi.solver.intervals import HIGH, LOW, narrow_to_lane, propagate, widen
 from fracepi.solver.jit import kernel
-from fracepi.solver.lanes import largest, load, magnitude
+from fracepi.solver.lanes import largest, load, magnitude, smallest
 from fracepi.solver.past import locate, time_into
 from fracepi.solver.polynomials import polynomial_at
 from fracepi.solver.program import MIDDLE
+from fracepi.solver.sliding import first_switch
 from fracepi.solver.taylor_bounds import DEGREE, FIRST, bound_curves, set_constant
 from fracepi.solver.tolerance import ROUNDING, working_rtol
 
@@ -95,7 +96,13 @@ def doubts_matter(run: Run) -> bool:
     for d in range(len(program.rates)):
         width = ranges[program.rates[d], HIGH] - ranges[program.rates[d], LOW]
         reach = run.problem.instant[d] + states.power[d]
-        if reach * width > states.scale[d] * (1.0 + reach * states.stiffness[d]):
+        if d >= first_switch(run):
+            argument = load(run.work.stages.rates, d)
+            distance = max(smallest(argument), -largest(argument), 0.0)
+            matters = width > run.work.thrown.band[d] + 0.1 * distance
+        else:
+            matters = reach * width > states.scale[d] * (1.0 + reach * states.stiffness[d])
+        if matters:
             clock.culprit = d
             return True
     if len(program.integrands):

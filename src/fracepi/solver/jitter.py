@@ -7,6 +7,7 @@ tolerance takes it in only for as long as the steps would fail without that.
 from __future__ import annotations
 
 from fracepi.solver.arrays import Run
+from fracepi.solver.interpreter import execute
 from fracepi.solver.intervals import (
     HIGH,
     LAST_DIGIT,
@@ -16,19 +17,26 @@ from fracepi.solver.intervals import (
     widen,
 )
 from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import store
 from fracepi.solver.program import MIDDLE, TIME
+from fracepi.solver.rates import load_states
+from fracepi.solver.sliding import first_switch
 
 
 @kernel
 def measure_jitter(run: Run) -> bool:
-    """Bound the rounding of each rate as last evaluated. True if it is near the allowed error."""
+    """Bound the rounding of each rate, at the left values. True if it is above the tolerance."""
     states, stages, rates = run.work.states, run.work.stages, run.program.rates
+    for d in range(len(rates)):
+        store(stages.values, d, states.left[d])
+    load_states(run)
+    execute(run.program.rate_code, stages.registers)
     narrow_to_lane(stages.ranges, stages.registers, MIDDLE)
     t = stages.registers[TIME, MIDDLE]
     widen(stages.ranges, TIME, t - LAST_DIGIT * abs(t), t + LAST_DIGIT * abs(t))
     propagate_rounding(run.program.rate_code, stages.ranges)
     felt = False
-    for d in range(len(rates)):
+    for d in range(first_switch(run)):
         width = stages.ranges[rates[d], HIGH] - stages.ranges[rates[d], LOW]
         states.jitter[d] = width if width > 0.0 else 0.0
         reach = run.problem.instant[d] + states.power[d]
@@ -40,7 +48,7 @@ def measure_jitter(run: Run) -> bool:
 def review_jitter(run: Run) -> None:
     """After a noisy step: go back to the plain tolerance if the step would have met that."""
     states, needed = run.work.states, False
-    for d in range(len(states.left)):
+    for d in range(first_switch(run)):
         needed |= states.error[d] > 0.25 * (states.scale[d] - states.noise[d])
     run.work.clock[0].noisy = needed
     if needed:

@@ -7,10 +7,13 @@ import math
 from fracepi.solver.arrays import Run
 from fracepi.solver.delays import look_back
 from fracepi.solver.jit import kernel
-from fracepi.solver.lanes import load, spread, store
+from fracepi.solver.lanes import largest, load, spread, store
 from fracepi.solver.linear import factor_real, set_identity, solve_real
 from fracepi.solver.program import LANES
 from fracepi.solver.rates import evaluate_jacobian, evaluate_rates, load_times
+from fracepi.solver.sliding import first_switch, is_bound, sliding_residual
+
+SWITCH_SIZE = 1e3  # against which θ is measured, since it has fewer digits than a state
 
 
 @kernel
@@ -35,6 +38,10 @@ def update_block(run: Run, share: float, first: int) -> float:
         d = first + i
         pull = (stages.known[d, 0] - states.left[d]) + states.power[d] * stages.rates[d, 0]
         x[i // LANES, i % LANES] = states.left[d] + share * pull - stages.values[d, 0]
+        if d >= first_switch(run):
+            x[i // LANES, i % LANES] = (
+                largest(sliding_residual(run, d)) if is_bound(run, d) else 0.0
+            )
     solve_real(run.work.linear, n, x)
     norm = 0.0
     for i in range(n):
@@ -42,9 +49,21 @@ def update_block(run: Run, share: float, first: int) -> float:
         store(stages.values, d, load(stages.values, d) + change)
         size = max(abs(stages.values[d, 0]), abs(stages.values[i, 0]), abs(states.left[d]))
         size = max(size, abs(stages.known[d, 0]), 1e-3 * states.peak[d], 1e-300)
+        size = SWITCH_SIZE if d >= first_switch(run) else size
         if not abs(change) <= norm * size:
             norm, run.work.clock[0].culprit = abs(change) / size, d
     return norm
+
+
+@kernel
+def bind_row(run: Run, d: int) -> None:
+    """Make row d of the real matrix that of a sliding switch's equation, 0 = g."""
+    entries, matrix = run.program.jacobian, run.work.linear.real_lu
+    matrix[d, d // LANES, d % LANES] = run.work.thrown.width[d]
+    run.work.linear.row_scale[d] = run.request.rtol / max(run.work.thrown.band[d], 1e-300)
+    for k in range(len(entries)):
+        if entries[k, 0] == d:
+            matrix[d, entries[k, 1] // LANES, entries[k, 1] % LANES] -= run.work.stages.jacobian[k]
 
 
 @kernel
@@ -66,7 +85,10 @@ def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
         for k in range(len(entries)):
             d, e = entries[k, 0], entries[k, 1]
             linear.real_lu[d, e // LANES, e % LANES] -= share * states.power[d] * stages.jacobian[k]
-        if factor_real(linear, n) < 0.0 and continuous:
+        for d in range(first_switch(run), n):
+            if is_bound(run, d):
+                bind_row(run, d)
+        if factor_real(linear, n) < 0.0 and continuous and not run.work.clock[0].sliding:
             return False
         norm = 0.0
         for first in range(0, len(states.left), n):

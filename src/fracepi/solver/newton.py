@@ -20,6 +20,7 @@ from fracepi.solver.linear import (
 from fracepi.solver.program import LANES, Floats
 from fracepi.solver.rates import evaluate_jacobian, evaluate_rates, has_sharp_terms
 from fracepi.solver.rule import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
+from fracepi.solver.sliding import first_switch, read_arguments, sliding_residual
 from fracepi.solver.tolerance import measure_noise, set_scales
 
 MOST_ITERATIONS = 12
@@ -76,6 +77,12 @@ def unevenness(run: Run) -> float:
 
 
 @kernel
+def instant_weight(run: Run, d: int) -> float:
+    """How its own rate counts in the equation of state d. That of a sliding switch is 0 = g."""
+    return 1.0 if run.work.thrown.sliding[d] else float(run.problem.instant[d])
+
+
+@kernel
 def factor_in_eigenbasis(run: Run) -> None:
     """With one order, I - A J splits into a complex matrix for each eigenvalue pair of W."""
     linear, entries, stages = run.work.linear, run.program.jacobian, run.work.stages
@@ -85,10 +92,13 @@ def factor_in_eigenbasis(run: Run) -> None:
         for e in range(len(matrix)):
             store(matrix, (d, e), 0.0)
         store(matrix, (d, d), one)
+        if run.work.thrown.sliding[d]:
+            linear.row_scale[d] = 1.0 / run.work.thrown.band[d]
+            store(matrix, (d, d), run.work.thrown.width[d] * one)
     for k in range(len(entries)):
         d, e = entries[k, 0], entries[k, 1]
         eigenvalues = run.work.states.power[d] * load(stages.tables, (0, EIGENVALUES))
-        entry = stages.jacobian[k] * (run.problem.instant[d] * one + eigenvalues)
+        entry = stages.jacobian[k] * (instant_weight(run, d) * one + eigenvalues)
         store(matrix, (d, e), load(matrix, (d, e)) - entry)
     factor_complex(linear)
 
@@ -101,10 +111,13 @@ def factor_whole(run: Run) -> None:
     set_identity(matrix, len(matrix))
     for row in range(len(matrix)):
         linear.row_scale[row] = 1.0 / states.scale[row // LANES]
+        if run.work.thrown.sliding[row // LANES]:
+            linear.row_scale[row] = 1.0 / run.work.thrown.band[row // LANES]
+            matrix[row, row // LANES, row % LANES] = run.work.thrown.width[row // LANES]
     for k in range(len(entries)):
         d, e = entries[k, 0], entries[k, 1]
         for i in range(LANES):
-            matrix[d * LANES + i, e, i] -= stages.jacobian[k] * run.problem.instant[d]
+            matrix[d * LANES + i, e, i] -= stages.jacobian[k] * instant_weight(run, d)
             for j in range(LANES):
                 weight = states.power[d] * stages.tables[states.kind[d], MATRIX + j, i]
                 matrix[d * LANES + i, e, j] -= stages.jacobian[k] * weight
@@ -118,7 +131,7 @@ def linearise(run: Run) -> None:
     evaluate_jacobian(run)
     measure_noise(run)
     set_scales(run)
-    clock.direct = clock.offset > 0.0 and coupling(run) < NEGLIGIBLE
+    clock.direct = clock.offset > 0.0 and not clock.sliding and coupling(run) < NEGLIGIBLE
     clock.distrust = unevenness(run) if has_sharp_terms(run) else 1.0
     if not clock.direct:
         clock.factorizations += 1
@@ -140,6 +153,8 @@ def newton_update(run: Run) -> None:
         integral = states.power[d] * transform(tables, states.kind[d], MATRIX, stages.rates, d)
         instant = run.problem.instant[d] * load(stages.rates, d)
         store(update, d, (load(stages.known, d) - load(values, d)) + (integral + instant))
+    for d in range(first_switch(run), n):
+        store(update, d, run.work.thrown.sliding[d] * sliding_residual(run, d))
     if not clock.direct and clock.mixed:
         for first in range(0, n, run.program.block):
             solve_real(run.work.linear, run.program.block * LANES, update[first:])
@@ -182,6 +197,7 @@ def solve_stages(run: Run) -> bool:
     """Iterate from the current stage values. False if that does not converge."""
     clock = run.work.clock[0]
     previous, refresh, fresh = math.inf, True, 0
+    watching = len(run.program.watches) + run.program.thrown > 0
     # What Newton leaves adds up from step to step, so the more steps there are, the less it may.
     goal = CONVERGED * min(1.0, max(5.0 * clock.h / (clock.anchor + clock.offset + clock.h), 1e-3))
     if clock.offset < 20.0 * clock.h and clock.steps < 100:
@@ -203,8 +219,9 @@ def solve_stages(run: Run) -> bool:
         steady = iteration > 0 and clock.distrust < EVEN  # the next updates shrink at this rate
         converged = norm < goal or (steady and norm * rate < goal * (1.0 - rate))
         rounding = iteration > 1 and norm < 0.3 and (rate > 0.5 or iteration == MOST_ITERATIONS - 1)
-        if (converged or rounding) and (not len(run.program.watches) or watches_settle(run)):
+        if (converged or rounding) and (not watching or watches_settle(run)):
             match_rates(run)
+            read_arguments(run)
             return True
         if norm == math.inf or (iteration > 3 and rate > 0.9):
             return False

@@ -54,7 +54,7 @@ def take_notice(run: Run) -> None:
     """Look at the step that was just stored for negative states, swings and rounding."""
     clock, states, values = run.work.clock[0], run.work.states, run.work.stages.values
     turned = False
-    for d in range(run.program.block):
+    for d in range(run.program.block - run.program.thrown):
         undershoot = 10.0 * states.scale[d] + 1e-12 * states.peak[d]
         if smallest(load(values, d)) < -undershoot and math.isnan(states.negative_at[d]):
             note_negative(run, d)
@@ -70,7 +70,7 @@ def take_notice(run: Run) -> None:
 def notice_rounding(run: Run) -> None:
     """At the end: could the rates' rounding matter, if nothing damped it?"""
     states = run.work.states
-    for d in range(run.program.block):
+    for d in range(run.program.block - run.program.thrown):
         allowed = run.request.rtol * states.peak[d] + max(run.request.atol[d], 0.0)
         if states.drift[d] > 10.0 * allowed:
             notice(run, Notice.ROUNDING.value, d)

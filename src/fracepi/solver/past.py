@@ -120,7 +120,7 @@ def load_instant(run: Run, lane: int, column: int) -> None:
         registers[FIRST_STATE + d, lane] = reported_value(run.past, step, d, basis)
     for k in range(len(program.integrands)):
         integral = value_at(run.past, step, n + k, basis)
-        run.request.values[n + len(program.outputs) + k, column] = integral
+        run.request.values[n - program.thrown + len(program.outputs) + k, column] = integral
     for k in range(len(lags) if len(program.outputs) else 0):
         registers[first_flag(program) + k, lane] = elapsed < lags[k] * (1.0 - SAME_TIME)
         step, basis = locate(run, k, elapsed, lags[k], 0.0)
@@ -136,7 +136,7 @@ def take_limits(run: Run, first: int, lanes: int) -> None:
     is the value with 0/0 as 0, if states that are almost zero give that too."""
     program, registers, values = run.program, run.work.stages.registers, run.request.values
     n, outputs, limits, undefined = (
-        len(program.rates),
+        len(program.rates) - program.thrown,
         program.outputs,
         run.work.stages.limits,
         False,
@@ -163,7 +163,7 @@ def take_limits(run: Run, first: int, lanes: int) -> None:
 def write_outputs(run: Run, before: float) -> None:
     """Serve the requested times that lie less than `before` after the start."""
     program, clock, registers = run.program, run.work.clock[0], run.work.stages.registers
-    times, values, n = run.request.times, run.request.values, len(program.rates)
+    times, values, n = run.request.times, run.request.values, len(program.rates) - program.thrown
     lanes = LANES
     while lanes == LANES:
         first, lanes = clock.written, 0

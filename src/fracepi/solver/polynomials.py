@@ -81,13 +81,12 @@ def first_below(values: Lanes, level: float) -> float:
 def zero_before(values: Lanes, u: float, clear: float) -> float:
     """The polynomial's last zero before u, where it is negative. That is 0 unless it is above
     `clear` somewhere before."""
-    high = low = u
-    while polynomial_at(values, low) <= 0.0:
-        if low == 0.0:
-            return 0.0
-        high, low = low, max(low - 1.0 / SCAN_POINTS, 0.0)
-    if polynomial_at(values, low) <= clear and first_below(-1.0 * values, -clear) >= low:
+    top = first_below(-1.0 * values, -clear)
+    if top >= u:
         return 0.0
+    high = low = u
+    while low > top and polynomial_at(values, low) <= 0.0:
+        high, low = low, max(low - 1.0 / SCAN_POINTS, top)
     while high - low > 1e-15 * high:
         middle = 0.5 * (low + high)
         low, high = (middle, high) if polynomial_at(values, middle) > 0.0 else (low, middle)

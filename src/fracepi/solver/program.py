@@ -103,11 +103,14 @@ class Program(NamedTuple):
     outputs: Integers  # the registers that are reported after the states
     integrands: Integers  # those whose integrals are reported last, and whose peaks are found
     delayed: Integers  # rows of (state, lag), one for each delayed value
-    block: int  # the states of the model; any more are their sensitivities, a block at a time
+    block: (
+        int  # the model's states and switches; any more are their sensitivities, a block at a time
+    )
     observed: int  # likewise, the integrands that are not sensitivities
     lag_count: int
     signal_count: int
     register_count: int
+    thrown: int = 0  # the last so many states are switches that a state throws: see `thrown`
     forcings: Curves = Curves()  # what the rates and integrands use that is not linear in time
     integrand_code: Integers = np.zeros((0, 4), np.int64)  # output_code, as lenient as the rates
     watch_code: Integers = np.zeros((0, 4), np.int64)

@@ -16,6 +16,7 @@ from fracepi.solver.lanes import Lanes, load, magnitude, smallest, store, total
 from fracepi.solver.notices import blame
 from fracepi.solver.program import FIRST_STATE, LANES, MIDDLE, OFF_CENTRE, SWITCH_TIME, TIME, Floats
 from fracepi.solver.rule import WEIGHTS
+from fracepi.solver.sliding import drop_held_switches, first_switch
 
 
 def _call(typing_context: Any, address: Any, registers: Any, lanes: Any) -> Any:
@@ -99,7 +100,7 @@ def evaluate_rates(run: Run) -> bool:
             clock.not_finite_in = d
             blame(run, first_not_finite(run.program.rate_code, registers, where[d]))
             return False
-    for d in range(len(where) if run.request.biased else 0):
+    for d in range(first_switch(run) if run.request.biased else 0):
         store(rates, d, load(rates, d) + run.work.states.rounding[d])
     return True
 
@@ -135,7 +136,7 @@ def difference_jacobian(run: Run) -> None:
 @kernel
 def has_sharp_terms(run: Run) -> bool:
     """Whether the rates can change much faster than the states and the time do."""
-    return len(run.program.watches) + len(run.program.forcings.results) > 0
+    return len(run.program.watches) + len(run.program.forcings.results) + run.program.thrown > 0
 
 
 @kernel
@@ -162,3 +163,5 @@ def evaluate_jacobian(run: Run) -> None:
             run.work.stages.weakest[k] = smallest(magnitude(load(registers, entries[k, 2])))
         run.work.stages.partials[k] = slope
         jacobian[k] = slope * share[entries[k, 3]] if entries[k, 3] >= 0 else slope
+    if run.program.thrown:
+        drop_held_switches(run)

@@ -18,10 +18,12 @@ from fracepi.solver.lanes import largest, load, magnitude, spread, store
 from fracepi.solver.memory import history_term, remember_step, set_weights
 from fracepi.solver.newton import solve_stages
 from fracepi.solver.notices import notice_rounding, take_notice
-from fracepi.solver.past import forget_steps, keep_step, write_outputs
+from fracepi.solver.past import SAME_TIME, forget_steps, keep_step, write_outputs
+from fracepi.solver.polynomials import NOWHERE
 from fracepi.solver.program import LANES
 from fracepi.solver.rates import evaluate_rates, has_sharp_terms, load_times
 from fracepi.solver.rule import NODES, ORDER_ROWS, ORDER_SERIES
+from fracepi.solver.sliding import finish_sliding_step, first_switch
 from fracepi.solver.step_size import (
     first_step,
     fit_step,
@@ -29,10 +31,19 @@ from fracepi.solver.step_size import (
     plan_after_failure,
     plan_after_success,
 )
-from fracepi.solver.tolerance import misjudged, step_error
+from fracepi.solver.thrown import (
+    first_turn,
+    move_onto_threshold,
+    review_switches,
+    start_switches,
+    turn,
+    turn_at_anchor,
+)
+from fracepi.solver.tolerance import ROUNDING, misjudged, step_error
 from fracepi.solver.troughs import keep_sign, set_depths, unborn_outgrow_step, update_depths
 
 FELT = 1e-3  # a kink that leaves the error estimate below this does not matter
+TURNS_PER_SWITCH = 3  # to the other side, to sliding and out of it
 WINDOW = 4096  # attempts between two checks of progress
 LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
 
@@ -43,7 +54,7 @@ def prepare_orders(run: Run) -> None:
     clock, states, order = run.work.clock[0], run.work.states, run.problem.order
     tables = run.work.stages.tables
     clock.mixed, clock.fractional, clock.jumps = len(tables) > 1, False, False
-    for d in range(len(order)):
+    for d in range(first_switch(run)):
         clock.fractional |= order[d] < 1.0
         clock.jumps |= run.problem.instant[d] != 0.0
         kind = 0
@@ -61,8 +72,8 @@ def prepare_orders(run: Run) -> None:
 
 
 @kernel
-def cross_breakpoint(run: Run) -> None:
-    """Find the values on the right of the anchor."""
+def jump_at_anchor(run: Run) -> None:
+    """Find the values on the right of the anchor, with the switches as they are."""
     clock, states, stages = run.work.clock[0], run.work.states, run.work.stages
     if clock.jumps:
         if not settle(run, 0.0):
@@ -84,6 +95,19 @@ def cross_breakpoint(run: Run) -> None:
 
 
 @kernel
+def cross_breakpoint(run: Run) -> None:
+    """Find the values on the right of the anchor, and turn the switches that it throws."""
+    clock = run.work.clock[0]
+    jump_at_anchor(run)
+    for _ in range(4 * run.program.thrown):
+        if clock.status != Status.RUNNING or not turn_at_anchor(run):
+            break
+        jump_at_anchor(run)
+    for d in range(len(run.work.states.left) if clock.steps == 0 else 0):
+        run.work.states.first[d] = run.work.states.left[d]
+
+
+@kernel
 def begin(run: Run) -> None:
     """Set everything up at the start, and guess the first step."""
     clock, states, stages, problem = (
@@ -95,6 +119,7 @@ def begin(run: Run) -> None:
     clock.status, clock.span = Status.RUNNING, problem.end - problem.start
     clock.steps = clock.stored = clock.written = clock.modes = clock.queued = 0
     clock.next_switch = clock.tries = clock.window = clock.noticed = clock.swings = 0
+    clock.sliding = clock.turns = 0
     clock.target = clock.cut_h = clock.window_time = clock.last_natural_h = 0.0
     clock.seed, clock.term, clock.noisy = math.inf, -1, False
     load_inputs(run.program, problem.inputs, stages.registers)
@@ -117,6 +142,7 @@ def begin(run: Run) -> None:
     for k in range(run.program.signal_count):
         # The jump that may be taken away is that with the signals at rest.
         store(stages.registers, first_signal(run.program) + k, problem.levels[-1, k])
+    start_switches(run)
     if not evaluate_rates(run):
         if clock.status == Status.RUNNING:
             clock.status = Status.NOT_FINITE
@@ -128,8 +154,6 @@ def begin(run: Run) -> None:
     clock.planned_h = first_step(run)
     cross_breakpoint(run)
     clock.jump_gain = jump_gain(run) if clock.jumps else 0.0
-    for d in range(len(states.left)):
-        states.first[d] = states.left[d]
 
 
 @kernel
@@ -139,7 +163,7 @@ def attempt_step(run: Run) -> float:
     history_term(run)
     # At a low order even the shortest step moves the solution far, and Newton needs a guess.
     guessed = clock.offset == 0.0 and clock.h < UNRESOLVED * clock.span
-    guessed = guessed and settle(run, 0.5 * clock.h)
+    guessed = guessed and not clock.sliding and settle(run, 0.5 * clock.h)
     elapsed = clock.h * load(NODES, 0)
     for d in range(len(states.left)):
         kind = states.kind[d]
@@ -166,6 +190,10 @@ def attempt_step(run: Run) -> float:
 def accept_step(run: Run) -> None:
     """Move to the end of the step."""
     clock, states, values = run.work.clock[0], run.work.states, run.work.stages.values
+    if clock.sliding:
+        finish_sliding_step(run)
+    if run.program.thrown:
+        review_switches(run)
     keep_sign(run)
     keep_step(run)
     keep_integrals(run)
@@ -180,10 +208,10 @@ def accept_step(run: Run) -> None:
         gap = clock.h * (1.0 - NODES[0, last - 1])
         states.slope[d] = (values[d, last] - values[d, last - 1]) / gap
     update_depths(run)
-    if clock.noisy:
-        review_jitter(run)
     if len(run.program.watches):
         notice_empty_shares(run)
+    if clock.noisy:
+        review_jitter(run)
     step = clock.h + clock.residue
     offset = clock.offset + step
     taken = offset - clock.offset
@@ -207,6 +235,46 @@ def arrive(run: Run) -> None:
 
 
 @kernel
+def throw_switch(run: Run, d: int, up: bool) -> None:
+    """Turn switch d at the start of the attempted step, which becomes a breakpoint."""
+    clock, states = run.work.clock[0], run.work.states
+    clock.target = clock.anchor + (clock.offset + clock.residue)
+    move_anchor(run)
+    if not (run.work.thrown.sliding[d] or run.work.thrown.width[d]):
+        move_onto_threshold(run, d)
+    for e in range(len(states.left)):
+        instant = run.problem.instant[e] * states.left_rate[e]
+        store(run.work.stages.known, e, states.left[e] - instant)
+    turn(run, d, up)
+    clock.tries = 0
+    if clock.turns > TURNS_PER_SWITCH * run.program.thrown:
+        # Neither side will do, nor sliding, on a step of this length.
+        clock.planned_h, clock.turns = 0.1 * clock.h, 0
+        if clock.planned_h < SHORTEST_STEP * clock.span:
+            clock.status = Status.COLLAPSED
+    cross_breakpoint(run)
+
+
+@kernel
+def meets_switch(run: Run) -> bool:
+    """Cut the solved step short, or turn a switch before it, if it takes one out of its range."""
+    clock = run.work.clock[0]
+    share, switch, up = first_turn(run)
+    now = clock.anchor + clock.offset
+    resolution = ROUNDING * clock.offset
+    if share == NOWHERE or clock.span - now <= SAME_TIME * clock.span:
+        return False
+    if share * clock.h <= max(resolution, SHORTEST_STEP * clock.span):
+        throw_switch(run, switch, up)
+    elif (1.0 - share) * clock.h <= resolution:
+        return False
+    else:
+        clock.cut_h = share * clock.h
+    clock.rejected += 1
+    return True
+
+
+@kernel
 def take_step(run: Run) -> None:
     """Attempt one step, and accept it or plan a shorter one."""
     clock = run.work.clock[0]
@@ -218,6 +286,8 @@ def take_step(run: Run) -> None:
         return
     shortest = clock.h <= 1.01 * SHORTEST_STEP * clock.span
     if clock.status != Status.RUNNING:
+        return
+    if run.program.thrown and error <= 1.0 and meets_switch(run):
         return
     share = first_kink(run) if FELT < error < math.inf and not shortest else 1.0
     if share < 1.0:

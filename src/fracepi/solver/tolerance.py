@@ -9,6 +9,7 @@ from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import largest, load, magnitude, smallest, total
 from fracepi.solver.program import LANES
 from fracepi.solver.rule import AT_ZERO, LAST_COEFFICIENT, NODES
+from fracepi.solver.sliding import NARROWEST, first_switch, set_switch_scales, switch_error
 
 LOOSEST = 3e-3  # a looser rtol saves almost nothing, and the error estimate needs resolved steps
 UNBORN = 1e-12  # a state that was zero is followed up from this share of the least initial value
@@ -27,7 +28,9 @@ def measure_noise(run: Run) -> None:
     for first in range(0, len(noise), run.program.block):
         for k in range(len(entries)):
             d, e = first + entries[k, 0], first + entries[k, 1]
-            noise[d] += abs(jacobian[k] * states.left[e])
+            # On a ramp, θ has only the digits that its argument has left.
+            size = 0.03 / NARROWEST if run.work.thrown.width[e] else states.left[e]
+            noise[d] += abs(jacobian[k] * size)
             if d == e:
                 stiffness[d] += abs(jacobian[k])
                 fastest = max(fastest, abs(jacobian[k]))
@@ -83,7 +86,7 @@ def set_scales(run: Run) -> None:
     """The allowed error: atol + rtol |y|, with |y| near its least on the step."""
     states, clock, atol = run.work.states, run.work.clock[0], run.request.atol
     rtol = working_rtol(run)
-    for d in range(len(atol)):
+    for d in range(first_switch(run)):
         sizes = magnitude(load(run.work.stages.values, d))
         size = max(smallest(sizes), 0.03 * largest(sizes))
         if atol[d] < 0.0 and states.anchored[d] == 0.0 and not clock.cautious:
@@ -97,6 +100,8 @@ def set_scales(run: Run) -> None:
         if d >= run.program.block:
             # A sensitivity is scaled by its parameter, so it may err as much as its state.
             states.scale[d] += states.scale[d % run.program.block] + rtol * largest(sizes)
+    if run.program.thrown:
+        set_switch_scales(run)
 
 
 @kernel
@@ -114,6 +119,8 @@ def error_estimate(run: Run, d: int) -> float:
     reach = NODES[0, 0] * states.power[d]
     change = load(stages.rates, d) - states.left_rate[d]
     leap = abs(total(change * load(AT_ZERO, 0)))
+    if run.work.clock[0].sliding and run.work.clock[0].offset == 0.0:
+        leap = 0.0  # the rate at the start was taken before θ was known
     expected = run.work.clock[0].offset == 0.0 and run.problem.order[d] < 1.0
     if leap > 0.05 * largest(magnitude(change)) and not expected:
         leap *= 40.0  # f jumps within the step, and the error is larger than any sign shows
@@ -126,7 +133,10 @@ def step_error(run: Run) -> float:
     """The largest error estimate, in units of the allowed error."""
     worst, scale = 0.0, run.work.states.scale
     for d in range(len(scale)):
-        error = run.work.states.error[d] = error_estimate(run, d)
+        if d < first_switch(run):
+            error = run.work.states.error[d] = error_estimate(run, d)
+        else:
+            error = switch_error(run, d) * scale[d]
         if not error <= worst * scale[d]:
             worst, run.work.clock[0].culprit = error / scale[d], d
     return worst

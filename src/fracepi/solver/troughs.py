@@ -11,6 +11,7 @@ from fracepi.solver.linear import set_identity
 from fracepi.solver.notices import notice
 from fracepi.solver.program import FIRST_STATE, LANES
 from fracepi.solver.rates import load_states
+from fracepi.solver.sliding import first_switch
 from fracepi.solver.tolerance import UNBORN, absolute_floor
 
 DIM = 1e5  # a state below so many times its absolute floor has lost its relative tolerance
@@ -26,7 +27,7 @@ def outgrowing(run: Run, depth: int, h: float) -> int:
     """
     states, entries, partials = run.work.states, run.program.jacobian, run.work.stages.partials
     matrix, place, size = run.work.linear.real_lu, run.work.linear.pivots, 0
-    for d in range(run.program.block):
+    for d in range(run.program.block - run.program.thrown):
         absent = depth == Depth.UNBORN and run.work.stages.values[d, LANES - 1] == 0.0
         chosen = states.depth[d] == depth and not absent
         place[d] = size if chosen else -1
@@ -34,10 +35,15 @@ def outgrowing(run: Run, depth: int, h: float) -> int:
     set_identity(matrix, size)
     for k in range(len(entries)):
         d, e = entries[k, 0], entries[k, 1]
-        if place[d] >= 0 and place[e] >= 0 and (d == e or partials[k] > 0.0):
+        if (
+            max(d, e) < first_switch(run)
+            and place[d] >= 0
+            and place[e] >= 0
+            and (d == e or partials[k] > 0.0)
+        ):
             reach = run.problem.gain[d] * math.pow(h, run.problem.order[d])
             matrix[place[d], place[e] // LANES, place[e] % LANES] -= reach * partials[k]
-    for d in range(run.program.block):
+    for d in range(run.program.block - run.program.thrown):
         k = place[d]
         if k < 0:
             continue
@@ -55,7 +61,7 @@ def outgrowing(run: Run, depth: int, h: float) -> int:
 def unborn_outgrow_step(run: Run) -> bool:
     """Whether states that are still too small for error control multiply too fast for the step."""
     states, values = run.work.states, run.work.stages.values
-    for d in range(run.program.block):
+    for d in range(run.program.block - run.program.thrown):
         if states.depth[d] == Depth.UNBORN and values[d, LANES - 1] != 0.0:
             return outgrowing(run, Depth.UNBORN.value, run.work.clock[0].h / LONGEST_GROWTH) >= 0
     return False
@@ -87,7 +93,7 @@ def rests_at_zero(run: Run, d: int) -> bool:
 def keep_sign(run: Run) -> None:
     """End the step at zero for a state that underflows, or that only its error takes below zero."""
     states, values, last = run.work.states, run.work.stages.values, LANES - 1
-    for d in range(len(states.left)):
+    for d in range(first_switch(run)):
         y = values[d, last]
         if y < UNDERFLOW:
             slight = d < run.program.block and -y <= states.scale[d] and states.left[d] >= 0.0
@@ -99,7 +105,7 @@ def keep_sign(run: Run) -> None:
 def update_depths(run: Run) -> None:
     """After a step: sort the states by depth, and note those that come back, or could."""
     clock, states, lost = run.work.clock[0], run.work.states, False
-    for d in range(len(states.left)):
+    for d in range(first_switch(run)):
         size, depth = abs(states.left[d]), states.depth[d]
         floor, falling = absolute_floor(run, d), states.left[d] * states.slope[d] <= 0.0
         if depth == Depth.LOST and size <= states.floor[d]:

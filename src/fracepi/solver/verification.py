@@ -146,6 +146,13 @@ def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[s
             f"{solver.terms.get(int(register), 'A share')} is 0/0 from t = {time:.6g}. It is taken "
             "as 0, and the result depends on that. To choose, add a small number to the divisor."
         )
+    if noticed is not None and noticed.has(Notice.ON_THRESHOLD):
+        time, register = noticed.places[Notice.ON_THRESHOLD]
+        found.append(
+            f"{solver.terms.get(int(register), 'A step')} sits on its threshold from about t = "
+            f"{time:.6g}, where another step holds the solution, and is left as it was. If the two "
+            "are one switch, name it in [definitions], and use that name in both places."
+        )
     return found
 
 

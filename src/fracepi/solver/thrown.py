@@ -1,0 +1,177 @@
+"""When a switch that a state throws turns, and to what. Its equations are in `sliding`.
+
+A step is solved with the switches as they are. If that takes one out of its range, the step is cut
+to end there, and the switch turns at the start of the next.
+"""
+
+from __future__ import annotations
+
+from fracepi.solver.arrays import Notice, Run
+from fracepi.solver.interpreter import execute
+from fracepi.solver.jit import kernel
+from fracepi.solver.lanes import Lanes, largest, load, magnitude, store
+from fracepi.solver.notices import blame, notice
+from fracepi.solver.polynomials import NOWHERE, first_below, polynomial_at, zero_before
+from fracepi.solver.program import FIRST_STATE, LANES
+from fracepi.solver.rates import load_states
+from fracepi.solver.sliding import NARROWEST, acts_directly, first_switch, is_bound
+
+HYSTERESIS = 0.02  # the share of its error by which an argument may be on the wrong side
+RAMP = 4.0  # a ramp's width, in errors of its argument
+LONG_IDLE = 1e-4  # of the span
+
+
+@kernel
+def hold(run: Run, d: int, on: bool) -> None:
+    thrown, states = run.work.thrown, run.work.states
+    run.work.clock[0].sliding -= thrown.sliding[d]
+    thrown.sliding[d] = False
+    states.left[d] = states.base[d] = 1.0 if on else 0.0
+    store(run.work.stages.values, d, states.left[d])
+    store(run.work.stages.known, d, states.left[d])
+
+
+@kernel
+def start_switches(run: Run) -> None:
+    """Set each switch by the sign of its argument. One pass settles one level of nesting."""
+    thrown, registers = run.work.thrown, run.work.stages.registers
+    for d in range(len(thrown.sliding)):
+        thrown.sliding[d], thrown.away[d], thrown.holder[d] = False, True, -1
+        thrown.band[d] = thrown.width[d] = thrown.idle[d] = 0.0
+    for _ in range(run.program.thrown):
+        load_states(run)
+        execute(run.program.rate_code, registers)
+        changed = False
+        for d in range(first_switch(run), len(thrown.sliding)):
+            on = registers[run.program.rates[d], 0] >= 0.0
+            changed |= on != (run.work.states.left[d] == 1.0)
+            hold(run, d, on)
+        if not changed:
+            break
+
+
+@kernel
+def soften(run: Run, d: int) -> None:
+    """Give a switch a ramp to slide on, unless it has one."""
+    thrown = run.work.thrown
+    if not thrown.width[d]:
+        thrown.width[d] = RAMP * thrown.band[d] * max(1.0, NARROWEST / run.request.rtol)
+
+
+@kernel
+def turn(run: Run, d: int, up: bool) -> None:
+    """Switch d is out of its range, above it if `up`. One that is held goes to the other side,
+    unless it has just come from there: then it slides."""
+    thrown, clock = run.work.thrown, run.work.clock[0]
+    if thrown.sliding[d] or thrown.away[d]:
+        hold(run, d, up)
+    else:
+        thrown.sliding[d] = True
+        clock.sliding += 1
+        if not acts_directly(run, d):
+            soften(run, d)
+    thrown.away[d] = False
+    clock.turns += 1
+    blame(run, FIRST_STATE + d)
+
+
+@kernel
+def turn_at_anchor(run: Run) -> bool:
+    """Turn a switch that the breakpoint has taken out of its range. False if there is none."""
+    states, thrown = run.work.states, run.work.thrown
+    for d in range(first_switch(run), len(states.left)):
+        argument, share = states.left_rate[d], states.left[d]
+        if not thrown.sliding[d]:
+            up, out = share == 0.0, (2.0 * share - 1.0) * argument < -thrown.band[d]
+        elif run.work.clock[0].jumps and is_bound(run, d):
+            up, out = share > 0.5, abs(share - 0.5) > 0.5 + states.scale[d]
+        else:
+            up, out = argument > 0.0, abs(argument) > 10.0 * thrown.band[d] + thrown.width[d]
+        if out:
+            turn(run, d, up)
+            return True
+    return False
+
+
+@kernel
+def first_exit(margin: Lanes, slack: float) -> float:
+    """The share of the step at which a margin runs out, or NOWHERE."""
+    u = first_below(margin, -slack)
+    return NOWHERE if u == NOWHERE else zero_before(margin, u, slack)
+
+
+@kernel
+def first_crossing(run: Run, d: int) -> float:
+    """The same for the argument of a switch that is held. It is known best at the step's end."""
+    side, rates = 2.0 * run.work.states.left[d] - 1.0, run.work.stages.rates
+    edge, slack = 0.5 * run.work.thrown.width[d], HYSTERESIS * run.work.thrown.band[d]
+    margin = side * load(rates, d) - edge
+    miss = abs(polynomial_at(margin, 0.0) + edge - side * run.work.states.left_rate[d])
+    share = first_exit(margin, slack + 2.0 * miss)
+    if share == NOWHERE and side * rates[d, LANES - 1] - edge < -slack:
+        share = zero_before(margin, 1.0, slack + 2.0 * miss)
+    return share
+
+
+@kernel
+def first_turn(run: Run) -> tuple[float, int, bool]:
+    """The share of the solved step at which a switch first leaves its range, which switch, and
+    whether upwards. The share is NOWHERE if none does."""
+    states, stages, thrown = run.work.states, run.work.stages, run.work.thrown
+    first, switch, up = NOWHERE, -1, False
+    for d in range(first_switch(run), len(states.left)):
+        if thrown.sliding[d]:
+            rises = first_exit(1.0 - load(stages.values, d), states.scale[d])
+            falls = first_exit(load(stages.values, d), states.scale[d])
+        elif states.left[d] == 0.0:
+            rises, falls = first_crossing(run, d), NOWHERE
+        else:
+            rises, falls = NOWHERE, first_crossing(run, d)
+        if min(rises, falls) < first:
+            first, switch, up = min(rises, falls), d, rises < falls
+    return first, switch, up
+
+
+@kernel
+def move_onto_threshold(run: Run, d: int) -> None:
+    """Remove what error is left in the argument of switch d, from its least accurate state."""
+    states, entries, partials = run.work.states, run.program.jacobian, run.work.stages.partials
+    argument, state, slope, largest_part = states.left_rate[d], -1, 0.0, 0.0
+    for k in range(len(entries)):
+        e = entries[k, 1]
+        part = abs(partials[k]) * states.scale[e]
+        if (
+            entries[k, 0] == d
+            and entries[k, 3] < 0
+            and e < first_switch(run)
+            and part > largest_part
+        ):
+            state, slope, largest_part = e, partials[k], part
+    if state >= 0 and abs(argument) <= largest_part:
+        change = argument / slope
+        if abs(change - states.left[state]) <= 1e-6 * abs(change):
+            change = states.left[state]  # the threshold is zero
+        states.left[state] -= change
+        states.base[state] -= change
+
+
+@kernel
+def review_switches(run: Run) -> None:
+    """After a step: note which arguments have left their thresholds, and which stay on one."""
+    thrown, clock, entries = run.work.thrown, run.work.clock[0], run.program.jacobian
+    clock.turns = 0
+    for d in range(first_switch(run), len(thrown.away)):
+        if thrown.sliding[d]:
+            continue
+        if (
+            largest(magnitude(load(run.work.stages.rates, d)))
+            > thrown.band[d] + 3.0 * thrown.width[d]
+        ):
+            thrown.away[d], thrown.width[d] = True, 0.0
+            continue
+        shared = False
+        for k in range(len(entries)):
+            shared |= entries[k, 0] == d and thrown.holder[entries[k, 1]] not in (-1, d)
+        thrown.idle[d] += clock.h if shared else 0.0
+        if thrown.idle[d] > LONG_IDLE * clock.span:
+            notice(run, Notice.ON_THRESHOLD.value, FIRST_STATE + d)

@@ -1,0 +1,166 @@
+"""step() of a state: crossed, grazed, and slid along."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import make, quietly, states, worst_share
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, special
+from scipy.integrate import solve_ivp
+
+import fracepi
+
+OPERATORS = ["caputo", "caputo-fabrizio", "atangana-baleanu"]
+
+
+def lockdown(switch="step(I - 0.02)", **keys):
+    return make(
+        {"S": "-infection", "I": "infection - 0.1*I"},
+        {"S": 0.999, "I": 0.001},
+        definitions={"on": switch, "infection": "0.3*(1 - 0.8*on)*S*I"},
+        **keys,
+    )
+
+
+def test_doses_run_out():
+    model = make(
+        {"S": "-given", "V": "given"}, {"S": 1000, "V": 0}, definitions={"given": "100*step(S)"}
+    )
+    run = fracepi.simulate(model, at=[5, 10.001, 30])
+    assert run["V"] == pytest.approx([500, 1000, 1000], rel=1e-9)
+    assert (run["S"][1:].tolist(), run["given"].tolist()) == ([0, 0], [100, 0, 0])
+
+
+def test_an_empty_state_passes_on_what_it_gets_until_that_is_more_than_the_doses():
+    model = make(
+        {"S": "2*t - given", "V": "given"}, {"S": 100, "V": 0}, definitions={"given": "100*step(S)"}
+    )
+    run = fracepi.simulate(model, at=[20, 49, 60])
+    assert run["S"] == pytest.approx([0, 0, 100], rel=1e-6, abs=0)
+    assert run["given"] == pytest.approx([40, 98, 100], rel=1e-6)
+
+
+@pytest.mark.parametrize("order", [0.1, 0.3, 0.6, 0.9, 0.999])
+def test_with_memory_the_doses_that_keep_a_state_empty_are_its_derivative(order):
+    # S = 1 - (t/T)^a up to T = Γ(1 + a)^(1/a), and then 0: an incomplete beta function.
+    model = make({"S": "-given"}, {"S": 1}, definitions={"given": "step(S)"}, order=order)
+    empty = math.gamma(1 + order) ** (1 / order)
+    times = empty * np.array([1.001, 1.5, 10, 100])
+    run = fracepi.simulate(model, at=times)
+    assert run["S"].tolist() == [0] * 4
+    assert run["given"] == pytest.approx(special.betainc(order, 1 - order, empty / times), abs=1e-5)
+
+
+def test_a_lockdown_holds_the_cases_at_its_threshold_until_it_is_not_needed():
+    def free(t, y):
+        return [-0.3 * y[0] * y[1], 0.3 * y[0] * y[1] - 0.1 * y[1]]
+
+    def reached(t, y):
+        return y[1] - 0.02
+
+    reached.terminal = True
+    rise = solve_ivp(
+        free, (0, 99), [0.999, 0.001], "DOP853", events=reached, rtol=1e-13, atol=1e-16
+    )
+    start, left = rise.t[-1], rise.y[0, -1]
+    lifted = start + (left - 1 / 3) / 0.002
+    fall = solve_ivp(free, (lifted, 500), [1 / 3, 0.02], "DOP853", rtol=1e-13, atol=1e-16)
+    run = fracepi.simulate(lockdown(), at=[200, 500])
+    assert run["S"] == pytest.approx([left - 0.002 * (200 - start), fall.y[0, -1]], rel=1e-7)
+    assert run["I"] == pytest.approx([0.02, fall.y[1, -1]], rel=1e-7)
+    assert run["infection"][0] == pytest.approx(0.002, rel=1e-6)
+    assert run.counters.steps < 100
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.parametrize("order", [0.5, 0.8, 0.99, {"S": 1, "I": 0.8}, {"S": 0.8, "I": 1}], ids=str)
+@pytest.mark.parametrize("argument", ["I - 0.02", "I/(S + I) - 0.01*(2 + step(t - 101))"])
+def test_sliding_is_the_limit_of_steep_ramps(operator, order, argument):
+    keys = {"operator": operator, "order": order, "span": [0, 600]}
+    with quietly():
+        run = fracepi.simulate(lockdown(f"step({argument})", **keys))
+        ramp = fracepi.simulate(lockdown(f"(1 + tanh(1e7*({argument})))/2", **keys))
+    assert not any("orders" not in warning for warning in run.warnings)
+    assert worst_share(states(run), states(ramp)) < 1e-4
+
+
+@settings(max_examples=30)
+@given(st.floats(-6, -1))
+def test_a_threshold_that_the_peak_just_passes(digits):
+    level = math.exp(-1) * (1 - 10**digits)
+    model = make(
+        {"a": "-a", "x": "a - x", "above": f"step(x - {level})"}, {"a": 1, "x": 0, "above": 0}
+    )
+    ends = [optimize.brentq(lambda t: t * math.exp(-t) - level, *side) for side in ((0, 1), (1, 9))]
+    found = fracepi.simulate(model, at=[30], rtol=1e-10)["above"]
+    assert found == pytest.approx([ends[1] - ends[0]], abs=1e-6)
+
+
+def test_steps_on_one_threshold_slide_together():
+    model = make(
+        {"y": "step(2 - y) - 3*step(0.5*y - 1)", "z": "off(t - 1)"},
+        {"y": 1, "z": 0},
+        definitions={"off": "step(2 - y)"},
+    )
+    run = fracepi.simulate(model, at=[10])
+    assert run(10) == pytest.approx({"y": 2, "off": 0.75, "z": 2 + 8 * 0.75})
+
+
+def test_one_threshold_written_in_two_ways_gets_a_warning():
+    model = make({"y": "1 - 2*step(y - 2)", "z": "step(y^2 - 4)"}, {"y": 1, "z": 0})
+    with pytest.warns(fracepi.FracepiWarning, match="sits on its threshold"):
+        fracepi.simulate(model, at=[10])
+
+
+def test_a_delayed_threshold_makes_a_sawtooth():
+    model = make({"y": "1 - 2*step(y(t - 1) - 5)"}, {"y": 3})
+    times = np.linspace(2, 42, 161)
+    right = 6 - np.abs((times - 5) % 4 - 2)
+    assert fracepi.simulate(model, at=times)["y"] == pytest.approx(right, rel=1e-6)
+
+
+def test_two_switches_slide_at_once():
+    model = make(
+        {"x": "1 - 2*a - b", "y": "1 - 3*b"},
+        {"x": -1, "y": -2},
+        definitions={"a": "step(x)", "b": "step(y)"},
+    )
+    run = fracepi.simulate(model, at=[1.5, 5])
+    assert (run["a"], run["b"]) == (pytest.approx([1 / 2, 1 / 3]), pytest.approx([0, 1 / 3]))
+
+
+def test_ensembles_and_totals():
+    found = fracepi.sweep(
+        lockdown(), {"order": [0.9, 1]}, of="infection", measure="total", at=[200]
+    )
+    assert found.runs[1]["infection"] == pytest.approx([0.999 - 0.600649], rel=1e-5)
+    single = fracepi.simulate(lockdown(order=0.9), at=np.linspace(0, 200, 20001))
+    assert found.runs[0]["infection"] == pytest.approx(
+        [np.trapezoid(single["infection"], single.t)], 1e-4
+    )
+
+
+def test_a_threshold_of_a_policy():
+    model = make({"y": "step(u - 0.3)"}, {"y": 0}, controls={"u": 0})
+    run = fracepi.simulate(model.with_policy({"t": [0, 10, 20], "u": [0, 1, 0]}), at=[20])
+    assert run["y"] == pytest.approx([14], rel=1e-8)
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.parametrize("order", [0.7, 0.9, 0.99, 1])
+def test_a_lockdown_that_acts_through_the_exposed_settles_on_its_threshold(operator, order):
+    def seir(switch):
+        return make(
+            {"S": "-new", "E": "new - 0.3*E", "I": "0.3*E - 0.1*I"},
+            {"S": 0.999, "E": 0, "I": 0.001},
+            definitions={"new": f"0.3*(1 - 0.8*{switch})*S*I"},
+            operator=operator,
+            order=order,
+        )
+
+    run = fracepi.simulate(seir("step(I - 0.02)"), at=[200, 600])
+    ramp = fracepi.simulate(seir("(1 + tanh(1e7*(I - 0.02)))/2"), at=[200, 600])
+    assert run["I"][0] == pytest.approx(0.02, rel=1e-6)
+    assert run["S"] == pytest.approx(ramp["S"], rel=1e-4)

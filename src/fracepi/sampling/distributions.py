@@ -39,6 +39,13 @@ class Distribution(NamedTuple):
         first, last = self.law.cdf([self.low, self.high])
         return np.asarray(self.law.ppf(first + (last - first) * unit).clip(self.low, self.high))
 
+    def without_tails(self, unit: Floats) -> Floats:
+        """Quantiles for a grid that includes 0 and 1. Unless the distribution is flat, its ends may
+        be far from any likely value, so the grid spans the middle 95%. A normal distribution then
+        gets the steps of a uniform one with the same variance."""
+        family = getattr(getattr(self.law, "dist", None), "name", "")
+        return unit if family in ("uniform", "loguniform", "reciprocal") else 0.025 + 0.95 * unit
+
 
 def parse_law(name: str, given: Any) -> tuple[Any, str]:
     """From (low, high), from text such as "normal:0.3:0.05", or from SciPy. Also its words."""

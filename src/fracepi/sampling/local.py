@@ -7,31 +7,68 @@ import numpy as np
 from fracepi.errors import InputError, SolveError
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import Evaluator, Leaf
-from fracepi.model.outputs import compile_outputs, lower_outputs
+from fracepi.model.model import Model
+from fracepi.model.outputs import lower_outputs
 from fracepi.sampling.sensitivity_result import OverTime, Sensitivity
 from fracepi.sampling.target import Target, describe
 from fracepi.simulation import cautions
-from fracepi.simulation.slopes import Differentiator
-from fracepi.simulation.solving import solve_outputs
+from fracepi.simulation.batch import Window
+from fracepi.simulation.slopes import Differentiator, Slopes
+from fracepi.simulation.solving import problem_of, solve_outputs
 from fracepi.solver.program import Floats
 
+RTOL = 1e-10  # or less: a derivative is less accurate than the solve that it comes from
+PROMISED = 1e-5  # the relative error of a derivative, beyond which it gets a warning
+NEGLIGIBLE = 1e-8  # of an index
 
-def _slopes(target: Target) -> tuple[Floats, Floats]:
-    """The output at each time, and its derivatives at [name, time]."""
-    model, names, window = target.model, target.names, target.window
-    if window is not None:
-        differentiator = Differentiator(model, target.texts, names, target.kind != "value")
-        if target.kind == "peak":
-            # The peak's own movement adds nothing, since the output is flat there.
-            peaks = solve_outputs(differentiator.plain, model, window)[1].peaks
-            assert peaks is not None
-            near_start = peaks[0, 1] - window.start < 1e-20 * (window.end - window.start)
-            time = window.start if near_start else min(peaks[0, 1], window.end)
-            window = window._replace(times=np.array([time]))
-            if len(differentiator.forward) < len(names):
-                return _peak_by_differences(target, differentiator, window.times)
-        found, row = differentiator(model, window), int(target.kind == "total")
-        return found.values[row], found.slopes[:, row]
+
+def _of_peak(differentiator: Differentiator, model: Model, window: Window) -> Slopes:
+    """The peak's own movement adds nothing where the output is flat. But a peak may sit on a
+    switch or a kink, and move with it: then the derivatives are differences of the peak itself."""
+    plain, names = differentiator.plain, differentiator.names
+    peaks, problem = solve_outputs(plain, model, window)[1].peaks, problem_of(plain, model, window)
+    assert peaks is not None
+    cornered = len(problem.switches) or len(problem.lags) or differentiator.has_free_breakpoints
+    if cornered or len(differentiator.forward) < len(names):
+        found = [differentiator.difference(model, name, window, peak=True) for name in names]
+        return Slopes(peaks[:1, :1], *np.array(found).swapaxes(0, 1))
+    near_start = peaks[0, 1] - window.start < 1e-20 * (window.end - window.start)
+    time = window.start if near_start else min(peaks[0, 1], window.end)
+    return differentiator(model, window._replace(times=np.array([time])))
+
+
+def _of_run(target: Target, window: Window) -> tuple[Floats, Floats, list[str]]:
+    """The output at each time, its derivatives at [name, time], and the warnings."""
+    model, tight = target.model, window.tightened(RTOL)
+    differentiator = Differentiator(model, target.texts, target.names, target.kind != "value")
+    warnings = cautions.about_run(differentiator.plain, model, window)
+    found = (
+        _of_peak(differentiator, model, tight)
+        if target.kind == "peak"
+        else differentiator(model, tight)
+    )
+    row = int(target.kind == "total")
+    values, slopes, errors = found.values[row], found.slopes[:, row], found.errors[:, row]
+    for name, slope, error in zip(target.names, slopes, errors, strict=True):
+        if not error.any():
+            continue
+        size = min(
+            abs(model._value(name)) or np.inf, differentiator.time_scale(model, name, window)
+        )
+        unsure = error > PROMISED * np.abs(slope) + NEGLIGIBLE * np.nanmax(np.abs(values)) / size
+        if unsure.any():
+            k = np.flatnonzero(unsure)[-1]
+            when = "" if target.kind == "peak" else f" at t = {window.times[k]:g}"
+            warnings.append(
+                f"The derivative by {name}{when} is {slope[k]:.4g}, give or take {error[k]:.2g}. "
+                "There may be none: that is so on a switch, or at the edge of a threshold."
+            )
+    return values, slopes, warnings
+
+
+def _without_run(target: Target) -> tuple[Floats, Floats]:
+    """The output, and its exact derivatives, each as if at one time."""
+    model, names = target.model, target.names
     if target.kind == "constant":
         graph, (node,) = lower_outputs(model._system, target.texts)
         leaves = [graph.leaf(Leaf.INPUT, model._input(name)) for name in names]
@@ -44,29 +81,16 @@ def _slopes(target: Target) -> tuple[Floats, Floats]:
     return np.array([value]), by_name[:, None]
 
 
-def _peak_by_differences(
-    target: Target, differentiator: Differentiator, time: Floats
-) -> tuple[Floats, Floats]:
-    """A peak may sit on a switch, and move with it. So those derivatives are of the peak itself."""
-    assert target.window is not None
-    found = differentiator(target.model, target.window._replace(times=time))
-    for k, name in enumerate(target.names):
-        if name not in differentiator.forward:
-            found.slopes[k, 0] = differentiator.difference(target.model, name, target.window, True)
-    return found.values[0], found.slopes[:, 0]
-
-
 def local_indices(target: Target) -> Sensitivity:
     model, names, window = target.model, target.names, target.window
     with np.errstate(all="ignore"):
-        values, slopes = _slopes(target)
+        values, slopes, warnings = (
+            (*_without_run(target), []) if window is None else _of_run(target, window)
+        )
         indices = slopes * np.array([model._value(name) for name in names])[:, None] / values
     indices = np.where(np.abs(indices) < 1e-13, 0.0, indices)
     words = describe(target.texts[0], target.kind, window and float(window.times[-1]))
-    varies, warnings = bool(slopes[:, -1].any()), []
-    if window is not None:
-        compiled = compile_outputs(model._system, target.texts, target.kind != "value")
-        warnings += cautions.about_run(compiled, model, window)
+    varies = bool(slopes[:, -1].any())
     if not np.isfinite(slopes[:, -1]).all() or not np.isfinite(values[-1]):
         raise SolveError(f"{words} has no derivative at these values.")
     if not varies:

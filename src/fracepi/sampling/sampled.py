@@ -70,9 +70,8 @@ def global_indices(
     design = indices.design(method, len(names), samples, seed)
     rows = np.empty_like(design.unit)
     for k, law in enumerate(laws.values()):
-        # Morris's grid includes both ends, which an unbounded distribution does not have.
-        open_ended = method == "morris" and not np.isfinite(law.law.support()).all()
-        rows[:, k] = law.draw(0.005 + 0.99 * design.unit[:, k] if open_ended else design.unit[:, k])
+        unit = design.unit[:, k]
+        rows[:, k] = law.draw(law.without_tails(unit) if method == "morris" else unit)
     target.prepare()
     values, flags = runner.run(target, rows)
     failed = ~np.isfinite(values[:, 0]).all(axis=1)

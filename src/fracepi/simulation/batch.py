@@ -26,6 +26,11 @@ class Window(NamedTuple):
     atol: Floats
     most_steps: int = MOST_STEPS
 
+    def tightened(self, rtol: float) -> Window:
+        """With tolerances that are at least so tight."""
+        factor = min(1.0, rtol / self.rtol)
+        return self._replace(rtol=factor * self.rtol, atol=factor * self.atol)
+
 
 class Solved(NamedTuple):
     values: Floats  # [run, output, time], and after the outputs their integrals; NaN if it failed

@@ -1,55 +1,44 @@
 """Outputs together with their derivatives by some of the model's values.
 
 Most derivatives are forward sensitivities, solved with the states. A value that moves an order, a
-delay or a switch changes the scheme itself, so its derivative is a difference of solves that all
-take the same steps: what is left of their errors is then smooth, and cancels.
+delay or a switch changes the scheme itself, so its derivative is a difference of solves. So are all
+derivatives if a state throws a switch, or if the solution touches an edge, as sqrt(S) does at 0.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.errors import InputError
+from fracepi.errors import InputError, SolveError
 from fracepi.model.compilation import rate_name
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
 from fracepi.simulation.batch import Window
-from fracepi.simulation.solving import NO_MESH, problem_of, solve_problem
+from fracepi.simulation.differences import Derivative, Differences, power_of_two, reach_of
+from fracepi.simulation.frozen import moved_mesh
+from fracepi.simulation.solving import NO_MESH, problem_of, solve_outputs, solve_problem
 from fracepi.solver.arrays import Problem
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.program import Floats, Op, Watch
 
-STEP = 1e-4  # of a difference, as a share of the value
+SEARCHING = 1e-6  # at a looser rtol, a derivative only has to steer a search
+DIFFERENCE_RTOL, QUICK_RTOL = 1e-12, 1e-10
+QUICK_STEP = 1e-4  # as a share of the value
+MORE_STEPS = 30  # how many times the steps of the plain solve its variants may take
+# Offsets in steps, and their weights: central, or to one side at the edge of the valid values.
+STENCILS = ({-1: -0.5, 1: 0.5}, {0: 1.5, -1: -2.0, -2: 0.5}, {1: -2.5, 2: 4.0, 3: -1.5})
 
 
 class Slopes(NamedTuple):
     values: Floats  # [output, time], and after the outputs their integrals if those were asked for
     slopes: Floats  # [name, output, time]
-
-
-def _moved_mesh(places: Floats, old: Problem, new: Problem) -> Floats:
-    """The same steps, stretched so that each breakpoint moves with its switch or its lag."""
-    anchors, segment = np.unique(places[:, 0], return_inverse=True)
-    moved, span = anchors.copy(), old.end - old.start
-    switches = np.append(old.switches - old.start, np.inf)
-    for i in range(1, len(anchors) if len(old.lags) or len(old.switches) else 0):
-        nearest = np.argmin(np.abs(switches - anchors[i]))
-        echoes = np.argwhere(
-            np.abs(anchors[:i, None] + old.lags - anchors[i]) <= 1e-13 * anchors[i]
-        )
-        if switches[nearest] == anchors[i] and len(new.switches) == len(old.switches):
-            moved[i] = new.switches[nearest] - new.start
-        elif len(echoes):
-            moved[i] = moved[echoes[0, 0]] + new.lags[echoes[0, 1]]
-    targets = np.append(moved[1:], span)
-    stretch = (targets - moved) / np.diff(anchors, append=span)
-    if stretch.min() <= 0.1:
-        return NO_MESH  # two breakpoints swap places
-    return np.column_stack([moved[segment], targets[segment], places[:, 2] * stretch[segment]])
+    errors: Floats  # the same, where differences have measured them, and otherwise 0
 
 
 class Differentiator:
@@ -60,20 +49,17 @@ class Differentiator:
     ) -> None:
         system = self.system = model._system
         self.names = list(names)
-        self.plain = compile_outputs(system, texts, integrate)
-        graph = self.plain.graph.copy()
-        needed = graph.needed([*self.plain.rates, *(self.plain.outputs if integrate else ())])
+        plain = self.plain = compile_outputs(system, texts, integrate)
+        graph = plain.graph.copy()
+        needed = graph.needed([*plain.rates, *(plain.outputs if integrate else ())])
         steps = [i for i in needed if graph.nodes[i].op == Op.STEP]
-        # A switch that a state throws moves with every value, and with it the steps must.
-        self.thrown = bool(self.plain.thrown.states)
-        scheme = (
-            [f.node for f in (*system.orders, *system.normalizations)] + self.plain.lags + steps
-        )
+        scheme = [f.node for f in (*system.orders, *system.normalizations)] + plain.lags + steps
         moving = {graph.nodes[i].a for i in graph.leaves(scheme, Leaf.INPUT)}
         inputs = {written: model._input(written) for written in names}
-        self.forward = {
-            w: x for w, x in inputs.items() if x and x not in moving and not self.thrown
-        }
+        thrown = bool(plain.thrown.states)  # such a switch moves with every value
+        self.forward = {w: x for w, x in inputs.items() if x and x not in moving and not thrown}
+        kinks = (plain.solver.program.watches[:, 0] == Watch.KINK).any()
+        self.has_free_breakpoints = bool(thrown or kinks)
         leaves = [graph.leaf(Leaf.INPUT, name) for name in self.forward.values()]
         slopes = gradients(graph, [formula.node for formula in system.initial], leaves)
         self.starts = [
@@ -89,49 +75,106 @@ class Differentiator:
         self.extended = compile_outputs(system, texts, integrate, directions)
 
     def __call__(self, model: Model, window: Window) -> Slopes:
-        inputs, rates, scales = model._numbers.inputs, {}, [1.0]
-        for k, (name, starts) in enumerate(zip(self.forward.values(), self.starts, strict=True)):
-            scales.append(abs(inputs[name]) or 1.0)
-            rates[rate_name(name, k)] = scales[-1]
-            rates |= {rate_name(s, k): scales[-1] * f(inputs)[0] for s, f in starts.items()}
-        found = solve_problem(
-            self.extended, problem_of(self.extended, model, window, **rates), window
-        )[0]
-        blocks = found.reshape(2 if self.plain.observed else 1, len(scales), -1, len(window.times))
-        blocks = np.concatenate(list(blocks), axis=1) / np.array(scales)[:, None, None]
-        slopes = dict(zip(self.forward, blocks[1:], strict=True))
-        for name in self.names:
-            if name not in slopes:
-                slopes[name] = self.difference(model, name, window)
-        return Slopes(blocks[0], np.array([slopes[name] for name in self.names]))
+        slopes: dict[str, Floats] = {}
+        values = None
+        with suppress(SolveError):  # differences need no derivative of the rates
+            values, slopes = self._sensitivities(model, window)
+        if values is None:
+            values = solve_outputs(self.plain, model, window)[0]
+        errors = np.zeros((len(self.names), *values.shape))
+        for k, name in enumerate(self.names):
+            if name in slopes and (np.isfinite(slopes[name]) | ~np.isfinite(values)).all():
+                continue
+            if window.rtol >= SEARCHING:
+                slopes[name] = self._quick_difference(model, name, window)
+            else:
+                slopes[name], errors[k] = self.difference(model, name, window)
+        return Slopes(values, np.array([slopes[name] for name in self.names]), errors)
 
-    def difference(self, model: Model, name: str, window: Window, peak: bool = False) -> Floats:
-        """Of second order: central, or to one side at the edge of the valid values."""
+    def _blocks(self, model: Model, window: Window, scales: Floats) -> Floats:
+        """The outputs, and then their change for each value's change by its scale."""
+        inputs, rates = model._numbers.inputs, {}
+        for k, (name, starts) in enumerate(zip(self.forward.values(), self.starts, strict=True)):
+            rates[rate_name(name, k)] = scales[k]
+            rates |= {rate_name(s, k): scales[k] * f(inputs)[0] for s, f in starts.items()}
+        problem = problem_of(self.extended, model, window, **rates)
+        found = solve_problem(self.extended, problem, window)[0]
+        blocks = found.reshape(
+            2 if self.plain.observed else 1, 1 + len(scales), -1, len(window.times)
+        )
+        return np.concatenate(list(blocks), axis=1)
+
+    def _sensitivities(self, model: Model, window: Window) -> tuple[Floats, dict[str, Floats]]:
+        """A sensitivity is as accurate as its state, for a change of its value by itself. A value
+        of 0 has no such scale, and takes one that is large in any unit."""
+        sizes = np.abs([model._numbers.inputs[name] for name in self.forward.values()])
+        large = 1.0 if window.rtol >= SEARCHING else max(1.0, np.abs(model._numbers.initial).max())
+        scales = np.where(sizes > 0, sizes, large)
+        blocks = self._blocks(model, window, scales)
+        return blocks[0], dict(zip(self.forward, blocks[1:] / scales[:, None, None], strict=True))
+
+    def time_scale(self, model: Model, name: str, window: Window) -> float:
+        """The change of a value that would move a switch or a lag across the span, or infinity."""
+        plain, key, inputs = self.plain, model._input(name), model._numbers.inputs
+        if key is None:
+            return math.inf
+        step = 1e-6 * abs(inputs[key]) or 1e-9
+        here, there = (
+            np.array([*plain.lag_values(each), *plain.switches.solved(each)], dtype=float)
+            for each in (inputs, inputs | {key: inputs[key] + step})
+        )
+        with np.errstate(all="ignore"):
+            rate = np.nan_to_num(np.abs(there - here), posinf=0).max(initial=0.0) / step
+        return (window.end - window.start) / rate if rate else math.inf
+
+    def difference(self, model: Model, name: str, window: Window, peak: bool = False) -> Derivative:
+        """From adaptive solves at a tight tolerance; with `peak`, of the first output's peak."""
+        tight = window.tightened(DIFFERENCE_RTOL)
+
+        def outputs(value: float) -> Floats:
+            nonlocal tight
+            values, outcome = solve_outputs(self.plain, model.with_values({name: value}), tight)
+            most = min(tight.most_steps, MORE_STEPS * outcome.counters.steps)
+            tight = tight._replace(most_steps=most)
+            return outcome.peaks[:1, :1] if peak and outcome.peaks is not None else values
+
         value = model._value(name)
-        step = STEP * max(abs(value), 1e-2 * min(1.0, window.end - window.start))
-        stencils = [{-1: -0.5, 1: 0.5}, {0: 1.5, -1: -2.0, -2: 0.5}, {1: -2.5, 2: 4.0, 3: -1.5}]
-        for stencil in stencils:
+        with np.errstate(all="ignore"):
+            differences = Differences(outputs, value, DIFFERENCE_RTOL)
+            return differences.derivative(reach_of(value, self.time_scale(model, name, window)))
+
+    def _frozen_meshes(self, problems: list[Problem], window: Window) -> list[Floats] | None:
+        if self.has_free_breakpoints:
+            return None
+        # At order 1 the steps are not graded, but the derivative by the order needs that.
+        differ = problems[0].order != problems[-1].order
+        guide = problems[0]._replace(order=problems[0].order.clip(max=np.where(differ, 0.98, 1)))
+        past = solve_problem(self.plain, guide, window, dense=True)[1].past
+        assert past is not None
+        meshes = [moved_mesh(past.places, guide, problem) for problem in problems]
+        found = [mesh for mesh in meshes if mesh is not None]
+        return found if len(found) == len(problems) else None
+
+    def _quick_difference(self, model: Model, name: str, window: Window) -> Floats:
+        """One difference of second order, on frozen steps where those can be moved."""
+        value, time_scale = model._value(name), self.time_scale(model, name, window)
+        size = abs(value)
+        if time_scale < math.inf:
+            size = min(max(size, 1e-4 * time_scale), 0.1 * time_scale)
+        if size == 0:
+            return self.difference(model, name, window).slope
+        step = power_of_two(QUICK_STEP * size)
+        for stencil in STENCILS:
             try:
                 models = [model.with_values({name: value + k * step}) for k in stencil]
                 break
             except InputError:
-                if stencil is stencils[-1]:
+                if stencil is STENCILS[-1]:
                     raise
         problems = [problem_of(self.plain, each, window) for each in models]
-        meshes, tight = [NO_MESH] * len(models), window._replace(rtol=min(window.rtol, 1e-11))
-        if not self.thrown:
-            # At order 1 the steps are not graded, but the derivative by the order needs that.
-            differ = problems[0].order != problems[-1].order
-            guide = problems[0]._replace(
-                order=problems[0].order.clip(max=np.where(differ, 0.98, 1))
-            )
-            past = solve_problem(self.plain, guide, window, dense=True)[1].past
-            assert past is not None
-            frozen = [_moved_mesh(past.places, guide, problem) for problem in problems]
-            if all(len(mesh) for mesh in frozen):
-                meshes, tight = frozen, window
-        solved = [
-            solve_problem(self.plain, p, tight, m) for p, m in zip(problems, meshes, strict=True)
-        ]
-        runs = [o.peaks[0, 0] if peak and o.peaks is not None else values for values, o in solved]
+        meshes = self._frozen_meshes(problems, window)
+        if meshes is None:
+            meshes, window = [NO_MESH] * len(models), window.tightened(QUICK_RTOL)
+        pairs = zip(problems, meshes, strict=True)
+        runs = [solve_problem(self.plain, problem, window, mesh)[0] for problem, mesh in pairs]
         return np.asarray(np.tensordot(list(stencil.values()), runs, axes=1) / step)

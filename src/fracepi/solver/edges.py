@@ -14,18 +14,23 @@ from fracepi.solver.intervals import HIGH, narrow_to_lane, propagate, widen
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, largest, load, magnitude, smallest, store
 from fracepi.solver.notices import blame, notice
-from fracepi.solver.polynomials import NOWHERE, first_below, misfit, polynomial_at, zero_before
+from fracepi.solver.polynomials import (
+    NOWHERE,
+    first_below,
+    first_negative_stage,
+    misfit,
+    polynomial_at,
+    zero_before,
+)
 from fracepi.solver.program import FIRST_STATE, LANES, MIDDLE, Watch
 from fracepi.solver.rates import load_states
-from fracepi.solver.rule import NODES
-from fracepi.solver.tolerance import UNBORN
+from fracepi.solver.tolerance import ROUNDING, UNBORN
 
 KIND, OPERAND, SECOND, RESULT = 0, 1, 2, 3  # the columns of Program.watches
 DEEPEST_FALL = 0.01  # of a divisor on one step
 SATURATED = 30.0  # beyond this argument, tanh and the logistic function are flat to rounding
 LONGEST_RAMP = 20.0  # how far that argument may move on a step that comes nearer to zero
 LONGEST_PHASE = 2.0
-LAST_KINK = 1.0 - 1e-5  # a kink later in the step is at its end
 SETTLED = 0.01  # the last Newton update of an argument, or as a share of it, of a divisor
 
 
@@ -166,13 +171,15 @@ def first_kink(run: Run) -> float:
 
     The error estimate makes too little of a kink in the middle of a step, so the step ends there.
     """
-    watches, registers, first = run.program.watches, run.work.stages.registers, 1.0
+    watches, registers, clock = run.program.watches, run.work.stages.registers, run.work.clock[0]
+    now = abs(run.problem.start) + clock.anchor + clock.offset
+    near, first = max(run.request.rtol, ROUNDING * now / clock.h), 1.0  # to an end of the step
     for k in range(len(watches)):
-        values = load(registers, watches[k, OPERAND])
-        if watches[k, KIND] == Watch.KINK and smallest(values) < 0.0 < largest(values):
-            sizes = math.copysign(1.0, registers[watches[k, OPERAND], 0]) * values
-            u = first_below(sizes, -misfit(sizes))
-            kink = 1.0 if u == NOWHERE else zero_before(sizes, u, 0.0)
-            if NODES[0, 0] < kink < LAST_KINK:
-                first = min(first, kink)
+        if watches[k, KIND] == Watch.KINK:
+            values = load(registers, watches[k, OPERAND])
+            sizes = math.copysign(1.0, polynomial_at(values, near)) * values
+            error = misfit(sizes)
+            if smallest(sizes) < -error and polynomial_at(sizes, near) > error:
+                kink = zero_before(sizes, first_negative_stage(sizes), error)
+                first = min(first, kink) if near < kink < 1.0 - near else first
     return first

@@ -91,3 +91,12 @@ def zero_before(values: Lanes, u: float, clear: float) -> float:
         middle = 0.5 * (low + high)
         low, high = (middle, high) if polynomial_at(values, middle) > 0.0 else (low, middle)
     return high
+
+
+@kernel
+def first_negative_stage(values: Lanes) -> float:
+    """The first node at which the polynomial is negative, or the last."""
+    for i in range(LANES - 1):
+        if polynomial_at(values, NODES[0, i]) < 0.0:
+            return float(NODES[0, i])
+    return 1.0

@@ -289,7 +289,8 @@ def take_step(run: Run) -> None:
         return
     if run.program.thrown and error <= 1.0 and meets_switch(run):
         return
-    share = first_kink(run) if FELT < error < math.inf and not shortest else 1.0
+    cut_at_kinks = (error > FELT or run.program.observed > 0) and not len(run.request.mesh)
+    share = first_kink(run) if cut_at_kinks and error < math.inf and not shortest else 1.0
     if share < 1.0:
         clock.cut_h = share * clock.h
         clock.rejected += 1

@@ -1,0 +1,134 @@
+"""Derivatives by differences of solves, for values that forward sensitivities cannot take.
+
+No step suits every value: 1e-4 of a date is seven weeks, and 1e-4 of a phase may be nothing. So
+the step is found by trying, and the differences themselves show how accurate they are.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.errors import FracepiError, SolveError
+from fracepi.solver.program import Floats
+
+AIM = 1e-6  # the relative error at which the search for a better step ends
+FIRST_STEP = 1e-3  # as a share of the value, or of a span of time
+SHRINK = 4
+MOST_LEVELS = 24
+FELT = 1e-6  # a step that moves the outputs by less than this share is too short
+MOST_GROWTH = 1e3  # of a step that is too short, from one try to the next
+
+
+class Derivative(NamedTuple):
+    slope: Floats
+    error: Floats
+
+
+class Reach(NamedTuple):
+    """The first step to try, and the longest."""
+
+    first: float
+    longest: float
+
+
+def power_of_two(step: float) -> float:
+    """A step that a date can be moved by without rounding."""
+    return math.ldexp(1.0, math.floor(math.log2(step)))
+
+
+def reach_of(value: float, time_scale: float) -> Reach:
+    """`time_scale` is the change that moves a switch or a lag across the span, or infinity."""
+    longest = FIRST_STEP * time_scale
+    first = FIRST_STEP * abs(value) or min(1e-15, 1e-6 * longest)
+    return Reach(power_of_two(min(first, longest)), longest)
+
+
+class _Level(NamedTuple):
+    """The differences at one step. Their errors are in proportion to its square."""
+
+    side: int  # 0 if central, and otherwise the side that the values allow
+    slope: Floats
+    bend: Floats  # the second difference over the step; it stays put across a kink
+
+
+class Differences:
+    """Of a function of one value, which raises FracepiError where it is not defined. Its results
+    have the relative error `noise`, and the times along their last axis."""
+
+    def __init__(self, function: Callable[[float], Floats], value: float, noise: float) -> None:
+        self.function, self.value, self.noise = function, value, noise
+        self.centre = function(value)
+        self._known: dict[float, Floats | None] = {}
+
+    def _change(self, offset: float) -> Floats | None:
+        if offset not in self._known:
+            try:
+                self._known[offset] = self.function(self.value + offset) - self.centre
+            except FracepiError:
+                self._known[offset] = None
+        return self._known[offset]
+
+    def _level(self, step: float) -> _Level | None:
+        up, down = self._change(step), self._change(-step)
+        if up is not None and down is not None:
+            return _Level(0, (up - down) / (2 * step), (up + down) / step)
+        near, side = (up, 1) if down is None else (down, -1)
+        far = None if near is None else self._change(2 * side * step)
+        if near is None or far is None:
+            return None
+        return _Level(side, side * (4 * near - far) / (2 * step), np.zeros_like(near))
+
+    def _effect(self, step: float) -> float:
+        """The share by which a step moves the least moved output, of those that it moves."""
+        change = self._change(step)
+        change = self._change(-step) if change is None else change
+        if change is None:
+            return math.inf
+        sizes = np.nanmax(np.abs(self.centre), axis=-1, initial=1e-300)
+        shares = np.nanmax(np.abs(change), axis=-1, initial=0.0) / sizes
+        return float(shares[shares > 0].min()) if shares.any() else 0.0
+
+    def _felt_step(self, reach: Reach) -> float:
+        """The first step, made longer until the outputs' own errors no longer hide its effect."""
+        step = reach.first
+        natural = self.value != 0 and reach.longest == math.inf
+        for _ in range(2 if natural else 10):
+            effect = self._effect(step)
+            if effect >= FELT or 2 * step > reach.longest or (natural and effect == 0):
+                break
+            growth = min(MOST_GROWTH, 100 * FELT / effect) if effect else MOST_GROWTH
+            step = power_of_two(min(growth * step, reach.longest))
+        return step
+
+    def _extrapolated(self, coarse: _Level, fine: _Level, step: float) -> Derivative:
+        """Richardson's rule. The error of the finer level stands for that of the result."""
+        correction = (fine.slope - coarse.slope) / (SHRINK**2 - 1)
+        kink = np.abs(SHRINK * fine.bend - coarse.bend) / (2 * (SHRINK - 1))
+        noise = self.noise * np.abs(self.centre) / step
+        return Derivative(fine.slope + correction, np.abs(correction) + kink + noise)
+
+    def derivative(self, reach: Reach) -> Derivative:
+        """For each result, from the pair of ever shorter steps that gives the least error."""
+        step, coarse = self._felt_step(reach), None
+        best = Derivative(np.full_like(self.centre, np.nan), np.full_like(self.centre, np.inf))
+        for _ in range(MOST_LEVELS):
+            fine = self._level(step)
+            if coarse is not None and fine is not None and coarse.side == fine.side:
+                found = self._extrapolated(coarse, fine, step)
+                better = found.error < best.error
+                best = Derivative._make(
+                    np.where(better, *pair) for pair in zip(found, best, strict=True)
+                )
+                hopeless = ~(self.noise * np.abs(self.centre) * SHRINK / step < best.error)
+                if ((best.error <= AIM * np.abs(best.slope)) | hopeless | (best.error == 0)).all():
+                    break
+            coarse, step = fine, step / SHRINK
+            if self.value + step == self.value:
+                break
+        if not np.isfinite(best.error).any() and np.isfinite(self.centre).any():
+            raise SolveError(f"The model cannot be solved at any value near {self.value:g}.")
+        return best._replace(slope=np.where(np.abs(best.slope) <= best.error / 10, 0.0, best.slope))

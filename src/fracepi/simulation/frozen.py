@@ -1,0 +1,37 @@
+"""One solve's steps, for solves with slightly other values to take without error control.
+
+What is left of their errors is then smooth, and cancels in a difference. That makes a derivative
+cheap at a loose tolerance, as a search wants it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fracepi.solver.arrays import Problem
+from fracepi.solver.program import Floats
+
+SAME_TIME = 1e-13
+LEAST_STRETCH = 0.1
+
+
+def moved_mesh(places: Floats, old: Problem, new: Problem) -> Floats | None:
+    """The same steps, stretched so that each breakpoint moves with its switch or its lag. None if
+    breakpoints part, meet or swap places."""
+    if len(new.switches) != len(old.switches):
+        return None
+    anchors, segment = np.unique(places[:, 0], return_inverse=True)
+    moved, span = anchors.copy(), old.end - old.start
+    for i in range(1, len(anchors)):
+        near = SAME_TIME * anchors[i]
+        switches = np.abs(old.switches - old.start - anchors[i]) <= near
+        sources, lags = np.nonzero(np.abs(anchors[:i, None] + old.lags - anchors[i]) <= near)
+        times = np.append(new.switches[switches] - new.start, moved[sources] + new.lags[lags])
+        if len(times) and np.ptp(times) > 10 * near:
+            return None
+        moved[i] = times[0] if len(times) else anchors[i]
+    targets = np.append(moved[1:], span)
+    stretch = (targets - moved) / np.diff(anchors, append=span)
+    if stretch.min() <= LEAST_STRETCH:
+        return None
+    return np.column_stack([moved[segment], targets[segment], places[:, 2] * stretch[segment]])

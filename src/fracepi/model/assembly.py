@@ -80,7 +80,7 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     last = n + len(equations.outputs)
     rates, outputs, slopes = roots[:n], roots[n:last], roots[last:]
     stepped = rates + outputs * bool(equations.observed)  # these are evaluated on every step
-    lenient = lenient_operations(graph, rates + outputs)
+    lenient = lenient_operations(graph, roots)
     watches = find_watches(graph, rates[: equations.block] + outputs[: equations.observed])
     watched = [node for watch in watches for node in (watch.operand, watch.second)]
     watched += rates[n - equations.thrown :]
@@ -92,7 +92,7 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     program = Program(
         setup=registers.code(registers.computed, {}, varying=False),
         rate_code=registers.code(for_rates, lenient),
-        jacobian_code=registers.code(sorted(set(graph.needed(slopes)) - set(for_rates)), {}),
+        jacobian_code=registers.code(sorted(set(graph.needed(slopes)) - set(for_rates)), lenient),
         output_code=registers.code(for_outputs, {}),
         constants=np.array([graph.nodes[i].a for i in registers.numbers], dtype=np.float64),
         rates=registers.holding(rates),

@@ -19,7 +19,7 @@ SHORTEST_STEP = 1e-40  # as a share of the span
 UNRESOLVED = 1e-24  # the share of the span, after a breakpoint, in which the tolerance is waived
 MOST_STEPS = 10_000_000
 TINY = 1e-300  # the least error that is allowed: products of less would lose their digits
-UNDERFLOW = 1e3 * TINY  # a state below this is zero
+UNDERFLOW = 1e3 * TINY  # a state below this is reported as zero
 MODE_BLOCKS = 38  # of 8 modes each: enough for the shortest step
 QUEUE_LENGTH = 512  # breakpoints waiting, besides one for each lag
 

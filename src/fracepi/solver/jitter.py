@@ -22,6 +22,8 @@ from fracepi.solver.program import MIDDLE, TIME
 from fracepi.solver.rates import load_states
 from fracepi.solver.sliding import first_switch
 
+AMPLIFIED = 8.0  # how many times the noise in the stages the error estimate can be
+
 
 @kernel
 def measure_jitter(run: Run) -> bool:
@@ -38,9 +40,9 @@ def measure_jitter(run: Run) -> bool:
     felt = False
     for d in range(first_switch(run)):
         width = stages.ranges[rates[d], HIGH] - stages.ranges[rates[d], LOW]
-        states.jitter[d] = width if width > 0.0 else 0.0
+        states.jitter[d] = AMPLIFIED * width if width > 0.0 else 0.0
         reach = run.problem.instant[d] + states.power[d]
-        felt |= reach * width > states.scale[d] * (1.0 + reach * states.stiffness[d])
+        felt |= reach * states.jitter[d] > states.scale[d] * (1.0 + reach * states.stiffness[d])
     return felt
 
 

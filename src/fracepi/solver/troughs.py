@@ -15,6 +15,7 @@ from fracepi.solver.sliding import first_switch
 from fracepi.solver.tolerance import UNBORN, absolute_floor
 
 DIM = 1e5  # a state below so many times its absolute floor has lost its relative tolerance
+SMALLEST_NORMAL = 2.3e-308  # arithmetic on less is slow
 LONGEST_GROWTH = 2.0  # λ h^a of a growth rate λ that a step follows without error control
 
 
@@ -95,9 +96,10 @@ def keep_sign(run: Run) -> None:
     states, values, last = run.work.states, run.work.stages.values, LANES - 1
     for d in range(first_switch(run)):
         y = values[d, last]
-        if y < UNDERFLOW:
+        if y < SMALLEST_NORMAL:
             slight = d < run.program.block and -y <= states.scale[d] and states.left[d] >= 0.0
-            if y > -UNDERFLOW or (slight and rests_at_zero(run, d)):
+            faded = -y < (DIM * TINY if states.left[d] >= 0.0 else SMALLEST_NORMAL)
+            if faded or (slight and rests_at_zero(run, d)):
                 values[d, last] = 0.0
 
 

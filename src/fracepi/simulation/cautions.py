@@ -59,14 +59,13 @@ def _may_be_negative(model: Model, state: str) -> bool:
 
 def about_negative_states(model: Model, negative_at: Floats) -> list[str]:
     """States that start below zero or fall below it, unless the user has said that they may."""
-    found = []
-    for state, first, time in zip(
-        model.states, model._numbers.initial.tolist(), negative_at.tolist(), strict=False
-    ):
-        if (first >= 0 and math.isnan(time)) or _may_be_negative(model, state):
+    found, initial = [], model._numbers.initial.tolist()
+    for d, time in enumerate(negative_at.tolist()):
+        first = initial[d]
+        if (first >= 0 and math.isnan(time)) or _may_be_negative(model, state := model.states[d]):
             continue
         if first < 0:
-            formula = shorten(model._system.initial[model.states.index(state)].text)
+            formula = shorten(model._system.initial[d].text)
             found.append(
                 f"{state} starts at {first:.6g}, which is what {formula} comes to. If it counts "
                 "people, change the values in that; if it may be negative, give it a range."

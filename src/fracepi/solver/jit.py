@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
@@ -73,12 +74,20 @@ def _field(context: Any, builder: Any, reference: _Reference, pointer: Any, name
     index = reference.target.fields.index(name)
     address = cgutils.gep_inbounds(builder, pointer, 0, index)
     nested = isinstance(reference.target[index], types.BaseNamedTuple)
-    return address if nested else builder.load(address)
+    if nested:
+        return address
+    field = builder.load(address)
+    # A tuple never changes, so a store to one of its arrays is no reason to read it again.
+    field.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return field
 
 
 def _by_reference(typing_context: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
+        pointer = cgutils.alloca_once_value(builder, arguments[0])
+        # An empty instruction that passes the pointer on, so that no field is read before this.
+        kind = ir.FunctionType(pointer.type, [pointer.type])
+        return builder.asm(kind, "", "=r,0,~{memory}", [pointer], side_effect=True)
 
     return _Reference(value)(value), build
 

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class FracepiError(Exception):
@@ -52,3 +55,26 @@ def suggestion(word: str, choices: Iterable[str], otherwise: str | None = None) 
     if otherwise is not None:
         return otherwise
     return f"Choose from: {listing(names)}." if names else "There are none."
+
+
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather the studies' warnings in a list. Unlike the standard filters, this is per thread."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issue a study's warnings, as coming from the line that called the study."""
+    if (collector := _collector.get()) is not None:
+        collector.extend(messages)
+        return
+    for message in messages:
+        warnings.warn(message, FracepiWarning, stacklevel=3)

@@ -5,14 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
-
-from fracepi.errors import FracepiWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,26 +66,3 @@ def plain_data(value: Any) -> Any:
     if isinstance(value, complex):
         return plain_data([value.real, value.imag])
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
-
-
-@contextmanager
-def collected() -> Iterator[list[str]]:
-    """Gather the studies' warnings in a list. Unlike the standard filters, this is per thread."""
-    messages: list[str] = []
-    token = _collector.set(messages)
-    try:
-        yield messages
-    finally:
-        _collector.reset(token)
-
-
-def warn(messages: Iterable[str]) -> None:
-    """Issue a study's warnings, as coming from the line that called the study."""
-    if (collector := _collector.get()) is not None:
-        collector.extend(messages)
-        return
-    for message in messages:
-        warnings.warn(message, FracepiWarning, stacklevel=3)

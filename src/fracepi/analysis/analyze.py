@@ -27,10 +27,10 @@ from fracepi.analysis.findings import (
 from fracepi.analysis.positivity import Bound, Orthant, check_orthant, population_bound
 from fracepi.analysis.reproduction import Generation, NextGeneration, Undefined, stage_shares
 from fracepi.analysis.verdicts import describe
-from fracepi.errors import InputError, listing
+from fracepi.errors import InputError, listing, warn
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
-from fracepi.result import Result, plain_data, warn
+from fracepi.result import Result, plain_data
 from fracepi.simulation.cautions import NEAR_POLE
 from fracepi.solver import options
 

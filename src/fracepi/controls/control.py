@@ -13,10 +13,9 @@ from fracepi.controls import search
 from fracepi.controls.findings import Constraint, Control, Strategies
 from fracepi.controls.goal import RUNNING, Goal, checked_controls, parse_limits
 from fracepi.controls.optimisers import METHODS
-from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
-from fracepi.result import warn
 from fracepi.sampling.runner import Progress, Runner
 from fracepi.simulation.simulate import quiet_simulation, resolve_span
 from fracepi.simulation.solving import solve_outputs

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from shiny import App, Inputs, Outputs, Session, reactive, render, ui
 
 import fracepi
+from fracepi.errors import collected
 from fracepi.explorer import layout
 from fracepi.explorer.jobs import DRAWING, offer_downloads
 from fracepi.explorer.live import MOST_PINS, Setup, live, problem
@@ -28,7 +29,6 @@ from fracepi.present.model_view import equation_blocks
 from fracepi.present.page import document_html
 from fracepi.reporting.html import page_html
 from fracepi.reporting.study import ASSUMED_SPAN
-from fracepi.result import collected
 
 
 def _figure(run: fracepi.Trajectory, pins: tuple[fracepi.Trajectory, ...]) -> Figure:

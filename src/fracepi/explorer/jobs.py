@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from shiny import Session, reactive, render
 
 import fracepi
+from fracepi.errors import collected
 from fracepi.explorer.live import cautions, problem
 from fracepi.present.figures import off_screen, svg_text
 from fracepi.present.views import table_csv, view_of
-from fracepi.result import collected
 from fracepi.solver.stopping import stop_signal
 
 DRAWING = threading.Lock()  # Matplotlib draws one figure at a time

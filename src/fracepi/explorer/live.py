@@ -10,13 +10,12 @@ from htmltools import HTML, Tag, TagList, tags
 
 import fracepi
 from fracepi.analysis.glance import glance
-from fracepi.errors import listing
+from fracepi.errors import collected, listing
 from fracepi.explorer.chart import chart
 from fracepi.present.analysis_view import VERDICTS, r0_sentence
 from fracepi.present.document import number
 from fracepi.present.figures import COLOURS, MOST_PANELS
 from fracepi.present.invocation import command_line, model_file
-from fracepi.result import collected
 
 MOST_PINS = 4
 

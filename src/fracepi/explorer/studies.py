@@ -12,11 +12,11 @@ from htmltools import Tag, tags
 from shiny import Session, reactive, render, ui
 
 import fracepi
+from fracepi.errors import collected
 from fracepi.explorer.jobs import Study, offer_study
 from fracepi.explorer.live import Setup, command, problem
 from fracepi.fitting.data import typed_filters
 from fracepi.present.document import number
-from fracepi.result import collected
 
 BUNDLED = "new-infections"
 

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.fitting.tables import cells
 from fracepi.fitting.tables.grids import Grid, file_grids, frame_grid
 from fracepi.fitting.tables.layout import Table, find_table
 from fracepi.fitting.tables.series import label_column, read_series, select_rows
-from fracepi.result import Result, plain_data, warn
+from fracepi.result import Result, plain_data
 from fracepi.solver import options
 from fracepi.solver.program import Floats
 

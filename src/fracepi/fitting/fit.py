@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion
+from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion, warn
 from fracepi.fitting import uncertainty
 from fracepi.fitting.data import Data, Reader, Where
 from fracepi.fitting.estimation import Plan, estimate
@@ -17,7 +17,6 @@ from fracepi.fitting.noise import noise_name
 from fracepi.fitting.study import make_study, with_bounds
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
-from fracepi.result import warn
 from fracepi.sampling.distributions import checked_names, parse_law
 from fracepi.sampling.runner import Arrays, Progress, Runner
 from fracepi.solver import options

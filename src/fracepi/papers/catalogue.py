@@ -7,10 +7,9 @@ import os
 import shlex
 from pathlib import Path
 
-from fracepi.errors import InputError, shorten, suggestion
+from fracepi.errors import InputError, collected, shorten, suggestion, warn
 from fracepi.reporting.claims import check_claims, claimed_model
 from fracepi.reporting.page import Report
-from fracepi.result import collected, warn
 
 PAPERS = ("pitchaimani-2021", "putra-2021", "farman-2022", "fatmawati-2018", "wang-2021")
 COPIES = (

@@ -8,13 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from fracepi.errors import InputError, SolveError, shorten, suggestion
+from fracepi.errors import InputError, SolveError, collected, shorten, suggestion, warn
 from fracepi.model.loading import ModelLike, as_model, load, models
 from fracepi.model.model import Model
 from fracepi.reporting.claims_file import Entry, read_claims
 from fracepi.reporting.printed import compare
 from fracepi.reporting.quantities import Absent, Quantities
-from fracepi.result import collected, warn
 
 SAME_FORMULA = 1e-7  # the relative difference up to which a printed formula agrees
 

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from fracepi.errors import FracepiError, InputError, shorten
+from fracepi.errors import FracepiError, InputError, collected, shorten
 from fracepi.files import check_target, write_text
 from fracepi.model.model import Model
 from fracepi.present.diagram import draw_diagram
 from fracepi.present.document import Block, Heading, Paragraph, Table
 from fracepi.present.figures import off_screen, svg_text
 from fracepi.present.views import view_of
-from fracepi.result import Result, collected, plain_data
+from fracepi.result import Result, plain_data
 from fracepi.sampling.sweep import Sweep
 from fracepi.simulation.trajectory import Trajectory
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fracepi.analysis.analyze import analyze
 from fracepi.controls.control import control
-from fracepi.errors import InputError, suggestion
+from fracepi.errors import InputError, collected, suggestion, warn
 from fracepi.fitting.findings import Fit
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
@@ -22,7 +22,6 @@ from fracepi.present.invocation import command_line, model_file
 from fracepi.present.trajectory_view import plot_times
 from fracepi.reporting.claims import check_claims
 from fracepi.reporting.page import Report
-from fracepi.result import collected, warn
 from fracepi.sampling.sensitivity import sensitivity
 from fracepi.sampling.sweep import sweep
 from fracepi.simulation.simulate import resolve_span, simulate

@@ -9,12 +9,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.model.graph import Leaf
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
-from fracepi.result import warn
 from fracepi.sampling import distributions, indices
 from fracepi.sampling.local import local_indices
 from fracepi.sampling.runner import Progress, Runner

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracepi.errors import InputError, SolveError, listing
+from fracepi.errors import InputError, SolveError, listing, warn
 from fracepi.model.loading import ModelLike, as_model, with_scenario
 from fracepi.model.model import Model
-from fracepi.result import Result, warn
+from fracepi.result import Result
 from fracepi.sampling.distributions import checked_names
 from fracepi.sampling.runner import Progress, Runner
 from fracepi.sampling.target import Target, describe, kind_of, needs_solving

@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracepi.errors import InputError, SolveError, shorten, suggestion
+from fracepi.errors import InputError, SolveError, shorten, suggestion, warn
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
-from fracepi.result import warn
 from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window
 from fracepi.simulation.fixed_step import run_scheme

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracepi.errors import InputError, suggestion
+from fracepi.errors import InputError, suggestion, warn
 from fracepi.model.model import Model
-from fracepi.result import Result, plain_data, warn
+from fracepi.result import Result, plain_data
 from fracepi.simulation.series import Series, about_series
 from fracepi.solver.arrays import Counters
 from fracepi.solver.dense import Dense

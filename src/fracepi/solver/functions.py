@@ -12,8 +12,7 @@ import numpy as np
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike
 
-from fracepi.errors import InputError, SolveError
-from fracepi.result import warn
+from fracepi.errors import InputError, SolveError, warn
 from fracepi.solver import options
 from fracepi.solver.arrays import Counters, Problem, Request
 from fracepi.solver.callbacks import PythonCallback, callback_program, compiled_callback

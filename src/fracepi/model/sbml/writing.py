@@ -6,13 +6,13 @@ import json
 import unicodedata
 from typing import Any
 
+from fracepi.errors import warn
 from fracepi.model import syntax
 from fracepi.model.graph import ON_TIME, VARYING
 from fracepi.model.model import Model
 from fracepi.model.sbml import NAMESPACE, library
 from fracepi.model.source import printable
 from fracepi.model.writing import ENTRY_TABLES, model_content
-from fracepi.result import warn
 
 _SYMBOL = (
     '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{0}</csymbol>'

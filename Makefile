@@ -12,6 +12,7 @@ test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 # Random models against independent solvers. For options: make stress STRESS=--help
+# The statements of analyze against simulation: make stress STRESS="--study analyze"
 stress: $(VENV)/.base
 	PYTHONPATH="tests$${PYTHONPATH:+:$$PYTHONPATH}" $(BIN)/python -m generated.stress $(STRESS)
 

@@ -1,16 +1,23 @@
-"""Check fracepi on many random models: `make stress`, or `make stress STRESS="--seed 17"`."""
+"""Check fracepi on many random models: `make stress`, or `make stress STRESS="--seed 17"`.
+
+`--study analyze` checks the statements of `analyze`, with simulation as the judge.
+"""
 
 import argparse
 import os
 import sys
 from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
 
+from generated import analysis_totals
+from generated.analysis_checks import check_analysis_seed
 from generated.checks import check_seed
 from generated.generator import random_model
-from generated.verdict import CRASHED, FAILED, HUNG, OUTCOMES, RIGHT, WRONG
+from generated.variants import analysis_model
+from generated.verdict import FAILED, INTOLERABLE, OUTCOMES, RIGHT
 from generated.workers import check_in_workers
 
-INTOLERABLE = (WRONG, HUNG, CRASHED)
 FAILED_SHARE_LIMIT = 0.01
 LINE_LENGTH = 200
 PROGRESS_EVERY = 100
@@ -18,8 +25,16 @@ PROGRESS_EVERY = 100
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+class Study(NamedTuple):
+    model: Callable  # From a seed to a `Description`.
+    check: Callable  # From a seed to a `Verdict`.
+    print_totals: Callable
+    passes: Callable
+
+
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--study", choices=STUDIES, default="simulate", help="what to check")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=2000, help="the number of models")
     parser.add_argument("--workers", type=int, default=os.cpu_count() or 1)
@@ -28,22 +43,26 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     if options.count < 1 or options.workers < 1:
         parser.error("--count and --workers must be at least 1")
+    study = STUDIES[options.study]
     if options.seed is not None:
-        return 0 if passes([show_seed(options.seed)]) else 1
+        return 0 if study.passes([show_seed(study, options.seed)]) else 1
 
     compile_solvers()
     os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
     seeds = range(options.first, options.first + options.count)
     verdicts = []
-    for verdict in check_in_workers(seeds, options.workers, options.time_limit):
+    for verdict in check_in_workers(
+        seeds, options.workers, options.time_limit, study.check, study.model
+    ):
         verdicts.append(verdict)
         if len(verdicts) % PROGRESS_EVERY == 0:
             print(f"{len(verdicts)} of {options.count}", file=sys.stderr, flush=True)
     verdicts.sort(key=lambda verdict: verdict.seed)
     print_bad_seeds(verdicts)
     print_by_feature(verdicts)
-    print_totals(verdicts)
-    return 0 if passes(verdicts) else 1
+    print_outcomes(verdicts)
+    study.print_totals(verdicts)
+    return 0 if study.passes(verdicts) else 1
 
 
 def passes(verdicts):
@@ -60,13 +79,14 @@ def compile_solvers():
         check_seed(0, order=order, vaccination=None, long=False, **plain)
 
 
-def show_seed(seed):
-    description = random_model(seed)
+def show_seed(study, seed):
+    description = study.model(seed)
     print(f"# seed {seed}: {', '.join(sorted(description.tags))}")
     print(description.to_toml(), flush=True)
-    verdict = check_seed(seed)
+    verdict = study.check(seed)
     print(f"# outcome: {verdict.outcome}")
-    print(f"# reference: {verdict.reference_note}")
+    if verdict.reference_note:
+        print(f"# reference: {verdict.reference_note}")
     for finding in verdict.findings:
         print(f"# {finding.outcome}: {finding.check}: {finding.detail}")
     for text in verdict.needless_warnings:
@@ -92,12 +112,16 @@ def print_by_feature(verdicts):
         print("  ".join([f"{tag:<{width}}", f"{counts.total():>6}", *cells]))
 
 
-def print_totals(verdicts):
+def print_outcomes(verdicts):
     total = len(verdicts)
     counts = Counter(verdict.outcome for verdict in verdicts)
     print()
     for outcome in OUTCOMES:
         print(f"{outcome:<18}{counts[outcome]:>6}{counts[outcome] / total:>8.1%}")
+
+
+def print_totals(verdicts):
+    total = len(verdicts)
     with_reference = sum(verdict.has_reference for verdict in verdicts)
     derivatives = sum(verdict.derivatives_checked for verdict in verdicts)
     confirmed = sum(verdict.derivatives_with_reference for verdict in verdicts)
@@ -106,6 +130,14 @@ def print_totals(verdicts):
     print(f"Derivatives with a reference: {confirmed} of {derivatives}")
     print(f"Right runs with a needless warning: {len(needless)}", *needless[:10], sep="  ")
     print(f"Seconds a model: {sum(verdict.seconds for verdict in verdicts) / total:.2f}")
+
+
+STUDIES = {
+    "simulate": Study(random_model, check_seed, print_totals, passes),
+    "analyze": Study(
+        analysis_model, check_analysis_seed, analysis_totals.print_totals, analysis_totals.passes
+    ),
+}
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ WRONG = "wrong in silence"
 HUNG = "hung"
 CRASHED = "crashed"
 OUTCOMES = (RIGHT, NO_REFERENCE, WARNED, FAILED, WRONG, HUNG, CRASHED)  # The worst is last.
+INTOLERABLE = (WRONG, HUNG, CRASHED)
 
 # Warnings that describe the model, and cast no doubt on a number.
 ROUTINE_WARNINGS = ("different orders", "does not vary with")

@@ -12,10 +12,10 @@ from generated.verdict import CRASHED, HUNG, Finding, Verdict
 POLL_SECONDS = 1.0
 
 
-def check_in_workers(seeds, workers, time_limit):
-    """Yield a `Verdict` for each seed, as they finish."""
+def check_in_workers(seeds, workers, time_limit, check=check_seed, model=random_model):
+    """Yield `check(seed)` for each seed, as they finish. `model(seed)` is what it checks."""
     waiting = list(reversed(seeds))
-    running = [_Worker(waiting.pop()) for _ in range(min(workers, len(waiting)))]
+    running = [_Worker(waiting.pop(), check, model) for _ in range(min(workers, len(waiting)))]
     try:
         while running:
             wait([worker.connection for worker in running], min(POLL_SECONDS, time_limit))
@@ -35,7 +35,8 @@ def check_in_workers(seeds, workers, time_limit):
 
 
 class _Worker:
-    def __init__(self, seed):
+    def __init__(self, seed, check, model):
+        self.check, self.model = check, model
         self.process = None
         self.assign(seed)
 
@@ -43,7 +44,7 @@ class _Worker:
         if self.process is None:
             context = multiprocessing.get_context("spawn")
             self.connection, their_end = context.Pipe()
-            self.process = context.Process(target=_serve, args=(their_end,), daemon=True)
+            self.process = context.Process(target=_serve, args=(their_end, self.check), daemon=True)
             self.process.start()
             their_end.close()
         self.seed, self.began = seed, time.monotonic()
@@ -62,7 +63,7 @@ class _Worker:
         else:
             return None
         self.stop()
-        return Verdict(self.seed, random_model(self.seed).tags, [finding], seconds=seconds)
+        return Verdict(self.seed, self.model(self.seed).tags, [finding], seconds=seconds)
 
     def stop(self):
         if self.process is not None:
@@ -72,11 +73,11 @@ class _Worker:
             self.process = None
 
 
-def _serve(connection):
+def _serve(connection, check):
     while True:
         seed = connection.recv()
         try:
-            verdict = check_seed(seed)
+            verdict = check(seed)
         except Exception:
             finding = Finding(CRASHED, "the checks themselves", traceback.format_exc(limit=-1))
             verdict = Verdict(seed, findings=[finding])

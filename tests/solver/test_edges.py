@@ -18,6 +18,7 @@ GUARDS = [
     "(1 - exp(-S/small))",
     "min(1, S/small)",
     "S/max(S, small)",
+    "1/(1 + small/S)",
 ]
 
 
@@ -192,3 +193,32 @@ def test_rounding_in_the_tail_of_a_window_does_not_stall_a_state_that_starts_fro
     assert run["S"] + run["V"] == pytest.approx(1e9, rel=1e-9)
     assert run.counters.steps < 1500
     assert order < 1 or run["S"][-1] == pytest.approx(1e9 * math.exp(-0.2), rel=1e-9)
+
+
+def test_a_very_narrow_window_in_a_state_that_is_no_polynomial():
+    model = make(
+        {"S": "0.01*S", "X": "exp(-((S - c)/0.003)^2)"}, {"S": 1000, "X": 0}, parameters={"c": 0}
+    )
+    centres = np.linspace(1100, 1500, 41)
+    found = fracepi.sweep(model, {"c": centres}, of="X", at=[50])
+    right = 0.3 * math.sqrt(math.pi) / centres
+    assert [run["X"][0] for run in found.runs] == pytest.approx(right, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("0.05*step(t - 80)*exp(-10*(t - 80))", 0.005),
+        ("0.1*exp(50*(t - 75))/(1 + exp(50*(t - 75)))", 2.5),
+    ],
+)
+def test_what_overflows_without_consequence_is_no_failure(rate, area):
+    model = make({"S": "-rate*S"}, {"S": 1}, definitions={"rate": rate})
+    assert fracepi.simulate(model, until=100)["S"][-1] == pytest.approx(math.exp(-area), rel=1e-6)
+
+
+def test_the_cure_for_a_rate_that_is_infinite_at_the_start_works():
+    with pytest.raises(fracepi.SolveError, match=r"\(t \+ 1e-20\)\^-0.5"):
+        fracepi.simulate(make({"S": "-0.05*t^-0.5*S"}, {"S": 1}), until=100)
+    run = fracepi.simulate(make({"S": "-0.05*(t + 1e-20)^-0.5*S"}, {"S": 1}), at=[100])
+    assert run["S"] == pytest.approx([1 / math.e], rel=1e-6)

@@ -8,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.model.curves import curve_code, find_forcings
-from fracepi.model.edges import find_watches, lenient_operations, without_cancellation
+from fracepi.model.edges import (
+    find_watches,
+    lenient_operations,
+    switched_products,
+    without_cancellation,
+)
 from fracepi.model.graph import VARYING, Graph, Leaf
 from fracepi.solver.program import Curves, Integers, Op, Program, Term
 
@@ -80,7 +85,9 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     last = n + len(equations.outputs)
     rates, outputs, slopes = roots[:n], roots[n:last], roots[last:]
     stepped = rates + outputs * bool(equations.observed)  # these are evaluated on every step
-    lenient = lenient_operations(graph, roots)
+    switches = layout.states[len(layout.states) - equations.thrown :]
+    switched = switched_products(graph, roots, switches)
+    lenient = lenient_operations(graph, roots) | switched
     watches = find_watches(graph, rates[: equations.block] + outputs[: equations.observed])
     watched = [node for watch in watches for node in (watch.operand, watch.second)]
     watched += rates[n - equations.thrown :]
@@ -93,7 +100,7 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
         setup=registers.code(registers.computed, {}, varying=False),
         rate_code=registers.code(for_rates, lenient),
         jacobian_code=registers.code(sorted(set(graph.needed(slopes)) - set(for_rates)), lenient),
-        output_code=registers.code(for_outputs, {}),
+        output_code=registers.code(for_outputs, switched),
         constants=np.array([graph.nodes[i].a for i in registers.numbers], dtype=np.float64),
         rates=registers.holding(rates),
         jacobian=_rows(

@@ -44,6 +44,20 @@ def _vanishing(graph: Graph, roots: list[int]) -> set[int]:
     return found
 
 
+def switched_products(graph: Graph, roots: list[int], switches: list[int]) -> dict[int, Op]:
+    """The products with a step, or one less a step, as a factor. What is switched off does not
+    count, even if it overflows. `switches` are the leaves that stand for steps."""
+    switched, found = set(switches), {}
+    for i in graph.needed(roots):
+        op, a, b = graph.nodes[i]
+        if op == Op.MUL and {a, b} & switched:
+            found[i] = Op.SWITCHED
+        negated = op == Op.SUB and a == graph.one and b in switched
+        if i in found or op == Op.STEP or negated or (op in (Op.NEG, Op.DIV) and a in switched):
+            switched.add(i)
+    return found
+
+
 def lenient_operations(graph: Graph, roots: list[int]) -> dict[int, Op]:
     """For each node that has one, the operation that also has a value at the domain's edge."""
     vanishing, found = _vanishing(graph, roots), {}
@@ -88,7 +102,9 @@ def find_watches(graph: Graph, roots: list[int]) -> list[Watched]:
                 Watched(Watch.SHARE, b, b, i) if op == Op.DIV else Watched(Watch.RADICAND, a, b, i)
             )
         divisor = b if op == Op.DIV else a if op == Op.POW and _is_negative(graph, b) else None
-        if divisor in following and divisor not in vanishing and divisor not in swept:
+        # A share may start from 0/0, and (exp(x) - 1)/x has no pole.
+        harmless = divisor in swept or (divisor in vanishing and (a in vanishing or a in swept))
+        if divisor is not None and divisor in following and not harmless:
             watches.append(Watched(Watch.DIVISOR, divisor, divisor, i))
         found.update({watch[:3]: watch for watch in watches if watch[:3] not in found})
     return list(found.values())
@@ -125,11 +141,27 @@ def _less_one(graph: Graph, node: int) -> int | None:
     return do(Op.ADD, do(Op.GATE, positive, careful), plain)
 
 
+def _logistic(graph: Graph, above: int, below: int) -> int | None:
+    """k*exp(x)/(c + exp(x)) as k/(1 + c*exp(-x)), which does not overflow."""
+    op, first, second = graph.nodes[below]
+    for rise, rest in ((first, second), (second, first)) if op == Op.ADD else ():
+        top, x, y = graph.nodes[above]
+        factor = graph.one if above == rise else {x: y, y: x}.get(rise) if top == Op.MUL else None
+        if graph.nodes[rise].op == Op.EXP and factor is not None:
+            fall = graph.apply(Op.EXP, graph.apply(Op.NEG, graph.nodes[rise].a))
+            return graph.apply(
+                Op.DIV, factor, graph.apply(Op.ADD, graph.one, graph.apply(Op.MUL, rest, fall))
+            )
+    return None
+
+
 def without_cancellation(graph: Graph, roots: list[int]) -> list[int]:
     """The roots with 1 - exp(-x), 1 - (1 - x)^n and log(1 + x) in forms that are still right when
     x is below 1e-16. Forces of infection are written so, and a trough takes them there."""
 
     def rule(old: int, op: int, a: int, b: int) -> int | None:
+        if op == Op.DIV:
+            return _logistic(graph, a, b)
         if not graph.depends[old] & ON_STATE:
             return None
         if op == Op.LOG:

@@ -106,9 +106,15 @@ def leaves_domain(run: Run, register: int) -> bool:
 
 
 @kernel
-def dips_unseen(values: Lanes, level: float) -> bool:
-    """Whether all stages are above a level, and yet the polynomial is surely below it somewhere."""
-    return smallest(values) >= level and first_below(values, level - misfit(values)) != NOWHERE
+def dips_unseen(sizes: Lanes) -> bool:
+    """Whether an operand that is positive at every stage may be negative between them. If the
+    step starts on the other branch, that shows in the rate at its start."""
+    first, error = polynomial_at(sizes, 0.0), misfit(sizes)
+    rounding = 1e-13 * (largest(sizes) - smallest(sizes))
+    if error > rounding and min(first, smallest(sizes)) > error:
+        return first_below(sizes, error) != NOWHERE
+    level = 2.0 * min(first, 0.0) - rounding
+    return smallest(sizes) >= level and first_below(sizes, level - error) != NOWHERE
 
 
 @kernel
@@ -123,11 +129,10 @@ def crosses_edge(run: Run, k: int) -> bool:
         whole = watches[k, SECOND] != watches[k, OPERAND] and exponent == math.floor(exponent)
         return low < 0.0 and not whole and leaves_domain(run, watches[k, OPERAND])
     if kind == Watch.KINK:
-        # If the step starts on the other branch, that shows in the rate at its start.
-        sizes = math.copysign(1.0, high + low) * values
-        return dips_unseen(sizes, 2.0 * min(polynomial_at(sizes, 0.0), 0.0) - 1e-13 * (high - low))
+        return dips_unseen(math.copysign(1.0, high + low) * values)
     if kind == Watch.RAMP and high - low > LONGEST_RAMP:
-        return first_below(math.copysign(1.0, high + low) * values, SATURATED) != NOWHERE
+        level = SATURATED + misfit(values) + 1e-12 * (high - low)
+        return first_below(math.copysign(1.0, high + low) * values, level) != NOWHERE
     return kind == Watch.PHASE and high - low > LONGEST_PHASE
 
 

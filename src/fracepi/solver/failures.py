@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fracepi.errors import SolveError
-from fracepi.solver.arrays import Problem, Request, Status, Work
+from fracepi.solver.arrays import Notice, Problem, Request, Status, Work, mask_of
 from fracepi.solver.program import Op, Term
 
 RECENT_STEPS = 50  # a term that failed an attempt longer ago is not the cause
@@ -16,7 +16,11 @@ _NO_VALUE = {
     Op.DIV: "divides by zero there. If a group can be empty, divide by max(..., 1e-9).",
     Op.LOG: "takes the logarithm of 0 or less there. Keep its argument above 0.",
     Op.SQRT: f"takes the root of a negative number there. {_NEGATIVE}",
-    Op.POW: f"takes a power that a negative number, or 0, does not have. {_NEGATIVE}",
+    Op.POW: (
+        "takes a power that its base does not have there. If the base is negative, write "
+        "max(0, ...) around it; if it is 0, add a tiny number, as in (t + 1e-20)^-0.5."
+    ),
+    Op.EXP: "is too large there. Limit its argument, as in exp(min(..., 700)).",
 }
 _STEEP = "changes faster than the solver can follow there. Make it less steep, or write step(...)."
 _EDGE = {
@@ -87,6 +91,13 @@ def failure(
     culprit = (culprit if exploded is None else exploded) % len(names)
     name = names[culprit]
     place = f"t = {now:.7g}, where {name} = {work.states.left[culprit]:.4g}"
+    if clock["noticed"] & mask_of(Notice.TROUGH) and clock["noticed"] & mask_of(Notice.ROUNDING):
+        text = (
+            f"The run fails at {place}, after coming so near an unstable equilibrium that rounding "
+            "may have taken it to the wrong side. If a size is a difference, as in I = N - S - R, "
+            "make it a state."
+        )
+        return SolveError(text, now, name)
     if exploded is not None:
         text = (
             f"The solution blows up: {name} grows without bound at {place}. "

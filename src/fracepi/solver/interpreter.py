@@ -41,6 +41,8 @@ def scalar_operation(op: int, a: float, b: float) -> float:
     """The operations that have no vector form. NaN in gives NaN out, except through a gate."""
     if op == Op.GATE:
         return b if a != 0.0 else 0.0
+    if op == Op.SWITCHED:
+        return a * b if a != 0.0 and b != 0.0 else 0.0
     if a != a or b != b:
         return math.nan
     if op == Op.STEP:
@@ -96,8 +98,9 @@ def execute(code: Integers, registers: Floats) -> None:
         elif op == Op.NEG:
             store(registers, result, -1.0 * load(registers, a))
         else:
-            if op == Op.SHARE:
-                store(registers, result, load(registers, a) / load(registers, b))
+            if op in (Op.SHARE, Op.SWITCHED):
+                x, y = load(registers, a), load(registers, b)
+                store(registers, result, x / y if op == Op.SHARE else x * y)
                 if not math.isnan(total(load(registers, result))):
                     continue
             for lane in range(LANES):

@@ -113,7 +113,7 @@ def instruction_range(code: Integers, i: int, ranges: Floats) -> Range:
     """Of the result of instruction i, from the first two columns of its operands' rows."""
     op, first, second = code[i, 0], code[i, 2], code[i, 3]
     a, b = (ranges[first, LOW], ranges[first, HIGH]), (ranges[second, LOW], ranges[second, HIGH])
-    if op == Op.MUL:
+    if op in (Op.MUL, Op.SWITCHED):
         found = power_range(a, 2.0) if first == second else product_range(a, b)
     elif op == Op.ADD:
         found = a[0] + b[0], a[1] + b[1]

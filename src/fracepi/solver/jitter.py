@@ -22,6 +22,7 @@ from fracepi.solver.program import MIDDLE, TIME
 from fracepi.solver.rates import load_states
 from fracepi.solver.sliding import first_switch
 
+MOST_JITTER = 1e-9  # as a share of the largest state, unless rtol is more
 AMPLIFIED = 8.0  # how many times the noise in the stages the error estimate can be
 
 
@@ -37,11 +38,15 @@ def measure_jitter(run: Run) -> bool:
     t = stages.registers[TIME, MIDDLE]
     widen(stages.ranges, TIME, t - LAST_DIGIT * abs(t), t + LAST_DIGIT * abs(t))
     propagate_rounding(run.program.rate_code, stages.ranges)
-    felt = False
+    felt, most = False, 0.0
+    for d in range(run.program.block - run.program.thrown):
+        most = max(most, max(run.request.rtol, MOST_JITTER) * states.peak[d])
     for d in range(first_switch(run)):
         width = stages.ranges[rates[d], HIGH] - stages.ranges[rates[d], LOW]
         states.jitter[d] = AMPLIFIED * width if width > 0.0 else 0.0
         reach = run.problem.instant[d] + states.power[d]
+        if d < run.program.block and reach * states.jitter[d] > most:
+            states.jitter[d] = most / reach  # more would let a step go over a pole
         felt |= reach * states.jitter[d] > states.scale[d] * (1.0 + reach * states.stiffness[d])
     return felt
 

@@ -57,6 +57,7 @@ class Op(IntEnum):
     POWER = 21  # a^b, and 0^b for a negative a where that has no value
     EXPM1 = 22  # exp(a) - 1
     LOG1P = 23  # log(1 + a)
+    SWITCHED = 24  # a*b, and 0 if either is 0, even if the other is not a number
 
 
 class Watch(IntEnum):

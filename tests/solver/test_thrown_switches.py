@@ -164,3 +164,60 @@ def test_a_lockdown_that_acts_through_the_exposed_settles_on_its_threshold(opera
     ramp = fracepi.simulate(seir("(1 + tanh(1e7*(I - 0.02)))/2"), at=[200, 600])
     assert run["I"][0] == pytest.approx(0.02, rel=1e-6)
     assert run["S"] == pytest.approx(ramp["S"], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("given", "supply", "right"),
+    [
+        ("100*step(S)*step(50 - t)", "0", [500, 1500]),
+        ("100*step(S)*step(D)", "-given", [700, 1300]),
+        ("100*step(S)*step(D)", "5 - given", [200, 1800]),
+        ("100*min(step(S), step(D))", "-given", [700, 1300]),
+    ],
+)
+def test_a_slide_ends_when_another_switch_takes_its_effect_away(given, supply, right):
+    model = make(
+        {"S": "10 - given", "V": "given", "D": supply},
+        {"S": 1000, "V": 0, "D": 1300},
+        definitions={"given": given},
+    )
+    run = fracepi.simulate(model, at=[100])
+    assert [run["S"][0], run["V"][0]] == pytest.approx(right, rel=1e-6)
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.parametrize("order", [0.8, 1])
+@pytest.mark.parametrize("form", ["{}*step(90 - t)", "max({}, step(0.9 - S))"])
+def test_a_lockdown_that_expires_or_becomes_total(operator, order, form):
+    keys = {"operator": operator, "order": order, "span": [0, 300]}
+    run = fracepi.simulate(lockdown(form.format("step(I - 0.02)"), **keys))
+    ramp = fracepi.simulate(lockdown(form.format("(1 + tanh(1e7*(I - 0.02)))/2"), **keys))
+    assert worst_share(states(run), states(ramp)) < 1e-4
+
+
+@pytest.mark.parametrize("level", [0.99, 0.9999])
+def test_the_errors_of_a_hundred_crossings_do_not_add_up(level):
+    model = make({"S": f"-step(cos(2*pi*C) - {level})*S", "C": "1"}, {"S": 1000, "C": 0})
+    right = 1000 * math.exp(-50 * math.acos(level) / math.pi)
+    assert fracepi.simulate(model, at=[50])(50) == pytest.approx({"S": right, "C": 50}, rel=1e-6)
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.parametrize("second", ["step(50 - t)", "step(D)"])
+def test_people_and_doses_that_both_run_out_with_memory(operator, second):
+    def campaign(first, second):
+        return make(
+            {"S": "10 - given", "V": "given", "D": "5 - given*(1 - 0.1)"},
+            {"S": 1000, "V": 0, "D": 1100},
+            definitions={"given": f"100*{first}*{second}"},
+            operator=operator,
+            order=0.9,
+            span=[0, 99],
+        )
+
+    with quietly():
+        run = fracepi.simulate(campaign("step(S)", second))
+        ramp = fracepi.simulate(
+            campaign("min(1, 1e4*S)", second.replace("step(D)", "min(1, 1e4*D)"))
+        )
+    assert worst_share(states(run), states(ramp)) < 1e-5

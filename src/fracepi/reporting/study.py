@@ -82,9 +82,10 @@ def _trajectories(
         run = page._results["simulation"] = simulate(model, estimate_error=True, **span)
         values = run(times)[name]
         peak = int(np.argmax(values))
+        rises_and_falls = bool(values[peak] > 1.001 * max(values[0], values[-1]))
         course = f", peaks at {number(values[peak], 4)} near t = {number(times[peak], 3)},"
         page.findings.append(
-            f"{name} starts at {number(values[0], 4)}{course * (0 < peak < len(times) - 1)} and "
+            f"{name} starts at {number(values[0], 4)}{course * rises_and_falls} and "
             f"is {_final_words(model, values, span)} at t = {number(times[-1])}."
         )
         add(run.plot(names=shown), run)

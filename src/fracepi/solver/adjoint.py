@@ -128,7 +128,8 @@ def solve_node(job: _Job, node: int) -> bool:
         for d in range(n):
             pull = tape.reach[d] * tape.rows[node, d]
             tape.matrix[d, n] = tape.known[d] + pull - tape.states[node, d]
-            size = abs(tape.known[d]) + abs(pull) + 1e-3 * abs(tape.base[d])
+            size = abs(tape.known[d]) + abs(pull)
+            size += 1e-3 * abs(tape.base[d]) if job.problem.order[d] < 1.0 else 0.0
             settled &= abs(tape.matrix[d, n]) <= 1e-12 * size + 1e-300
         if settled:
             return True
@@ -188,6 +189,12 @@ def sweep_forward(job: _Job) -> int:
                 store(tape.sums, (d, block), sums)
                 known += sums * load(scheme.weights, (d, block))
             tape.known[d], tape.states[node, d] = tape.base[d] + total(known), tape.states[last, d]
+            if problem.order[d] == 1.0 and node > 0:
+                # The same sum, but a state that has decayed keeps its relative accuracy.
+                reach = (
+                    0.5 * problem.gain[d] * (scheme.t[node] - scheme.t[last]) - problem.instant[d]
+                )
+                tape.known[d] = tape.states[last, d] + reach * tape.rows[last, d]
             set_reach(job, node, d)
         if not solve_node(job, node):
             return node

@@ -10,10 +10,12 @@ from fracepi.solver.lanes import store
 from fracepi.solver.past import SAME_TIME
 from fracepi.solver.polynomials import NOWHERE
 from fracepi.solver.program import LANES
-from fracepi.solver.rates import evaluate_rates
+from fracepi.solver.rates import evaluate_jacobian, evaluate_rates
 from fracepi.solver.thrown import (
     first_turn,
     move_onto_threshold,
+    release_idle,
+    soften_all,
     turn,
     turn_at_anchor,
 )
@@ -26,8 +28,20 @@ TURNS_PER_SWITCH = 3  # to the other side, to sliding and out of it
 def jump_at_anchor(run: Run) -> None:
     """Find the values on the right of the anchor, with the switches as they are."""
     clock, states, stages = run.work.clock[0], run.work.states, run.work.stages
+    if clock.sliding:
+        # The breakpoint may have taken away a sliding switch's effect, as a lockdown's end does.
+        for d in range(len(states.left)):
+            store(stages.values, d, states.left[d])
+        stand_at_anchor(run)
+        evaluate_rates(run)
+        evaluate_jacobian(run)
+        release_idle(run)
     if clock.jumps:
-        if not settle(run, 0.0):
+        settled = settle(run, 0.0)
+        if clock.sliding and not settled:
+            soften_all(run)
+            settled = settle(run, 0.0)
+        if not settled:
             if clock.status == Status.RUNNING:
                 clock.status = Status.NO_JUMP
             return

@@ -162,6 +162,8 @@ _NUMBERS = [
     "window_time",
     "seed",  # the smallest initial value that is not zero
     "fastest",  # the largest diagonal entry of the Jacobian, in size
+    "coupling",  # the norm of A J
+    "regrowth",  # a rough logarithm of the lost states' size, over that at which they were lost
     "distrust",  # by what factor Newton's updates may understate the error at some stage
     "jump_gain",
 ]
@@ -260,6 +262,7 @@ class Thrown(NamedTuple):
     away: Integers  # its argument has left the threshold since it last turned
     holder: Integers  # of an ordinary state: the switch whose sliding has held it, or -1
     band: Floats  # the error of its argument
+    sure_band: Floats  # the same, on the latest attempt that was solved
     width: Floats  # of the ramp that stands in for it, or 0
     idle: Floats  # for how long the argument has stayed within that, held by another switch
 
@@ -272,6 +275,7 @@ class Linear(NamedTuple):
     pivots: Integers
     vector: Floats
     row_scale: Floats
+    places: Integers  # of some states, in a matrix of those alone
 
 
 class Work(NamedTuple):
@@ -387,6 +391,7 @@ def new_work(program: Program, mixed: bool) -> Work:
             pivots=np.zeros(unknowns, np.int64),
             vector=_aligned(unknowns // LANES, LANES),
             row_scale=np.zeros(unknowns),
+            places=np.zeros(block, np.int64),
         ),
         Integrals(
             _aligned(integrands, LANES),
@@ -394,7 +399,7 @@ def new_work(program: Program, mixed: bool) -> Work:
             np.zeros(integrands),
             np.zeros((integrands, 2)),
         ),
-        Thrown._make([*np.zeros((3, n), np.int64), *np.zeros((3, n))]),
+        Thrown._make([*np.zeros((3, n), np.int64), *np.zeros((4, n))]),
         np.zeros((len(Notice), 2)),
     )
 

@@ -14,6 +14,16 @@ from fracepi.solver.tolerance import working_rtol
 
 
 @kernel
+def holds_peak(run: Run, k: int) -> bool:
+    """Whether integrand k may have its peak inside this step. It must then be accurate at each
+    time, however short the step, and not only in its integral."""
+    stages, clock = run.work.integrals.stages, run.work.clock[0]
+    top = largest(load(stages, k))
+    inside = top > max(stages[k, 0], stages[k, LANES - 1]) and clock.h > 1e-12 * clock.span
+    return bool(inside and top > run.work.integrals.peaks[k, 0] and clock.offset > 0.0)
+
+
+@kernel
 def integrand_error(run: Run) -> float:
     """Evaluate the integrands at the stages, and return their error in units of the allowed."""
     integrals, clock, registers = run.work.integrals, run.work.clock[0], run.work.stages.registers
@@ -28,6 +38,9 @@ def integrand_error(run: Run) -> float:
         # A sensitivity that is rounding error must not set the step, and NaN is reported later.
         if k < run.program.observed and error > worst * working_rtol(run) * size:
             worst = error / (working_rtol(run) * size)
+        if k < run.program.observed and holds_peak(run, k):
+            height = largest(magnitude(values))
+            worst = max(worst, error / (clock.h * working_rtol(run) * height))
     return worst
 
 
@@ -45,7 +58,7 @@ def find_peak(run: Run, k: int) -> None:
     if best:
         low = NODES[0, best - 1]
     rising = best == LANES - 1 and polynomial_at(values, 1.0 - 1e-6) < integrals.stages[k, best]
-    for _ in range(0 if rising else 20):
+    for _ in range(0 if rising else 26):
         first, second = 0.51 * low + 0.49 * high, 0.49 * low + 0.51 * high
         if polynomial_at(values, first) < polynomial_at(values, second):
             low = first

@@ -49,7 +49,7 @@ def update_block(run: Run, share: float, first: int) -> float:
         store(stages.values, d, load(stages.values, d) + change)
         size = max(abs(stages.values[d, 0]), abs(stages.values[i, 0]), abs(states.left[d]))
         size = max(size, abs(stages.known[d, 0]), 1e-3 * states.peak[d], 1e-300)
-        size = SWITCH_SIZE if d >= first_switch(run) else size
+        size = SWITCH_SIZE * max(1.0, size) if d >= first_switch(run) else size
         if not abs(change) <= norm * size:
             norm, run.work.clock[0].culprit = abs(change) / size, d
     return norm

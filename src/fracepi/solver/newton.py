@@ -131,7 +131,8 @@ def linearise(run: Run) -> None:
     evaluate_jacobian(run)
     measure_noise(run)
     set_scales(run)
-    clock.direct = clock.offset > 0.0 and not clock.sliding and coupling(run) < NEGLIGIBLE
+    clock.coupling = coupling(run)
+    clock.direct = clock.offset > 0.0 and not clock.sliding and clock.coupling < NEGLIGIBLE
     clock.distrust = unevenness(run) if has_sharp_terms(run) else 1.0
     if not clock.direct:
         clock.factorizations += 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fracepi.solver.arrays import Notice, Run
+from fracepi.solver.arrays import UNDERFLOW, Notice, Run
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import load, smallest
 from fracepi.solver.past import dense_basis, value_at
@@ -55,9 +55,15 @@ def take_notice(run: Run) -> None:
     clock, states, values = run.work.clock[0], run.work.states, run.work.stages.values
     turned = False
     for d in range(run.program.block - run.program.thrown):
-        undershoot = 10.0 * states.scale[d] + 1e-12 * states.peak[d]
-        if smallest(load(values, d)) < -undershoot and math.isnan(states.negative_at[d]):
-            note_negative(run, d)
+        lowest = smallest(load(values, d))
+        if lowest < 0.0 and math.isnan(states.negative_at[d]):
+            # Errors add up in proportion to the largest value that the state has had.
+            error = (run.request.rtol + 1e-12) * states.peak[d]
+            if lowest < -10.0 * states.scale[d] - error or run.problem.initial[d] < 0.0:
+                note_negative(run, d)
+                run.past.dust[d] = UNDERFLOW
+            else:
+                run.past.dust[d] = max(run.past.dust[d], -2.0 * lowest)
         fall = values[d, LANES - 2] - values[d, LANES - 1]
         turned |= states.slope[d] >= 0.0 and fall > states.scale[d]
         states.drift[d] += states.power[d] * states.rounding[d]

@@ -12,10 +12,12 @@ a ramp that is as narrow as the tolerance: g = width·(θ - 1/2).
 
 from __future__ import annotations
 
+import math
+
 from fracepi.solver.arrays import TINY, Run
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, largest, load, magnitude, smallest, store
-from fracepi.solver.polynomials import misfit, polynomial_at
+from fracepi.solver.polynomials import NOWHERE, first_below, misfit, polynomial_at
 
 NARROWEST = 1e-8  # share of its argument's terms: on a narrower ramp, θ would be rounding
 
@@ -82,7 +84,18 @@ def switch_error(run: Run, d: int) -> float:
         return float(0.05 * misfit(load(run.work.stages.values, d)) / run.work.states.scale[d])
     argument = load(run.work.stages.rates, d)
     distance = max(smallest(argument), -largest(argument), 0.0)
-    return float(0.05 * misfit(argument) / (run.work.thrown.band[d] + 1e-3 * distance))
+    if (
+        distance
+        and first_below(math.copysign(1.0, largest(argument)) * argument, 4.0 * misfit(argument))
+        != NOWHERE
+    ):
+        distance = 0.0  # it may reach zero between the stages
+    miss = abs(polynomial_at(argument, 0.0) - run.work.states.left_rate[d])
+    error = max(
+        0.05 * misfit(argument),
+        0.5 * miss if run.work.clock[0].offset or not run.work.clock[0].fractional else 0.0,
+    )
+    return float(error / (run.work.thrown.band[d] + 1e-3 * distance))
 
 
 @kernel

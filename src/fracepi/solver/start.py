@@ -60,7 +60,7 @@ def begin(run: Run) -> None:
     clock.steps = clock.stored = clock.written = clock.modes = clock.queued = 0
     clock.next_switch = clock.tries = clock.window = clock.noticed = clock.swings = 0
     clock.sliding = clock.turns = 0
-    clock.target = clock.cut_h = clock.window_time = clock.last_natural_h = 0.0
+    clock.regrowth = clock.target = clock.cut_h = clock.window_time = clock.last_natural_h = 0.0
     clock.seed, clock.term, clock.noisy = math.inf, -1, False
     load_inputs(run.program, problem.inputs, stages.registers)
     prepare_orders(run)

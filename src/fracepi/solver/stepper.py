@@ -9,6 +9,7 @@ from fracepi.solver.arrays import SHORTEST_STEP, UNRESOLVED, Run, Status
 from fracepi.solver.breakpoints import echo
 from fracepi.solver.delays import look_back
 from fracepi.solver.edges import crosses_an_edge, first_kink, notice_empty_shares
+from fracepi.solver.growth import unborn_outgrow_step, unstable_beyond_step
 from fracepi.solver.hidden import hides_a_pulse
 from fracepi.solver.integrals import integrand_error, keep_integrals
 from fracepi.solver.jit import kernel
@@ -30,15 +31,25 @@ from fracepi.solver.step_size import (
     plan_after_failure,
     plan_after_success,
 )
-from fracepi.solver.thrown import (
-    review_switches,
-)
+from fracepi.solver.thrown import review_switches, soften_all
 from fracepi.solver.tolerance import misjudged, step_error
-from fracepi.solver.troughs import keep_sign, unborn_outgrow_step, update_depths
+from fracepi.solver.troughs import keep_sign, update_depths
 
 FELT = 1e-3  # a kink that leaves the error estimate below this does not matter
+SLIDING_TRIES = 5  # after so many failures, switches that slide get a ramp
 WINDOW = 4096  # attempts between two checks of progress
 LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
+
+
+@kernel
+def overlooks_something(run: Run) -> bool:
+    """Whether a step whose error estimate is small must be shorter all the same."""
+    return (
+        crosses_an_edge(run)
+        or unborn_outgrow_step(run)
+        or hides_a_pulse(run)
+        or unstable_beyond_step(run)
+    )
 
 
 @kernel
@@ -66,7 +77,7 @@ def attempt_step(run: Run) -> float:
         error = max(error, integrand_error(run))
     if len(run.request.mesh):
         return 0.0
-    if error <= 1.0 and (crosses_an_edge(run) or unborn_outgrow_step(run) or hides_a_pulse(run)):
+    if error <= 1.0 and overlooks_something(run):
         return math.inf
     return error if error < math.inf else math.inf
 
@@ -137,6 +148,8 @@ def take_step(run: Run) -> None:
     elif shortest or len(run.request.mesh):
         clock.status = Status.NOT_FINITE if clock.not_finite else Status.COLLAPSED
     else:
+        if clock.sliding and error == math.inf and clock.tries >= SLIDING_TRIES:
+            soften_all(run)
         plan_after_failure(run, error)
         clock.tries += 1
         clock.rejected += 1

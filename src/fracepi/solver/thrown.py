@@ -14,9 +14,13 @@ from fracepi.solver.notices import blame, notice
 from fracepi.solver.polynomials import NOWHERE, first_below, polynomial_at, zero_before
 from fracepi.solver.program import FIRST_STATE, LANES
 from fracepi.solver.rates import load_states
+from fracepi.solver.rule import NODES
 from fracepi.solver.sliding import NARROWEST, acts_directly, first_switch, is_bound
+from fracepi.solver.tolerance import ROUNDING
 
 HYSTERESIS = 0.02  # the share of its error by which an argument may be on the wrong side
+PRECISE = 1e-4  # and by which it may be at a clear crossing
+AT_ONCE = 1e-9  # of a step
 RAMP = 4.0  # a ramp's width, in errors of its argument
 LONG_IDLE = 1e-4  # of the span
 
@@ -37,7 +41,7 @@ def start_switches(run: Run) -> None:
     thrown, registers = run.work.thrown, run.work.stages.registers
     for d in range(len(thrown.sliding)):
         thrown.sliding[d], thrown.away[d], thrown.holder[d] = False, True, -1
-        thrown.band[d] = thrown.width[d] = thrown.idle[d] = 0.0
+        thrown.band[d] = thrown.sure_band[d] = thrown.width[d] = thrown.idle[d] = 0.0
     for _ in range(run.program.thrown):
         load_states(run)
         execute(run.program.rate_code, registers)
@@ -55,7 +59,25 @@ def soften(run: Run, d: int) -> None:
     """Give a switch a ramp to slide on, unless it has one."""
     thrown = run.work.thrown
     if not thrown.width[d]:
-        thrown.width[d] = RAMP * thrown.band[d] * max(1.0, NARROWEST / run.request.rtol)
+        thrown.width[d] = RAMP * thrown.sure_band[d] * max(1.0, NARROWEST / run.request.rtol)
+
+
+@kernel
+def soften_all(run: Run) -> None:
+    """For switches that slide, and whose equations could not be solved as they are."""
+    for d in range(first_switch(run), len(run.work.states.left)):
+        if run.work.thrown.sliding[d]:
+            soften(run, d)
+
+
+@kernel
+def release_idle(run: Run) -> None:
+    """End the slide of each switch that no longer acts on its argument."""
+    thrown = run.work.thrown
+    for d in range(first_switch(run), len(thrown.away)):
+        if thrown.sliding[d] and not thrown.width[d] and not acts_directly(run, d):
+            hold(run, d, True)
+            thrown.away[d] = True
 
 
 @kernel
@@ -82,11 +104,11 @@ def turn_at_anchor(run: Run) -> bool:
     for d in range(first_switch(run), len(states.left)):
         argument, share = states.left_rate[d], states.left[d]
         if not thrown.sliding[d]:
-            up, out = share == 0.0, (2.0 * share - 1.0) * argument < -thrown.band[d]
+            up, out = share == 0.0, (2.0 * share - 1.0) * argument < -thrown.sure_band[d]
         elif run.work.clock[0].jumps and is_bound(run, d):
             up, out = share > 0.5, abs(share - 0.5) > 0.5 + states.scale[d]
         else:
-            up, out = argument > 0.0, abs(argument) > 10.0 * thrown.band[d] + thrown.width[d]
+            up, out = argument > 0.0, abs(argument) > 10.0 * thrown.sure_band[d] + thrown.width[d]
         if out:
             turn(run, d, up)
             return True
@@ -108,7 +130,14 @@ def first_crossing(run: Run, d: int) -> float:
     margin = side * load(rates, d) - edge
     miss = abs(polynomial_at(margin, 0.0) + edge - side * run.work.states.left_rate[d])
     share = first_exit(margin, slack + 2.0 * miss)
-    if share == NOWHERE and side * rates[d, LANES - 1] - edge < -slack:
+    left = side * run.work.states.left_rate[d] - edge
+    first, last = side * rates[d, 0] - edge, side * rates[d, LANES - 1] - edge
+    if largest(magnitude(margin)) > run.work.thrown.band[d]:
+        # A clear crossing is located far more closely, since many of them add up.
+        slack = min(slack, max(PRECISE, ROUNDING / run.request.rtol) * run.work.thrown.band[d])
+        if share == 0.0 and left > slack and first < 0.0:
+            return float(NODES[0, 0] * left / (left - first))
+    if share == NOWHERE and last < -slack:
         share = zero_before(margin, 1.0, slack + 2.0 * miss)
     return share
 
@@ -120,9 +149,12 @@ def first_turn(run: Run) -> tuple[float, int, bool]:
     states, stages, thrown = run.work.states, run.work.stages, run.work.thrown
     first, switch, up = NOWHERE, -1, False
     for d in range(first_switch(run), len(states.left)):
+        thrown.sure_band[d] = thrown.band[d]
         if thrown.sliding[d]:
             rises = first_exit(1.0 - load(stages.values, d), states.scale[d])
             falls = first_exit(load(stages.values, d), states.scale[d])
+            if min(rises, falls) < AT_ONCE:  # it ends before another may begin to slide
+                return 0.0, d, rises < falls
         elif states.left[d] == 0.0:
             rises, falls = first_crossing(run, d), NOWHERE
         else:
@@ -151,6 +183,8 @@ def move_onto_threshold(run: Run, d: int) -> None:
         change = argument / slope
         if abs(change - states.left[state]) <= 1e-6 * abs(change):
             change = states.left[state]  # the threshold is zero
+        elif run.work.thrown.away[d]:
+            return  # it only crosses
         states.left[state] -= change
         states.base[state] -= change
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from fracepi.solver.arrays import TINY, UNDERFLOW, Depth, Notice, Run
+from fracepi.solver.growth import follow_lost
 from fracepi.solver.interpreter import execute
 from fracepi.solver.jit import kernel
-from fracepi.solver.linear import set_identity
 from fracepi.solver.notices import notice
 from fracepi.solver.program import FIRST_STATE, LANES
 from fracepi.solver.rates import load_states
@@ -16,56 +14,6 @@ from fracepi.solver.tolerance import UNBORN, absolute_floor
 
 DIM = 1e5  # a state below so many times its absolute floor has lost its relative tolerance
 SMALLEST_NORMAL = 2.3e-308  # arithmetic on less is slow
-LONGEST_GROWTH = 2.0  # λ h^a of a growth rate λ that a step follows without error control
-
-
-@kernel
-def outgrowing(run: Run, depth: int, h: float) -> int:
-    """A state of this depth through which those states, by themselves, grow faster than 1/h^a.
-
-    That is so unless 1 - h^a J is an M-matrix, whose pivots are all positive. Only what the states
-    give each other counts, at once or after a delay. Returns -1 if they do not grow so fast.
-    """
-    states, entries, partials = run.work.states, run.program.jacobian, run.work.stages.partials
-    matrix, place, size = run.work.linear.real_lu, run.work.linear.pivots, 0
-    for d in range(run.program.block - run.program.thrown):
-        absent = depth == Depth.UNBORN and run.work.stages.values[d, LANES - 1] == 0.0
-        chosen = states.depth[d] == depth and not absent
-        place[d] = size if chosen else -1
-        size += chosen
-    set_identity(matrix, size)
-    for k in range(len(entries)):
-        d, e = entries[k, 0], entries[k, 1]
-        if (
-            max(d, e) < first_switch(run)
-            and place[d] >= 0
-            and place[e] >= 0
-            and (d == e or partials[k] > 0.0)
-        ):
-            reach = run.problem.gain[d] * math.pow(h, run.problem.order[d])
-            matrix[place[d], place[e] // LANES, place[e] % LANES] -= reach * partials[k]
-    for d in range(run.program.block - run.program.thrown):
-        k = place[d]
-        if k < 0:
-            continue
-        pivot = matrix[k, k // LANES, k % LANES]
-        if pivot <= 0.0:
-            return d
-        for i in range(k + 1, size):
-            factor = matrix[i, k // LANES, k % LANES] / pivot
-            for j in range(k + 1, size if factor else 0):
-                matrix[i, j // LANES, j % LANES] -= factor * matrix[k, j // LANES, j % LANES]
-    return -1
-
-
-@kernel
-def unborn_outgrow_step(run: Run) -> bool:
-    """Whether states that are still too small for error control multiply too fast for the step."""
-    states, values = run.work.states, run.work.stages.values
-    for d in range(run.program.block - run.program.thrown):
-        if states.depth[d] == Depth.UNBORN and values[d, LANES - 1] != 0.0:
-            return outgrowing(run, Depth.UNBORN.value, run.work.clock[0].h / LONGEST_GROWTH) >= 0
-    return False
 
 
 @kernel
@@ -75,7 +23,9 @@ def set_depths(run: Run) -> None:
     for d in range(len(states.left)):
         size, atol = abs(states.left[d]), max(run.request.atol[d], 0.0)
         states.depth[d] = Depth.FOLLOWED if size > DIM * atol else Depth.UNBORN
-        run.past.dust[d] = UNDERFLOW + atol + (0.0 if size else rtol * UNBORN * clock.seed)
+        run.past.dust[d] = UNDERFLOW
+        if d < run.program.block:  # a sensitivity has no sign to keep
+            run.past.dust[d] += atol + (0.0 if size else rtol * UNBORN * clock.seed)
 
 
 @kernel
@@ -122,7 +72,7 @@ def update_depths(run: Run) -> None:
         elif depth != Depth.UNBORN and states.peak[d] > DIM * floor and falling:
             states.floor[d] = max(floor, DIM * TINY)
             states.depth[d] = Depth.LOST if size <= states.floor[d] else Depth.DIM
-    if lost and not clock.noticed >> Notice.REGROWTH.value & 1:
-        growing = outgrowing(run, Depth.LOST.value, clock.span)
-        if growing >= 0:
-            notice(run, Notice.REGROWTH.value, growing)
+    if not lost:
+        clock.regrowth = 0.0
+    elif not clock.noticed >> Notice.REGROWTH.value & 1:
+        follow_lost(run)

@@ -91,13 +91,18 @@ class _Check:
 
 
 def _about_rounding(check: _Check) -> list[str]:
-    difference = check.difference(check.first, check.solve(1.0, biased=True))
-    if difference.excess <= 1.0:
-        return []
+    try:
+        difference = check.difference(check.first, check.solve(1.0, biased=True))
+    except SolveError:
+        effect = "the last digit of a rate decides the outcome"
+    else:
+        if difference.excess <= 1.0:
+            return []
+        effect = check.words(difference, "may be off by up to")
     return [
-        f"Rounding limits the accuracy: {check.words(difference, 'may be off by up to')}, and a "
-        "lower rtol will not help. A rate is a small difference of huge terms. Slow the fastest "
-        "process down, or put its equilibrium in its place."
+        f"Rounding limits the accuracy: {effect}, and a lower rtol will not help. Something is a "
+        "small difference of large numbers. If it is a size, as in I = N - S - R, make it a state. "
+        "If it is a net rate, slow the fast process down, or put its equilibrium in its place."
     ]
 
 

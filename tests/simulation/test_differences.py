@@ -142,3 +142,48 @@ def test_morris_keeps_to_the_likely_values_of_a_narrow_distribution():
     found = fracepi.sensitivity(model, "(1 - p)*beta", method="morris", ranges=ranges).indices
     # The effects are in proportion to the coefficients of variation.
     assert found["p"] / found["beta"] == pytest.approx(0.0316 / 0.1443, rel=0.1)
+
+
+def test_in_a_deep_trough():
+    model = make({"V": "-k*V"}, {"V": 1e5}, parameters={"k": 0.5})
+    assert fracepi.sensitivity(model, "V", at=[1000]).indices == pytest.approx({"k": -500})
+
+
+def test_a_peak_that_a_value_only_moves_in_time():
+    model = make(
+        {"S": "-beta*S*I/1e7", "I": "3e4*exp(-((t - T)/0.003)^2) + beta*S*I/1e7 - 36.5*I"},
+        {"S": 1e7, "I": 0},
+        parameters={"beta": 110, "T": 2020.05},
+        span=[2020, 2021],
+    )
+    assert fracepi.sensitivity(model, "I", measure="peak").derivatives["T"] == 0
+
+
+@pytest.mark.parametrize("people", [1e6, 6e7, 1.4e9])
+def test_a_peak_by_the_first_case(people):
+    model = make(
+        {"S": f"-3*S*I/{people}", "I": f"3*S*I/{people} - I"}, {"S": people, "I": 1}, span=[0, 40]
+    )
+    found = fracepi.sensitivity(model, "I", measure="peak", parameters=["I"])
+    assert found.derivatives["I"] == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("width", [1, 0.003, 1e-4])
+def test_a_narrow_peak_on_a_trend(width):
+    model = make({"S": "0.01*S"}, {"S": 1000}, parameters={"T": 2021.37}, span=[2000, 2050])
+    found = fracepi.sensitivity(model, f"S + 1e5*exp(-((t - T)/{width})^2)", measure="peak")
+    assert found.derivatives["T"] == pytest.approx(10 * math.exp(0.2137), rel=1e-5)
+
+
+def test_a_fit_through_a_state_that_runs_out(tmp_path):
+    times = np.arange(0.0, 12)
+    left = np.maximum(10 - 0.6 * times, 0) ** 2 + 0.3 * np.cos(9 * times)
+    times, left = np.append(times, [20, 25]), np.append(left, [0.1, -0.1])
+    np.savetxt(
+        tmp_path / "left.csv", np.c_[times, left], delimiter=",", header="day,left", comments=""
+    )
+    model = make({"C": "-k*sqrt(C)"}, {"C": 90}, parameters={"k": 1})
+    with quietly():
+        found = fracepi.fit(model, tmp_path / "left.csv", "C", {"k": (0.1, 5), "C": (10, 1000)})
+    assert found.intervals["k"][0] < 1.2 < found.intervals["k"][1] < 1.25
+    assert found.flat_directions == ()

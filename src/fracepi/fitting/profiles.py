@@ -192,6 +192,8 @@ def flat_directions(objective: Objective, unit: Floats) -> list[dict[str, float]
         box.logarithmic, values, np.minimum(np.maximum(np.abs(values), 0.1 * box.width), box.width)
     )
     matrix = information(objective, unit) / box.stretch(values) * sizes
+    if len(matrix) == 1 < objective.points:  # there are no derivatives to tell by
+        return []
     _, singular, axes = np.linalg.svd(
         np.vstack([matrix, np.zeros((len(unit), len(unit)))]), full_matrices=False
     )

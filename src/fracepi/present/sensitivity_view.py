@@ -74,6 +74,8 @@ def finding(result: Sensitivity) -> str:
     if not result.varies:
         return f"The output, {result.output}, does not vary with these parameters."
     leaders = [name for name in ranked(result) if name not in result.noise and result.indices[name]]
+    if not leaders and result.method == "local":
+        return f"No parameter's index on {result.output} can be told from 0."
     if not leaders:
         return (
             f"No parameter's effect on {result.output} can be told from noise. Take more samples."

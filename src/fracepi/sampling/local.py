@@ -14,27 +14,35 @@ from fracepi.sampling.target import Target, describe
 from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window
 from fracepi.simulation.slopes import Differentiator, Slopes
-from fracepi.simulation.solving import problem_of, solve_outputs
+from fracepi.simulation.solving import solve_outputs
 from fracepi.solver.program import Floats
 
 RTOL = 1e-10  # or less: a derivative is less accurate than the solve that it comes from
-PROMISED = 1e-5  # the relative error of a derivative, beyond which it gets a warning
+UNSURE = 3e-5  # the estimated relative error that gets a warning; the true one is far less
+ROUGH = 1e-3
 NEGLIGIBLE = 1e-8  # of an index
 
 
 def _of_peak(differentiator: Differentiator, model: Model, window: Window) -> Slopes:
-    """The peak's own movement adds nothing where the output is flat. But a peak may sit on a
-    switch or a kink, and move with it: then the derivatives are differences of the peak itself."""
-    plain, names = differentiator.plain, differentiator.names
-    peaks, problem = solve_outputs(plain, model, window)[1].peaks, problem_of(plain, model, window)
+    """Differences of the peak itself. A sensitivity at the peak's time would be off by as much as
+    that time is, and a peak may sit on a switch or a kink, and move with it."""
+    peaks = solve_outputs(differentiator.plain, model, window)[1].peaks
     assert peaks is not None
-    cornered = len(problem.switches) or len(problem.lags) or differentiator.has_free_breakpoints
-    if cornered or len(differentiator.forward) < len(names):
-        found = [differentiator.difference(model, name, window, peak=True) for name in names]
-        return Slopes(peaks[:1, :1], *np.array(found).swapaxes(0, 1))
-    near_start = peaks[0, 1] - window.start < 1e-20 * (window.end - window.start)
-    time = window.start if near_start else min(peaks[0, 1], window.end)
-    return differentiator(model, window._replace(times=np.array([time])))
+    found = [differentiator.difference(model, name, window, True) for name in differentiator.names]
+    return Slopes(peaks[:1, :1], *np.array(found).swapaxes(0, 1))
+
+
+def _natural_change(
+    differentiator: Differentiator, model: Model, name: str, window: Window
+) -> float:
+    """A large change of a value: itself, but for a date no more than the span."""
+    value, span = model._value(name), window.end - window.start
+    like_a_date = window.start - span <= value <= window.end + span
+    return min(
+        abs(value) or 1.0,
+        span if like_a_date else np.inf,
+        differentiator.time_scale(model, name, window),
+    )
 
 
 def _of_run(target: Target, window: Window) -> tuple[Floats, Floats, list[str]]:
@@ -52,10 +60,12 @@ def _of_run(target: Target, window: Window) -> tuple[Floats, Floats, list[str]]:
     for name, slope, error in zip(target.names, slopes, errors, strict=True):
         if not error.any():
             continue
-        size = min(
-            abs(model._value(name)) or np.inf, differentiator.time_scale(model, name, window)
-        )
-        unsure = error > PROMISED * np.abs(slope) + NEGLIGIBLE * np.nanmax(np.abs(values)) / size
+        size = _natural_change(differentiator, model, name, window)
+        unsure = error > UNSURE * np.abs(slope) + NEGLIGIBLE * np.nanmax(np.abs(values)) / size
+        # Below that, digits that are noise are left off.
+        unit = 10.0 ** np.ceil(np.log10(error))
+        rough = ~unsure & (error > ROUGH * np.abs(slope))
+        slope[rough] = (np.round(slope / unit) * unit)[rough]
         if unsure.any():
             k = np.flatnonzero(unsure)[-1]
             when = "" if target.kind == "peak" else f" at t = {window.times[k]:g}"

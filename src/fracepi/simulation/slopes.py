@@ -23,7 +23,7 @@ from fracepi.model.outputs import compile_outputs
 from fracepi.simulation.batch import Window
 from fracepi.simulation.differences import Derivative, Differences, power_of_two, reach_of
 from fracepi.simulation.frozen import moved_mesh
-from fracepi.simulation.solving import NO_MESH, problem_of, solve_outputs, solve_problem
+from fracepi.simulation.solving import problem_of, solve_outputs, solve_problem
 from fracepi.solver.arrays import Problem
 from fracepi.solver.program import Floats, Op, Watch
 
@@ -58,7 +58,7 @@ class Differentiator:
         inputs = {written: model._input(written) for written in names}
         thrown = bool(plain.thrown.states)  # such a switch moves with every value
         self.forward = {w: x for w, x in inputs.items() if x and x not in moving and not thrown}
-        kinks = (plain.solver.program.watches[:, 0] == Watch.KINK).any()
+        kinks = np.isin(plain.solver.program.watches[:, 0], (Watch.KINK, Watch.RADICAND)).any()
         self.has_free_breakpoints = bool(thrown or kinks)
         leaves = [graph.leaf(Leaf.INPUT, name) for name in self.forward.values()]
         slopes = gradients(graph, [formula.node for formula in system.initial], leaves)
@@ -172,9 +172,14 @@ class Differentiator:
                 if stencil is STENCILS[-1]:
                     raise
         problems = [problem_of(self.plain, each, window) for each in models]
-        meshes = self._frozen_meshes(problems, window)
-        if meshes is None:
-            meshes, window = [NO_MESH] * len(models), window.tightened(QUICK_RTOL)
-        pairs = zip(problems, meshes, strict=True)
-        runs = [solve_problem(self.plain, problem, window, mesh)[0] for problem, mesh in pairs]
+        runs = None
+        with suppress(SolveError):  # the steps do not suit the other values
+            if (meshes := self._frozen_meshes(problems, window)) is not None:
+                pairs = zip(problems, meshes, strict=True)
+                runs = [
+                    solve_problem(self.plain, problem, window, mesh)[0] for problem, mesh in pairs
+                ]
+        if runs is None:
+            tight = window.tightened(QUICK_RTOL)
+            runs = [solve_problem(self.plain, problem, tight)[0] for problem in problems]
         return np.asarray(np.tensordot(list(stencil.values()), runs, axes=1) / step)

@@ -20,7 +20,7 @@ from fracepi.solver.linear import (
 from fracepi.solver.program import LANES, Floats
 from fracepi.solver.rates import evaluate_jacobian, evaluate_rates, has_sharp_terms
 from fracepi.solver.rule import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
-from fracepi.solver.sliding import first_switch, read_arguments, sliding_residual
+from fracepi.solver.sliding import first_switch, hold_at_zero, read_arguments, sliding_residual
 from fracepi.solver.tolerance import measure_noise, set_scales
 
 MOST_ITERATIONS = 12
@@ -213,6 +213,8 @@ def solve_stages(run: Run) -> bool:
             linearise(run)
             fresh += 1
         newton_update(run)
+        if clock.sliding:
+            hold_at_zero(run)
         if iteration < 2 or previous * run.request.rtol > LARGE_UPDATE:
             set_scales(run)
         norm = update_norm(run) * clock.distrust

@@ -49,13 +49,30 @@ def acts_directly(run: Run, d: int) -> bool:
 
 
 @kernel
+def state_at_zero(run: Run, d: int) -> int:
+    """The state that switch d slides along zero, as nu*step(S) does S; or -1."""
+    entries, state, count = run.program.jacobian, -1, 0
+    for k in range(len(entries) if run.work.thrown.sliding[d] else 0):
+        if entries[k, 0] == d:
+            state, count = entries[k, 1], count + 1
+    exact = count == 1 and state < first_switch(run) and not run.work.thrown.width[d]
+    return state if exact and run.work.states.left[state] == 0.0 else -1
+
+
+@kernel
 def drop_held_switches(run: Run) -> None:
-    """Take the switches that are held out of Newton's matrix."""
+    """Take out of Newton's matrix the switches that are held, and the effects of a state that is
+    held at zero."""
     entries, first, sliding = run.program.jacobian, first_switch(run), run.work.thrown.sliding
     for k in range(len(entries)):
         d, e = entries[k, 0], entries[k, 1]
         if (d >= first and not sliding[d]) or (e >= first and not sliding[e]):
             run.work.stages.jacobian[k] = 0.0
+    for switch in range(first, len(sliding)):
+        held = state_at_zero(run, switch)
+        for k in range(len(entries) if held >= 0 else 0):
+            if entries[k, 1] == held and entries[k, 0] < first:
+                run.work.stages.jacobian[k] = 0.0
 
 
 @kernel
@@ -117,9 +134,18 @@ def is_bound(run: Run, d: int) -> bool:
 
 
 @kernel
+def hold_at_zero(run: Run) -> None:
+    """Make such a state exactly zero. Its rounding would feed states that are smaller still."""
+    states, values = run.work.states, run.work.stages.values
+    for d in range(first_switch(run), len(states.left)):
+        e = state_at_zero(run, d)
+        if e >= 0 and largest(magnitude(load(values, e))) <= states.scale[e]:
+            store(values, e, 0.0)
+
+
+@kernel
 def finish_sliding_step(run: Run) -> None:
-    """Before the step is stored: θ starts where its stages point, and a state that is held at zero
-    is exactly zero."""
+    """Before the step is stored: θ starts where its stages point."""
     states, values, entries = run.work.states, run.work.stages.values, run.program.jacobian
     thrown, first = run.work.thrown, first_switch(run)
     for d in range(first, len(states.left)):
@@ -129,5 +155,3 @@ def finish_sliding_step(run: Run) -> None:
         d, e = entries[k, 0], entries[k, 1]
         if thrown.sliding[d] and e < first:
             thrown.holder[e] = d
-            if states.left[e] == 0.0 and largest(magnitude(load(values, e))) <= states.scale[e]:
-                store(values, e, 0.0)

@@ -31,7 +31,7 @@ from fracepi.solver.step_size import (
     plan_after_failure,
     plan_after_success,
 )
-from fracepi.solver.thrown import review_switches, soften_all
+from fracepi.solver.thrown import review_switches, soften_all, turns_before_end
 from fracepi.solver.tolerance import misjudged, step_error
 from fracepi.solver.troughs import keep_sign, update_depths
 
@@ -45,7 +45,7 @@ LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
 def overlooks_something(run: Run) -> bool:
     """Whether a step whose error estimate is small must be shorter all the same."""
     return (
-        crosses_an_edge(run)
+        (crosses_an_edge(run) and not turns_before_end(run))
         or unborn_outgrow_step(run)
         or hides_a_pulse(run)
         or unstable_beyond_step(run)

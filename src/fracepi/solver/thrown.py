@@ -165,6 +165,12 @@ def first_turn(run: Run) -> tuple[float, int, bool]:
 
 
 @kernel
+def turns_before_end(run: Run) -> bool:
+    """Whether the step will be cut at a threshold, so that what lies beyond is of no account."""
+    return run.program.thrown > 0 and first_turn(run)[0] < 1.0 - AT_ONCE
+
+
+@kernel
 def move_onto_threshold(run: Run, d: int) -> None:
     """Remove what error is left in the argument of switch d, from its least accurate state."""
     states, entries, partials = run.work.states, run.program.jacobian, run.work.stages.partials
@@ -179,12 +185,16 @@ def move_onto_threshold(run: Run, d: int) -> None:
             and part > largest_part
         ):
             state, slope, largest_part = e, partials[k], part
-    if state >= 0 and abs(argument) <= largest_part:
+    if state >= 0:
         change = argument / slope
-        if abs(change - states.left[state]) <= 1e-6 * abs(change):
-            change = states.left[state]  # the threshold is zero
-        elif run.work.thrown.away[d]:
-            return  # it only crosses
+        if abs(change - states.left[state]) <= 1e-6 * abs(change):  # the threshold is zero
+            change = states.left[state]
+            if abs(change) > max(
+                states.scale[state], PRECISE * run.request.rtol * states.peak[state]
+            ):
+                return
+        elif abs(argument) > largest_part or run.work.thrown.away[d]:
+            return  # it is not there yet, or it only crosses
         states.left[state] -= change
         states.base[state] -= change
 

@@ -221,3 +221,39 @@ def test_people_and_doses_that_both_run_out_with_memory(operator, second):
             campaign("min(1, 1e4*S)", second.replace("step(D)", "min(1, 1e4*D)"))
         )
     assert worst_share(states(run), states(ramp)) < 1e-5
+
+
+@pytest.mark.parametrize("people", [1.0, 1e9])
+def test_a_state_that_slides_along_zero_feeds_nothing(people):
+    """Once the doses have emptied S, the infection only decays, however small it gets."""
+    model = make(
+        {"S": "0.1*P - infection - 2*P*step(S)", "I": "infection - 5*I"},
+        {"S": people, "I": 1e-3 * people},
+        parameters={"P": people},
+        definitions={"infection": "3*sqrt(S*I)"},
+    )
+    run = fracepi.simulate(model, at=[2, 30])
+    assert run["S"].tolist() == [0, 0]
+    assert run["I"][1] / run["I"][0] == pytest.approx(math.exp(-5 * 28), rel=1e-5)
+
+
+@pytest.mark.parametrize("switch", ["step(min(S, K))", "step(S)*step(K)"])
+def test_the_limit_on_doses_passes_from_the_people_to_the_stock(switch):
+    equations = {"S": "20 - given", "K": "10 - given", "V": "given"}
+    model = make(equations, {"S": 1000, "K": 1500, "V": 0}, definitions={"given": f"100*{switch}"})
+    assert states(fracepi.simulate(model, at=[60]))[:, 0] == pytest.approx([100, 0, 2100])
+
+
+@pytest.mark.parametrize("doses", ["100*step(N)", "min(100, 1e6*N)"])
+def test_shared_doses_that_empty_their_groups_are_named_with_a_cure_that_works(doses):
+    def vaccinated(first, second):
+        model = make(
+            {"S1": "-one", "S2": "-two", "V": "one + two"},
+            {"S1": 1000, "S2": 2000, "V": 0},
+            definitions={"N": "S1 + S2", "one": first, "two": second},
+        )
+        return fracepi.simulate(model, at=[20, 60])["V"]
+
+    with pytest.raises(fracepi.SolveError, match="share of a group that runs empty"):
+        vaccinated(f"{doses}*S1/N", f"{doses}*S2/N")
+    assert vaccinated("100*S1/(N + 1e-6)", "100*S2/(N + 1e-6)") == pytest.approx([2000, 3000])

@@ -98,7 +98,7 @@ class Solver:
                 registers[SWITCH_TIME], registers[FIRST_STATE:][: len(self.names)].T
             )
         if status != Status.DONE:
-            raise failure(problem, request, work, self.names, self.terms)
+            raise failure(self.program, problem, request, work, self.names, self.terms)
         _, *counts, stored, noticed = (clock := work.clock.item())[:7]
         outcome = Outcome(
             Counters._make(counts),

@@ -8,9 +8,10 @@ import numpy as np
 
 from fracepi.errors import SolveError
 from fracepi.solver.arrays import Notice, Problem, Request, Status, Work, mask_of
-from fracepi.solver.program import Op, Term
+from fracepi.solver.program import Op, Program, Term, Watch
 
 RECENT_STEPS = 50  # a term that failed an attempt longer ago is not the cause
+EMPTY = 1e-9  # of the least initial value
 _NEGATIVE = "If it should stop at 0, write max(0, ...) inside it."
 _NO_VALUE = {
     Op.DIV: "divides by zero there. If a group can be empty, divide by max(..., 1e-9).",
@@ -18,7 +19,8 @@ _NO_VALUE = {
     Op.SQRT: f"takes the root of a negative number there. {_NEGATIVE}",
     Op.POW: (
         "takes a power that its base does not have there. If the base is negative, write "
-        "max(0, ...) around it; if it is 0, add a tiny number, as in (t + 1e-20)^-0.5."
+        "max(0, ...) around it; if it is 0, add a tiny number, as in (t + 1e-20)^-0.5 on a "
+        "clock that starts at 0."
     ),
     Op.EXP: "is too large there. Limit its argument, as in exp(min(..., 700)).",
 }
@@ -54,6 +56,19 @@ def _exploded(problem: Problem, work: Work) -> int | None:
     return None
 
 
+def _empty_group(program: Program, work: Work, terms: Mapping[int, Term]) -> str | None:
+    """The words for a share of a group that has run empty, if there is one."""
+    for kind, divisor, _, result in program.watches:
+        size = np.abs(work.stages.registers[divisor]).max()
+        if kind == Watch.SHARE and size < EMPTY * work.clock["seed"][0] and result in terms:
+            return (
+                f"The term {terms[result]} is a share of a group that runs empty there. Add a "
+                "small number to its divisor. For doses that are shared out, write each flow as "
+                "nu*S1/(S1 + S2 + 1e-6), with no step or min, and let the receiver gain their sum."
+            )
+    return None
+
+
 def _cause(
     status: int, place: str, name: str, term: Term | None, problem: Problem, most_steps: int
 ) -> str:
@@ -83,7 +98,12 @@ def _cause(
 
 
 def failure(
-    problem: Problem, request: Request, work: Work, names: Sequence[str], terms: Mapping[int, Term]
+    program: Program,
+    problem: Problem,
+    request: Request,
+    work: Work,
+    names: Sequence[str],
+    terms: Mapping[int, Term],
 ) -> SolveError:
     clock, now, exploded = work.clock[0], time_reached(problem, work), _exploded(problem, work)
     culprit = clock["not_finite_in" if clock["status"] == Status.NOT_FINITE else "culprit"]
@@ -91,6 +111,8 @@ def failure(
     culprit = (culprit if exploded is None else exploded) % len(names)
     name = names[culprit]
     place = f"t = {now:.7g}, where {name} = {work.states.left[culprit]:.4g}"
+    if exploded is None and (words := _empty_group(program, work, terms)):
+        return SolveError(f"The solver cannot go past {place}. {words}", now, name)
     if clock["noticed"] & mask_of(Notice.TROUGH) and clock["noticed"] & mask_of(Notice.ROUNDING):
         text = (
             f"The run fails at {place}, after coming so near an unstable equilibrium that rounding "

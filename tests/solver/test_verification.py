@@ -76,3 +76,14 @@ def test_a_negative_start_is_said_unless_it_was_typed():
     with pytest.warns(fracepi.FracepiWarning, match="negative in 1 of 2 runs"):
         fracepi.sweep(model, {"I0": [5, 1200]})
     assert fracepi.simulate(model.with_values(S=-200)).warnings == ()
+
+
+def test_a_rate_that_the_calendar_cannot_resolve_gets_a_warning():
+    def survivors(start):
+        hazard = f"0.1*((t - {start} + 1e-20)/3)^-0.7"
+        model = make({"S": f"-{hazard}*S"}, {"S": 1}, span=[start, start + 10])
+        return fracepi.simulate(model, at=[start + 10])["S"][0]
+
+    assert survivors(0) == pytest.approx(np.exp((1e-20 / 3) ** 0.3 - (10 / 3) ** 0.3), rel=1e-6)
+    with pytest.warns(fracepi.FracepiWarning, match="within the last digits of the time"):
+        survivors(2000)

@@ -106,7 +106,8 @@ class Notice(IntEnum):
     ROUNDING = 4  # rounding in the rates may add up to more than the tolerance
     NO_LIMIT = 5  # 0/0 was taken as 0 where that matters
     ON_THRESHOLD = 6  # a switch kept one side while another slid along the same threshold
-    DOUBT = 7  # after any second solves, the run has a warning
+    CLOCK = 7  # a rate changes by more than the tolerance within the last digits of the time
+    DOUBT = 8  # after any second solves, the run has a warning
 
 
 def mask_of(*kinds: Notice) -> int:

@@ -6,7 +6,7 @@ tolerance takes it in only for as long as the steps would fail without that.
 
 from __future__ import annotations
 
-from fracepi.solver.arrays import Run
+from fracepi.solver.arrays import Notice, Run
 from fracepi.solver.interpreter import execute
 from fracepi.solver.intervals import (
     HIGH,
@@ -17,13 +17,31 @@ from fracepi.solver.intervals import (
     widen,
 )
 from fracepi.solver.jit import kernel
-from fracepi.solver.lanes import store
+from fracepi.solver.lanes import largest, load, magnitude, smallest, store
+from fracepi.solver.notices import notice
 from fracepi.solver.program import MIDDLE, TIME
 from fracepi.solver.rates import load_states
 from fracepi.solver.sliding import first_switch
 
 MOST_JITTER = 1e-9  # as a share of the largest state, unless rtol is more
+FEW_DIGITS = 64.0  # a step of so many units in the time's last digit sees a staircase
+STEEP = 1e-3  # the share by which a forcing changes on such a step
 AMPLIFIED = 8.0  # how many times the noise in the stages the error estimate can be
+
+
+@kernel
+def notice_staircase(run: Run, most: float) -> None:
+    """Note a step on which the last digits of the time move a state by more than `most`. The
+    registers have the rates of fixed states at the stages' times."""
+    registers, forcings, steep = run.work.stages.registers, run.program.forcings.results, False
+    if run.work.clock[0].h < FEW_DIGITS * LAST_DIGIT * abs(registers[TIME, MIDDLE]):
+        for k in range(len(forcings)):
+            forcing = load(registers, forcings[k, 1])
+            steep |= largest(forcing) - smallest(forcing) > STEEP * largest(magnitude(forcing))
+    for d in range(run.program.block - run.program.thrown if steep else 0):
+        rate = load(registers, run.program.rates[d])
+        if run.work.states.power[d] * (largest(rate) - smallest(rate)) > most:
+            notice(run, Notice.CLOCK.value, d)
 
 
 @kernel
@@ -41,6 +59,7 @@ def measure_jitter(run: Run) -> bool:
     felt, most = False, 0.0
     for d in range(run.program.block - run.program.thrown):
         most = max(most, max(run.request.rtol, MOST_JITTER) * states.peak[d])
+    notice_staircase(run, most)
     for d in range(first_switch(run)):
         width = stages.ranges[rates[d], HIGH] - stages.ranges[rates[d], LOW]
         states.jitter[d] = AMPLIFIED * width if width > 0.0 else 0.0
@@ -56,7 +75,8 @@ def review_jitter(run: Run) -> None:
     """After a noisy step: go back to the plain tolerance if the step would have met that."""
     states, needed = run.work.states, False
     for d in range(first_switch(run)):
-        needed |= states.error[d] > 0.25 * (states.scale[d] - states.noise[d])
+        lasting = run.problem.instant[d] * states.jitter[d] / AMPLIFIED  # on a step of any length
+        needed |= max(states.error[d], lasting) > 0.25 * (states.scale[d] - states.noise[d])
     run.work.clock[0].noisy = needed
     if needed:
         measure_jitter(run)

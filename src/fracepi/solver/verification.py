@@ -158,6 +158,13 @@ def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[s
             f"{time:.6g}, where another step holds the solution, and is left as it was. If the two "
             "are one switch, name it in [definitions], and use that name in both places."
         )
+    if noticed is not None and noticed.has(Notice.CLOCK):
+        time, state = noticed.places[Notice.CLOCK]
+        found.append(
+            f"The rate of {solver.names[int(state)]} changes within the last digits of the time at "
+            f"t = {time:.6g}, so the run may be wrong from there on. Count the time from that "
+            "date, so that it is t = 0, or make the term less steep."
+        )
     return found
 
 

@@ -187,3 +187,33 @@ def test_a_fit_through_a_state_that_runs_out(tmp_path):
         found = fracepi.fit(model, tmp_path / "left.csv", "C", {"k": (0.1, 5), "C": (10, 1000)})
     assert found.intervals["k"][0] < 1.2 < found.intervals["k"][1] < 1.25
     assert found.flat_directions == ()
+
+
+@pytest.mark.parametrize("start", [0, 2020])
+def test_the_date_of_a_season_is_not_moved_by_whole_periods(start):
+    """The run ends in a high season, whose length so far the date takes from."""
+    model = make(
+        {"I": "(2*step(sin(2*pi*(t - when))) - 1)*I"},
+        {"I": 1},
+        parameters={"when": start + 0.1},
+        span=[start, start + 4.3],
+    )
+    found = fracepi.sensitivity(model, of="I", at=[start + 4.3], parameters=["when"])
+    assert found.derivatives["when"] == pytest.approx(-2 * math.exp(0.1), rel=1e-6)
+    assert ("read the derivative" in str(found)) == (start > 0)
+
+
+@pytest.mark.parametrize("start", [0, 2000])
+def test_a_narrow_campaign_under_an_instant_operator(start):
+    """The right values are from DOP853 on the equivalent ordinary equations."""
+    model = make(
+        {"S": "-v*S", "V": "v*S - 0.1*V"},
+        {"S": 1000, "V": 0},
+        parameters={"a": 0.9, "T": start + 12.3, "A": 2.0},
+        definitions={"v": "A*exp(-((t - T)/0.02)^2)"},
+        span=[start, start + 20],
+        order="a",
+        operator="caputo-fabrizio",
+    )
+    found = fracepi.sensitivity(model, of="V", parameters=["a", "T", "A"]).derivatives
+    assert found == pytest.approx({"a": 43.2882, "T": 2.39707, "A": 11.5146}, rel=1e-5)

@@ -74,6 +74,17 @@ def finding(result: Sensitivity) -> str:
     if not result.varies:
         return f"The output, {result.output}, does not vary with these parameters."
     leaders = [name for name in ranked(result) if name not in result.noise and result.indices[name]]
+    if dates := [name for name in leaders if name in result._dates]:
+        others = [name for name in leaders if name not in dates]
+        ranking = (
+            f"What matters most to {result.output}, dates aside: {joined(others[:3])}. "
+            if others
+            else ""
+        )
+        return (
+            f"{ranking}The index of a date depends on where the calendar starts: for "
+            f"{joined(dates)}, read the derivative."
+        )
     if not leaders and result.method == "local":
         return f"No parameter's index on {result.output} can be told from 0."
     if not leaders:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fracepi.errors import InputError, SolveError
@@ -21,6 +23,13 @@ RTOL = 1e-10  # or less: a derivative is less accurate than the solve that it co
 UNSURE = 3e-5  # the estimated relative error that gets a warning; the true one is far less
 ROUGH = 1e-3
 NEGLIGIBLE = 1e-8  # of an index
+
+
+class _Found(NamedTuple):
+    values: Floats  # the output at each time
+    slopes: Floats  # [name, time]
+    warnings: list[str]
+    dates: tuple[str, ...] = ()
 
 
 def _of_peak(differentiator: Differentiator, model: Model, window: Window) -> Slopes:
@@ -45,8 +54,19 @@ def _natural_change(
     )
 
 
-def _of_run(target: Target, window: Window) -> tuple[Floats, Floats, list[str]]:
-    """The output at each time, its derivatives at [name, time], and the warnings."""
+def _dates(differentiator: Differentiator, model: Model, window: Window) -> tuple[str, ...]:
+    """The values that say when something happens on a calendar that begins long before the run."""
+    span = window.end - window.start
+    return tuple(
+        name
+        for name in differentiator.names
+        if span < abs(window.start)
+        and window.start - span <= model._value(name) <= window.end + span
+        and differentiator.time_scale(model, name, window) < np.inf
+    )
+
+
+def _of_run(target: Target, window: Window) -> _Found:
     model, tight = target.model, window.tightened(RTOL)
     differentiator = Differentiator(model, target.texts, target.names, target.kind != "value")
     warnings = cautions.about_run(differentiator.plain, model, window)
@@ -73,7 +93,7 @@ def _of_run(target: Target, window: Window) -> tuple[Floats, Floats, list[str]]:
                 f"The derivative by {name}{when} is {slope[k]:.4g}, give or take {error[k]:.2g}. "
                 "There may be none: that is so on a switch, or at the edge of a threshold."
             )
-    return values, slopes, warnings
+    return _Found(values, slopes, warnings, _dates(differentiator, model, window))
 
 
 def _without_run(target: Target) -> tuple[Floats, Floats]:
@@ -94,8 +114,8 @@ def _without_run(target: Target) -> tuple[Floats, Floats]:
 def local_indices(target: Target) -> Sensitivity:
     model, names, window = target.model, target.names, target.window
     with np.errstate(all="ignore"):
-        values, slopes, warnings = (
-            (*_without_run(target), []) if window is None else _of_run(target, window)
+        values, slopes, warnings, dates = (
+            _Found(*_without_run(target), []) if window is None else _of_run(target, window)
         )
         indices = slopes * np.array([model._value(name) for name in names])[:, None] / values
     indices = np.where(np.abs(indices) < 1e-13, 0.0, indices)
@@ -123,4 +143,5 @@ def local_indices(target: Target) -> Sensitivity:
         value=float(values[-1]),
         derivatives=dict(zip(names, (slopes[:, -1] + 0.0).tolist(), strict=True)),
         over_time=over_time,
+        _dates=dates,
     )

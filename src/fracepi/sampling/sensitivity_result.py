@@ -62,6 +62,7 @@ class Sensitivity(Result):
     failed: int = 0
     seed: int | None = None
     _draws: Floats | None = None
+    _dates: tuple[str, ...] = ()  # the names whose index depends on the calendar's origin
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each parameter, or with several times for each parameter and time."""

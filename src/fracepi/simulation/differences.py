@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracepi.errors import FracepiError, SolveError
 from fracepi.solver.program import Floats
@@ -19,6 +20,9 @@ AIM = 1e-6  # the relative error at which the search for a better step ends
 FIRST_STEP = 1e-3  # as a share of the value, or of a span of time
 SHRINK = 4
 MOST_LEVELS = 24
+NOISY = 1e-5  # the relative error beyond which longer steps are tried
+LONGER = SHRINK**4
+UNROUND = 79 / 128
 FELT = 1e-6  # a step that moves the outputs by less than this share is too short
 MOST_GROWTH = 1e3  # of a step that is too short, from one try to the next
 
@@ -35,16 +39,17 @@ class Reach(NamedTuple):
     longest: float
 
 
-def power_of_two(step: float) -> float:
-    """A step that a date can be moved by without rounding."""
-    return math.ldexp(1.0, math.floor(math.log2(step)))
+def exact_step(most: float) -> float:
+    """A step of few binary digits, so that a date can be moved by it without rounding. It is no
+    round number, as a forcing's period is: a step of whole periods would show nothing."""
+    return math.ldexp(UNROUND, math.floor(math.log2(most / UNROUND)))
 
 
 def reach_of(value: float, time_scale: float) -> Reach:
-    """`time_scale` is the change that moves a switch or a lag across the span, or infinity."""
+    """`time_scale` is the change that moves a forcing or a lag across the span, or infinity."""
     longest = FIRST_STEP * time_scale
     first = FIRST_STEP * abs(value) or min(1e-15, 1e-6 * longest)
-    return Reach(power_of_two(min(first, longest)), longest)
+    return Reach(exact_step(min(first, longest)), longest)
 
 
 class _Level(NamedTuple):
@@ -53,6 +58,10 @@ class _Level(NamedTuple):
     side: int  # 0 if central, and otherwise the side that the values allow
     slope: Floats
     bend: Floats  # the second difference over the step; it stays put across a kink
+
+
+def _either(first: NDArray[np.bool_], one: Derivative, other: Derivative) -> Derivative:
+    return Derivative._make(np.where(first, *pair) for pair in zip(one, other, strict=True))
 
 
 class Differences:
@@ -101,7 +110,7 @@ class Differences:
             if effect >= FELT or 2 * step > reach.longest or (natural and effect == 0):
                 break
             growth = min(MOST_GROWTH, 100 * FELT / effect) if effect else MOST_GROWTH
-            step = power_of_two(min(growth * step, reach.longest))
+            step = exact_step(min(growth * step, reach.longest))
         return step
 
     def _extrapolated(self, coarse: _Level, fine: _Level, step: float) -> Derivative:
@@ -111,24 +120,32 @@ class Differences:
         noise = self.noise * np.abs(self.centre) / step
         return Derivative(fine.slope + correction, np.abs(correction) + kink + noise)
 
-    def derivative(self, reach: Reach) -> Derivative:
+    def _shrinking(self, step: float) -> Derivative:
         """For each result, from the pair of ever shorter steps that gives the least error."""
-        step, coarse = self._felt_step(reach), None
+        coarse = None
         best = Derivative(np.full_like(self.centre, np.nan), np.full_like(self.centre, np.inf))
         for _ in range(MOST_LEVELS):
             fine = self._level(step)
             if coarse is not None and fine is not None and coarse.side == fine.side:
                 found = self._extrapolated(coarse, fine, step)
-                better = found.error < best.error
-                best = Derivative._make(
-                    np.where(better, *pair) for pair in zip(found, best, strict=True)
-                )
+                best = _either(found.error < best.error, found, best)
                 hopeless = ~(self.noise * np.abs(self.centre) * SHRINK / step < best.error)
                 if ((best.error <= AIM * np.abs(best.slope)) | hopeless | (best.error == 0)).all():
                     break
             coarse, step = fine, step / SHRINK
             if self.value + step == self.value:
                 break
+        return best
+
+    def derivative(self, reach: Reach) -> Derivative:
+        """Where short steps are noisy, a date also gets long ones, if those agree with them."""
+        step = self._felt_step(reach)
+        best = self._shrinking(step)
+        noisy = (best.error > NOISY * np.abs(best.slope)) & (best.error < np.abs(best.slope))
+        if noisy.any() and reach.longest < math.inf:
+            long = self._shrinking(LONGER * step)
+            agrees = np.abs(long.slope - best.slope) <= best.error
+            best = _either(agrees & (long.error < best.error), long, best)
         if not np.isfinite(best.error).any() and np.isfinite(self.centre).any():
             raise SolveError(f"The model cannot be solved at any value near {self.value:g}.")
         return best._replace(slope=np.where(np.abs(best.slope) <= best.error / 10, 0.0, best.slope))

@@ -17,18 +17,19 @@ import numpy as np
 from fracepi.errors import InputError, SolveError
 from fracepi.model.compilation import rate_name
 from fracepi.model.derivatives import gradients
-from fracepi.model.graph import Evaluator, Leaf
+from fracepi.model.graph import ON_INPUT, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
 from fracepi.simulation.batch import Window
-from fracepi.simulation.differences import Derivative, Differences, power_of_two, reach_of
+from fracepi.simulation.differences import Derivative, Differences, exact_step, reach_of
 from fracepi.simulation.frozen import moved_mesh
 from fracepi.simulation.solving import problem_of, solve_outputs, solve_problem
 from fracepi.solver.arrays import Problem
 from fracepi.solver.program import Floats, Op, Watch
 
 SEARCHING = 1e-6  # at a looser rtol, a derivative only has to steer a search
-DIFFERENCE_RTOL, QUICK_RTOL = 1e-12, 1e-10
+DIFFERENCE_RTOLS = (1e-12, 1e-10, 1e-8)  # the first that the rounding of the rates allows
+QUICK_RTOL = 1e-10
 QUICK_STEP = 1e-4  # as a share of the value
 MORE_STEPS = 30  # how many times the steps of the plain solve its variants may take
 # Offsets in steps, and their weights: central, or to one side at the edge of the valid values.
@@ -39,6 +40,14 @@ class Slopes(NamedTuple):
     values: Floats  # [output, time], and after the outputs their integrals if those were asked for
     slopes: Floats  # [name, output, time]
     errors: Floats  # the same, where differences have measured them, and otherwise 0
+
+
+def _dates(graph: Graph, nodes: list[int]) -> list[int]:
+    """What is added to the time or taken from it, as `when` is in t - when."""
+    sums = [graph.nodes[i] for i in nodes if graph.nodes[i].op in (Op.ADD, Op.SUB)]
+    pairs = [pair for _, a, b in sums for pair in ((a, b), (b, a))]
+    clocks = (Leaf.TIME, Leaf.SWITCH_TIME)
+    return [b for a, b in pairs if graph.nodes[a].op in clocks and graph.depends[b] == ON_INPUT]
 
 
 class Differentiator:
@@ -58,8 +67,9 @@ class Differentiator:
         inputs = {written: model._input(written) for written in names}
         thrown = bool(plain.thrown.states)  # such a switch moves with every value
         self.forward = {w: x for w, x in inputs.items() if x and x not in moving and not thrown}
-        kinks = np.isin(plain.solver.program.watches[:, 0], (Watch.KINK, Watch.RADICAND)).any()
-        self.has_free_breakpoints = bool(thrown or kinks)
+        watches = plain.solver.program.watches[:, 0]
+        self.has_free_breakpoints = thrown or Watch.KINK in watches or Watch.RADICAND in watches
+        self.dates = Evaluator(graph, _dates(graph, needed))
         leaves = [graph.leaf(Leaf.INPUT, name) for name in self.forward.values()]
         slopes = gradients(graph, [formula.node for formula in system.initial], leaves)
         self.starts = [
@@ -114,13 +124,13 @@ class Differentiator:
         return blocks[0], dict(zip(self.forward, blocks[1:] / scales[:, None, None], strict=True))
 
     def time_scale(self, model: Model, name: str, window: Window) -> float:
-        """The change of a value that would move a switch or a lag across the span, or infinity."""
+        """The change of a value that would move a date or a lag across the span, or infinity."""
         plain, key, inputs = self.plain, model._input(name), model._numbers.inputs
         if key is None:
             return math.inf
         step = 1e-6 * abs(inputs[key]) or 1e-9
         here, there = (
-            np.array([*plain.lag_values(each), *plain.switches.solved(each)], dtype=float)
+            np.array([*plain.lag_values(each), *plain.switches.solved(each), *self.dates(each)])
             for each in (inputs, inputs | {key: inputs[key] + step})
         )
         with np.errstate(all="ignore"):
@@ -129,8 +139,15 @@ class Differentiator:
 
     def difference(self, model: Model, name: str, window: Window, peak: bool = False) -> Derivative:
         """From adaptive solves at a tight tolerance; with `peak`, of the first output's peak."""
-        tight = window.tightened(DIFFERENCE_RTOL)
+        loosest = window._replace(rtol=DIFFERENCE_RTOLS[-1])
+        steps = solve_outputs(self.plain, model, loosest)[1].counters.steps
+        window = window._replace(most_steps=min(window.most_steps, MORE_STEPS * steps))
+        for rtol in DIFFERENCE_RTOLS[:-1]:
+            with suppress(SolveError):
+                return self._difference(model, name, window.tightened(rtol), peak)
+        return self._difference(model, name, window.tightened(DIFFERENCE_RTOLS[-1]), peak)
 
+    def _difference(self, model: Model, name: str, tight: Window, peak: bool) -> Derivative:
         def outputs(value: float) -> Floats:
             nonlocal tight
             values, outcome = solve_outputs(self.plain, model.with_values({name: value}), tight)
@@ -140,8 +157,8 @@ class Differentiator:
 
         value = model._value(name)
         with np.errstate(all="ignore"):
-            differences = Differences(outputs, value, DIFFERENCE_RTOL)
-            return differences.derivative(reach_of(value, self.time_scale(model, name, window)))
+            differences = Differences(outputs, value, tight.rtol)
+            return differences.derivative(reach_of(value, self.time_scale(model, name, tight)))
 
     def _frozen_meshes(self, problems: list[Problem], window: Window) -> list[Floats] | None:
         if self.has_free_breakpoints:
@@ -163,7 +180,7 @@ class Differentiator:
             size = min(max(size, 1e-4 * time_scale), 0.1 * time_scale)
         if size == 0:
             return self.difference(model, name, window).slope
-        step = power_of_two(QUICK_STEP * size)
+        step = exact_step(QUICK_STEP * size)
         for stencil in STENCILS:
             try:
                 models = [model.with_values({name: value + k * step}) for k in stencil]

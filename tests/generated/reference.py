@@ -10,6 +10,7 @@ from generated.equations import NoReferenceError
 from generated.reexpression import starting_at
 
 AIM = 1e-6  # Meshes are refined until two agree to this share of each state's largest value.
+LONG_STEP = 10
 LEAST_SIZE_SHARE = 1e-12  # Of the smallest initial value: the size of a state that stays at 0.
 
 
@@ -74,7 +75,12 @@ def reference_derivative(description, state, time, name, step, resolution):
     coarse = central_difference(2 * step, resolution - 1)
     if not np.isfinite(fine - coarse):
         raise NoReferenceError("Newton's iteration did not converge")
-    return Derivative(fractional.richardson(fine, coarse, 2), abs(fine - coarse))
+    error = abs(fine - coarse)
+    if not description.is_order_one and "min(" in description.to_toml():
+        # A short step moves a kink within one cell of the mesh, and of the coarser one too, so
+        # that their errors are alike. A long step moves it across cells.
+        error = max(error, abs(fine - central_difference(LONG_STEP * step, resolution)))
+    return Derivative(fractional.richardson(fine, coarse, 2), error)
 
 
 def _from_zero(description, times):

@@ -291,6 +291,9 @@ class Work(NamedTuple):
     integrals: Integrals
     thrown: Thrown
     notices: Floats  # the places of Noticed
+    # Python is slow to read a record, so it gets these views of the clock.
+    first_counts: Integers  # from the status to `noticed`
+    jump_gain: Floats
 
 
 class Past(NamedTuple):
@@ -352,8 +355,9 @@ def new_work(program: Program, mixed: bool) -> Work:
     kinds = block if mixed else 1
     unknowns = block * LANES if mixed else -(-block // LANES) * LANES
     numbers = [np.zeros(n) for _ in States._fields[:-2]]
+    clock = np.zeros(1, CLOCK)
     return Work(
-        np.zeros(1, CLOCK),
+        clock,
         States._make([*numbers, np.zeros(n, np.int64), np.zeros(n, np.int64)]),
         Stages(
             values=_aligned(n, LANES),
@@ -402,10 +406,14 @@ def new_work(program: Program, mixed: bool) -> Work:
         ),
         Thrown._make([*np.zeros((3, n), np.int64), *np.zeros((4, n))]),
         np.zeros((len(Notice), 2)),
+        clock.view(np.int64)[: _COUNTS.index("noticed") + 1],
+        clock["jump_gain"],
     )
 
 
 def new_past(steps: int, states: int) -> Past:
     """Room for so many steps."""
-    shapes = (steps, 3), (steps, states), (steps, states, LANES), states
-    return Past._make(map(np.empty, shapes))
+    empty = np.empty
+    return Past(
+        empty((steps, 3)), empty((steps, states)), empty((steps, states, LANES)), empty(states)
+    )

@@ -26,7 +26,7 @@ from fracepi.solver.program import FIRST_STATE, SWITCH_TIME, Floats, Program, Te
 from fracepi.solver.stopping import check_stop
 
 MOST_STORED_BYTES = 2 * 2**30
-_DONE = int(Status.DONE)
+_NEW, _DONE = int(Status.NEW), int(Status.DONE)
 _NO_BATCH = Batch._make(np.zeros((0,) * (3 if name == "values" else 2)) for name in Batch._fields)
 
 
@@ -70,7 +70,7 @@ class Solver:
         # Python handles Ctrl-C between calls, so each is kept to a small part of a second.
         size = program.block * (8 if len(work.stages.tables) > 1 else 1)
         attempts = max(1, int(3e8 / (1e4 * len(program.rates) + size**3)))
-        work.clock["status"] = Status.NEW
+        work.first_counts[0] = _NEW
         while (
             status := run_engine(program, problem, request, work, past, batch, attempts)
         ) < _DONE:
@@ -87,24 +87,26 @@ class Solver:
         self._run(problem, request, work, batch)
         self._spare[mixed].append(work)
 
+    def _failure(self, status: int, problem: Problem, request: Request, work: Work) -> Exception:
+        if status == Status.CALLBACK_FAILED:
+            registers = work.stages.registers
+            states = registers[FIRST_STATE:][: len(self.names)].T
+            return CallbackFailed(registers[SWITCH_TIME], states)
+        return failure(self.program, problem, request, work, self.names, self.terms)
+
     def solve(self, problem: Problem, request: Request) -> Outcome:
         """Fill in the request's values, or raise SolveError."""
         mixed = len(set(problem.order.tolist())) > 1
         work = self._borrow(mixed)
         status, past = self._run(problem, request, work, _NO_BATCH)
-        if status == Status.CALLBACK_FAILED:
-            registers = work.stages.registers
-            raise CallbackFailed(
-                registers[SWITCH_TIME], registers[FIRST_STATE:][: len(self.names)].T
-            )
-        if status != Status.DONE:
-            raise failure(self.program, problem, request, work, self.names, self.terms)
-        _, *counts, stored, noticed = (clock := work.clock.item())[:7]
+        if status != _DONE:
+            raise self._failure(status, problem, request, work)
+        _, *counts, stored, noticed = work.first_counts.tolist()
         outcome = Outcome(
             Counters._make(counts),
             work.states.first[: self.shown].copy(),
             work.states.negative_at[: self.shown].copy(),
-            clock[-1],
+            work.jump_gain.item(),
             Past(past.places[:stored], *past[1:]) if request.dense else None,
             work.integrals.peaks.copy() if self.program.observed else None,
             work.states.peak.copy(),

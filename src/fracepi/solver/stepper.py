@@ -44,12 +44,10 @@ LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
 @kernel
 def overlooks_something(run: Run) -> bool:
     """Whether a step whose error estimate is small must be shorter all the same."""
-    return (
-        (crosses_an_edge(run) and not turns_before_end(run))
-        or unborn_outgrow_step(run)
-        or hides_a_pulse(run)
-        or unstable_beyond_step(run)
-    )
+    if len(run.program.watches) and crosses_an_edge(run) and not turns_before_end(run):
+        return True
+    forced = len(run.program.forcings.results) + run.program.lag_count > 0
+    return unborn_outgrow_step(run) or (forced and hides_a_pulse(run)) or unstable_beyond_step(run)
 
 
 @kernel

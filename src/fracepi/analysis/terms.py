@@ -81,7 +81,9 @@ def conservation_laws(matrix: Floats) -> Floats:
     columns = matrix[:, sizes > 0] / sizes[sizes > 0]
     if not columns.size:
         return np.eye(len(matrix))
-    left, singular, _ = np.linalg.svd(columns, full_matrices=columns.shape[0] > columns.shape[1])
+    if columns.shape[1] > columns.shape[0]:  # a square matrix with the same left null space
+        columns = np.asarray(np.linalg.qr(np.unique(columns, axis=1).T, mode="r")).T
+    left, singular, _ = np.linalg.svd(columns)
     laws = left[:, np.count_nonzero(singular > 1e-12) :].T.copy()
     done = 0
     for state in range(len(matrix)):
@@ -93,3 +95,16 @@ def conservation_laws(matrix: Floats) -> Floats:
             laws[others] -= np.outer(laws[others, state], laws[done])
             done += 1
     return np.where(np.abs(laws - laws.round()) < 1e-11, laws.round(), laws) + 0.0
+
+
+def receivers(matrix: Floats, people: list[int], candidates: list[int]) -> list[int]:
+    """Those of the candidates that hold people too: they gain only what the people lose, and what
+    no earlier candidate has taken. The others count, as doses or cumulative cases do."""
+    spare, found = -matrix[people].sum(axis=0), []
+    slack = 1e-12 * np.abs(matrix).max(axis=0, initial=0.0)
+    waiting = list(candidates)
+    while fitting := [d for d in waiting if (matrix[d] <= np.maximum(spare, 0) + slack).all()]:
+        found.append(fitting[0])
+        waiting.remove(fitting[0])
+        spare = spare - matrix[fitting[0]]
+    return sorted(found)

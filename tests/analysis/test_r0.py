@@ -7,7 +7,7 @@ import zoo
 from helpers import analyzed, changed, formula_value, make
 
 import fracepi
-from fracepi.analysis.deadline import within
+from fracepi.analysis.budget import Intractable, spend, within
 from fracepi.model.loading import read_model_text
 
 PUBLISHED = [
@@ -151,9 +151,30 @@ def test_the_methods_conditions_are_checked(equations, words):
         assert fracepi.analyze(sei(equations)).r0 is None
 
 
-def test_a_model_that_depends_on_time_is_refused():
-    with pytest.raises(fracepi.InputError, match="equation for I depends on the time"):
-        fracepi.analyze(sei({"I": "k*E(t - tau) - 0.5*step(t - 9)*I"}))
+@pytest.mark.parametrize(("at", "r0"), [(None, 3.0), (19.9, 3.0), (20, 1.5), (70, 1.5)])
+def test_a_dated_intervention_is_analysed_at_one_time(at, r0):
+    model = make(
+        {"S": "0.02 - b*S*I - 0.02*S", "I": "b*S*I - 0.12*I"},
+        {"S": 0.99, "I": 0.01},
+        definitions={"b": "0.36*(1 - 0.5*step(t - 20))"},
+        infected=["I"],
+    )
+    with pytest.warns(fracepi.FracepiWarning, match=f"rates of t = {at or 0} fixed"):
+        analysis = fracepi.analyze(model, at=at)
+    assert (analysis.r0, analysis.to_dict()["at"]) == (pytest.approx(r0), at or 0)
+    assert analysis.equilibria[1].state["S"] == pytest.approx(1 / r0)
+    with pytest.raises(fracepi.InputError, match="no one R0"):
+        fracepi.sweep(model, {"S": [0.5, 1]}, of="R0")
+
+
+def test_a_season_of_amplitude_zero_does_not_depend_on_the_time():
+    equations = {"S": "1 - b*S*I - S", "I": "b*S*I - 2*I"}
+    definitions = {"b": "5*(1 + a*cos(t))"}
+    model = make(
+        equations, {"S": 1, "I": 0.1}, definitions=definitions, parameters={"a": 0}, infected=["I"]
+    )
+    analysis = fracepi.analyze(model)
+    assert (analysis.r0, analysis.at) == (pytest.approx(2.5), None)
 
 
 def test_r0_is_the_same_for_every_operator_and_order():
@@ -168,16 +189,22 @@ def test_the_numbers_do_not_need_the_algebra():
     assert "may have missed" in analysis.warnings[0]
 
 
-def test_a_job_that_runs_out_of_time_is_stopped_even_if_it_swallows_the_first_signal():
-    beats = []
+def test_the_algebra_is_bounded_by_its_size_and_not_by_the_clock():
+    def job(pause):
+        steps = 0
+        try:
+            while True:
+                spend(50_000)
+                time.sleep(pause)
+                steps += 1
+        except Intractable:
+            return steps
 
-    def endless():
-        for _ in range(2):
-            try:
-                while True:
-                    time.sleep(0.001)
-            except BaseException:
-                beats.append("told")
+    assert within(1, lambda: job(0)) == within(1, lambda: job(0.3)) == 4
 
-    assert within(0.3, endless) is None
-    assert beats == ["told", "told"]
+
+def test_the_last_resort_says_so_and_interrupts_nothing(monkeypatch):
+    clock = iter(range(0, 1000, 10))
+    monkeypatch.setattr(time, "thread_time", lambda: next(clock))
+    with pytest.warns(fracepi.FracepiWarning, match="time limit cut"):
+        assert within(3, lambda: spend(1)) is None

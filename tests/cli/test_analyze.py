@@ -36,7 +36,7 @@ def test_json(command):
 def test_refusals(command):
     Path("m.toml").write_text(model_text({"y": "sin(t) - y"}, {"y": 1}))
     for arguments, words in (
-        (["m.toml"], "depends on the time"),
+        (["m.toml", "--at", "soon"], "--at"),
         (["treatment", "--along", "beta"], "NAME=LO:HI"),
         (["treatment", "--along", "beta=0,1"], "LO:HI"),
     ):

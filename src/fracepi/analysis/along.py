@@ -48,7 +48,7 @@ def _branch(setting: Setting, curve: Curve) -> Branch:
 def follow(setting: Setting, name: str, low: float, high: float) -> Along:
     # What holds at the model's own value, such as births that equal deaths, may hold only there.
     model = setting.model.with_values({name: low + 0.4321 * (high - low)})
-    setting = Setting(Field(model), model)
+    setting = Setting(Field(model, at=setting.field.time), model)
     with np.errstate(all="ignore"):
         curves, continuum = follow_all(setting, name, low, high)
     events = sorted((event for curve in curves for event in curve.events), key=lambda e: e.value)

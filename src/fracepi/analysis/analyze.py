@@ -13,7 +13,7 @@ import numpy as np
 
 from fracepi.analysis import guarantees
 from fracepi.analysis.along import follow
-from fracepi.analysis.deadline import within
+from fracepi.analysis.budget import within
 from fracepi.analysis.equilibria import Point, find_equilibria
 from fracepi.analysis.field import Field, Setting
 from fracepi.analysis.findings import (
@@ -24,6 +24,7 @@ from fracepi.analysis.findings import (
     Reproduction,
     WellPosedness,
 )
+from fracepi.analysis.moment import changes_in_time, moment_note
 from fracepi.analysis.positivity import Bound, Orthant, check_orthant, population_bound
 from fracepi.analysis.reproduction import Generation, NextGeneration, Undefined, stage_shares
 from fracepi.analysis.verdicts import describe
@@ -58,6 +59,11 @@ class Analysis(Result):
     def r0(self) -> float | None:
         """None without `infected`, or where the method does not apply; `warnings` then says why."""
         return None if self._generation is None else self._generation.r0
+
+    @cached_property
+    def at(self) -> float | None:
+        """The time whose rates are analysed; None if the rates do not depend on the time."""
+        return self._setting.field.time if changes_in_time(self.model) else None
 
     @cached_property
     def reproduction(self) -> Reproduction | None:
@@ -181,7 +187,7 @@ class Analysis(Result):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         pairs = zip(self.equilibria, self.closed_forms, strict=True)
-        parts = ("r0", "r0_formula", "r0_latex", "reproduction", "formulas", "complete")
+        parts = ("at", "r0", "r0_formula", "r0_latex", "reproduction", "formulas", "complete")
         later = ("well_posedness", "global_stability", "along", "warnings")
         return {
             **self.model._settings(),
@@ -235,17 +241,22 @@ def analyze(
     *,
     along: Mapping[str, tuple[float, float]] | None = None,
     time_limit: float = TIME_LIMIT,
+    at: float | None = None,
 ) -> Analysis:
     """R0, the equilibria and their stability, and with `along={"beta": (0, 1)}` their branches.
 
-    `time_limit` is the seconds that each piece of symbolic work may take. Raises InputError if the
-    model depends on time, or if it is ambiguous which of its terms are new infections.
+    A model that depends on the time is analysed with the rates of the time `at`, by default its
+    start. `time_limit` sets the size of each piece of algebra, as the seconds that it may take.
     """
     model = as_model(model)
     seconds = options.number("time_limit", time_limit)
     span = None if along is None else _checked_range(model, along)
-    setting = Setting(Field(model), model)
+    if at is not None and not math.isfinite(at := options.number("at", at)):
+        raise InputError("at must be a finite time.")
+    setting = Setting(Field(model, at=at), model)
     found, method, generation = list(model._system.doubts), None, None
+    if changes_in_time(model):
+        found.append(moment_note(setting.field.time))
     if setting.field.counters:
         names = listing(setting.field.counters)
         found.append(f"Left out of the analysis, because no equation depends on it: {names}.")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.deadline import within
+from fracepi.analysis.budget import within
 from fracepi.analysis.field import Setting
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.solver.program import Floats

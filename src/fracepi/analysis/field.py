@@ -2,137 +2,111 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fracepi.analysis.terms import TermTable, conservation_laws, states_in
-from fracepi.errors import InputError
-from fracepi.model import syntax
+from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.analysis.moment import stand_ins, start_of
+from fracepi.analysis.terms import TermTable, conservation_laws, receivers, states_in
+from fracepi.analysis.totals import Transit, conserved_totals, no_totals
 from fracepi.model.derivatives import gradients
-from fracepi.model.graph import ON_STATE, ON_TIME, Evaluator, Graph, Leaf
+from fracepi.model.graph import ON_STATE, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.solver.operators import coefficients
 from fracepi.solver.program import Floats, Op
 
-Inputs = Mapping[str, Any]  # numbers, or arrays over a batch of points
 
-
-class VectorFunction:
-    """Some nodes as a function of the states y[..., state], with its Jacobian."""
-
-    def __init__(self, graph: Graph, roots: list[int], states: list[int]) -> None:
-        self.graph, self.roots, self.states = graph, roots, states
-        self._values = Evaluator(graph, roots)
-
-    def __call__(self, y: Floats, inputs: Inputs) -> Floats:
-        found = self._values(inputs, {node: y[..., d] for d, node in enumerate(self.states)})
-        result = np.empty((*y.shape[:-1], len(found)))
-        for k, value in enumerate(found):
-            result[..., k] = value
-        return result
-
-    def derivative(self, variables: Sequence[int]) -> MatrixFunction:
-        slopes = gradients(self.graph, self.roots, variables)
-        entries = {
-            (row, column): gradient[variable]
-            for row, gradient in enumerate(slopes)
-            for column, variable in enumerate(variables)
-            if variable in gradient
-        }
-        return MatrixFunction(self.graph, entries, (len(self.roots), len(variables)), self.states)
-
-    @cached_property
-    def jacobian(self) -> MatrixFunction:
-        return self.derivative(self.states)
-
-
-class MatrixFunction:
-    """A sparse matrix of nodes as a function of the states."""
-
-    def __init__(
-        self,
-        graph: Graph,
-        entries: dict[tuple[int, int], int],
-        shape: tuple[int, int],
-        states: list[int],
-    ) -> None:
-        self.entries, self.shape = entries, shape
-        self.flat = VectorFunction(graph, list(entries.values()), states)
-        self.rows, self.columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
-
-    def __call__(self, y: Floats, inputs: Inputs) -> Floats:
-        result = np.zeros((*y.shape[:-1], *self.shape))
-        result[..., self.rows, self.columns] = self.flat(y, inputs)
-        return result
-
-
-def _refuse_time(model: Model) -> None:
-    system = model._system
-    needed = set(system.graph.needed(system.rates))
-    for formula in [*system.definitions.values(), *system.equations]:
-        if formula.node in needed and system.graph.depends[formula.node] & ON_TIME:
-            spans = [use.span for use in syntax.names_in(formula.tree) if use.name == "t"]
-            lags = formula.lags.values()
-            free = [s for s in spans if not any(a <= s[0] < b for a, b in lags)]
-            if free:
-                message = "depends on the time, so the model has no equilibria and no R0. "
-                message += "Replace the part with t by a parameter, and analyse each of its values."
-                raise system.error(formula, message, free[0])
-    raise InputError("The equations depend on the time, so the model has no equilibria and no R0.")
+def generic_values(inputs: Inputs) -> dict[str, float]:
+    """Values near the given ones, at which no term vanishes by chance."""
+    return {name: value * (1 - 1e-6) or 1e-6 for name, value in inputs.items()}
 
 
 class Field:
     """The structure of the equations. States that only count, such as total deaths, are left out:
     they would grow for ever at an endemic state."""
 
-    def __init__(self, model: Model, graph: Graph | None = None) -> None:
-        """`graph` is a copy of the model's that has more nodes."""
+    def __init__(self, model: Model, graph: Graph | None = None, at: float | None = None) -> None:
+        """`graph` is a copy of the model's that has more nodes. `at` is the time whose rates are
+        taken, by default the start."""
         system = self.system = model._system
         graph = self.graph = graph or system.graph.copy()
-        if system.signals:
-            raise InputError(
-                "A policy changes in time, so there are no equilibria and no R0. Leave it out."
-            )
-        if any(graph.depends[rate] & ON_TIME for rate in system.rates):
-            _refuse_time(model)
-        at_rest = self.at_rest(system.rates)
+        self.time = start_of(model) if at is None else at
+        self._moment = stand_ins(model, graph, self.time)
+        self.all_rates = graph.substitute(system.rates, self._moment)  # of the counters too
+        at_rest = self.at_rest(self.all_rates)
         self.kept = self._kept(model, at_rest)
         self.names = [system.states[d] for d in self.kept]
         self.counters = [name for name in system.states if name not in self.names]
         self.states = [system.state_nodes[d] for d in self.kept]
-        self.infected = [k for k, name in enumerate(self.names) if name in model.infected]
-        self.uninfected = [k for k in range(len(self.kept)) if k not in self.infected]
         self.rates = VectorFunction(graph, [at_rest[d] for d in self.kept], self.states)
-        self.with_delays = [system.rates[d] for d in self.kept]
+        self.infected = self._infected(model)
+        self.uninfected = sorted(set(range(len(self.kept))) - set(self.infected))
+        active = {self.names[i] for i in self.infected}
+        self.dead_ends = [name for name in model.infected if name not in active]
+        self.with_delays = [self.all_rates[d] for d in self.kept]
         self.delayed = graph.leaves(self.with_delays, Leaf.DELAYED)
         self.lags = list(dict.fromkeys(graph.nodes[i].b for i in self.delayed))
         self.lag_values = Evaluator(graph, self.lags)
         self.table = TermTable(graph, self.rates.roots)
         self.has_laws = len(conservation_laws(self.table.matrix(model._numbers.inputs))) > 0
+        self._model = model
 
     def at_rest(self, nodes: list[int]) -> list[int]:
         delayed = self.graph.leaves(nodes, Leaf.DELAYED)
         now = {i: self.system.state_nodes[self.graph.nodes[i].a] for i in delayed}
-        return self.graph.substitute(nodes, now)
+        return self.graph.substitute(nodes, now | self._moment)
 
     def _kept(self, model: Model, rates: list[int]) -> list[int]:
-        """A state that no equation uses stays only as the end of a closed population's flows."""
+        """A state that no equation uses stays only as the end of a closed population's flows, or
+        as an infected state that a delay empties."""
         used = states_in(self.graph, rates)
-        active = [d for d, name in enumerate(model.states) if d in used or name in model.infected]
-        if len(active) in (0, len(rates)):
+        if len(used) in (0, len(rates)):
             return list(range(len(rates)))
         matrix = TermTable(self.graph, rates).matrix(model._numbers.inputs)
-        spare = matrix[active].sum(axis=0) < 0
-        ends = [d for d in range(len(rates)) if d not in active and spare[matrix[d] > 0].all()]
-        candidates = active + ends
+        waiting = {
+            d
+            for d, name in enumerate(model.states)
+            if name in model.infected and not matrix[d].any()
+        }
+        active = sorted(used | waiting)
+        candidates = active + receivers(
+            matrix, active, [d for d in range(len(rates)) if d not in active]
+        )
         laws = conservation_laws(matrix[candidates])
         closed = laws[np.abs(laws[:, : len(active)]).sum(axis=1) > 0].any(axis=0)
         return sorted(
             d for d, stays in zip(candidates, closed, strict=True) if stays or d in active
         )
+
+    def _infected(self, model: Model) -> list[int]:
+        """The file's, but for the dead ends: those that infect nobody and have no way out."""
+        listed = [k for k, name in enumerate(self.names) if name in model.infected]
+        if len(listed) < 2:
+            return listed
+        y, inputs = (
+            self.generic_state(model._numbers.initial[self.kept], listed),
+            model._numbers.inputs,
+        )
+        effects = self.rates.jacobian(y, generic_values(inputs))[np.ix_(listed, listed)]
+        np.fill_diagonal(effects, np.diag(self.rates.jacobian(y, inputs))[listed])
+        return [listed[j] for j in np.flatnonzero(effects.any(axis=0))] or listed
+
+    @staticmethod
+    def generic_state(initial: Floats, infected: list[int]) -> Floats:
+        """A state without infection in which every other state has somebody."""
+        y = np.abs(initial) + 1e-3 * (np.abs(initial).max() or 1.0)
+        y[infected] = 0.0
+        return y
+
+    @cached_property
+    def delayed_table(self) -> TermTable:
+        """The terms of the rates, with their delays."""
+        return TermTable(self.graph, self.with_delays) if self.lags else self.table
+
+    @cached_property
+    def transit(self) -> Transit:
+        return Transit(self._model, self.graph, self.delayed_table, self.kept)
 
     @cached_property
     def lag_jacobians(self) -> list[MatrixFunction]:
@@ -175,11 +149,19 @@ class Setting:
         self.initial = numbers.initial[field.kept]
         self.orders = numbers.order[field.kept]
         self.normalization = numbers.normalization[field.kept]
-        self.laws = np.zeros((0, len(field.kept)))
+        self.conserved = no_totals(self.initial)
         if field.has_laws:
-            self.laws = conservation_laws(field.table.matrix(self.inputs))
+            self.conserved = conserved_totals(
+                field.table.matrix(self.inputs),
+                field.transit if field.lags else None,
+                self.inputs,
+                self.initial,
+                self.operator,
+                model.initial_jump,
+            )
+        self.laws, self.leaks = self.conserved.laws, bool(self.conserved.leaking.any())
         self.pivots = (self.laws != 0).argmax(axis=1)  # the state that each law determines
-        self.totals = self.laws @ self.initial
+        self.totals = self.laws @ self.conserved.initial
         self.size = float(np.abs(self.initial).max()) or 1.0
 
     def changed(self, name: str, value: float) -> Setting:
@@ -208,12 +190,17 @@ class Setting:
     def residual(self, y: Floats) -> Floats:
         """The rates, with a conserved total in the place of each rate that the others imply."""
         found = self.rates(y)
+        if self.leaks:
+            y = y + self.conserved.transit_weights * self.field.transit.held(y, self.inputs)
         found[..., self.pivots] = self.totals - y @ self.laws.T
         return found
 
     def residual_jacobian(self, y: Floats) -> Floats:
         found = self.jacobian(y)
         found[..., self.pivots, :] = -self.laws
+        if self.leaks:
+            weights = self.laws * self.conserved.transit_weights
+            found[..., self.pivots, :] -= weights @ self.field.transit.held.jacobian(y, self.inputs)
         return found
 
     def named(self, y: Floats) -> dict[str, float]:

@@ -10,19 +10,35 @@ import numpy as np
 import sympy
 from scipy.sparse.csgraph import connected_components
 
-from fracepi.analysis.algebra import Expr, Translation, rational, text
-from fracepi.analysis.deadline import Intractable
+from fracepi.analysis.algebra import (
+    REPLACING,
+    Expr,
+    Polynomials,
+    Translation,
+    afford,
+    common_factors,
+    factored,
+    rational,
+    text,
+)
+from fracepi.analysis.budget import Intractable, spend
 from fracepi.analysis.elimination import Case, Eliminator
-from fracepi.analysis.field import MatrixFunction, Setting
+from fracepi.analysis.field import Setting
+from fracepi.analysis.functions import MatrixFunction
+from fracepi.analysis.rationals import Ratio, coefficients
 from fracepi.analysis.reproduction import Generation, NextGeneration
 from fracepi.solver.program import Floats
 
 LONGEST = 400  # characters in the formula of one state; a longer one helps nobody
 
 
+def _length(expression: Expr) -> int:
+    return int(afford(expression, REPLACING).count_ops())
+
+
 def _tidy(expression: Expr) -> Expr:
-    factored = sympy.factor(expression)
-    return factored if factored.count_ops() <= 1.5 * expression.count_ops() + 2 else expression
+    other = factored(expression)
+    return other if _length(other) <= 1.5 * _length(expression) + 2 else expression
 
 
 def _signs_made_natural(translation: Translation, expression: Expr) -> Expr:
@@ -36,22 +52,30 @@ def _signs_made_natural(translation: Translation, expression: Expr) -> Expr:
     return sympy.Mul(sign, *factors)
 
 
-def _solutions(eliminator: Eliminator, case: Case, states: list[Expr]) -> Iterator[list[Expr]]:
+def _solutions(
+    polynomials: Polynomials, eliminator: Eliminator, case: Case
+) -> Iterator[list[Expr]]:
     """A case's states as expressions, once for each root of its last equation."""
+    states = polynomials.unknowns[: eliminator.n]
     roots: list[dict[Expr, Expr]] = [{}]
     if case.last is not None:
-        unknown = states[eliminator.states_of(case.last)[0]]
-        polynomial = sympy.Poly(case.last.as_expr(), unknown)
-        if polynomial.degree() != 2:
+        (unknown,) = eliminator.states_of(case.last)
+        parts = coefficients(case.last, unknown)
+        if len(parts) != 3:
             return
-        a, b, c = map(sympy.factor, polynomial.all_coeffs())
-        roots = [{unknown: (-b + s * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a)} for s in (1, -1)]
-    found: dict[Expr, Expr] = {}
-    for state, numerator, denominator in reversed(case.substitutions):
-        ratio = numerator.as_expr().xreplace(found) / denominator.as_expr().xreplace(found)
-        found[states[state]] = sympy.factor(ratio)
-    for root in roots:
-        yield [x.xreplace(found).xreplace(root) for x in states]
+        c, b, a = (polynomials.factored(Ratio(part)) for part in parts)
+        root = sympy.sqrt(b**2 - 4 * a * c)
+        roots = [{states[unknown]: (-b + sign * root) / (2 * a)} for sign in (1, -1)]
+    found: dict[int, Ratio] = {}
+    for state, above, below in reversed(case.substitutions):
+        used = {*eliminator.states_of(above), *eliminator.states_of(below)}
+        ratio = Ratio(above, below)
+        for other in sorted(used & set(found)):
+            ratio = ratio.with_variable(other, found[other])
+        found[state] = ratio
+    forms = [polynomials.factored(found[d]) if d in found else x for d, x in enumerate(states)]
+    for values in roots:
+        yield [afford(form, REPLACING).xreplace(values) for form in forms]
 
 
 def _total(setting: Setting, translation: Translation, k: int) -> Expr:
@@ -71,13 +95,19 @@ def closed_form(
         if (law != law.round()).any():
             raise Intractable  # the weights depend on the parameters
         weighted = sum(int(w) * x for w, x in zip(law, states, strict=True))
+        if setting.conserved.leaking[k]:
+            weights = map(rational, law * setting.conserved.transit_weights)
+            held = translation(setting.field.transit.held.roots)
+            weighted += sum(w * x for w, x in zip(weights, held, strict=True))
         rates[pivot] = weighted - _total(setting, translation, k)
     rates = [rate.xreplace({states[d]: sympy.S.Zero for d in zero}) for rate in rates]
     used = set().union(*(rate.free_symbols for rate in rates))
-    eliminator = Eliminator(states, {p: x for p, x in translation.values.items() if p in used})
-    equations = [eliminator.fraction(rate).numer for rate in rates]
-    for case in eliminator.cases(equations + [eliminator.ring.gens[d] for d in zero]):
-        for solution in _solutions(eliminator, case, states):
+    parameters = {p: x for p, x in translation.values.items() if p in used}
+    polynomials = Polynomials([*states, *parameters])
+    eliminator = Eliminator(polynomials.ring, [bool(x < 0) for x in parameters.values()])
+    equations = [polynomials.ratio(x).above for x in (*rates, *(states[d] for d in zero))]
+    for case in eliminator.cases(equations):
+        for solution in _solutions(polynomials, eliminator, case):
             values = np.array([translation.value(x) for x in solution])
             if np.allclose(values, y, rtol=1e-7, atol=1e-13 * y.max()):
                 return solution
@@ -90,24 +120,22 @@ def _readable(translation: Translation, expression: Expr) -> Expr:
 
 def _shortened(expression: Expr, r0: Expr, symbol: Expr) -> Expr:
     """The expression in terms of R0, if that is much shorter."""
-    if expression.count_ops() < 8:
+    if _length(expression) < 8:
         return expression
     power = 2 if r0.is_Pow and r0.exp == sympy.S.Half else 1
     inside = r0.base if power == 2 else r0
-    try:
-        eliminator = Eliminator([], dict.fromkeys(expression.free_symbols | inside.free_symbols, 1))
-        x, value, R = eliminator.fraction(expression), eliminator.fraction(inside), symbol**power
-    except Intractable:
-        return expression
-    forms = [(x * value, 1 / R), (x / (value - 1), R - 1), (x * value / (value - 1), (R - 1) / R)]
-    rest, factor = min(forms, key=lambda form: len(form[0].numer) + len(form[0].denom))
-    shorter = sympy.factor(rest.as_expr()) * factor
-    return shorter if shorter.count_ops() < 0.7 * expression.count_ops() else expression
+    polynomials = Polynomials.of(expression, inside)
+    x, value, R = polynomials.ratio(expression), polynomials.ratio(inside), symbol**power
+    excess = value - polynomials.ring.number(1)
+    forms = [(x * value, 1 / R), (x / excess, R - 1), (x * value / excess, (R - 1) / R)]
+    rest, factor = min(forms, key=lambda form: len(form[0]))
+    shorter = polynomials.factored(rest) * factor
+    return shorter if _length(shorter) < 0.7 * _length(expression) else expression
 
 
 def equilibrium_formulas(setting: Setting, y: Floats, r0: Expr, found: dict[str, str]) -> None:
     """Put into `found` those of the states' formulas that are short enough to read. They are there
-    before any attempt to shorten them, in case time runs out."""
+    before any attempt to shorten them, in case the work runs out."""
     zero = [i for i in setting.field.infected if y[i] == 0]
     try:
         translation = Translation(setting.field, setting.inputs, grouped=True)
@@ -119,13 +147,33 @@ def equilibrium_formulas(setting: Setting, y: Floats, r0: Expr, found: dict[str,
         name: _readable(translation, x)
         for name, x in zip(setting.field.names, solution, strict=True)
     }
-    found.update({name: text(x) for name, x in forms.items() if len(text(x)) <= LONGEST})
+    for name, x in forms.items():
+        if _length(x) <= LONGEST and len(written := text(x)) <= LONGEST:
+            found[name] = written
     if r0 is not None and len(zero) < len(setting.field.infected):
         symbol = sympy.Symbol(setting.fresh_name("R0"))
         for name, x in forms.items():
             shorter = text(_signs_made_natural(translation, _shortened(x, r0, symbol)))
             if len(shorter) <= LONGEST:
                 found[name] = shorter
+
+
+def _solved(V: Expr, columns: list[int]) -> Expr:
+    """Some columns of the inverse of an M-matrix, whose pivots are never zero."""
+    polynomials, n = Polynomials.of(*V.values()), V.rows
+    one, zero = polynomials.ring.number(1), polynomials.ring.number(0)
+    rows = [{j: polynomials.ratio(x) for j, x in enumerate(V.row(i)) if x != 0} for i in range(n)]
+    for k, i in enumerate(columns):
+        rows[i][n + k] = one
+    for i, row in enumerate(rows):
+        pivot = row.pop(i, zero)
+        row.update({j: x / pivot for j, x in row.items()})
+        for other in rows:
+            if other is not row and i in other:
+                factor = other.pop(i)
+                other.update({j: other.get(j, zero) - factor * x for j, x in row.items()})
+    found = [[row.get(n + k, zero) for k in range(len(columns))] for row in rows]
+    return sympy.Matrix([[polynomials.factored(x) for x in row] for row in found])
 
 
 class SymbolicGeneration:
@@ -146,7 +194,11 @@ class SymbolicGeneration:
             state = [x if value else sympy.S.Zero for x, value in zip(state, y, strict=True)]
         self._state = dict(zip(translation.states, state, strict=True))
         self.F, self.V = self._matrix(method.F), self._matrix(method.V)
-        used = {str(s) for m in (self.F, self.V) for s in translation.ungrouped(m).free_symbols}
+        used = {
+            str(s)
+            for x in (*self.F.values(), *self.V.values())
+            for s in translation.ungrouped(x).free_symbols
+        }
         self.symbols = {
             str(s): float(x)
             for s, x in translation.values.items()
@@ -154,6 +206,7 @@ class SymbolicGeneration:
         }
 
     def _matrix(self, function: MatrixFunction) -> Expr:
+        spend(150 * function.shape[0] ** 2)  # for every entry is printed
         matrix = sympy.zeros(*function.shape)
         entries = self.translation(list(function.entries.values()))
         for place, entry in zip(function.entries, entries, strict=True):
@@ -174,8 +227,10 @@ class SymbolicGeneration:
     def r0(self) -> str:
         F, V = self.F.applyfunc(self._whole), self.V.applyfunc(self._whole)
         entries = [i for i in range(F.rows) if any(F.row(i))]
-        times = V.LUsolve(sympy.eye(F.rows)[:, entries], iszerofunc=lambda x: x == 0)
-        times = times.applyfunc(lambda x: _signs_made_natural(self.translation, sympy.factor(x)))
+        if not entries:
+            return "0"
+        times = _solved(V, entries).applyfunc(lambda x: _signs_made_natural(self.translation, x))
+        spend(30 * len(entries) ** 2 * F.rows)
         K = F[entries, :] * times
         count, labels = connected_components(np.array(K.tolist()) != 0, connection="strong")
         blocks = [list(map(int, np.flatnonzero(labels == label))) for label in range(count)]
@@ -189,13 +244,13 @@ class SymbolicGeneration:
 
     def _radius(self, K: Expr) -> Expr:
         """The spectral radius of an irreducible matrix of rank 1 or 2, or of a cycle."""
-        K = K.applyfunc(sympy.factor_terms)
+        K = K.applyfunc(common_factors)
         random = np.random.default_rng(0)
         generic = {
             s: random.uniform(1, 2) for s in sorted(K.free_symbols, key=sympy.default_sort_key)
         }
         rank = np.linalg.matrix_rank(np.array(K.xreplace(generic), dtype=float), rtol=1e-10)
-        trace = sympy.factor_terms(K.trace())
+        trace = common_factors(K.trace())
         if rank <= 1:
             return trace
         if sum(x != 0 for x in K) == K.rows:
@@ -204,7 +259,7 @@ class SymbolicGeneration:
         if rank > 2:
             raise Intractable
         pairs = [(i, j) for i in range(K.rows) for j in range(i)]
-        across = sympy.factor_terms(sum(K[i, j] * K[j, i] for i, j in pairs))
+        across = common_factors(sum(K[i, j] * K[j, i] for i, j in pairs))
         if trace == 0:
             return sympy.sqrt(across, evaluate=False)
         if K.rows == 2:
@@ -216,6 +271,4 @@ class SymbolicGeneration:
 
 def new_infection_texts(setting: Setting, method: NextGeneration) -> list[str]:
     translation = Translation(setting.field, setting.inputs, grouped=True)
-    return [
-        text(translation.ungrouped(sympy.factor_terms(x))) for x in translation(method.split.new)
-    ]
+    return [text(translation.ungrouped(common_factors(x))) for x in translation(method.split.new)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.analysis.analyze import Analysis
-from fracepi.analysis.deadline import within
+from fracepi.analysis.budget import within
 from fracepi.analysis.equilibria import classify, search
 from fracepi.analysis.exact import exact_equilibria
 from fracepi.analysis.stability import linearise

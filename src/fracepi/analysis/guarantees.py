@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fracepi.analysis.deadline import within
+from fracepi.analysis.budget import within
 from fracepi.analysis.equilibria import Point, same
 from fracepi.analysis.field import Setting
 from fracepi.analysis.findings import Equilibrium, GlobalStability, WellPosedness
@@ -27,13 +27,13 @@ def _weighted(weights: Floats, parts: list[str]) -> str:
 def _bound_formula(setting: Setting, bound: Bound) -> str | None:
     import sympy
 
-    from fracepi.analysis.algebra import Translation, text
+    from fracepi.analysis.algebra import Translation, factored, text
 
     translation = Translation(setting.field, setting.inputs)
-    total = sympy.expand(sum(translation(setting.field.rates.roots)))
+    whole = sympy.Add(*translation(setting.field.rates.roots))
     empty = dict.fromkeys(translation.states, sympy.S.Zero)
-    rate = -total.coeff(translation.states[bound.slowest]).xreplace(empty)
-    formula = sympy.factor(total.xreplace(empty) / rate)
+    slope = sympy.diff(total := factored(whole), translation.states[bound.slowest])
+    formula = factored(total.xreplace(empty) / -slope.xreplace(empty))
     right = np.isclose(translation.value(formula), bound.inflow / bound.rate, rtol=1e-9, atol=0)
     return text(translation.ungrouped(formula)) if right and formula.free_symbols else None
 

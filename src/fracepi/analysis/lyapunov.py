@@ -6,16 +6,15 @@ share one order (for Caputo's, see Vargas-De-León 2015). No verdict here comes 
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import sympy
 from scipy.optimize import linprog
 
-from fracepi.analysis.algebra import Translation, rational
-from fracepi.analysis.elimination import Eliminator
+from fracepi.analysis.budget import spend
 from fracepi.analysis.field import Setting
 from fracepi.analysis.positivity import Bound
+from fracepi.analysis.rationals import Ratio, Ring, exact, substituted, weight
 from fracepi.analysis.reproduction import Generation, perron
 from fracepi.solver.program import Floats
 
@@ -28,16 +27,15 @@ class Proof(NamedTuple):
     total: float | None = None  # or the sum of the states is at most this
 
 
-def _never_positive(eliminator: Eliminator, expression: Any, limits: dict[int, Any]) -> bool:
+def _never_positive(ring: Ring, ratio: Ratio, limits: dict[int, float]) -> bool:
     """Exactly: with x = limit·u/(1 + u) for each limited state, every coefficient is ≤ 0."""
-    fraction, ring = eliminator.fraction(expression), eliminator.ring
     signs = []
-    for p in (fraction.numer, fraction.denom):
+    for p in (ratio.above, ratio.below):
         for state, limit in limits.items():
-            x, degree = ring.gens[state], max(p.degree(state), 0)
-            top = ring(limit) * x
-            p = sum(p.coeff_wrt(x, k) * top**k * (1 + x) ** (degree - k) for k in range(degree + 1))
-        signs.append({coefficient > 0 for coefficient in p.values()})
+            x = ring.context.gen(state)
+            p = substituted(p, state, exact(limit) * x, 1 + x)
+        spend(weight(p))
+        signs.append({coefficient > 0 for coefficient in p.coeffs()})
     return len(signs[1]) == 1 and not signs[0] & signs[1]
 
 
@@ -58,40 +56,36 @@ def linear_function(setting: Setting, generation: Generation, bound: Bound | Non
     weights = np.zeros(len(y))
     weights[sick] = shown / shown[np.flatnonzero(F.any(axis=1) & (shown > 0))[0]]
 
-    translation = Translation(field, setting.inputs, numeric=True)
-    states, rates = translation.states, translation(field.rates.roots)
-    eliminator = Eliminator(states, {})
-    change = sympy.Add(*(rational(w) * rates[i] for w, i in zip(strict, sick, strict=True)))
-    if _never_positive(eliminator, change, {}):
+    ring = Ring(len(y))
+    rates = ring.translate(field.graph, field.rates.roots, field.states, setting.inputs)
+    # With this term, a change that is never positive makes L fall exponentially.
+    decay = 0.1 * SLACK * (1 - generation.r0) * np.diag(V).min() * strict
+    change = ring.combination(
+        [*strict, *decay], [*(rates[i] for i in sick), *(ring.variables[i] for i in sick)]
+    )
+    if _never_positive(ring, change, {}):
         return Proof(weights, {})
     if bound is not None and (bound.weights == 1).all():
         total = bound.inflow / bound.rate if bound.inflow else float(setting.initial.sum())
         for u in well:
             fills = y[u] >= total * (1 - SLACK) and np.count_nonzero(y) == 1
-            boxed = fills and _never_positive(
-                eliminator, change, {u: rational(total * (1 + SLACK))}
-            )
-            if boxed and not _stays_below(
-                eliminator, states, rates, {u: rational(y[u] * (1 + SLACK))}
-            ):
+            boxed = fills and _never_positive(ring, change, {u: total * (1 + SLACK)})
+            if boxed and not _stays_below(ring, rates, {u: y[u] * (1 + SLACK)}):
                 return Proof(weights, {}, total)
     alone = setting.jacobian(y)[np.ix_(well, well)]
     room = np.linalg.lstsq(-alone, np.abs(np.diag(alone)) * y[well])[0]
-    limits = {u: rational(y[u] + SLACK * r) for u, r in zip(well, room, strict=True) if y[u] > 0}
-    for chosen in ({u: x for u, x in limits.items() if change.has(states[u])}, limits):
-        if _never_positive(eliminator, change, chosen) and _stays_below(
-            eliminator, states, rates, chosen
-        ):
+    limits = {u: y[u] + SLACK * r for u, r in zip(well, room, strict=True) if y[u] > 0}
+    degrees = np.maximum(change.above.degrees(), change.below.degrees())
+    for chosen in ({u: x for u, x in limits.items() if degrees[u] > 0}, limits):
+        if _never_positive(ring, change, chosen) and _stays_below(ring, rates, chosen):
             return Proof(weights, {u: float(y[u]) for u in chosen})
     return None
 
 
-def _stays_below(
-    eliminator: Eliminator, states: list[Any], rates: list[Any], limits: dict[int, Any]
-) -> bool:
+def _stays_below(ring: Ring, rates: list[Ratio], limits: dict[int, float]) -> bool:
     """Whether no state can rise through its limit, so that the region is invariant."""
     return all(
-        _never_positive(eliminator, sympy.S(rates[u]).xreplace({states[u]: limit}), limits)
+        _never_positive(ring, rates[u].with_variable(u, ring.number(exact(limit))), limits)
         for u, limit in limits.items()
     )
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.field import Setting, VectorFunction
+from fracepi.analysis.field import Setting
+from fracepi.analysis.functions import VectorFunction
 from fracepi.analysis.terms import product_node, states_in, sum_node
 from fracepi.errors import InputError
 from fracepi.model.derivatives import gradients

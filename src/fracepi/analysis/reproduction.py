@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from fracepi.analysis.field import Field, Inputs, MatrixFunction, Setting, VectorFunction
+from fracepi.analysis.field import Field, Setting
+from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.new_infections import find_split
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.errors import SolveError

@@ -11,6 +11,10 @@ Along = Annotated[
     str | None,
     o.option("--along", metavar="NAME=LO:HI", help="Follow the equilibria along a parameter."),
 ]
+Moment = Annotated[
+    str | None,
+    o.option("--at", metavar="TIME", help="Take the rates of this time; by default the start."),
+]
 TimeLimit = Annotated[
     str | None,
     o.option("--time-limit", metavar="SECONDS", help="For each piece of algebra; 3 by default."),
@@ -23,6 +27,7 @@ def analyze(
     settings: o.Settings = None,
     order: o.Order = None,
     operator: o.Operator = None,
+    at: Moment = None,
     along: Along = None,
     time_limit: TimeLimit = None,
     latex: o.Latex = False,
@@ -35,7 +40,7 @@ def analyze(
     import fracepi
 
     destination = Destination(as_json, output, plot, latex)
-    given: dict[str, Any] = o.numbers(time_limit=time_limit)
+    given: dict[str, Any] = o.numbers(time_limit=time_limit, at=at)
     if along is not None:
         name, text = o.assignment("--along", along, "NAME=LO:HI")
         given["along"] = {name: o.interval("--along", text)}

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 import sympy
 
-from fracepi.analysis.algebra import Expr, Translation, rational, text
+from fracepi.analysis.algebra import (
+    REARRANGING,
+    Expr,
+    Translation,
+    afford,
+    common_factors,
+    factored,
+    rational,
+    text,
+)
 from fracepi.controls.findings import Conditions
 from fracepi.model.graph import Graph, Leaf
 from fracepi.model.model import Model
@@ -29,8 +38,8 @@ def _law(slope: Expr, control: Expr, limits: tuple[float, float] | None) -> str 
         if limits is None:
             return None
         low, high = map(rational, limits)
-        return text(low + (high - low) * sympy.Heaviside(sympy.factor_terms(-slope), 1))
-    free = text(sympy.factor(-slope.xreplace({control: sympy.S.Zero}) / bend))
+        return text(low + (high - low) * sympy.Heaviside(common_factors(-slope), 1))
+    free = text(factored(-slope.xreplace({control: sympy.S.Zero}) / bend))
     return free if limits is None else f"min({limits[1]:.12g}, max({limits[0]:.12g}, {free}))"
 
 
@@ -62,7 +71,9 @@ def derive(model: Model, used: tuple[str, ...]) -> Conditions:
     n, symbols = len(costates), translation.states
 
     def slope(by: Expr) -> Expr:
-        return sympy.collect(sympy.diff(hamiltonian, by), costates, sympy.factor_terms)
+        return sympy.collect(
+            afford(sympy.diff(afford(hamiltonian, 10), by), REARRANGING), costates, common_factors
+        )
 
     advanced = [
         (prefix + system.states[graph.nodes[i].a], words[i], text(slope(symbol)))
@@ -77,7 +88,7 @@ def derive(model: Model, used: tuple[str, ...]) -> Conditions:
             str(p): text(sympy.diff(terminal, y))
             for p, y in zip(costates, symbols[:n], strict=True)
         },
-        stationarity={name: text(sympy.factor_terms(x)) for name, x in slopes.items()},
+        stationarity={name: text(common_factors(x)) for name, x in slopes.items()},
         laws={
             name: _law(x, sympy.Symbol(name), system.file.controls[name].range)
             for name, x in slopes.items()

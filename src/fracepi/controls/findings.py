@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fracepi.analysis.deadline import within
+from fracepi.analysis.budget import within
 from fracepi.controls.policy_file import write_policy
 from fracepi.model.model import Model
 from fracepi.result import Result, plain_data
@@ -84,7 +84,7 @@ class Control(Result):
 
     @cached_property
     def conditions(self) -> Conditions | None:
-        """None if the algebra does not finish in time."""
+        """None if the algebra is too large."""
         from fracepi.controls.conditions import derive
 
         return within(TIME_LIMIT, lambda: derive(self.model, self.model._system.signals))

@@ -68,7 +68,7 @@ def _verdicts(model: fracepi.Model) -> list[Tag]:
         words.append(f"{kind}{f' ({place})' * bool(place)}: {VERDICTS[each.stable]}.")
     words += [f"There are {len(found) - 6} more."] * (len(found) > 6)
     words += ["A search may have missed some equilibria."] * (not complete)
-    r0 = "There is no R0." if analysis.r0 is None else r0_sentence(analysis.r0)
+    r0 = r0_sentence(analysis)
     return [tags.div(tags.b(r0), id="r0"), tags.div(" ".join(words), id="stability")]
 
 

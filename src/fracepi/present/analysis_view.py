@@ -47,14 +47,15 @@ def labels(equilibria: Sequence[Equilibrium]) -> list[str]:
     ]
 
 
-def r0_sentence(r0: float) -> str:
+def r0_sentence(analysis: Analysis) -> str:
+    if (r0 := analysis.r0) is None:
+        return "There is no R0."
+    name = "R0" if analysis.at is None else f"With the rates of t = {number(analysis.at, 10)}, R0"
     if math.isclose(r0, 1, rel_tol=1e-9):
-        return "R0 = 1: a case just replaces itself."
+        return f"{name} = 1: a case just replaces itself."
+    words = f"{name} = {number(r0, 7)}, which is {'above' if r0 > 1 else 'below'} 1"
     outcome = "can take hold" if r0 > 1 else "dies out after a small introduction"
-    return (
-        f"R0 = {number(r0, 7)}, which is {'above' if r0 > 1 else 'below'} 1: the infection "
-        f"{outcome}."
-    )
+    return f"{words}: the infection {outcome}."
 
 
 def r0_blocks(analysis: Analysis) -> list[Block]:
@@ -64,7 +65,7 @@ def r0_blocks(analysis: Analysis) -> list[Block]:
         reasons = [w for w in analysis.warnings if w.startswith("R0 is undefined")]
         missing = 'There is no R0, since the file has no line such as infected = ["I"].'
         return [*blocks, Paragraph(reasons[0] if reasons else missing)]
-    blocks.append(Paragraph(r0_sentence(analysis.r0)))
+    blocks.append(Paragraph(r0_sentence(analysis)))
     if formulas.r0:
         rows = [_equation("R0", "R_0", formulas.r0)]
         rows += [_equation(x, name_latex(x), number(v, 10)) for x, v in formulas.symbols.items()]

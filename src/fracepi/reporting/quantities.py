@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from fracepi.analysis.analyze import Analysis, analyze
+from fracepi.analysis.moment import require_constant_rates
 from fracepi.controls.control import control
 from fracepi.errors import InputError, SolveError, shorten
 from fracepi.model.loading import with_scenario
@@ -48,6 +49,7 @@ class Quantities:
 
     def analysis(self, entry: Entry) -> Analysis:
         if (key := repr((entry.scenario, entry.set))) not in self.analyses:
+            require_constant_rates(self.model(entry))
             self.analyses[key] = analyze(self.model(entry))
         return self.analyses[key]
 

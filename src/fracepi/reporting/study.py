@@ -50,7 +50,7 @@ def _analysis(page: Report, model: Model) -> None:
     with page.section("The basic reproduction number") as add:
         add(*analysis_view.r0_blocks(analysis)[1:])
         if analysis.r0 is not None:
-            page.findings.append(analysis_view.r0_sentence(analysis.r0))
+            page.findings.append(analysis_view.r0_sentence(analysis))
         elif not model.infected:
             page.findings.append("There is no R0, since the model names no infected states.")
     with page.section("Equilibria and their stability") as add:
@@ -107,7 +107,7 @@ def _sensitivity(page: Report, model: Model, span: dict[str, Any], seed: int) ->
     with page.section("Sensitivity") as add:
         analysis = page._results.get("analysis")
         asked: dict[str, Any] = {"of": "R0"}
-        if analysis is None or not analysis.r0:
+        if analysis is None or not analysis.r0 or analysis.at is not None:
             asked = {"of": _main_state(model), "measure": "total", **span}
         local = page._results["sensitivity"] = sensitivity(model, **asked)
         page.findings.append(sensitivity_view.finding(local))

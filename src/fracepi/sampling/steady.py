@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from fracepi.analysis.equilibria import Point, find_equilibria
-from fracepi.analysis.field import Field, Inputs, MatrixFunction, Setting, VectorFunction
+from fracepi.analysis.field import Field, Setting
+from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.analysis.moment import require_constant_rates
 from fracepi.analysis.reproduction import NextGeneration, Undefined, perron, spectral_radius
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.analysis.stability import linearise
@@ -30,6 +32,7 @@ class Steady:
     """A model at rest, with an expression of its states as a function."""
 
     def __init__(self, model: Model, text: str | None) -> None:
+        require_constant_rates(model)
         graph, nodes = lower_outputs(model._system, () if text is None else (text,))
         self.field = field = Field(model, graph)
         self.setting = Setting(field, model)

@@ -119,11 +119,11 @@ def test_an_equation_with_the_susceptible_eliminated():
     assert analyzed(model).r0 == pytest.approx(3)
 
 
-def test_an_ambiguous_split_is_refused_until_it_is_declared():
+def test_infected_births_are_new_infections_unless_the_file_says_otherwise():
     equations = {"E": "new + births - (k + 0.1)*E"}
     definitions = {"new": "b*S*I", "births": "q*I"}
-    with pytest.raises(fracepi.InputError, match=r"ambiguous: E gains a term in I.*new_infections"):
-        fracepi.analyze(sei(equations, definitions=definitions))
+    with pytest.warns(fracepi.FracepiWarning, match="E gains from I is counted as new infections"):
+        assert fracepi.analyze(sei(equations, definitions=definitions)).r0 == pytest.approx(1.68)
     both, one = (
         fracepi.analyze(sei(equations, definitions=definitions, new_infections=names)).r0
         for names in (["new", "births"], ["new"])
@@ -140,7 +140,7 @@ def test_a_declared_flow_that_is_not_used_is_refused():
     ("equations", "words"),
     [
         ({"I": "0.01 + k*E - 0.5*I"}, "I grows when nobody is infected"),
-        ({"S": "1 - b*S*I"}, "not found to settle"),
+        ({"S": "1 - b*S*I"}, "S would grow without bound"),
         ({"I": "k*E"}, "do not die out"),
         ({"E": "b*S*I - (k + 0.1)*E", "I": "k*E - 0.5*I - 2*k*E"}, "even when that is empty"),
         ({"E": "b*S*sqrt(I) - (k + 0.1)*E"}, "no derivative"),

@@ -7,11 +7,12 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
+from fracepi.analysis.conditions import Undefined
 from fracepi.analysis.continuation import Curve, follow_all
 from fracepi.analysis.equilibria import kind_of
 from fracepi.analysis.field import Field, Setting
 from fracepi.analysis.findings import Along, Bifurcation, Branch, Threshold
-from fracepi.analysis.reproduction import NextGeneration, Undefined, direction
+from fracepi.analysis.reproduction import NextGeneration, direction
 
 
 def _thresholds(
@@ -72,7 +73,10 @@ def follow(setting: Setting, name: str, low: float, high: float) -> Along:
         warnings.append("A continuum of equilibria is not followed along the parameter.")
     thresholds = []
     if setting.field.infected:
-        thresholds = _thresholds(setting, NextGeneration(setting), name, low, high)
+        try:
+            thresholds = _thresholds(setting, NextGeneration(setting), name, low, high)
+        except Undefined as reason:
+            warnings.append(f"No threshold was sought along {name}. {reason}")
     branches = tuple(_branch(setting, curve) for curve in curves)
     return Along(
         name, (low, high), branches, tuple(bifurcations), tuple(thresholds), tuple(warnings)

@@ -14,6 +14,7 @@ import numpy as np
 from fracepi.analysis import guarantees
 from fracepi.analysis.along import follow
 from fracepi.analysis.budget import within
+from fracepi.analysis.conditions import Undefined
 from fracepi.analysis.equilibria import Point, find_equilibria
 from fracepi.analysis.field import Field, Setting
 from fracepi.analysis.findings import (
@@ -26,7 +27,7 @@ from fracepi.analysis.findings import (
 )
 from fracepi.analysis.moment import changes_in_time, moment_note
 from fracepi.analysis.positivity import Bound, Orthant, check_orthant, population_bound
-from fracepi.analysis.reproduction import Generation, NextGeneration, Undefined, stage_shares
+from fracepi.analysis.reproduction import Generation, NextGeneration, stage_shares
 from fracepi.analysis.verdicts import describe
 from fracepi.errors import InputError, listing, warn
 from fracepi.model.loading import ModelLike, as_model
@@ -222,6 +223,11 @@ def _checked_range(
 
 def reproduction_warnings(setting: Setting, method: NextGeneration, found: Generation) -> list[str]:
     warnings = list(method.split.notes)
+    if dead_ends := [name for name in setting.field.dead_ends if name in setting.field.names]:
+        warnings.append(
+            f"Not counted as infected, as it infects nobody and has no rate of exit: "
+            f"{listing(dead_ends)}."
+        )
     if found.neutral:
         state = listing(f"{name} = {y:g}" for name, y in setting.named(found.state).items() if y)
         warnings.append(
@@ -260,9 +266,14 @@ def analyze(
     if setting.field.counters:
         names = listing(setting.field.counters)
         found.append(f"Left out of the analysis, because no equation depends on it: {names}.")
+    if setting.conserved.lost:
+        found.append(
+            "A total that the equations seem to conserve is not conserved, because of their "
+            "orders or delays. So the equilibria are not tied to the initial total."
+        )
     if model.infected:
-        method = NextGeneration(setting)
         try:
+            method = NextGeneration(setting)
             generation = method.at(setting)
             found += reproduction_warnings(setting, method, generation)
         except Undefined as reason:

@@ -9,16 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from fracepi.analysis.field import Field, Setting
+from fracepi.analysis import conditions
+from fracepi.analysis.field import Setting
 from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.new_infections import find_split
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
-from fracepi.errors import SolveError
 from fracepi.solver.program import Floats, Op
-
-
-class Undefined(SolveError):
-    """The next-generation method does not apply to this model, or to these values."""
 
 
 class Generation(NamedTuple):
@@ -84,8 +80,8 @@ class NextGeneration:
                 y[..., susceptible] = whole * (shares / shares.sum(axis=-1, keepdims=True))
         return y
 
-    def disease_free(self, initial: Floats, inputs: Inputs) -> Floats:
-        """For each row of initial values, where the model settles without the disease; or NaN."""
+    def _settled(self, initial: Floats, inputs: Inputs) -> tuple[Floats, Mask]:
+        """Where each row goes without the disease, and whether it has come to rest there."""
         rates = self.field.rates
 
         def f(y: Floats) -> Floats:
@@ -95,23 +91,29 @@ class NextGeneration:
             return rates.jacobian(y, inputs)
 
         start = self.before_the_epidemic(initial)
-        y = without_dust(relax(f, jacobian, start, self.healthy), 1e-3 * float(start.max()))
-        found = is_root(f, jacobian, y)
-        if not found.all():
+        size = float(start.max()) or 1.0
+        y = without_dust(relax(f, jacobian, start, self.healthy), 1e-3 * size)
+        bounded = (y < conditions.UNBOUNDED * size).all(axis=1)
+        if (unfinished := bounded & ~is_root(f, jacobian, y)).any():
             polished = newton(f, jacobian, y, self.healthy & (y > 0))
-            y = np.where(found[:, None], y, without_dust(polished, float(start.max())))
-        return np.where((is_root(f, jacobian, y) & (y < 1e90).all(axis=1))[:, None], y, np.nan)
+            y = np.where(unfinished[:, None], without_dust(polished, size), y)
+        return y, is_root(f, jacobian, y) & (y < 1e90).all(axis=1)
+
+    def disease_free(self, initial: Floats, inputs: Inputs) -> Floats:
+        """For each row of initial values, where the model settles without the disease; or NaN."""
+        y, at_rest = self._settled(initial, inputs)
+        return np.where(at_rest[:, None], y, np.nan)
 
     def at(self, setting: Setting) -> Generation:
         """Raises Undefined, with the reason, if one of the method's conditions fails."""
         field = self.field
-        y = self.disease_free(setting.initial[None], setting.inputs)[0]
-        if np.isnan(y).any():
-            raise Undefined(f"R0 is undefined: {_why_no_state(setting, self.healthy)}")
+        conditions.check_nobody_arrives_infected(setting)
+        (y,), (at_rest,) = self._settled(setting.conserved.initial[None], setting.inputs)
+        if not at_rest:
+            raise conditions.why_unsettled(setting, y)
         F, V = self.F(y, setting.inputs), self.V(y, setting.inputs)
-        V = np.where(np.abs(V) > 1e-14 * np.abs(F), V, 0.0)
-        if (fault := _fault(field, F, V)) is not None:
-            raise Undefined(f"R0 is undefined: {fault}")
+        V = np.where(np.abs(V) <= 1e-14 * np.abs(F), 0.0, V)
+        conditions.check_matrices(field, F, V)
         alone = np.nan_to_num(setting.jacobian(y)[np.ix_(field.uninfected, field.uninfected)])
         growth = np.linalg.eigvals(alone)
         tiny = 1e-10 * np.abs(growth).max(initial=0.0)
@@ -119,32 +121,6 @@ class NextGeneration:
         neutral = np.count_nonzero(np.abs(growth) <= tiny) > laws
         unstable = bool((growth.real > tiny).any())
         return Generation(float(spectral_radius(F, V)), y, F, V, bool(neutral), unstable)
-
-
-def _why_no_state(setting: Setting, healthy: Mask) -> str:
-    field = setting.field
-    inflow = setting.rates(np.where(healthy, setting.size, 0.0))
-    for i in field.infected:
-        if inflow[i] > 0:
-            return f"{field.names[i]} grows when nobody is infected, so no state is disease-free."
-    return "without the disease, the other states were not found to settle."
-
-
-def _fault(field: Field, F: Floats, V: Floats) -> str | None:
-    """The first of the method's conditions on F and V that fails."""
-    names = [field.names[i] for i in field.infected]
-    if not (np.isfinite(F).all() and np.isfinite(V).all()):
-        return "the equations have no derivative at the disease-free state."
-    for i, j in np.argwhere(-1e-14 * np.abs(F).max() > F):
-        return f"the new infections into {names[i]} fall as {names[j]} rises."
-    for i, j in np.argwhere(V - np.diag(np.diag(V)) > 0):
-        return f"{names[j]} removes from {names[i]} even when that is empty."
-    if np.linalg.eigvals(V).real.min() <= 1e-13 * np.abs(np.diag(V)).max():
-        return (
-            "even without new infections the infected do not die out. Either one of their states "
-            "has no way out, or a term is missing from new_infections."
-        )
-    return None
 
 
 def stage_shares(generation: Generation) -> Floats | None:

@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from fracepi.analysis.conditions import Undefined, check_nobody_arrives_infected
 from fracepi.analysis.equilibria import Point, find_equilibria
 from fracepi.analysis.field import Field, Setting
 from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.moment import require_constant_rates
-from fracepi.analysis.reproduction import NextGeneration, Undefined, perron, spectral_radius
+from fracepi.analysis.reproduction import NextGeneration, perron, spectral_radius
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.analysis.stability import linearise
 from fracepi.analysis.terms import states_in
-from fracepi.errors import InputError, SolveError, listing
+from fracepi.errors import FracepiError, InputError, SolveError, listing
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_TIME, Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
 from fracepi.model.values import Numbers
+from fracepi.simulation.differences import Differences, reach_of
 from fracepi.solver.program import Floats
 
 
 def _subset(inputs: Inputs, chosen: Any) -> Inputs:
     return {name: x[chosen] if np.ndim(x) else x for name, x in inputs.items()}
+
+
+def _method(setting: Setting) -> NextGeneration:
+    try:
+        check_nobody_arrives_infected(setting)
+        return NextGeneration(setting)
+    except Undefined as reason:
+        raise InputError(str(reason)) from None
 
 
 class Steady:
@@ -45,7 +56,10 @@ class Steady:
         self.output = VectorFunction(graph, field.at_rest(nodes), field.states)
         if text is None and not model.infected:
             raise InputError('R0 needs the infected states. Add a line such as infected = ["I"].')
-        self.method = NextGeneration(self.setting) if text is None else None
+        self.method = _method(self.setting) if text is None else None
+        # Otherwise the totals follow the delays or the orders, and each set of values is worked
+        # out by itself.
+        self.in_batches = not (self.setting.leaks or self.setting.conserved.lost)
         self._anchor: Floats | None = None
         if self.method is not None:
             found = self.method.disease_free(self.setting.initial[None], self.setting.inputs)[0]
@@ -53,17 +67,43 @@ class Steady:
         elif candidates := self.candidates():
             self._anchor = candidates[-1].y
 
-    def candidates(self) -> list[Point]:
+    def candidates(self, setting: Setting | None = None) -> list[Point]:
         """The isolated endemic equilibria, or without infected states the positive ones. Where
         there are several, only the stable."""
+        setting = setting or self.setting
         with np.errstate(all="ignore"):
-            points = find_equilibria(self.setting, [], 0)[0]
+            points = find_equilibria(setting, [], 0)[0]
             points = [
                 p for p in points if p.kind != "disease-free" and p.y.any() and not p.dimension
             ]
-            local = [linearise(self.setting, point.y) for point in points]
+            local = [linearise(setting, point.y) for point in points]
             stable = [p for p, x in zip(points, local, strict=True) if x and x.roots().stable]
         return stable or points
+
+    def single(self, values: Mapping[str, float]) -> float:
+        """R0, or the output at the endemic equilibrium, for one set of values; or NaN."""
+        try:
+            setting = Setting(self.field, self.setting.model.with_values(values))
+            if self.method is not None:
+                return self.method.at(setting).r0
+        except FracepiError:
+            return math.nan
+        points = self.candidates(setting)
+        return float(self.output(points[0].y, setting.inputs)[0]) if len(points) == 1 else math.nan
+
+    def _differences(self, names: Sequence[str]) -> Floats:
+        def slope(name: str) -> float:
+            value = self.setting.model._value(name)
+            differences = Differences(lambda x: np.array([[self.single({name: x})]]), value, 1e-12)
+            found = differences.derivative(reach_of(value, math.inf))
+            if not found.error.item() <= 1e-5 * abs(found.slope.item()) + 1e-7 * abs(
+                differences.centre.item() / (value or 1.0)
+            ):
+                raise SolveError(f"No derivative by {name} was found at these values.")
+            return found.slope.item()
+
+        with np.errstate(all="ignore"):
+            return np.array([slope(name) for name in names])
 
     def _from_anchor(self, numbers: Numbers, free: Mask) -> Floats:
         """Newton's method from the model's own equilibrium; NaN where that finds none of its
@@ -157,6 +197,8 @@ class Steady:
             raise InputError(
                 f"The model has {len(points)} such equilibria, so the index is ambiguous."
             )
+        if not self.in_batches:
+            return self.single({}), self._differences(names)
         y, (leaves, moves) = points[0].y, self._moves(names)
         slopes = self._total(self.output, y, leaves, self._state_slopes(y, leaves, moves))
         return float(self.output(y, self.setting.inputs)[0]), slopes[0]
@@ -173,6 +215,8 @@ class Steady:
             raise InputError(
                 "R0 is zero, or the largest of equal numbers, so it has no indices here."
             )
+        if not self.in_batches:
+            return found.r0, self._differences(names)
         setting, y, (leaves, moves) = self.setting, found.state, self._moves(names)
         well = self.field.uninfected
         # Within a continuum the state follows the initial values (differentiated by a complex

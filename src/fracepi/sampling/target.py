@@ -88,6 +88,9 @@ class Target:
             if self.kind == "constant":
                 evaluate = Evaluator(*lower_outputs(self.model._system, self.texts))
                 values = columns(evaluate(numbers.inputs), len(rows))[:, 0]
+            elif not self.steady.in_batches:
+                sets = (dict(zip(self.names, row, strict=True)) for row in rows.tolist())
+                values = np.array([self.steady.single(each) for each in sets])
             elif self.kind == "R0":
                 values = self.steady.r0(numbers)
             else:

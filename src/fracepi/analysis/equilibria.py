@@ -12,7 +12,8 @@ from fracepi.analysis.field import Setting
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.solver.program import Floats
 
-STARTS = 240
+STARTS, FEWEST_STARTS = 240, 8
+MANY_STATES = 30  # beyond this, the starts are fewer, since each costs the cube of the states
 KINDS = ("disease-free", "endemic", "other")
 
 
@@ -63,6 +64,7 @@ def search(setting: Setting, starts: int = STARTS) -> list[Floats]:
     faces of the orthant, and from between the equilibria that those find."""
     n, infected = len(setting.initial), setting.field.infected
     random = np.random.default_rng(0)
+    starts = max(FEWEST_STARTS, int(starts * min(1.0, (MANY_STATES / n) ** 2)))
     typical = np.abs(setting.initial) + 1e-3 * setting.size
     everything = np.ones((4, n), dtype=bool)
     everything[0, infected] = False
@@ -80,6 +82,7 @@ def search(setting: Setting, starts: int = STARTS) -> list[Floats]:
     found = _distinct(_converge(setting, points, np.vstack([everything, free])))
     found = _distinct(found + _converge(setting, points))
     shares = np.array([1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4])[:, None]
+    shares = shares[2::4] if n > 2 * MANY_STATES else shares
     between = [a + shares * (b - a) for a in found[:5] for b in found[:5] if a is not b]
     return _distinct(found + _converge(setting, np.vstack(between))) if between else found
 
@@ -144,7 +147,9 @@ def find_equilibria(
     known = _accepted(setting, np.array(preferred)) if preferred else []
     if exact is None:
         return classify(setting, known + searched), False
-    valid = [y for y in exact.points if np.isfinite(setting.rates(y)).all()]
+    # A point at which a divisor vanishes is no equilibrium. Every other must pass substitution.
+    defined = [y for y in exact.points if np.isfinite(setting.rates(y)).all()]
+    valid = [y for y in defined if is_root(setting.residual, setting.residual_jacobian, y)]
     proved = classify(setting, known + valid)
     # The search is a check on the algebra. Near a double root it is only good to a few digits.
     extra = [
@@ -155,4 +160,4 @@ def find_equilibria(
         )
     ]
     found = classify(setting, [point.y for point in proved] + extra) if extra else proved
-    return found, exact.complete and len(found) == len(proved)
+    return found, exact.complete and len(found) == len(proved) and len(valid) == len(defined)

@@ -11,6 +11,7 @@ from fracepi.solver.program import Floats
 
 Function = Callable[[Floats], Floats]
 Mask = NDArray[np.bool_]
+STATES_PER_SKIP = 30  # the more states, the longer the eigenvalues of one step have to serve
 RESIDUAL = 1e-10  # of a rate, as a share of the terms that balance in it
 
 
@@ -34,14 +35,16 @@ def _restricted(matrix: Floats, free: Mask) -> Floats:
 def newton(f: Function, jacobian: Function, y: Floats, free: Mask, iterations: int = 60) -> Floats:
     """Newton's method for each row of y. A state may fall a hundredfold at most in one step, so it
     stays positive; those that are not `free` stay as they are."""
-    free = np.broadcast_to(free, y.shape)
+    free, y = np.broadcast_to(free, y.shape), y.copy()
+    busy = np.arange(len(y))
     with np.errstate(all="ignore"):
         for _ in range(iterations):
-            step = solve_each(_restricted(jacobian(y), free), np.where(free, -f(y), 0.0))
-            moved = np.clip(y + step, 0.01 * y, 1e100)
-            done = not (np.abs(moved - y) > 1e-14 * y).any()
-            y = moved
-            if done:
+            matrices = _restricted(jacobian(y)[busy], free[busy])
+            step = solve_each(matrices, np.where(free, -f(y), 0.0)[busy])
+            old = y[busy]
+            y[busy] = np.clip(old + step, 0.01 * old, 1e100)
+            busy = busy[(np.abs(y[busy] - old) > 1e-14 * old).any(axis=1)]
+            if not len(busy):
                 break
     return y
 
@@ -54,10 +57,11 @@ def relax(f: Function, jacobian: Function, y: Floats, free: Mask) -> Floats:
     free = np.broadcast_to(free, y.shape)
     identity, pace = np.eye(y.shape[-1]), np.full(len(y), np.inf)
     with np.errstate(all="ignore"):
-        for _ in range(150):
+        for iteration in range(150):
             matrix = np.nan_to_num(np.where(free[:, None] & free[..., None], jacobian(y), 0.0))
             rates = np.where(free, f(y), 0.0)
-            spectrum = np.linalg.eigvals(matrix.clip(-1e150, 1e150))
+            if iteration % (1 + y.shape[-1] // STATES_PER_SKIP) == 0:
+                spectrum = np.linalg.eigvals(matrix.clip(-1e150, 1e150))
             fastest = np.abs(spectrum).max(axis=1) + 1e-30
             pace = np.where(np.isinf(pace), 10 * fastest, np.maximum(pace / 2, 1e-7 * fastest))
             pace = np.maximum(pace, 2 * spectrum.real.max(axis=1))

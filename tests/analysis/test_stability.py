@@ -152,7 +152,7 @@ def test_root_counts_against_lambert_w(a, b, lag):
     assume(abs(b) > 1e-3)
     roots = a + lambertw(b * lag * math.exp(-a * lag), np.arange(-300, 301)) / lag
     assume(np.abs(roots.real).min() > 1e-5)
-    assert count_roots(linear([[a]], [b], [lag])) == (np.count_nonzero(roots.real > 0), False)
+    assert count_roots(linear([[a]], [b], [lag])) == (np.count_nonzero(roots.real > 0), True)
 
 
 @given(st.integers(0, 10**6))
@@ -168,7 +168,7 @@ def test_root_counts_with_mixed_orders_against_a_polynomial(seed):
     chain[np.ix_(ends - 1, ends - tenths)] = matrix
     margins = np.abs(np.angle(np.linalg.eigvals(chain))) - np.pi / 20
     assume(np.abs(margins).min() > 1e-5)
-    assert count_roots(linear(matrix, orders=tenths / 10)) == (np.count_nonzero(margins < 0), False)
+    assert count_roots(linear(matrix, orders=tenths / 10)) == (np.count_nonzero(margins < 0), True)
 
 
 @settings(max_examples=40)
@@ -178,7 +178,7 @@ def test_crossings_agree_with_root_counts(seed):
     present, delayed = random.normal(size=(3, 3)) - np.eye(3), 0.7 * random.normal(size=(2, 3, 3))
     orders, other, delays = random.uniform(0.6, 1, 3), random.uniform(0, 2), random.uniform(0, 8, 4)
     at_zero, *counts = (
-        count_roots(linear(present, delayed, [x, other], orders)).unstable for x in (0, *delays)
+        count_roots(linear(present, delayed, [x, other], orders)).at_least for x in (0, *delays)
     )
     found = hopf.crossings(linear(present, delayed, [1, other], orders), 0)
     assert hopf.roots_at(found, at_zero, delays).tolist() == counts

@@ -43,7 +43,9 @@ def _thresholds(
 def _branch(setting: Setting, curve: Curve) -> Branch:
     states = dict(zip(setting.field.names, map(tuple, curve.states.T.tolist()), strict=True))
     kind = kind_of(setting, curve.states.max(axis=0))
-    return Branch(kind, tuple(curve.values.tolist()), states, tuple(c.stable for c in curve.counts))
+    return Branch(
+        kind, tuple(curve.values.tolist()), states, tuple(c.verdict.stable for c in curve.counts)
+    )
 
 
 def follow(setting: Setting, name: str, low: float, high: float) -> Along:

@@ -15,6 +15,7 @@ from fracepi.analysis import guarantees
 from fracepi.analysis.along import follow
 from fracepi.analysis.budget import within
 from fracepi.analysis.conditions import Undefined
+from fracepi.analysis.counts import Verdict
 from fracepi.analysis.equilibria import Point, find_equilibria
 from fracepi.analysis.field import Field, Setting
 from fracepi.analysis.findings import (
@@ -28,6 +29,7 @@ from fracepi.analysis.findings import (
 from fracepi.analysis.moment import changes_in_time, moment_note
 from fracepi.analysis.positivity import Bound, Orthant, check_orthant, population_bound
 from fracepi.analysis.reproduction import Generation, NextGeneration, stage_shares
+from fracepi.analysis.stability import linearise_all_states
 from fracepi.analysis.verdicts import describe
 from fracepi.errors import InputError, listing, warn
 from fracepi.model.loading import ModelLike, as_model
@@ -78,6 +80,26 @@ class Analysis(Result):
             tuple(map(tuple, (generation.F + 0.0).tolist())),
             tuple(map(tuple, (generation.V + 0.0).tolist())),
             None if shares is None else dict(zip(infected, shares.tolist(), strict=True)),
+        )
+
+    @cached_property
+    def _threshold_doubt(self) -> str | None:
+        """Why R0 does not say what a small introduction does, if the infected's roots disagree."""
+        if self._generation is None or math.isclose(self._generation.r0, 1, rel_tol=1e-9):
+            return None
+        with np.errstate(all="ignore"):
+            local = linearise_all_states(self._setting, self._generation.state)
+        if local is None:
+            return None
+        verdict, above = (
+            local.among(self._setting.field.infected).verdict(),
+            self._generation.r0 > 1,
+        )
+        if verdict is not (Verdict.STABLE if above else Verdict.UNSTABLE):
+            return None
+        return (
+            f"R0 is {'above' if above else 'below'} 1, but with this operator and these delays a "
+            f"few cases {'fade' if above else 'multiply'}. So R0 is not this model's threshold."
         )
 
     @cached_property
@@ -166,6 +188,8 @@ class Analysis(Result):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         found, setting = list(self._first_warnings), self._setting
+        if self._threshold_doubt:
+            found.append(self._threshold_doubt)
         if not self.complete:
             found.append("The equilibria were searched for, and the search may have missed some.")
         instant = setting.operator[1].max()

@@ -17,10 +17,12 @@ from numpy.typing import NDArray
 from scipy.linalg import matrix_balance
 from scipy.sparse.csgraph import connected_components
 
+from fracepi.analysis.counts import Count
 from fracepi.solver.program import Floats
 
 Complexes = NDArray[np.complex128]
-MOST_WORK = 3e7  # frequencies times the matrix's size
+MOST_WORK = 1e7  # frequencies times the matrix's size
+SCAN_WORK = 1e6  # the same, for each of the many counts of a scan
 LOW_GAIN = 0.9
 
 
@@ -66,6 +68,26 @@ class Linearisation(NamedTuple):
 
     def fastest(self) -> float:
         return _radius(np.abs(self.present) + np.abs(self.delayed).sum(axis=0))
+
+    def always_stable(self, tiny: float) -> bool:
+        """Whether each state's own decay outweighs all its couplings, whatever their signs. Then
+        χ's matrix is diagonally dominant in the right half-plane, at any orders and delays."""
+        majorant = np.abs(self.present) + np.abs(self.delayed).sum(axis=0)
+        majorant += np.diag(np.diag(self.present) - np.abs(np.diag(self.present)))
+        return bool(np.linalg.eigvals(majorant).real.max() < -tiny)
+
+    def has_real_root(self, tiny: float) -> bool:
+        """Whether χ surely vanishes at some s > 0: if its sign at 0 is not that at infinity, or if
+        states that only feed one another grow. Without an instant term, that is so at any orders
+        and delays."""
+        eigenvalues, unit = np.linalg.eigvals(self.whole), np.eye(len(self.order))
+        feeding = (self.present * (1 - unit) >= 0).all() and (self.delayed >= 0).all()
+        if feeding and not self.instant.any():
+            return bool(eigenvalues.real.max() > tiny)
+        far = np.linalg.slogdet(unit - self.instant[:, None] * self.present)[0]
+        return bool(
+            np.abs(eigenvalues).min() > tiny and np.linalg.slogdet(-self.whole)[0] * far < 0
+        )
 
     def neutral_gain(self) -> float:
         """A bound on how the delays feed back at infinite frequency, through the instant term."""
@@ -141,7 +163,7 @@ def _steps(logarithm: Complexes) -> Complexes:
     return np.asarray(change.real + 1j * ((change.imag + np.pi) % (2 * np.pi) - np.pi))
 
 
-def _count_block(block: Linearisation, shift: float) -> float | None:
+def _count_block(block: Linearisation, shift: float, work: float) -> float | None:
     """Roots with a real part above `shift`. None if one lies on that line, or it takes too long."""
     neutral = block.neutral_gain()
     if not neutral < 1 - 1e-6:
@@ -160,7 +182,7 @@ def _count_block(block: Linearisation, shift: float) -> float | None:
         if (
             (high - low < 1e-9 * high).any()
             or high[0] < 1e-290
-            or len(omega) * (n * n + 200) > MOST_WORK
+            or len(omega) > 2000 + work / (n * n + 200)
         ):
             return None
         middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), 1e-6 * high)
@@ -181,15 +203,6 @@ def _count_block(block: Linearisation, shift: float) -> float | None:
     return float(round(count)) if trusted and count > -0.5 else None
 
 
-class Count(NamedTuple):
-    unstable: float  # roots in the right half-plane, at least; it may be infinite
-    borderline: bool  # others lie on the imaginary axis, or could not be placed
-
-    @property
-    def stable(self) -> bool | None:
-        return False if self.unstable else None if self.borderline else True
-
-
 def acting_eigenvalues(eigenvalues: Complexes, instant: float, gain: float) -> Complexes:
     """kλ/(1 - cλ), which takes the place of λ in the sector test."""
     with np.errstate(all="ignore"):
@@ -204,26 +217,51 @@ def sector_count(
     sizes = np.abs(eigenvalues)
     unclear = ~(np.abs(margin) * sizes > tiny + 1e-9 * sizes) | (sizes <= tiny)
     unclear |= np.abs(1 - instant * eigenvalues) < 1e-9
-    return Count(float(np.count_nonzero((margin < 0) & ~unclear)), bool(unclear.any()))
+    return Count(float(np.count_nonzero((margin < 0) & ~unclear)), not unclear.any())
 
 
-def count_roots(linear: Linearisation, floor: float = 0.0) -> Count:
-    """`floor` is the size below which an eigenvalue is rounding error."""
-    roots, borderline = 0.0, False
-    for block in linear.blocks():
-        block = block.simplified()
-        operator = block.order, block.instant, block.gain
-        eigenvalues = np.linalg.eigvals(block.whole).astype(complex)
-        tiny = max(floor, 1e-12 * block.fastest())
-        if not len(block.lags) and all(np.ptp(values) == 0 for values in operator):
-            count = sector_count(eigenvalues, tiny, *(values[0] for values in operator))
-            roots, borderline = roots + count.unstable, borderline or count.borderline
-            continue
-        with np.errstate(all="ignore"):
-            found = _count_block(block, 0.0) if np.abs(eigenvalues).min() > tiny else None
-            if found is None:
-                borderline = True
-                small = 1e-5 * max(block.fastest(), 1e-20)
-                found = _count_block(block, max(small ** (1 / block.order.max()), 1e-250))
-        roots += found or 0.0
-    return Count(roots, borderline)
+def rounding(block: Linearisation, floor: float) -> float:
+    """The size below which one of the block's eigenvalues is rounding error."""
+    return max(floor, 1e-12 * block.fastest())
+
+
+def _count_beside_axis(block: Linearisation, rate: float, work: float) -> float | None:
+    """The roots that grow faster than the model would with such a rate."""
+    return _count_block(block, max(rate ** (1 / block.order.min()), 1e-250), work)
+
+
+def _count_in_block(block: Linearisation, tiny: float, work: float, conserving: bool) -> Count:
+    operator = block.order, block.instant, block.gain
+    eigenvalues = np.linalg.eigvals(block.whole).astype(complex)
+    sizes = np.abs(eigenvalues)
+    if not len(block.lags) and all(np.ptp(values) == 0 for values in operator):
+        counted = eigenvalues[sizes > tiny] if conserving else eigenvalues
+        return sector_count(counted, tiny, *(values[0] for values in operator))
+    if block.always_stable(tiny):
+        return Count(0, True)
+    found = None
+    if sizes.min() > tiny:
+        found = _count_block(block, 0.0, work)
+    elif conserving:
+        slowest = sizes[sizes > tiny].min(initial=block.fastest())
+        found = _count_beside_axis(block, 1e-7 * slowest, work)
+    surely = float(block.has_real_root(tiny))
+    if found is not None and found >= surely:
+        return Count(found, True)
+    found = _count_beside_axis(block, 1e-5 * max(block.fastest(), 1e-20), work)
+    return Count(surely if found is None else max(found, surely), False)
+
+
+def count_roots(
+    linear: Linearisation, floor: float = 0.0, work: float = MOST_WORK, totals: int = 0
+) -> Count:
+    """`floor` is the size below which an eigenvalue is rounding error. Each of the conserved
+    `totals` that the matrices still hold gives a root at zero, which does not count."""
+    blocks = [block.simplified() for block in linear.blocks()]
+    conserving = totals > 0 and totals == sum(
+        np.count_nonzero(np.abs(np.linalg.eigvals(block.whole)) <= rounding(block, floor))
+        for block in blocks
+    )
+    with np.errstate(all="ignore"):
+        counts = [_count_in_block(b, rounding(b, floor), work, conserving) for b in blocks]
+    return Count(float(sum(c.at_least for c in counts)), all(c.exact for c in counts))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.characteristic import Count
+from fracepi.analysis.counts import NOT_COUNTED, Count
 from fracepi.analysis.equilibria import classify, same, search
 from fracepi.analysis.field import Setting
 from fracepi.analysis.stability import boundary, linearise
@@ -136,7 +136,7 @@ class Tracer:
 
     def count(self, u: Floats) -> Count:
         local = linearise(self.setting_at(float(np.clip(u[-1], 0, 1))), self.state(u).clip(0))
-        return Count(0, True) if local is None else local.roots()
+        return NOT_COUNTED if local is None else local.roots()
 
     def _event(self, a: Floats, b: Floats, before: Count, after: Count) -> Event:
         chord = b - a
@@ -155,10 +155,10 @@ class Tracer:
             turns = self.tangent(a, chord)[-1] * self.tangent(b, chord)[-1] < 0
             kind = "fold" if turns else "transcritical"
         else:
-            least = min(before.unstable, after.unstable)
-            rising = after.unstable > least
+            least = min(before.at_least, after.at_least)
+            rising = after.at_least > least
             u = point(
-                boundary(lambda s: (self.count(point(s)).unstable > least) == rising, 0, 1, 30)
+                boundary(lambda s: (self.count(point(s)).at_least > least) == rising, 0, 1, 30)
             )
             kind = "Hopf" if self._oscillates(u, before, after) else "change of stability"
         return Event(kind, self.value(u[-1]), self.state(u).clip(0))
@@ -166,10 +166,10 @@ class Tracer:
     def _oscillates(self, u: Floats, before: Count, after: Count) -> bool:
         """An even number of roots crossed, and not through zero or through the operator's pole."""
         local = linearise(self.setting_at(float(np.clip(u[-1], 0, 1))), self.state(u).clip(0))
-        if local is None or not np.isfinite(before.unstable + after.unstable):
+        if local is None or not np.isfinite(before.at_least + after.at_least):
             return False
         sizes = np.abs(local.eigenvalues())
-        return (after.unstable - before.unstable) % 2 == 0 and bool(
+        return (after.at_least - before.at_least) % 2 == 0 and bool(
             sizes.min() > 1e-7 * sizes.max()
         )
 
@@ -182,14 +182,12 @@ class Tracer:
         counts = [self.count(u) for u in points]
         # The last point before the orthant's edge is the other branch's transcritical point.
         inner = [
-            k
-            for k, u in enumerate(points)
-            if not counts[k].borderline and u[:-1].min(initial=1) > 1e-13
+            k for k, u in enumerate(points) if counts[k].exact and u[:-1].min(initial=1) > 1e-13
         ]
         events = [
             self._event(points[i], points[j], counts[i], counts[j])
             for i, j in itertools.pairwise(inner)
-            if _matters(counts[i].unstable, counts[j].unstable)
+            if _matters(counts[i].at_least, counts[j].at_least)
         ]
         values = np.array([self.value(u[-1]) for u in points])
         return Curve(

@@ -43,6 +43,7 @@ class DelayEffect:
     critical_delay: float | None
     stable_for_every_delay: bool | None
     searched_up_to: float | None  # where the delay also enters the rates, or another delay
+    unstable_for_every_delay: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Equilibrium:
     critical_order: float | None
     critical_delay: float | None
     delays: tuple[DelayEffect, ...]
+    same_down_to: float | None = None  # the lowest order with this verdict: 0 if proved for all
 
 
 @dataclass(frozen=True)

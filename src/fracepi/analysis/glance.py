@@ -15,13 +15,13 @@ from fracepi.analysis.stability import linearise
 SECONDS = 0.1  # for the algebra, before a search takes over
 
 
-class Verdict(NamedTuple):
+class Glimpse(NamedTuple):
     kind: str
     state: dict[str, float]
     stable: bool | None
 
 
-def glance(analysis: Analysis) -> tuple[list[Verdict], bool]:
+def glance(analysis: Analysis) -> tuple[list[Glimpse], bool]:
     """The verdicts, and whether their list is proved complete. Unlike `Analysis.equilibria`, this
     seeks no critical order or delay, and does not check the algebra by a search."""
     setting, found = analysis._setting, []
@@ -32,7 +32,7 @@ def glance(analysis: Analysis) -> tuple[list[Verdict], bool]:
         points += exact.points if exact is not None and complete else search(setting)
         for point in classify(setting, [y for y in points if np.isfinite(setting.rates(y)).all()]):
             local = linearise(setting, point.y)
-            stable = None if local is None else local.roots().stable
+            stable = None if local is None else local.verdict().stable
             stable = None if point.dimension and stable else stable
-            found.append(Verdict(point.kind, dict(setting.named(point.y)), stable))
+            found.append(Glimpse(point.kind, dict(setting.named(point.y)), stable))
     return found, complete

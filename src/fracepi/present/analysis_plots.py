@@ -86,6 +86,8 @@ def _chart(analysis: Analysis, chart: Chart, label: str, panel: Axes) -> None:
         Patch(color=colours[1], label="stable"),
         Patch(color=colours[0], label="unstable"),
     ]
+    if np.isnan(chart.stable).any():
+        handles.append(Patch(facecolor="white", edgecolor="grey", label="undecided"))
     if setting.one_order:
         here = setting.lags[chart.k], setting.orders[0]
         handles += panel.plot(*here, "ko", ms=4, label="this model", clip_on=False)

@@ -55,7 +55,7 @@ def r0_sentence(analysis: Analysis) -> str:
         return f"{name} = 1: a case just replaces itself."
     words = f"{name} = {number(r0, 7)}, which is {'above' if r0 > 1 else 'below'} 1"
     outcome = "can take hold" if r0 > 1 else "dies out after a small introduction"
-    return f"{words}: the infection {outcome}."
+    return f"{words}." if analysis._threshold_doubt else f"{words}: the infection {outcome}."
 
 
 def r0_blocks(analysis: Analysis) -> list[Block]:
@@ -136,9 +136,13 @@ def _order_words(analysis: Analysis, e: Equilibrium) -> str:
         plain = analysis.model.operator == "caputo" and not analysis._setting.lags.any()
         verb = "It is stable below" if plain else "Its stability changes at"
         return f"{verb} the critical order {number(e.critical_order, 7)}."
-    if e.stable is None or not analysis._setting.one_order:
+    if e.same_down_to is None or e.stable is None:
         return ""
-    return f"It is {VERDICTS[e.stable]} at every order."
+    if e.same_down_to == 0:
+        return f"It is {VERDICTS[e.stable]} at every order."
+    return (
+        f"It is {VERDICTS[e.stable]} at each order tried, from 1 down to {number(e.same_down_to)}."
+    )
 
 
 def _delay_words(effect: DelayEffect) -> str:
@@ -150,20 +154,20 @@ def _delay_words(effect: DelayEffect) -> str:
     ]
     if effect.stable_for_every_delay:
         return f"It is stable for every delay: {name} causes no Hopf bifurcation."
-    if effect.stable_without is False and effect.critical_delay is None and reach is None:
+    if effect.unstable_for_every_delay:
         return f"No value of {name} makes it stable."
     if effect.critical_delay == 0:
         return f"Any value of {name} above 0 makes it unstable."
     words = (
         ""
         if reach is None
-        else f"As {name} also enters elsewhere, it was followed from 0 to {number(reach)}. "
+        else f"As {name} also enters elsewhere, it was followed up to {number(reach)}. "
     )
     if crossings:
         words += f"Hopf bifurcation in {name}: roots cross {'; '.join(crossings)}"
         words += ", and again after each period. " if reach is None else ". "
     else:
-        words += f"There is no Hopf bifurcation in {name}. "
+        words += f"No Hopf bifurcation in {name} was found. "
     if effect.critical_delay is not None:
         words += f"The critical delay is {number(effect.critical_delay, 7)}."
     return words.strip()
@@ -209,11 +213,16 @@ def equilibria_blocks(analysis: Analysis) -> list[Block]:
             for w, name in zip(law, setting.field.names, strict=True)
             if w
         )
+        terms += " + those in transit" * bool(
+            setting.conserved.leaking[k] and setting.conserved.transit_weights[law != 0].any()
+        )
         kept = (
             f"{terms.replace('+ -1*', '- ').replace('+ -', '- ')} = {setting.total_name(k)} = "
             f"{number(total)}"
         )
-        words += f" The equations conserve {kept}; other totals have other equilibria."
+        fading = setting.conserved.leaking[k] and "in transit" not in terms
+        verb = "A run that settles ends with" if fading else "The equations conserve"
+        words += f" {verb} {kept}; other totals have other equilibria."
     blocks: list[Block] = [Heading("Equilibria and their stability"), Paragraph(words)]
     if found:
         rows: list[list[Cell]] = [
@@ -287,7 +296,7 @@ def global_blocks(analysis: Analysis) -> list[Block]:
         )
         words += f"in the region {found.region}. The initial state lies {side} that region."
         blocks += [Paragraph(words), Equations([_equation("L", "L", found.function)])]
-    nothing = Paragraph("Not established: no equilibrium is locally stable.")
+    nothing = Paragraph("Not established: no equilibrium that was found is locally stable.")
     return [Heading("Global stability"), *(blocks or [nothing])]
 
 
@@ -304,7 +313,7 @@ def along_blocks(along: Along, has_r0: bool) -> list[Block]:
         for t in along.thresholds
     ]
     if has_r0 and not sentences:
-        sentences.append("R0 does not cross 1 in this range.")
+        sentences.append("R0 was not found to cross 1 in this range.")
     if not along.bifurcations:
         sentences.append("No bifurcation was found on the branches.")
     blocks: list[Block] = [Heading(f"Along {name} from {number(low)} to {number(high)}")]

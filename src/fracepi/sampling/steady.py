@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fracepi.analysis.conditions import Undefined, check_nobody_arrives_infected
+from fracepi.analysis.counts import Verdict
 from fracepi.analysis.equilibria import Point, find_equilibria
 from fracepi.analysis.field import Field, Setting
 from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
@@ -77,7 +78,9 @@ class Steady:
                 p for p in points if p.kind != "disease-free" and p.y.any() and not p.dimension
             ]
             local = [linearise(setting, point.y) for point in points]
-            stable = [p for p, x in zip(points, local, strict=True) if x and x.roots().stable]
+            stable = [
+                p for p, x in zip(points, local, strict=True) if x and x.verdict() is Verdict.STABLE
+            ]
         return stable or points
 
     def single(self, values: Mapping[str, float]) -> float:

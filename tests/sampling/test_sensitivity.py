@@ -242,3 +242,11 @@ def test_the_sobol_design_is_salibs():
     problem = {"num_vars": 3, "names": list("abc"), "bounds": [[0, 1]] * 3}
     right = saltelli.sample(problem, 16, calc_second_order=False, seed=1)
     assert np.array_equal(design("sobol", 3, 16, 0).unit, right)
+
+
+@pytest.mark.parametrize("kink", ["max(0, p)", "max(p, 0)", "abs(p)"])
+def test_a_value_on_a_kink_gets_a_warning(kink):
+    model = make({"I": f"(b - {kink})*I"}, {"I": 1}, parameters={"b": 0.2, "p": 0}, span=[0, 10])
+    with pytest.warns(fracepi.FracepiWarning, match="p is at a kink"):
+        fracepi.sensitivity(model, "I")
+    assert not fracepi.sensitivity(model.with_values({"p": 0.1}), "I").warnings

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fracepi.errors import InputError, SolveError
 from fracepi.model.derivatives import gradients
-from fracepi.model.graph import Evaluator, Leaf
+from fracepi.model.graph import ON_INPUT, Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
 from fracepi.sampling.sensitivity_result import OverTime, Sensitivity
@@ -17,7 +18,7 @@ from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window
 from fracepi.simulation.slopes import Differentiator, Slopes
 from fracepi.simulation.solving import solve_outputs
-from fracepi.solver.program import Floats
+from fracepi.solver.program import Floats, Op
 
 RTOL = 1e-10  # or less: a derivative is less accurate than the solve that it comes from
 UNSURE = 3e-5  # the estimated relative error that gets a warning; the true one is far less
@@ -111,6 +112,28 @@ def _without_run(target: Target) -> tuple[Floats, Floats]:
     return np.array([value]), by_name[:, None]
 
 
+def _ties(target: Target) -> list[str]:
+    """Warnings for the values that sit on a kink, as p = 0 does in max(0, p)."""
+    model, system = target.model, target.model._system
+    graph, outputs = lower_outputs(system, () if target.kind == "R0" else target.texts)
+    roots = [*outputs, *system.rates, *(formula.node for formula in system.initial)]
+    tied = set()
+    for i in graph.needed(roots):
+        op, a, b = graph.nodes[i]
+        if op in (Op.MIN, Op.MAX, Op.ABS) and graph.depends[i] == ON_INPUT:
+            one, other = Evaluator(graph, [a, graph.zero if op == Op.ABS else b])(
+                model._numbers.inputs
+            )
+            if math.isclose(one, other, rel_tol=1e-12):
+                tied |= {graph.nodes[leaf].a for leaf in graph.leaves([i], Leaf.INPUT)}
+    return [
+        f"{name} is at a kink of min, max or abs, so the derivative by it may be that of one side "
+        "only. Move it a little to each side to see both."
+        for name in target.names
+        if model._input(name) in tied
+    ]
+
+
 def local_indices(target: Target) -> Sensitivity:
     model, names, window = target.model, target.names, target.window
     with np.errstate(all="ignore"):
@@ -118,6 +141,7 @@ def local_indices(target: Target) -> Sensitivity:
             _Found(*_without_run(target), []) if window is None else _of_run(target, window)
         )
         indices = slopes * np.array([model._value(name) for name in names])[:, None] / values
+    warnings += _ties(target)
     indices = np.where(np.abs(indices) < 1e-13, 0.0, indices)
     words = describe(target.texts[0], target.kind, window and float(window.times[-1]))
     varies = bool(slopes[:, -1].any())

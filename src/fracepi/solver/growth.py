@@ -150,11 +150,24 @@ def choose_lost(run: Run) -> None:
 
 
 @kernel
+def notice_sudden_return(run: Run) -> None:
+    """Note a lost state that feeds the chosen ones with an infinite slope, as I^0.9 does at 0."""
+    entries, place = run.program.jacobian, run.work.linear.places
+    for k in range(len(entries)):
+        d, e = entries[k, 0], entries[k, 1]
+        lost = run.work.states.depth[e] == Depth.LOST and place[d] != LEFT_OUT
+        if lost and run.work.stages.registers[entries[k, 2], LANES - 1] == math.inf:
+            notice(run, Notice.REGROWTH.value, e)
+
+
+@kernel
 def follow_lost(run: Run) -> None:
     """After a step: add the growth of the lost states, and note it if they could be back."""
     clock = run.work.clock[0]
     choose_lost(run)
     size = number_chosen(run)
+    if not run.problem.callback:
+        notice_sudden_return(run)
     growing = outgrowing(run, size, 1.0 / clock.span)
     rate, sign = 1.0 / clock.span, 1.0 if growing >= 0 else -1.0
     if growing < 0 and (clock.fractional or run.program.lag_count):

@@ -222,3 +222,12 @@ def test_the_cure_for_a_rate_that_is_infinite_at_the_start_works():
         fracepi.simulate(make({"S": "-0.05*t^-0.5*S"}, {"S": 1}), until=100)
     run = fracepi.simulate(make({"S": "-0.05*(t + 1e-20)^-0.5*S"}, {"S": 1}), at=[100])
     assert run["S"] == pytest.approx([1 / math.e], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "window", ["max(0, 1 - abs(A - 31.37)/w)", "max(0, min(A - 31.37 + w, 31.37 + w - A))/w"]
+)
+@pytest.mark.parametrize("width", [1, 0.05, 1e-4])
+def test_a_triangular_window_in_a_state(window, width):
+    model = make({"S": f"-{window}*S/w", "A": "1"}, {"S": 1, "A": 0}, parameters={"w": width})
+    assert fracepi.simulate(model, at=[50])["S"][0] == pytest.approx(np.exp(-1), rel=1e-5)

@@ -156,7 +156,9 @@ def test_a_latent_class_that_is_a_difference_of_flows_is_not_blamed_for_the_solv
         definitions={"f": "0.0003*S*I"},
         history={"I": "0"},
     )
-    assert fracepi.simulate(model, until=1000)["E"].min() == 0
+    with pytest.warns(fracepi.FracepiWarning, match="E is what has entered less what has left"):
+        run = fracepi.simulate(model, until=1000)
+    assert (run["E"].min(), len(run.warnings)) == (0, 1)
 
 
 def test_a_control_works_through_a_trough():
@@ -188,3 +190,40 @@ def test_the_model_is_not_blamed_for_a_blow_up_that_rounding_began():
     except fracepi.SolveError as error:
         words = str(error)
     assert "make it a state" in words
+
+
+def locked_down(force):
+    return make(
+        {"I": f"open*1e6*({force}) - 0.5*I"},
+        {"I": 100},
+        definitions={"open": "1 - step(t - 10)*step(130 - t)", "x": "I/1e6"},
+    )
+
+
+@pytest.mark.parametrize(
+    "force", ["1 - 1/(1 + x)", "1 - 0.5*exp(-0.5*x) - 0.5*exp(-1.5*x)", "2*sqrt(1 + x) - 2"]
+)
+def test_a_force_of_infection_that_rounds_to_nothing_gets_a_warning(force):
+    with pytest.warns(fracepi.FracepiWarning, match="rounding spoils the rate of I"):
+        fracepi.simulate(locked_down(force), at=[400])
+
+
+def test_the_form_that_the_warning_advises_returns_to_its_equilibrium():
+    assert fracepi.simulate(locked_down("x/(1 + x)"), at=[400])["I"][0] == pytest.approx(1e6)
+
+
+def test_a_lost_state_that_a_root_would_bring_back_gets_a_warning():
+    model = make({"I": "step(t - 800)*I^0.9 - I"}, {"I": 1})
+    with pytest.warns(fracepi.FracepiWarning, match="could grow again from about t = 800"):
+        fracepi.simulate(model, at=[1600])
+
+
+def test_a_fixed_infectious_period_keeps_the_error_of_its_peak_and_says_so():
+    model = make(
+        {"S": "-new", "I": "new - new(t - 5)*step(t - 5) - 0.2*step(5 - t)"},
+        {"S": 999999, "I": 1},
+        definitions={"new": "(0.5 - 0.45*step(t - 25))*S*I/1e6"},
+    )
+    assert not fracepi.simulate(model, at=[30]).warnings
+    with pytest.warns(fracepi.FracepiWarning, match="I is what has entered less what has left"):
+        fracepi.simulate(model, at=[85])

@@ -107,7 +107,9 @@ class Notice(IntEnum):
     NO_LIMIT = 5  # 0/0 was taken as 0 where that matters
     ON_THRESHOLD = 6  # a switch kept one side while another slid along the same threshold
     CLOCK = 7  # a rate changes by more than the tolerance within the last digits of the time
-    DOUBT = 8  # after any second solves, the run has a warning
+    CANCELLED = 8  # rounding has spoilt the rate of a small state that could grow
+    DRAINED = 9  # a delayed outflow has taken a state far below its peak
+    DOUBT = 10  # after any second solves, the run has a warning
 
 
 def mask_of(*kinds: Notice) -> int:

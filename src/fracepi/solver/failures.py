@@ -120,6 +120,12 @@ def failure(
             "make it a state."
         )
         return SolveError(text, now, name)
+    if exploded is not None and clock["noticed"] & mask_of(Notice.DRAINED):
+        text = (
+            f"The run fails at {place}, after a delayed outflow had all but emptied a state. What "
+            "was left of it may have been the solver's error, which then grew. End the run earlier."
+        )
+        return SolveError(text, now, name)
     if exploded is not None:
         text = (
             f"The solution blows up: {name} grows without bound at {place}. "

@@ -7,6 +7,7 @@ import math
 from fracepi.solver.anchors import arrive, meets_switch
 from fracepi.solver.arrays import SHORTEST_STEP, UNRESOLVED, Run, Status
 from fracepi.solver.breakpoints import echo
+from fracepi.solver.cancellation import notice_lost_digits
 from fracepi.solver.delays import look_back
 from fracepi.solver.edges import crosses_an_edge, first_kink, notice_empty_shares
 from fracepi.solver.growth import unborn_outgrow_step, unstable_beyond_step
@@ -93,6 +94,7 @@ def accept_step(run: Run) -> None:
     keep_integrals(run)
     remember_step(run)
     take_notice(run)
+    notice_lost_digits(run)
     last, resolved = LANES - 1, clock.h > UNRESOLVED * clock.span
     for d in range(len(states.left)):
         states.peak[d] = max(states.peak[d], largest(magnitude(load(values, d))))
@@ -129,7 +131,11 @@ def take_step(run: Run) -> None:
         return
     if run.program.thrown and error <= 1.0 and meets_switch(run):
         return
-    cut_at_kinks = (error > FELT or run.program.observed > 0) and not len(run.request.mesh)
+    # One kink can hide another, as abs does in max(0, 1 - abs(x)), and then neither is felt.
+    nested = len(run.program.watches) + run.program.thrown > 1
+    cut_at_kinks = (error > FELT or run.program.observed > 0 or nested) and not len(
+        run.request.mesh
+    )
     share = first_kink(run) if cut_at_kinks and error < math.inf and not shortest else 1.0
     if share < 1.0:
         clock.cut_h = share * clock.h

@@ -18,11 +18,12 @@ from fracepi.solver.program import Floats
 if TYPE_CHECKING:
     from fracepi.solver.collocation import Solver
 
-SUSPECT = (Notice.TROUGH, Notice.SWINGS, Notice.ROUNDING)
+SUSPECT = (Notice.DRAINED, Notice.TROUGH, Notice.SWINGS, Notice.ROUNDING)
 PROMISE = 10.0  # the error may be so many times the tolerance
 FINEST_RTOL = 1e-10  # a tighter rtol is checked as if it were this
 LOOSER, TIGHTER = 30.0, 1000.0
 LOOSEST_CHECK = 3e-3  # the solver treats any looser rtol alike
+NOTICEABLE = 1e-3  # as a share of a value in a trough
 LOOSE_AGREEMENT = 3.0  # in allowed errors; the looser solve has most of that difference
 MORE_STEPS = 30  # how many times the first solve's steps a second may take
 
@@ -106,6 +107,24 @@ def _about_rounding(check: _Check) -> list[str]:
     ]
 
 
+def _about_drained(check: _Check, state: int) -> list[str]:
+    """Here each value is held against itself, and not against the state's peak."""
+    factor = 1 / TIGHTER if check.first.request.rtol > TIGHTER * TIGHTEST_RTOL else LOOSER
+    other = check.solve(factor)
+    errors = np.abs(check.first.states[state] - other.states[state])
+    share = max(NOTICEABLE, PROMISE * check.first.request.rtol)
+    wrong = errors > share * np.abs(other.states[state]) + check.first.request.atol[state].clip(0)
+    if not wrong.any():
+        return []
+    first = int(np.argmax(wrong))
+    return [
+        f"{check.solver.names[state]} is what has entered less what has left after a delay, so it "
+        f"keeps the error of its peak: about {errors[first]:.1g} at t = "
+        f"{other.request.times[first]:.6g}. Values near that size are noise, and so is whatever "
+        "grows from them. A lower rtol makes the error smaller."
+    ]
+
+
 def _tightened(check: _Check) -> tuple[_Solve, list[str]]:
     """The first of ever tighter solves that the next one confirms; or the last, and a doubt."""
     best, factor, dense = check.first, 1.0, check.first.request.dense
@@ -158,6 +177,14 @@ def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[s
             f"{time:.6g}, where another step holds the solution, and is left as it was. If the two "
             "are one switch, name it in [definitions], and use that name in both places."
         )
+    if noticed is not None and noticed.has(Notice.CANCELLED):
+        time, state = noticed.places[Notice.CANCELLED]
+        found.append(
+            f"From about t = {time:.6g}, rounding spoils the rate of {solver.names[int(state)]}, "
+            "while it is small and could grow. The run may miss its return, or mistime it. Write "
+            "its terms without a difference of nearly equal numbers: I/(K + I) for 1 - K/(K + I), "
+            "and each 1 - exp(-x) in brackets of its own."
+        )
     if noticed is not None and noticed.has(Notice.CLOCK):
         time, state = noticed.places[Notice.CLOCK]
         found.append(
@@ -178,6 +205,8 @@ def solve_verified(solver: Solver, problem: Problem, request: Request) -> Verifi
         check = _Check(solver, problem, request, outcome)
         try:
             doubts = _about_rounding(check) if noticed.has(Notice.ROUNDING) else []
+            if noticed.has(Notice.DRAINED) and not doubts:
+                doubts = _about_drained(check, int(noticed.places[Notice.DRAINED, 1]))
             amplifies = noticed.has(Notice.TROUGH) or (
                 noticed.has(Notice.SWINGS) and not doubts and not _agrees_with_looser(check)
             )

@@ -91,7 +91,8 @@ def test_putras_volterra_function():
 )
 def test_a_proved_function_falls_along_a_solution(model):
     (found,) = analyzed(model, time_limit=60).global_stability
-    assert found.established
+    # After a closed outbreak the infected vanish, but the others end where the run leaves them.
+    assert found.established or found.states == ("I",)
     assert found.initial_inside
     with quietly():
         run = fracepi.simulate(model.with_values(order=1), at=np.linspace(0.1, 40, 25), rtol=1e-10)

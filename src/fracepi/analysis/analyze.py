@@ -27,9 +27,10 @@ from fracepi.analysis.findings import (
     WellPosedness,
 )
 from fracepi.analysis.moment import changes_in_time, moment_note
-from fracepi.analysis.positivity import Bound, Orthant, check_orthant, population_bound
+from fracepi.analysis.positivity import Bound, Orthant
 from fracepi.analysis.reproduction import Generation, NextGeneration, stage_shares
 from fracepi.analysis.stability import linearise_all_states
+from fracepi.analysis.trials import Trial, run_trials
 from fracepi.analysis.verdicts import describe
 from fracepi.errors import InputError, listing, warn
 from fracepi.model.loading import ModelLike, as_model
@@ -166,19 +167,23 @@ class Analysis(Result):
         return tuple(forms)
 
     @cached_property
-    def _bounds(self) -> tuple[Orthant, Bound | None]:
+    def _trials(self) -> list[Trial]:
+        return run_trials(self._setting)
+
+    @cached_property
+    def _bounds(self) -> tuple[Orthant, Bound | None, list[str]]:
         with np.errstate(all="ignore"):
-            return check_orthant(self._setting), population_bound(self._setting)
+            return guarantees.tested_bounds(self._setting, self._trials)
 
     @cached_property
     def well_posedness(self) -> WellPosedness:
-        return guarantees.well_posedness(self._setting, *self._bounds, self._seconds)
+        return guarantees.well_posedness(self._setting, *self._bounds[:2], self._seconds)
 
     @cached_property
     def global_stability(self) -> tuple[GlobalStability, ...]:
         pairs = list(zip(self._points[0], self.equilibria, strict=True))
         return guarantees.global_stability(
-            self._setting, self._generation, pairs, *self._bounds, self._seconds
+            self._setting, self._generation, pairs, self._bounds[:2], self._trials, self._seconds
         )
 
     @cached_property
@@ -207,7 +212,7 @@ class Analysis(Result):
                 f"The rates depend on the order, {name}, and a critical order holds them at their "
                 f"present values. To let them follow it, use --along {name}=0.05:1."
             )
-        return (*found, *(self.along.warnings if self.along else ()))
+        return (*found, *self._bounds[2], *(self.along.warnings if self.along else ()))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

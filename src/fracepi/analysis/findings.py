@@ -90,7 +90,8 @@ class WellPosedness:
 
 @dataclass(frozen=True)
 class GlobalStability:
-    """A Lyapunov function whose derivative is proved non-positive, or why there is none."""
+    """A Lyapunov function whose derivative is proved non-positive, or why there is none. It is
+    `established` if all states that are analysed converge, and not only some."""
 
     equilibrium: int  # its place in the list
     established: bool
@@ -98,6 +99,7 @@ class GlobalStability:
     region: str | None
     initial_inside: bool | None
     reason: str
+    states: tuple[str, ...] = ()  # that converge from anywhere in the region
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,12 @@ import numpy as np
 from scipy.optimize import linprog
 
 from fracepi.analysis.budget import spend
+from fracepi.analysis.convergence import pinned_states
 from fracepi.analysis.field import Setting
 from fracepi.analysis.positivity import Bound
 from fracepi.analysis.rationals import Ratio, Ring, exact, substituted, weight
 from fracepi.analysis.reproduction import Generation, perron
+from fracepi.analysis.roots import Mask
 from fracepi.solver.program import Floats
 
 SLACK = 1e-9  # by which weights and limits are moved, so that rounding cannot spoil an equality
@@ -23,6 +25,7 @@ SLACK = 1e-9  # by which weights and limits are moved, so that rounding cannot s
 
 class Proof(NamedTuple):
     weights: Floats
+    converging: Mask  # the states that tend to the equilibrium because of the function
     limits: dict[int, float]  # the region: these states are at most these values
     total: float | None = None  # or the sum of the states is at most this
 
@@ -64,21 +67,21 @@ def linear_function(setting: Setting, generation: Generation, bound: Bound | Non
         [*strict, *decay], [*(rates[i] for i in sick), *(ring.variables[i] for i in sick)]
     )
     if _never_positive(ring, change, {}):
-        return Proof(weights, {})
+        return Proof(weights, weights > 0, {})
     if bound is not None and (bound.weights == 1).all():
         total = bound.inflow / bound.rate if bound.inflow else float(setting.initial.sum())
         for u in well:
             fills = y[u] >= total * (1 - SLACK) and np.count_nonzero(y) == 1
             boxed = fills and _never_positive(ring, change, {u: total * (1 + SLACK)})
             if boxed and not _stays_below(ring, rates, {u: y[u] * (1 + SLACK)}):
-                return Proof(weights, {}, total)
+                return Proof(weights, weights > 0, {}, total)
     alone = setting.jacobian(y)[np.ix_(well, well)]
     room = np.linalg.lstsq(-alone, np.abs(np.diag(alone)) * y[well])[0]
     limits = {u: y[u] + SLACK * r for u, r in zip(well, room, strict=True) if y[u] > 0}
     degrees = np.maximum(change.above.degrees(), change.below.degrees())
     for chosen in ({u: x for u, x in limits.items() if degrees[u] > 0}, limits):
         if _never_positive(ring, change, chosen) and _stays_below(ring, rates, chosen):
-            return Proof(weights, {u: float(y[u]) for u in chosen})
+            return Proof(weights, weights > 0, {u: float(y[u]) for u in chosen})
     return None
 
 
@@ -135,4 +138,6 @@ def volterra_function(setting: Setting, y: Floats) -> Proof | None:
     inside = weights > 0
     if np.abs(setting.jacobian(y))[np.ix_(inside, ~inside)].any():
         return None
-    return Proof(weights / weights[inside][0], {})
+    products = np.array(list(rows), dtype=float)[matrix @ weights < -1e-9 * (sizes @ weights)]
+    pinned = pinned_states(setting, products) if len(products) else np.zeros(n, dtype=bool)
+    return Proof(weights / weights[inside][0], pinned & inside, {})

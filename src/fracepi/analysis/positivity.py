@@ -9,11 +9,12 @@ import numpy as np
 from scipy.optimize import linprog
 
 from fracepi.analysis.field import Setting
-from fracepi.analysis.terms import TermTable, combine
+from fracepi.analysis.terms import TermTable, combine, states_in
 from fracepi.model.flows import Monomial
 from fracepi.model.graph import VARYING, Evaluator, Leaf
 from fracepi.solver.program import Floats, Op
 
+_STATES = (Leaf.STATE, Leaf.DELAYED)
 ANY = (-math.inf, math.inf)
 
 
@@ -30,6 +31,8 @@ class Signs:
             op, a, b = graph.nodes[i]
             if op in (Leaf.STATE, Leaf.DELAYED):
                 self.ranges[i] = (0.0, 0.0 if i == empty else math.inf)
+            elif op == Op.STEP and a == empty:
+                self.ranges[i] = (0.0, 0.0)  # the solver lets it take no more than arrives
             elif i not in self.ranges:
                 self.ranges[i] = _interval(op, self.ranges[a], self.ranges[b], a == b)
 
@@ -72,47 +75,98 @@ def _interval(
 class Orthant(NamedTuple):
     invariant: bool | None  # None if neither proved nor refuted
     states: list[str]  # that can go negative, or for which that was not excluded
+    holds_for_kept: bool  # it is proved for all but the counters
 
 
-def _can_go_negative(setting: Setting, d: int) -> bool:
+def _can_go_negative(setting: Setting, rate: int, state: int) -> bool:
     """Look for a point with this state empty and its rate negative. One is a counterexample."""
-    field, random = setting.field, np.random.default_rng(0)
+    field, graph, random = setting.field, setting.field.graph, np.random.default_rng(0)
+    delayed = graph.leaves([rate], Leaf.DELAYED)
     leaves = {
         node: setting.size * 10 ** random.uniform(-4, 2, 2000) * (random.uniform(size=2000) > 0.3)
-        for node in (*field.states, *field.delayed)
+        for node in (*field.system.state_nodes, *delayed)
     }
-    leaves[field.states[d]] *= 0
-    pairs = zip(field.delayed, field.at_rest(field.delayed), strict=True)
-    for node, now in pairs:
-        if setting.lags[field.lags.index(field.graph.nodes[node].b)] == 0:
+    leaves[state] *= 0
+    for node, now in zip(delayed, field.at_rest(delayed), strict=True):
+        if Evaluator(graph, [graph.nodes[node].b])(setting.inputs)[0] == 0:
             leaves[node] = leaves[now]
-    rates = Evaluator(field.graph, [field.with_delays[d]])(setting.inputs, leaves)[0]
+    guards = {i: graph.zero for i in graph.needed([rate]) if graph.nodes[i][:2] == (Op.STEP, state)}
+    rates = Evaluator(graph, graph.substitute([rate], guards))(setting.inputs, leaves)[0]
     return bool(np.any(rates < -1e-9 * np.nanmedian(np.abs(rates))))
 
 
-def _table(setting: Setting) -> TermTable:
-    field = setting.field
-    return TermTable(field.graph, field.with_delays) if setting.lags.any() else field.table
+class _Shares:
+    """A loss such as c*E/(E + I) is zero at E = 0, and yet does not fade as the group empties."""
+
+    def __init__(self, setting: Setting, table: TermTable, matrix: Floats) -> None:
+        self.graph, self.nodes = setting.field.graph, setting.field.system.state_nodes
+        self.parts, self.matrix = table.parts, matrix
+        self.signs = Signs(setting, [node for part in table.parts for node, _ in part])
+        self._lasting: dict[int, bool] = {}
+
+    def _vanishing_divisors(self, part: Monomial) -> list[tuple[int, int]]:
+        return [(n, -power) for n, power in part if power < 0 and not self.signs.ranges[n][0] > 0]
+
+    def _degree(self, part: Monomial, divisor: int) -> int:
+        """How many of the part's factors vanish with the divisor."""
+        members = states_in(self.graph, [divisor])
+        return sum(
+            power
+            for node, power in part
+            if power > 0
+            and self.graph.nodes[node].op in _STATES
+            and self.graph.nodes[node].a in members
+        )
+
+    def _lasts(self, divisor: int) -> bool:
+        """Whether all that the divisor's states lose together fades with them."""
+        if divisor not in self._lasting:
+            members = np.isin(np.arange(len(self.nodes)), list(states_in(self.graph, [divisor])))
+            net = combine(members.astype(float), self.matrix)
+            self._lasting[divisor] = all(
+                self._degree(part, divisor) > sum(x for _, x in self._vanishing_divisors(part))
+                for part, coefficient in zip(self.parts, net, strict=True)
+                if coefficient < 0
+            )
+        return self._lasting[divisor]
+
+    def fades(self, part: Monomial) -> bool:
+        return all(
+            self._degree(part, divisor) > power or self._lasts(divisor)
+            for divisor, power in self._vanishing_divisors(part)
+        )
 
 
 def check_orthant(setting: Setting) -> Orthant:
-    """No state goes negative if no rate is negative where its state is zero."""
-    field, table = setting.field, _table(setting)
+    """No state goes negative if no rate is negative where its state is zero, or near there."""
+    field, system = setting.field, setting.field.system
+    rates = (
+        field.all_rates if setting.lags.any() or not field.lags else field.at_rest(field.all_rates)
+    )
+    table = TermTable(field.graph, rates)
     matrix, doubtful = table.matrix(setting.inputs), []
-    for d, state in enumerate(field.states):
-        rate = field.with_delays[d] if setting.lags.any() else field.rates.roots[d]
+    shares = _Shares(setting, table, matrix)
+    for d, (rate, state) in enumerate(zip(rates, system.state_nodes, strict=True)):
         signs = Signs(setting, [rate], state)
-        terms = [x * signs.of(part) for x, part in zip(matrix[d], table.parts, strict=True) if x]
-        if signs.ranges[rate][0] < 0 and not all(term >= 0 for term in terms):
+        terms = [(matrix[d, k], table.parts[k]) for k in np.flatnonzero(matrix[d])]
+        gains = signs.ranges[rate][0] >= 0 or all(x * signs.of(part) >= 0 for x, part in terms)
+        if not (gains and all(shares.fades(part) for x, part in terms if x < 0)):
             doubtful.append(d)
-    if refuted := [d for d in doubtful if _can_go_negative(setting, d)]:
-        return Orthant(False, [field.names[d] for d in refuted])
+    refuted = [d for d in doubtful if _can_go_negative(setting, rates[d], system.state_nodes[d])]
     instant = setting.operator[1]
     if not setting.model.initial_jump and instant.any():
-        # Removing the jump moves the point from which the solution is pulled.
-        moved = setting.initial - instant * setting.rates(setting.initial)
-        doubtful += [int(d) for d in np.flatnonzero(moved < 0) if d not in doubtful]
-    return Orthant(None if doubtful else True, [field.names[d] for d in doubtful])
+        # Removing the jump moves the point from which each state is pulled.
+        pulled = np.flatnonzero(setting.initial - instant * setting.rates(setting.initial) < 0)
+        doubtful = sorted(
+            {
+                *doubtful,
+                *(field.kept[d] for d in pulled),
+                *(set(range(len(rates))) - set(field.kept)),
+            }
+        )
+    names = [system.states[d] for d in refuted or doubtful]
+    invariant = False if refuted else None if doubtful else True
+    return Orthant(invariant, names, not set(doubtful) & set(field.kept))
 
 
 class Bound(NamedTuple):
@@ -141,7 +195,8 @@ def population_bound(setting: Setting) -> Bound | None:
     """A linear inequality for the sum of the states, or failing that for a weighted sum."""
     if not setting.one_order:
         return None
-    field, table = setting.field, _table(setting)
+    field = setting.field
+    table = field.delayed_table if setting.lags.any() else field.table
     parts = list(dict.fromkeys([*table.parts, (), *(((node, 1),) for node in field.states)]))
     matrix = np.zeros((len(field.states), len(parts)))
     matrix[:, : len(table.parts)] = table.matrix(setting.inputs)

@@ -7,6 +7,13 @@ from typing import Annotated, Any
 from fracepi.cli import options as o
 from fracepi.cli.output import Destination, tell
 
+MANY_STATES = 50  # from here on the work takes long enough to report its progress
+STAGES = {
+    "complete": "Finding the equilibria",
+    "equilibria": "Deciding their stability",
+    "global_stability": "Seeking bounds and Lyapunov functions",
+    "closed_forms": "Seeking formulas",
+}
 Along = Annotated[
     str | None,
     o.option("--along", metavar="NAME=LO:HI", help="Follow the equilibria along a parameter."),
@@ -45,6 +52,10 @@ def analyze(
         name, text = o.assignment("--along", along, "NAME=LO:HI")
         given["along"] = {name: o.interval("--along", text)}
     analysis = fracepi.analyze(o.load_model(model, scenario, settings, order, operator), **given)
+    if len(analysis.model.states) > MANY_STATES:
+        for part, words in STAGES.items():
+            tell(f"{words} ...")
+            getattr(analysis, part)
     for warning in analysis.warnings[len(analysis._first_warnings) :]:
         tell(f"Warning: {warning}")
     destination.deliver(analysis)

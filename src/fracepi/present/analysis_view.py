@@ -294,7 +294,13 @@ def global_blocks(analysis: Analysis) -> list[Block]:
         words = (
             f"{label}: the Lyapunov function below has a derivative of at most 0 ({found.reason}) "
         )
-        words += f"in the region {found.region}. The initial state lies {side} that region."
+        words += f"in the region {found.region}. "
+        words += (
+            f"By LaSalle's principle, every solution from there has {joined(found.states)} tending "
+            "to this equilibrium"
+        )
+        words += ". " if found.established else "; for the other states that is not established. "
+        words += f"The initial state lies {side} that region."
         blocks += [Paragraph(words), Equations([_equation("L", "L", found.function)])]
     nothing = Paragraph("Not established: no equilibrium that was found is locally stable.")
     return [Heading("Global stability"), *(blocks or [nothing])]

@@ -1,0 +1,118 @@
+"""Models on which a statement is easily false. Each right value is derived by hand."""
+
+from pathlib import Path
+
+import pytest
+from helpers import analyzed, make, quietly
+
+import fracepi
+from fracepi.analysis.counts import Verdict
+
+FOLDER = Path(__file__).parent / "faults"
+
+
+def load(name):
+    return fracepi.load(FOLDER / f"{name}.toml")
+
+
+def test_a_verdict_cannot_be_taken_for_yes_or_no():
+    with pytest.raises(TypeError, match="three values"):
+        bool(Verdict.UNKNOWN)
+
+
+def test_a_strain_that_mutates_has_no_equilibrium_by_itself():
+    analysis = analyzed(load("phantom-equilibrium"))
+    points = [list(each.state.values()) for each in analysis.equilibria]
+    assert points == [pytest.approx([1, 0, 0]), pytest.approx([0.04, 0, 0.96])]
+    assert analysis.complete
+
+
+@pytest.mark.parametrize("name", ["false-critical-order", "delay-critical-order"])
+def test_a_real_root_is_unstable_at_every_order_and_delay(name):
+    free = analyzed(load(name)).equilibria[0]
+    assert (free.stable, free.critical_order, free.same_down_to) == (False, None, 0)
+    assert free.delays[0].unstable_for_every_delay
+
+
+@pytest.mark.parametrize(
+    ("name", "infected"), [("delay-total", 0.6 / (1 + 0.2 * 10)), ("latent-closed", 0.6 / 22)]
+)
+def test_a_total_includes_those_in_transit(name, infected):
+    analysis = analyzed(model := load(name))
+    endemic = analysis.equilibria[-1]
+    assert (analysis.r0, endemic.state["I"]) == pytest.approx((2.5, infected))
+    assert endemic.stable
+    with quietly():
+        assert fracepi.simulate(model)["I"][-1] == pytest.approx(infected, rel=1e-4)
+
+
+def test_the_index_of_a_delay_that_holds_people():
+    # I = (0.58 + 0.01 gamma tau)/(1 + gamma tau), since the history is in transit at the start.
+    found = fracepi.sensitivity(load("delay-total"), "I", measure="equilibrium", parameters=["tau"])
+    assert found.derivatives["tau"] == pytest.approx(0.002 / 3 - 0.6 * 0.2 / 9, rel=1e-6)
+
+
+def test_two_orders_conserve_no_total():
+    analysis = analyzed(load("mixed-order-total"))
+    endemic = analysis.equilibria[-1]
+    assert (endemic.dimension, endemic.state["S"]) == (1, pytest.approx(0.4))
+    assert "equations conserve" not in str(analysis)
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "infected"),
+    [
+        ("unlisted-carrier", "I gains from T", 106.89655),
+        ("growing-host", "S would grow without bound", 35.55556),
+    ],
+)
+def test_a_refused_r0_names_the_state_and_leaves_the_equilibria(name, words, infected):
+    with pytest.warns(fracepi.FracepiWarning, match=words):
+        analysis = fracepi.analyze(load(name))
+    assert analysis.r0 is None
+    assert analysis.equilibria[-1].state["I"] == pytest.approx(infected)
+    assert words in " ".join(str(analysis).split())
+
+
+def test_a_dead_end_is_named_and_not_counted():
+    analysis = analyzed(load("dead-end"))
+    assert analysis.r0 == pytest.approx(2)
+    assert analysis.warnings[0].endswith(": A.")
+    assert {each.kind for each in analysis.equilibria} == {"disease-free"}
+
+
+def test_ross_and_macdonald_in_proportions():
+    assert analyzed(load("proportions")).r0 == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("growth", "r0"), [(0.5, 4 / (2 - 0.5)), (3, (3 + 4) / 2)])
+def test_bacteria_that_grow(growth, r0):
+    """Growth below their death prolongs their life; above it, it counts as new infections."""
+    model = make(
+        {"S": "1 - S - 4*S*B", "I": "4*S*B - I", "B": "xi*I + g*B - d*B"},
+        {"S": 1, "I": 0.1, "B": 0},
+        parameters={"g": growth, "d": 2, "xi": 1},
+        infected=["I", "B"],
+    )
+    assert analyzed(model).r0 == pytest.approx(r0)
+
+
+def test_shares_that_go_on_taking_are_not_invariant():
+    found = analyzed(load("shared-capacity")).well_posedness
+    assert found.invariant is not True
+    assert (found.doubtful_states, found.bound) == (("E", "I"), None)
+
+
+def test_invariance_covers_the_counters():
+    found = analyzed(load("negative-counter")).well_posedness
+    assert (found.invariant, found.doubtful_states) == (False, ("R",))
+
+
+def test_a_function_speaks_only_of_the_states_that_it_sees():
+    found = analyzed(load("two-global")).global_stability
+    assert [(each.established, each.states) for each in found] == [(False, ("S", "I"))] * 2
+
+
+def test_the_recovered_follow_the_states_that_converge():
+    (found,) = analyzed(load("slow-start")).global_stability
+    assert (found.established, found.states) == (True, ("S", "I", "R"))

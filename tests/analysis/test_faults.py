@@ -116,3 +116,12 @@ def test_a_function_speaks_only_of_the_states_that_it_sees():
 def test_the_recovered_follow_the_states_that_converge():
     (found,) = analyzed(load("slow-start")).global_stability
     assert (found.established, found.states) == (True, ("S", "I", "R"))
+
+
+@pytest.mark.parametrize(("power", "r0"), [(0.5, None), (1.5, 0)])
+def test_an_incidence_that_is_not_linear_in_a_few_cases(power, r0):
+    new = f"3*S*I^{power}"
+    equations = {"S": f"1 - S - {new}", "E": f"{new} - 2*E", "I": "E - I"}
+    analysis = analyzed(make(equations, {"S": 1, "E": 0, "I": 0.1}, infected=["E", "I"]))
+    assert analysis.to_dict()["r0"] == r0
+    assert analysis.equilibria[0].stable is (True if power > 1 else None)

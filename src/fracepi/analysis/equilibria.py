@@ -87,11 +87,16 @@ def search(setting: Setting, starts: int = STARTS) -> list[Floats]:
     return _distinct(found + _converge(setting, np.vstack(between))) if between else found
 
 
+def _finite(values: Floats) -> Floats:
+    """An infinite slope, as of a root at zero, made merely steep."""
+    return np.nan_to_num(values, posinf=1e30, neginf=-1e30)
+
+
 def _dimension(setting: Setting, y: Floats) -> int:
     """How many directions lead from y to other equilibria, as near as one likes."""
     scale = np.where(y > 0, y, y.max() or setting.size)
-    matrix = np.nan_to_num(setting.residual_jacobian(y), posinf=1e30, neginf=-1e30) * scale
-    gross = np.nan_to_num(np.abs(setting.residual_jacobian(y + 0.01 * scale))) @ scale
+    matrix = _finite(setting.residual_jacobian(y)) * scale
+    gross = _finite(np.abs(setting.residual_jacobian(y + 0.01 * scale))) @ scale
     _, singular, directions = np.linalg.svd(matrix / np.where(gross > 0, gross, 1.0)[:, None])
     flat = directions[singular < 1e-9]
     if not len(flat):
@@ -102,8 +107,8 @@ def _dimension(setting: Setting, y: Floats) -> int:
     for trial in trials[np.abs(trials @ flat.T).max(axis=1) > 0.05]:
         z = np.maximum(y + 0.01 * scale * trial, 0.0)
         for _ in range(8):
-            across = np.nan_to_num(setting.residual_jacobian(z)) * scale
-            step = np.linalg.lstsq(across, -np.nan_to_num(setting.residual(z)), rcond=1e-9)[0]
+            across = _finite(setting.residual_jacobian(z)) * scale
+            step = np.linalg.lstsq(across, -_finite(setting.residual(z)), rcond=1e-9)[0]
             z = np.maximum(z + scale * step, 0.0)
         for near in _accepted(setting, np.where(z > 1e-9 * scale, z, 0.0)[None]):
             if 1e-3 < np.abs((near - y) / scale).max() < 0.1:

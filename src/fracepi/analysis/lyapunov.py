@@ -53,11 +53,12 @@ def linear_function(setting: Setting, generation: Generation, bound: Bound | Non
         omega = np.linalg.solve(np.eye(len(V)) - np.linalg.solve(V, F).T, F.sum(axis=0))
     shown = np.linalg.solve(V.T, omega)
     shown[shown < 1e-14 * shown.max()] = 0.0
-    if not shown.any():
+    entered = np.flatnonzero(F.any(axis=1) & (shown > 0))
+    if not len(entered):
         return None
     strict = np.linalg.solve(V.T, omega + SLACK * shown * np.diag(V)) * (shown > 0)
     weights = np.zeros(len(y))
-    weights[sick] = shown / shown[np.flatnonzero(F.any(axis=1) & (shown > 0))[0]]
+    weights[sick] = shown / shown[entered[0]]
 
     ring = Ring(len(y))
     rates = ring.translate(field.graph, field.rates.roots, field.states, setting.inputs)

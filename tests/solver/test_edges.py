@@ -231,3 +231,11 @@ def test_the_cure_for_a_rate_that_is_infinite_at_the_start_works():
 def test_a_triangular_window_in_a_state(window, width):
     model = make({"S": f"-{window}*S/w", "A": "1"}, {"S": 1, "A": 0}, parameters={"w": width})
     assert fracepi.simulate(model, at=[50])["S"][0] == pytest.approx(np.exp(-1), rel=1e-5)
+
+
+@pytest.mark.parametrize("shares", [(0.9, 0.1), (0.7, 0.3)])
+def test_a_start_that_is_only_rounding_is_zero(shares):
+    values = dict(zip("si", shares, strict=True))
+    model = make({"R": "R^1.5"}, {"R": "1 - s - i"}, parameters=values)
+    assert fracepi.simulate(model, at=[0, 1])["R"].tolist() == [0, 0]
+    assert fracepi.sweep(model, {"s": [shares[0]]}, of="R", at=[1]).runs[0]["R"][0] == 0

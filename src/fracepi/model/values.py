@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fracepi.errors import InputError, listing
-from fracepi.model.graph import VARYING, Evaluator, Leaf
+from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
 from fracepi.solver.program import Floats, Op
 
 if TYPE_CHECKING:
@@ -42,6 +43,18 @@ def columns(values: Iterable[Any], count: int) -> Floats:
     return table
 
 
+def _summands(graph: Graph, node: int) -> list[int]:
+    """What a sum or a difference is made of."""
+    found: set[int] = set()
+    waiting = [node]
+    while waiting:
+        op, a, b = graph.nodes[waiting.pop()]
+        if op in (Op.ADD, Op.SUB):
+            waiting += {a, b} - found
+            found |= {a, b}
+    return sorted(found)
+
+
 class Constants:
     """Evaluates every part of a System that does not change in time."""
 
@@ -58,6 +71,14 @@ class Constants:
         ]
         self.nodes = [i for i in needed if not graph.depends[i] & VARYING]
         self.evaluate = Evaluator(graph, self.nodes)
+        self.summands = {formula.node: _summands(graph, formula.node) for formula in system.initial}
+
+    def _initial(self, found: Mapping[int, Any], node: int) -> Any:
+        """A computed initial value. If it is only rounding, as 1 - 0.9 - 0.1 is, it is zero."""
+        if not (summands := self.summands[node]):
+            return found[node]
+        rounding = sys.float_info.epsilon * sum(abs(found[i]) for i in summands)
+        return np.where(abs(found[node]) < rounding, 0.0, found[node])
 
     def numbers(self, values: Mapping[str, float], order: float | None) -> Numbers:
         """Work out and check a set of values. A state among them overrides its initial value."""
@@ -83,7 +104,7 @@ class Constants:
             if not found[formula.node] > 0:
                 raise self._outside(formula, found, values, "above 0")
         initial = {
-            state: float(values.get(state, found[formula.node]))
+            state: float(values.get(state, self._initial(found, formula.node)))
             for state, formula in zip(system.states, system.initial, strict=True)
         }
         return Numbers(
@@ -98,7 +119,9 @@ class Constants:
         system = self.system
         found = dict(zip(self.nodes, self.evaluate(values), strict=True))
         pairs = zip(system.states, system.initial, strict=True)
-        initial = {state: values.get(state, found[formula.node]) for state, formula in pairs}
+        initial = {
+            state: values.get(state, self._initial(found, formula.node)) for state, formula in pairs
+        }
         numbers = Numbers(
             {**values, **initial},
             columns(initial.values(), count),

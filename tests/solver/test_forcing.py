@@ -196,3 +196,11 @@ def test_the_bounds_hold_against_taylor_series(text, function):
             value, *series = map(float, mpmath.taylor(function, t, 8))
             assert bounds[slot, 0] <= value <= bounds[slot, 1]
             assert (np.abs(series) * (length / 2) ** np.arange(1, 9) <= bounds[slot, 2:]).all()
+
+
+@pytest.mark.parametrize(("start", "width"), [(0, 7), (2000, 0.02)])
+def test_a_triangle_feeds_a_model_that_is_wholly_empty(start, width):
+    source = f"5*max(0, 1 - abs(t - {start + 14 * width})/{width})"
+    model = make({"E": source, "I": "0.1*E"}, {"E": 0, "I": 0}, span=[start, start + 50 * width])
+    right = [5 * width, 0.1 * 5 * width * 36 * width]
+    assert [fracepi.simulate(model)[name][-1] for name in "EI"] == pytest.approx(right, rel=1e-6)

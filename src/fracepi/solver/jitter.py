@@ -56,9 +56,10 @@ def measure_jitter(run: Run) -> bool:
     t = stages.registers[TIME, MIDDLE]
     widen(stages.ranges, TIME, t - LAST_DIGIT * abs(t), t + LAST_DIGIT * abs(t))
     propagate_rounding(run.program.rate_code, stages.ranges)
-    felt, most = False, 0.0
+    felt, size = False, run.work.clock[0].seed  # which is above 0 even if every state is 0
     for d in range(run.program.block - run.program.thrown):
-        most = max(most, max(run.request.rtol, MOST_JITTER) * states.peak[d])
+        size = max(size, states.peak[d])
+    most = max(run.request.rtol, MOST_JITTER) * size
     notice_staircase(run, most)
     for d in range(first_switch(run)):
         width = stages.ranges[rates[d], HIGH] - stages.ranges[rates[d], LOW]

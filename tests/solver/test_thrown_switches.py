@@ -257,3 +257,10 @@ def test_shared_doses_that_empty_their_groups_are_named_with_a_cure_that_works(d
     with pytest.raises(fracepi.SolveError, match="share of a group that runs empty"):
         vaccinated(f"{doses}*S1/N", f"{doses}*S2/N")
     assert vaccinated("100*S1/(N + 1e-6)", "100*S2/(N + 1e-6)") == pytest.approx([2000, 3000])
+
+
+def test_a_state_that_may_stay_on_a_threshold_or_leave_it_gets_a_warning():
+    model = make({"I": "(0.2*step(t - 60) - 0.1)*I*step(I - 1)"}, {"I": 10})
+    assert fracepi.simulate(model, at=[59])["I"][0] == pytest.approx(1)
+    with pytest.warns(fracepi.FracepiWarning, match="t = 60, where the solution may stay or leave"):
+        fracepi.simulate(model, at=[100])

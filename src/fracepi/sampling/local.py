@@ -92,7 +92,8 @@ def _of_run(target: Target, window: Window) -> _Found:
             when = "" if target.kind == "peak" else f" at t = {window.times[k]:g}"
             warnings.append(
                 f"The derivative by {name}{when} is {slope[k]:.4g}, give or take {error[k]:.2g}. "
-                "There may be none: that is so on a switch, or at the edge of a threshold."
+                + ("It cannot be told from 0. " if abs(slope[k]) <= error[k] else "")
+                + "There may be none if the run is on a switch, or at the edge of a threshold."
             )
     return _Found(values, slopes, warnings, _dates(differentiator, model, window))
 

@@ -109,7 +109,8 @@ class Notice(IntEnum):
     CLOCK = 7  # a rate changes by more than the tolerance within the last digits of the time
     CANCELLED = 8  # rounding has spoilt the rate of a small state that could grow
     DRAINED = 9  # a delayed outflow has taken a state far below its peak
-    DOUBT = 10  # after any second solves, the run has a warning
+    TWO_WAYS = 10  # a switch rests on a threshold that the solution could as well leave
+    DOUBT = 11  # after any second solves, the run has a warning
 
 
 def mask_of(*kinds: Notice) -> int:

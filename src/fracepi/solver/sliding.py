@@ -37,15 +37,20 @@ def sliding_residual(run: Run, d: int) -> Lanes:
 
 
 @kernel
-def acts_directly(run: Run, d: int) -> bool:
-    """Whether switch d changes the rate of its own argument."""
+def feedback(run: Run, d: int) -> float:
+    """How switch d changes the rate of its own argument; 0 if its effects cancel."""
     entries, partials, net, gross = run.program.jacobian, run.work.stages.partials, 0.0, 0.0
     for k in range(len(entries)):
         for j in range(len(entries) if entries[k, 0] == d and entries[k, 3] < 0 else 0):
             if entries[j, 0] == entries[k, 1] and entries[j, 1] == d and entries[j, 3] < 0:
                 effect = partials[k] * partials[j] * run.problem.gain[entries[j, 0]]
                 net, gross = net + effect, gross + abs(effect)
-    return abs(net) > 1e-6 * gross
+    return net if abs(net) > 1e-6 * gross else 0.0
+
+
+@kernel
+def acts_directly(run: Run, d: int) -> bool:
+    return feedback(run, d) != 0.0
 
 
 @kernel

@@ -15,7 +15,7 @@ from fracepi.solver.polynomials import NOWHERE, first_below, polynomial_at, zero
 from fracepi.solver.program import FIRST_STATE, LANES
 from fracepi.solver.rates import load_states
 from fracepi.solver.rule import NODES
-from fracepi.solver.sliding import NARROWEST, acts_directly, first_switch, is_bound
+from fracepi.solver.sliding import NARROWEST, acts_directly, feedback, first_switch, is_bound
 from fracepi.solver.tolerance import ROUNDING
 
 HYSTERESIS = 0.02  # the share of its error by which an argument may be on the wrong side
@@ -216,6 +216,9 @@ def review_switches(run: Run) -> None:
         shared = False
         for k in range(len(entries)):
             shared |= entries[k, 0] == d and thrown.holder[entries[k, 1]] not in (-1, d)
-        thrown.idle[d] += clock.h if shared else 0.0
-        if thrown.idle[d] > LONG_IDLE * clock.span:
-            notice(run, Notice.ON_THRESHOLD.value, FIRST_STATE + d)
+        # If turning it would take the argument to the other side, either side is a solution.
+        torn = not shared and feedback(run, d) > 0.0
+        thrown.idle[d] += clock.h if shared or torn else 0.0
+        if thrown.idle[d] > LONG_IDLE * clock.span and (shared or torn):
+            kind = Notice.ON_THRESHOLD.value if shared else Notice.TWO_WAYS.value
+            notice(run, kind, FIRST_STATE + d)

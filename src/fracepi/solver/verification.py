@@ -177,6 +177,13 @@ def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[s
             f"{time:.6g}, where another step holds the solution, and is left as it was. If the two "
             "are one switch, name it in [definitions], and use that name in both places."
         )
+    if noticed is not None and noticed.has(Notice.TWO_WAYS):
+        time, register = noticed.places[Notice.TWO_WAYS]
+        found.append(
+            f"{solver.terms.get(int(register), 'A step')} sits on its threshold from about t = "
+            f"{time:.6g}, where the solution may stay or leave. This run stays. To let it leave, "
+            "switch off only what takes it towards the threshold, or smooth the step with tanh."
+        )
     if noticed is not None and noticed.has(Notice.CANCELLED):
         time, state = noticed.places[Notice.CANCELLED]
         found.append(

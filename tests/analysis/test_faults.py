@@ -46,6 +46,16 @@ def test_a_total_includes_those_in_transit(name, infected):
         assert fracepi.simulate(model)["I"][-1] == pytest.approx(infected, rel=1e-4)
 
 
+def test_a_hopf_point_of_a_closed_population():
+    (effect,) = analyzed(load("delay-total")).equilibria[-1].delays
+    assert [crossing.delay for crossing in effect.crossings] == [effect.critical_delay]
+    for share, grows in ((0.9, False), (1.1, True)):
+        model = load("delay-total").with_values(tau=share * effect.critical_delay)
+        with quietly():
+            late = fracepi.simulate(model, until=9000, at=range(8900, 9000))["I"]
+        assert (late.std() > 1e-3) == grows
+
+
 def test_the_index_of_a_delay_that_holds_people():
     # I = (0.58 + 0.01 gamma tau)/(1 + gamma tau), since the history is in transit at the start.
     found = fracepi.sensitivity(load("delay-total"), "I", measure="equilibrium", parameters=["tau"])

@@ -165,8 +165,9 @@ def test_a_saved_policy_replays(tmp_path):
     )
     with pytest.warns(fracepi.FracepiWarning, match="Outside that, the controls rest"):
         fracepi.simulate(model)
-    with pytest.raises(fracepi.InputError, match="no R0"):
-        fracepi.analyze(model)
+    with pytest.warns(fracepi.FracepiWarning, match="rates of t = 500 fixed"):
+        after = fracepi.analyze(model, at=500)
+    assert after.r0 == pytest.approx(fracepi.analyze("treatment-control").r0)
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "pece", "step": 0.001}])

@@ -60,9 +60,15 @@ def test_the_latex_compiles(saved):
 
 def test_a_part_that_fails_says_why_and_the_rest_stands():
     with pytest.warns(fracepi.FracepiWarning, match="could not be computed"):
-        page = fracepi.report(make({"y": "k*sin(t) - y"}, {"y": 1}, parameters={"k": 1}), until=5)
-    assert "time" in page.failures["Well-posedness"]
-    assert set(page.to_dict()["results"]) == {"simulation", "sensitivity", "prcc"}
+        page = fracepi.report(make({"y": "k*y^2 - y"}, {"y": 2}, parameters={"k": 1}), until=5)
+    assert any("blows up" in reason for reason in page.failures.values())
+    assert set(page.to_dict()["results"]) == {"analysis"}
+
+
+def test_a_model_that_depends_on_the_time_gets_the_whole_report():
+    page = fracepi.report(make({"y": "k + sin(t) - y"}, {"y": 1}, parameters={"k": 1}), until=5)
+    assert any("rates of t = 0 fixed" in warning for warning in page.warnings)
+    assert set(page.to_dict()["results"]) == {"analysis", "simulation", "sensitivity", "prcc"}
 
 
 def test_the_page_alone_runs_it_again(command):

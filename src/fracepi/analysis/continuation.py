@@ -168,7 +168,7 @@ class Tracer:
         local = linearise(self.setting_at(float(np.clip(u[-1], 0, 1))), self.state(u).clip(0))
         if local is None or not np.isfinite(before.at_least + after.at_least):
             return False
-        sizes = np.abs(local.eigenvalues())
+        sizes = np.sort(np.abs(local.eigenvalues()))[local.totals :]
         return (after.at_least - before.at_least) % 2 == 0 and bool(
             sizes.min() > 1e-7 * sizes.max()
         )

@@ -27,6 +27,44 @@ NOTICEABLE = 1e-3  # as a share of a value in a trough
 LOOSE_AGREEMENT = 3.0  # in allowed errors; the looser solve has most of that difference
 MORE_STEPS = 30  # how many times the first solve's steps a second may take
 
+# The Notices that are a warning by themselves. Each names a state, or else a term.
+WARNINGS = {
+    Notice.REGROWTH: (
+        "{name} has fallen below {floor}, and could grow again from about t = {time:.6g}. "
+        "The run may miss its return, or mistime it. {cure}"
+    ),
+    Notice.NO_LIMIT: (
+        "{name} is 0/0 from t = {time:.6g}. It is taken "
+        "as 0, and the result depends on that. To choose, add a small number to the divisor."
+    ),
+    Notice.ON_THRESHOLD: (
+        "{name} sits on its threshold from about t = "
+        "{time:.6g}, where another step holds the solution, and is left as it was. If the two "
+        "are one switch, name it in [definitions], and use that name in both places."
+    ),
+    Notice.TWO_WAYS: (
+        "{name} sits on its threshold from about t = "
+        "{time:.6g}, where the solution may stay or leave. This run stays. To let it leave, "
+        "switch off only what takes it towards the threshold, or smooth the step with tanh."
+    ),
+    Notice.CANCELLED: (
+        "From about t = {time:.6g}, rounding spoils the rate of {name}, "
+        "while it is small and could grow. The run may miss its return, or mistime it. Write "
+        "its terms without a difference of nearly equal numbers: I/(K + I) for 1 - K/(K + I), "
+        "and each 1 - exp(-x) in brackets of its own."
+    ),
+    Notice.CLOCK: (
+        "The rate of {name} changes within the last digits of the time at "
+        "t = {time:.6g}, so the run may be wrong from there on. Count the time from that "
+        "date, so that it is t = 0, or make the term less steep."
+    ),
+}
+UNNAMED_TERMS = {
+    Notice.NO_LIMIT: "A share",
+    Notice.ON_THRESHOLD: "A step",
+    Notice.TWO_WAYS: "A step",
+}
+
 
 class Verified(NamedTuple):
     outcome: Outcome
@@ -154,51 +192,20 @@ def _agrees_with_looser(check: _Check) -> bool:
 
 
 def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[str]:
-    noticed, found = outcome.noticed, []
-    if noticed is not None and noticed.has(Notice.REGROWTH):
-        time, state = noticed.places[Notice.REGROWTH]
-        name, given = solver.names[int(state)], request.atol[int(state)] > 1e-290
+    if (noticed := outcome.noticed) is None:
+        return []
+    found = []
+    for kind, words in WARNINGS.items():
+        if not noticed.has(kind):
+            continue
+        time, index = noticed.places[kind, 0], int(noticed.places[kind, 1])
+        if kind in UNNAMED_TERMS:
+            found.append(words.format(name=solver.terms.get(index, UNNAMED_TERMS[kind]), time=time))
+            continue
+        given = request.atol[index] > 1e-290
         floor = "atol" if given else "what the solver can follow"
         cure = "Leave atol out." if given else "If it should die out, end the run before then."
-        found.append(
-            f"{name} has fallen below {floor}, and could grow again from about t = {time:.6g}. "
-            f"The run may miss its return, or mistime it. {cure}"
-        )
-    if noticed is not None and noticed.has(Notice.NO_LIMIT):
-        time, register = noticed.places[Notice.NO_LIMIT]
-        found.append(
-            f"{solver.terms.get(int(register), 'A share')} is 0/0 from t = {time:.6g}. It is taken "
-            "as 0, and the result depends on that. To choose, add a small number to the divisor."
-        )
-    if noticed is not None and noticed.has(Notice.ON_THRESHOLD):
-        time, register = noticed.places[Notice.ON_THRESHOLD]
-        found.append(
-            f"{solver.terms.get(int(register), 'A step')} sits on its threshold from about t = "
-            f"{time:.6g}, where another step holds the solution, and is left as it was. If the two "
-            "are one switch, name it in [definitions], and use that name in both places."
-        )
-    if noticed is not None and noticed.has(Notice.TWO_WAYS):
-        time, register = noticed.places[Notice.TWO_WAYS]
-        found.append(
-            f"{solver.terms.get(int(register), 'A step')} sits on its threshold from about t = "
-            f"{time:.6g}, where the solution may stay or leave. This run stays. To let it leave, "
-            "switch off only what takes it towards the threshold, or smooth the step with tanh."
-        )
-    if noticed is not None and noticed.has(Notice.CANCELLED):
-        time, state = noticed.places[Notice.CANCELLED]
-        found.append(
-            f"From about t = {time:.6g}, rounding spoils the rate of {solver.names[int(state)]}, "
-            "while it is small and could grow. The run may miss its return, or mistime it. Write "
-            "its terms without a difference of nearly equal numbers: I/(K + I) for 1 - K/(K + I), "
-            "and each 1 - exp(-x) in brackets of its own."
-        )
-    if noticed is not None and noticed.has(Notice.CLOCK):
-        time, state = noticed.places[Notice.CLOCK]
-        found.append(
-            f"The rate of {solver.names[int(state)]} changes within the last digits of the time at "
-            f"t = {time:.6g}, so the run may be wrong from there on. Count the time from that "
-            "date, so that it is t = 0, or make the term less steep."
-        )
+        found.append(words.format(name=solver.names[index], time=time, floor=floor, cure=cure))
     return found
 
 

@@ -202,6 +202,16 @@ def test_the_errors_of_a_hundred_crossings_do_not_add_up(level):
     assert fracepi.simulate(model, at=[50])(50) == pytest.approx({"S": right, "C": 50}, rel=1e-6)
 
 
+@pytest.mark.parametrize("origin", [0, 2005.3])
+@pytest.mark.parametrize(("rate", "level"), [(100, 0.9999), (1000, 0.999999)])
+def test_windows_that_a_state_only_just_opens(rate, level, origin):
+    equations = {"S": f"-{rate}*step(sin(2*pi*C) - {level})*S", "C": "1"}
+    right = 1e6 * math.exp(-50 * rate * math.acos(level) / math.pi)
+    with quietly():
+        run = fracepi.simulate(make(equations, {"S": 1e6, "C": origin}), at=[50])
+    assert run(50) == pytest.approx({"S": right, "C": 50 + origin}, rel=1e-5)
+
+
 @pytest.mark.parametrize("operator", OPERATORS)
 @pytest.mark.parametrize("second", ["step(50 - t)", "step(D)"])
 def test_people_and_doses_that_both_run_out_with_memory(operator, second):

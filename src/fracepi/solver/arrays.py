@@ -110,7 +110,8 @@ class Notice(IntEnum):
     CANCELLED = 8  # rounding has spoilt the rate of a small state that could grow
     DRAINED = 9  # a delayed outflow has taken a state far below its peak
     TWO_WAYS = 10  # a switch rests on a threshold that the solution could as well leave
-    DOUBT = 11  # after any second solves, the run has a warning
+    GRAZES = 11  # a switch's argument turned round so near its threshold that errors are amplified
+    DOUBT = 12  # after any second solves, the run has a warning
 
 
 def mask_of(*kinds: Notice) -> int:
@@ -269,6 +270,7 @@ class Thrown(NamedTuple):
     sure_band: Floats  # the same, on the latest attempt that was solved
     width: Floats  # of the ramp that stands in for it, or 0
     idle: Floats  # for how long the argument has stayed within that, held by another switch
+    trend: Floats  # the argument's change at the end of the last step
 
 
 class Linear(NamedTuple):
@@ -407,7 +409,7 @@ def new_work(program: Program, mixed: bool) -> Work:
             np.zeros(integrands),
             np.zeros((integrands, 2)),
         ),
-        Thrown._make([*np.zeros((3, n), np.int64), *np.zeros((4, n))]),
+        Thrown._make([*np.zeros((3, n), np.int64), *np.zeros((5, n))]),
         np.zeros((len(Notice), 2)),
         clock.view(np.int64)[: _COUNTS.index("noticed") + 1],
         clock["jump_gain"],

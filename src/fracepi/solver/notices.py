@@ -6,12 +6,17 @@ import math
 
 from fracepi.solver.arrays import UNDERFLOW, Notice, Run
 from fracepi.solver.jit import kernel
-from fracepi.solver.lanes import load, smallest
+from fracepi.solver.lanes import largest, load, smallest
 from fracepi.solver.past import dense_basis, value_at
-from fracepi.solver.program import LANES
+from fracepi.solver.polynomials import NOWHERE, first_below, polynomial_at
+from fracepi.solver.program import FIRST_STATE, LANES
 from fracepi.solver.rule import NODES
+from fracepi.solver.tolerance import ROUNDING
 
 MANY_SWINGS = 12  # fewer turns cannot amplify an error of the steps' ends to the tolerance
+# The time that an argument spends beyond its threshold is as wrong as its error over its height.
+GRAZING_ERRORS, GRAZING_SHARE = 1e4, 1e-3  # a height that grazes: in errors, and of its terms
+LAST_STRETCH = 0.99  # of a step: the trend at its end is taken from here on
 
 
 @kernel
@@ -70,6 +75,23 @@ def take_notice(run: Run) -> None:
     clock.swings += turned
     if clock.swings > MANY_SWINGS:
         notice(run, Notice.SWINGS.value, 0)
+
+
+@kernel
+def notice_grazing(run: Run, d: int) -> None:
+    """Has the argument of held switch d turned round on this step, close to its threshold?"""
+    thrown, side = run.work.thrown, 2.0 * run.work.states.left[d] - 1.0
+    argument, before = load(run.work.stages.rates, d), thrown.trend[d]
+    trend = polynomial_at(argument, 1.0) - polynomial_at(argument, LAST_STRETCH)
+    if abs(trend) * run.request.rtol <= ROUNDING * thrown.band[d]:
+        return
+    thrown.trend[d] = trend
+    if before * trend >= 0.0 or thrown.width[d]:
+        return
+    close = thrown.band[d] * min(GRAZING_ERRORS, max(GRAZING_SHARE / run.request.rtol, 1.0))
+    nearly_crossed = side * trend > 0.0 and first_below(side * argument, close) != NOWHERE
+    if nearly_crossed or largest(side * argument) < close:
+        notice(run, Notice.GRAZES.value, FIRST_STATE + d)
 
 
 @kernel

@@ -10,7 +10,7 @@ from fracepi.solver.arrays import Notice, Run
 from fracepi.solver.interpreter import execute
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, largest, load, magnitude, store
-from fracepi.solver.notices import blame, notice
+from fracepi.solver.notices import blame, notice, notice_grazing
 from fracepi.solver.polynomials import NOWHERE, first_below, polynomial_at, zero_before
 from fracepi.solver.program import FIRST_STATE, LANES
 from fracepi.solver.rates import load_states
@@ -42,6 +42,7 @@ def start_switches(run: Run) -> None:
     for d in range(len(thrown.sliding)):
         thrown.sliding[d], thrown.away[d], thrown.holder[d] = False, True, -1
         thrown.band[d] = thrown.sure_band[d] = thrown.width[d] = thrown.idle[d] = 0.0
+        thrown.trend[d] = 0.0
     for _ in range(run.program.thrown):
         load_states(run)
         execute(run.program.rate_code, registers)
@@ -90,6 +91,7 @@ def turn(run: Run, d: int, up: bool) -> None:
     else:
         thrown.sliding[d] = True
         clock.sliding += 1
+        clock.noticed &= ~(1 << Notice.GRAZES.value)  # ever smaller turns are how a slide begins
         if not acts_directly(run, d):
             soften(run, d)
     thrown.away[d] = False
@@ -128,16 +130,19 @@ def first_crossing(run: Run, d: int) -> float:
     side, rates = 2.0 * run.work.states.left[d] - 1.0, run.work.stages.rates
     edge, slack = 0.5 * run.work.thrown.width[d], HYSTERESIS * run.work.thrown.band[d]
     margin = side * load(rates, d) - edge
-    miss = abs(polynomial_at(margin, 0.0) + edge - side * run.work.states.left_rate[d])
-    share = first_exit(margin, slack + 2.0 * miss)
     left = side * run.work.states.left_rate[d] - edge
     first, last = side * rates[d, 0] - edge, side * rates[d, LANES - 1] - edge
+    miss = abs(polynomial_at(margin, 0.0) - left)
+    # A switch that turned a moment early has not turned wrongly, if its argument is following.
+    early = -left if left < min(0.0, first) and not run.work.thrown.away[d] else 0.0
+    share = first_exit(margin, slack + 2.0 * miss + early)
     if largest(magnitude(margin)) > run.work.thrown.band[d]:
         # A clear crossing is located far more closely, since many of them add up.
         slack = min(slack, max(PRECISE, ROUNDING / run.request.rtol) * run.work.thrown.band[d])
-        if share == 0.0 and left > slack and first < 0.0:
-            return float(NODES[0, 0] * left / (left - first))
-    if share == NOWHERE and last < -slack:
+        if share == 0.0 and left > slack:
+            # It lies before the first stage, where the polynomial is too coarse to place it.
+            return float(NODES[0, 0] * (left / (left - first) if first < 0.0 else 1.0))
+    if share == NOWHERE and last < -slack - early:
         share = zero_before(margin, 1.0, slack + 2.0 * miss)
     return share
 
@@ -207,6 +212,7 @@ def review_switches(run: Run) -> None:
     for d in range(first_switch(run), len(thrown.away)):
         if thrown.sliding[d]:
             continue
+        notice_grazing(run, d)
         if (
             largest(magnitude(load(run.work.stages.rates, d)))
             > thrown.band[d] + 3.0 * thrown.width[d]

@@ -1,7 +1,8 @@
 """Second solves of the runs whose error the control of single steps cannot vouch for.
 
 Those are runs that keep oscillating, that come back from a trough in which only an absolute error
-was controlled, or whose rates are small differences of huge terms. Other runs are solved once.
+was controlled, that graze a switch's threshold, or whose rates are small differences of huge terms.
+Other runs are solved once.
 """
 
 from __future__ import annotations
@@ -11,20 +12,21 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fracepi.errors import SolveError
-from fracepi.solver.arrays import Notice, Outcome, Problem, Request
+from fracepi.solver.arrays import UNDERFLOW, Notice, Outcome, Problem, Request
 from fracepi.solver.options import TIGHTEST_RTOL
 from fracepi.solver.program import Floats
 
 if TYPE_CHECKING:
     from fracepi.solver.collocation import Solver
 
-SUSPECT = (Notice.DRAINED, Notice.TROUGH, Notice.SWINGS, Notice.ROUNDING)
+SUSPECT = (Notice.DRAINED, Notice.TROUGH, Notice.SWINGS, Notice.ROUNDING, Notice.GRAZES)
 PROMISE = 10.0  # the error may be so many times the tolerance
 FINEST_RTOL = 1e-10  # a tighter rtol is checked as if it were this
 LOOSER, TIGHTER = 30.0, 1000.0
 LOOSEST_CHECK = 3e-3  # the solver treats any looser rtol alike
 NOTICEABLE = 1e-3  # as a share of a value in a trough
 LOOSE_AGREEMENT = 3.0  # in allowed errors; the looser solve has most of that difference
+GRAZING_AGREEMENT = 1e-4  # of each value; the looser solve has nearly all of that difference
 MORE_STEPS = 30  # how many times the first solve's steps a second may take
 
 # The Notices that are a warning by themselves. Each names a state, or else a term.
@@ -184,6 +186,32 @@ def _tightened(check: _Check) -> tuple[_Solve, list[str]]:
     ]
 
 
+def _past_grazing(check: _Check) -> tuple[_Solve, list[str]]:
+    """The first of ever tighter solves that is clear of the threshold; or the last, which is held
+    against the one before it, value by value."""
+    coarser, best, factor = None, check.first, 1.0
+    while (noticed := best.outcome.noticed) is not None and noticed.has(Notice.GRAZES):
+        if best.request.rtol < 2 * TIGHTEST_RTOL:
+            errors = np.abs(best.states - (coarser or check.solve(LOOSER)).states)
+            share = max(GRAZING_AGREEMENT, PROMISE * check.first.request.rtol)
+            if np.all(
+                errors
+                <= share * np.abs(best.states)
+                + check.first.request.atol[: check.n, None].clip(UNDERFLOW)
+            ):
+                break
+            time, term = noticed.places[Notice.GRAZES]
+            name = check.solver.terms.get(int(term), "A step")
+            return best, [
+                f"{name} only just reaches its threshold, or only just misses it, near t = "
+                f"{time:.6g}. The two most accurate solves disagree about the effect. Move the "
+                "threshold a little, or smooth the step with tanh."
+            ]
+        factor /= TIGHTER
+        coarser, best = best, check.solve(factor, dense=check.first.request.dense)
+    return best, []
+
+
 def _agrees_with_looser(check: _Check) -> bool:
     """The cheap test, which most oscillating runs pass."""
     if check.first.request.rtol * LOOSER > LOOSEST_CHECK:
@@ -224,12 +252,14 @@ def solve_verified(solver: Solver, problem: Problem, request: Request) -> Verifi
             amplifies = noticed.has(Notice.TROUGH) or (
                 noticed.has(Notice.SWINGS) and not doubts and not _agrees_with_looser(check)
             )
+            best = check.first
+            if noticed.has(Notice.GRAZES) and not doubts:
+                best, doubts = _past_grazing(check)
             if amplifies and not doubts:
-                best, doubts = _tightened(check)
-                request.values[:], outcome = (
-                    best.request.values[:, : len(request.times)],
-                    best.outcome,
-                )
+                tighter, doubts = _tightened(check)
+                best = min(best, tighter, key=lambda solve: solve.request.rtol)
+            request.values[:] = best.request.values[:, : len(request.times)]
+            outcome = best.outcome
         except SolveError as failure:
             doubts = [f"The error is unknown, because a second solve failed. {failure}"]
     return Verified(outcome, doubts + _about_notices(solver, request, outcome), bool(doubts))

@@ -1,5 +1,6 @@
 """Models on which a statement is easily false. Each right value is derived by hand."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -135,3 +136,18 @@ def test_an_incidence_that_is_not_linear_in_a_few_cases(power, r0):
     analysis = analyzed(make(equations, {"S": 1, "E": 0, "I": 0.1}, infected=["E", "I"]))
     assert analysis.to_dict()["r0"] == r0
     assert analysis.equilibria[0].stable is (True if power > 1 else None)
+
+
+def test_doses_that_limit_a_campaign_are_not_people():
+    analysis = analyzed(load("dose-counter"))
+    free = analysis.reproduction.disease_free_state
+    assert free["S"] + free["V"] == pytest.approx(1000)
+    assert free["V"] == pytest.approx(200 * 1000 / 990 + 200)
+    assert analysis.r0 == pytest.approx(2.4, abs=0.005)
+
+
+def test_cases_that_make_people_careful_are_not_people():
+    new = "0.0003*exp(-C/500)*S*I"
+    equations = {"C": new, "S": f"-{new}", "I": f"{new} - 0.1*I", "R": "0.1*I"}
+    model = make(equations, {"C": 100, "S": 990, "I": 10, "R": 0}, infected=["I"])
+    assert analyzed(model).r0 == pytest.approx(3 * math.exp(-0.2))

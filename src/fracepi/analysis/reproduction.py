@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from fracepi.analysis import conditions
-from fracepi.analysis.field import Setting
+from fracepi.analysis.field import Setting, generic_values
 from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.new_infections import find_split
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
+from fracepi.analysis.terms import double_counters, states_in
 from fracepi.solver.program import Floats, Op
 
 
@@ -54,6 +55,7 @@ class NextGeneration:
         self.F: MatrixFunction = self.new.derivative(infected)
         self.V: MatrixFunction = VectorFunction(graph, losses, field.states).derivative(infected)
         self.healthy = np.isin(np.arange(len(field.names)), field.uninfected)
+        self._generic = generic_values(setting.inputs)
 
     @cached_property
     def _populations(self) -> list[tuple[list[int], list[int]]]:
@@ -63,6 +65,12 @@ class NextGeneration:
         for source, target in field.system.flows:
             links[source, target] = True
         links = links[np.ix_(field.kept, field.kept)]
+        used = states_in(field.graph, field.rates.roots)
+        likeliest = sorted(
+            range(len(links)), key=lambda d: (d in field.infected, field.kept[d] not in used)
+        )
+        counters = double_counters(field.table.matrix(self._generic), likeliest)
+        links[counters] = links[:, counters] = False
         susceptible = self.healthy & links[:, field.infected].any(axis=1)
         count, labels = connected_components(links, directed=False)
         groups = [labels == label for label in range(count)]

@@ -108,3 +108,16 @@ def receivers(matrix: Floats, people: list[int], candidates: list[int]) -> list[
         waiting.remove(fitting[0])
         spare = spare - matrix[fitting[0]]
     return sorted(found)
+
+
+def double_counters(matrix: Floats, candidates: list[int]) -> list[int]:
+    """The states that gain what another gains too, as a count of doses does: without one, fewer
+    terms are gained more than they are lost, and no new ones are."""
+    flows = matrix[:, (matrix < 0).any(axis=0)]
+    net, slack, found = flows.sum(axis=0), 1e-12 * np.abs(flows).max(axis=0, initial=0.0), []
+    for d in candidates:
+        excess, without = net > slack, net - flows[d] > slack
+        if (excess & ~without).any() and not (without & ~excess).any():
+            found.append(d)
+            net = net - flows[d]
+    return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ def solve_each(matrices: Floats, vectors: Floats) -> Floats:
     """The solution of each system; the shortest near-solution where one is singular."""
     matrices = np.where(np.isfinite(matrices), matrices, 0.0)
     vectors = np.where(np.isfinite(vectors), vectors, 0.0)[..., None]
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.solve(matrices, vectors)[..., 0]
     singular = np.linalg.slogdet(matrices)[0] == 0
     result = np.empty_like(vectors)
     result[~singular] = np.linalg.solve(matrices[~singular], vectors[~singular])

@@ -142,6 +142,7 @@ def polynomial(roots: Complexes) -> Polynomial | None:
     """The polynomial with these roots, unless its degree is too high."""
     if len(roots) > LARGEST_POLYNOMIAL:
         return None
+    roots = np.where(np.abs(roots) < 1e-13 * np.abs(roots).max(initial=0.0), 0.0, roots)
     found = np.atleast_1d(np.poly(roots)).real + 0.0
     return Polynomial(tuple(found.tolist()), tuple(_hurwitz(found)), _discriminant(roots))
 

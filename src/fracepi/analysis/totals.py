@@ -17,7 +17,7 @@ from fracepi.analysis.functions import Inputs, VectorFunction
 from fracepi.analysis.moment import start_of
 from fracepi.analysis.terms import TermTable, combine, conservation_laws, product_node, sum_node
 from fracepi.model.flows import Monomial
-from fracepi.model.graph import Evaluator, Graph, Leaf
+from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.values import columns
 from fracepi.solver.program import Floats, Op
@@ -51,12 +51,12 @@ class Transit:
                     held[d] = graph.apply(Op.ADD, held[d], graph.apply(Op.MUL, lag, flow))
         self.held = VectorFunction(graph, held, states)  # in transit at an equilibrium
         names = [system.states[d] for d in kept]
-        self.steady_history = not any(name in system.history for name in names)
         before = [
             system.history[x].node if x in system.history else graph.leaf(Leaf.INPUT, x)
             for x in names
         ]
         self.history = Evaluator(graph, before)
+        self.steady_history = not any(graph.depends[node] & VARYING for node in before)
 
     @staticmethod
     def _lags_in(graph: Graph, part: Monomial) -> set[int]:

@@ -3,11 +3,15 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import analyzed, make, quietly
 
 import fracepi
 from fracepi.analysis.counts import Verdict
+from fracepi.analysis.lyapunov import Proof
+from fracepi.analysis.positivity import Bound
+from fracepi.analysis.samples import bound_fails, function_rises
 
 FOLDER = Path(__file__).parent / "faults"
 
@@ -151,3 +155,23 @@ def test_cases_that_make_people_careful_are_not_people():
     equations = {"C": new, "S": f"-{new}", "I": f"{new} - 0.1*I", "R": "0.1*I"}
     model = make(equations, {"C": 100, "S": 990, "I": 10, "R": 0}, infected=["I"])
     assert analyzed(model).r0 == pytest.approx(3 * math.exp(-0.2))
+
+
+def test_a_disease_that_can_empty_its_population():
+    equations = {"S": "0.1*S*(1 - (S + I)/100) - 2*S*I/(S + I)", "I": "2*S*I/(S + I) - I"}
+    model = make(equations, {"S": 99, "I": 1}, infected=["I"])
+    assert any("0/0 at S = 0, I = 0" in words for words in analyzed(model).warnings)
+    with quietly():
+        assert fracepi.simulate(model, until=100)["S"][-1] < 1e-9
+    with_births = make(equations | {"S": "1 - 0.1*S - 2*S*I/(S + I)"}, {"S": 9, "I": 1})
+    assert not any("0/0" in words for words in analyzed(with_births).warnings)
+
+
+def test_sampling_refutes_a_false_proof():
+    equations = {"S": "1 - 0.1*S - 0.05*S*I", "I": "0.05*S*I - 0.2*I"}
+    setting = analyzed(make(equations, {"S": 9, "I": 1}, infected=["I"]))._setting
+    both, endemic = np.ones(2), np.array([4.0, 3.0])
+    for weights, rises in ((both, False), (np.array([1.0, 1.1]), True)):
+        assert function_rises(setting, Proof(weights, both > 0, {}), endemic, False) == rises
+    for rate, fails in ((0.1, False), (0.11, True)):
+        assert bound_fails(setting, Bound(both, 1.0, rate, 0, False)) == fails

@@ -16,7 +16,7 @@ from fracepi.analysis.along import follow
 from fracepi.analysis.budget import within
 from fracepi.analysis.conditions import Undefined
 from fracepi.analysis.counts import Verdict
-from fracepi.analysis.equilibria import Point, find_equilibria
+from fracepi.analysis.equilibria import Listed, find_equilibria
 from fracepi.analysis.field import Field, Setting
 from fracepi.analysis.findings import (
     Along,
@@ -135,7 +135,7 @@ class Analysis(Result):
         return self.r0_formula and self._latex(self.r0_formula)
 
     @cached_property
-    def _points(self) -> tuple[list[Point], bool]:
+    def _points(self) -> Listed:
         preferred = [] if self._generation is None else [self._generation.state]
         with np.errstate(all="ignore"):
             return find_equilibria(self._setting, preferred, self._seconds)
@@ -144,19 +144,19 @@ class Analysis(Result):
     def equilibria(self) -> tuple[Equilibrium, ...]:
         """The non-negative ones: disease-free first, then by the number of infected."""
         with np.errstate(all="ignore"):
-            return tuple(describe(self._setting, point) for point in self._points[0])
+            return tuple(describe(self._setting, point) for point in self._points.points)
 
     @property
     def complete(self) -> bool:
         """Whether the list of equilibria is proved complete, and not only searched."""
-        return self._points[1]
+        return self._points.complete
 
     @cached_property
     def closed_forms(self) -> tuple[Mapping[str, str], ...]:
         """For each equilibrium, the formulas of those states for which they came quickly."""
         from fracepi.analysis.formulas import equilibrium_formulas
 
-        points, forms = self._points[0], []
+        points, forms = self._points.points, []
         r0 = self._symbolic.expression if self.r0_formula and self._symbolic else None
         for point in points:
             found: dict[str, str] = {}
@@ -181,7 +181,7 @@ class Analysis(Result):
 
     @cached_property
     def global_stability(self) -> tuple[GlobalStability, ...]:
-        pairs = list(zip(self._points[0], self.equilibria, strict=True))
+        pairs = list(zip(self._points.points, self.equilibria, strict=True))
         return guarantees.global_stability(
             self._setting, self._generation, pairs, self._bounds[:2], self._trials, self._seconds
         )
@@ -197,6 +197,12 @@ class Analysis(Result):
             found.append(self._threshold_doubt)
         if not self.complete:
             found.append("The equilibria were searched for, and the search may have missed some.")
+        for y in self._points.undefined[:1]:
+            place = listing(f"{name} = {x:g}" for name, x in setting.named(y).items())
+            found.append(
+                f"A rate is 0/0 at {place}. That is not listed as an equilibrium, but a solution "
+                "may tend to it."
+            )
         instant = setting.operator[1].max()
         for equilibrium in self.equilibria:
             gain = instant * max((value.real for value in equilibrium.eigenvalues), default=0.0)

@@ -41,7 +41,7 @@ def pinned_states(setting: Setting, products: Floats) -> Mask:
     which can pin another product, and so on."""
     matrix = setting.field.table.matrix(setting.inputs)
     while True:
-        free = null_space(products)
+        free = null_space(np.linalg.qr(products, mode="r"))  # the rows may be thousands
         pinned = np.abs(free).max(axis=1, initial=0.0) < ZERO
         found = [_held_product(setting, row, free) for row in matrix[pinned] if free.size]
         if not (more := [powers for powers in found if powers is not None]):

@@ -140,18 +140,28 @@ def classify(setting: Setting, points: list[Floats]) -> list[Point]:
     return sorted(found, key=lambda p: (KINDS.index(p.kind), p.y[infected].sum(), p.y.sum()))
 
 
-def find_equilibria(
-    setting: Setting, preferred: list[Floats], seconds: float
-) -> tuple[list[Point], bool]:
-    """The equilibria, and whether the list is proved complete. A continuum is shown by one of the
-    `preferred` points, if it holds one."""
+def _could_rest_at(setting: Setting, y: Floats) -> bool:
+    """Whether the rates, which are 0/0 at y, are small on some way to it."""
+    ways = np.vstack([np.ones(len(y)), np.eye(len(y))]) * (y == 0) * setting.size
+    near, nearer = (np.abs(setting.residual(y + x * ways)).max(axis=1) for x in (1e-6, 1e-9))
+    return bool((nearer <= 0.01 * near).any())
+
+
+class Listed(NamedTuple):
+    points: list[Point]
+    complete: bool  # proved so
+    undefined: list[Floats]  # states at which a rate is 0/0, and tends to zero
+
+
+def find_equilibria(setting: Setting, preferred: list[Floats], seconds: float) -> Listed:
+    """A continuum is shown by one of the `preferred` points, if it holds one."""
     from fracepi.analysis.exact import exact_equilibria
 
     searched = search(setting)
     exact = within(seconds, lambda: exact_equilibria(setting))
     known = _accepted(setting, np.array(preferred)) if preferred else []
     if exact is None:
-        return classify(setting, known + searched), False
+        return Listed(classify(setting, known + searched), False, [])
     # A point at which a divisor vanishes is no equilibrium. Every other must pass substitution.
     defined = [y for y in exact.points if np.isfinite(setting.rates(y)).all()]
     valid = [y for y in defined if is_root(setting.residual, setting.residual_jacobian, y)]
@@ -165,4 +175,6 @@ def find_equilibria(
         )
     ]
     found = classify(setting, [point.y for point in proved] + extra) if extra else proved
-    return found, exact.complete and len(found) == len(proved) and len(valid) == len(defined)
+    complete = exact.complete and len(found) == len(proved) and len(valid) == len(defined)
+    undefined = [y for y in exact.points if np.isnan(setting.rates(y)).any()]
+    return Listed(found, complete, [y for y in undefined if _could_rest_at(setting, y)])

@@ -14,6 +14,7 @@ from fracepi.analysis.findings import Equilibrium, GlobalStability, WellPosednes
 from fracepi.analysis.lyapunov import Proof, linear_function, volterra_function
 from fracepi.analysis.positivity import Bound, Orthant, check_orthant, population_bound
 from fracepi.analysis.reproduction import Generation
+from fracepi.analysis.samples import bound_fails, function_rises
 from fracepi.analysis.trials import SLACK, Trial
 from fracepi.errors import listing
 from fracepi.solver.program import Floats
@@ -54,6 +55,9 @@ def tested_bounds(setting: Setting, trials: list[Trial]) -> tuple[Orthant, Bound
             f"No rate is negative where its state is zero, yet {listing(sorted(cleared))} became "
             "negative in a trial run. So invariance is not claimed."
         )
+    if bound and bound_fails(setting, bound):
+        doubts.append("The bound that was derived fails at a sampled state, so none is claimed.")
+        return orthant, None, doubts
     for trial in trials if bound and (orthant.holds_for_kept or bound.constant) else ():
         assert bound is not None
         totals = trial.states @ bound.weights
@@ -130,6 +134,8 @@ def _conclusion(
     rivals = [other.y for other in points if _inside(proof, disease_free, other.y)]
     if any(covered.any() and not same(point.y[covered], y[covered]) for y in rivals):
         return _unproved(place, "another equilibrium contradicts the function that was found")
+    if function_rises(setting, proof, point.y, disease_free):
+        return _unproved(place, "the function that was found rises at a sampled state")
     if any(_rises(proof, point, trial) for trial in trials):
         return _unproved(place, "the function that was found rises in a trial run")
     if not covered.any():

@@ -84,9 +84,9 @@ def _can_go_negative(setting: Setting, rate: int, state: int) -> bool:
     delayed = graph.leaves([rate], Leaf.DELAYED)
     leaves = {
         node: setting.size * 10 ** random.uniform(-4, 2, 2000) * (random.uniform(size=2000) > 0.3)
-        for node in (*field.system.state_nodes, *delayed)
+        for node in (*graph.leaves(field.at_rest([rate]), Leaf.STATE), *delayed)
     }
-    leaves[state] *= 0
+    leaves[state] = np.zeros(2000)
     for node, now in zip(delayed, field.at_rest(delayed), strict=True):
         if Evaluator(graph, [graph.nodes[node].b])(setting.inputs)[0] == 0:
             leaves[node] = leaves[now]
@@ -152,7 +152,10 @@ def check_orthant(setting: Setting) -> Orthant:
         gains = signs.ranges[rate][0] >= 0 or all(x * signs.of(part) >= 0 for x, part in terms)
         if not (gains and all(shares.fades(part) for x, part in terms if x < 0)):
             doubtful.append(d)
-    refuted = [d for d in doubtful if _can_go_negative(setting, rates[d], system.state_nodes[d])]
+    # A counterexample is sought for those that were proved too, as a check on the proof.
+    refuted = [
+        d for d in range(len(rates)) if _can_go_negative(setting, rates[d], system.state_nodes[d])
+    ]
     instant = setting.operator[1]
     if not setting.model.initial_jump and instant.any():
         # Removing the jump moves the point from which each state is pulled.
@@ -166,7 +169,7 @@ def check_orthant(setting: Setting) -> Orthant:
         )
     names = [system.states[d] for d in refuted or doubtful]
     invariant = False if refuted else None if doubtful else True
-    return Orthant(invariant, names, not set(doubtful) & set(field.kept))
+    return Orthant(invariant, names, not {*doubtful, *refuted} & set(field.kept))
 
 
 class Bound(NamedTuple):

@@ -73,7 +73,7 @@ class Steady:
         there are several, only the stable."""
         setting = setting or self.setting
         with np.errstate(all="ignore"):
-            points = find_equilibria(setting, [], 0)[0]
+            points = find_equilibria(setting, [], 0).points
             points = [
                 p for p in points if p.kind != "disease-free" and p.y.any() and not p.dimension
             ]

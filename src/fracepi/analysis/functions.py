@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,9 +11,11 @@ import numpy as np
 
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import Evaluator, Graph
+from fracepi.model.layers import Layers
 from fracepi.solver.program import Floats
 
 Inputs = Mapping[str, Any]  # numbers, or arrays over a batch of points
+MANY_STEPS, MANY_POINTS = 300, 200  # with more steps and fewer points, layers are faster
 
 
 class VectorFunction:
@@ -23,11 +26,18 @@ class VectorFunction:
         self.size, self._values = len(roots), Evaluator(graph, roots)
 
     def __call__(self, y: Floats, inputs: Inputs) -> Floats:
-        found = self._values(inputs, {node: y[..., d] for d, node in enumerate(self.states)})
+        leaves = {node: y[..., d] for d, node in enumerate(self.states)}
+        if len(self._values.steps) > MANY_STEPS and math.prod(y.shape[:-1]) < MANY_POINTS:
+            return self._layers(inputs, leaves, y.shape[:-1])
+        found = self._values(inputs, leaves)
         result = np.empty((*y.shape[:-1], len(found)))
         for k, value in enumerate(found):
             result[..., k] = value
         return result
+
+    @cached_property
+    def _layers(self) -> Layers:
+        return Layers(self._values)
 
     def derivative(self, variables: Sequence[int]) -> MatrixFunction:
         slopes = gradients(self.graph, self.roots, variables)

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from fracepi.analysis.field import Setting
 from fracepi.analysis.terms import TermTable, combine, states_in
+from fracepi.analysis.trials import MOST_STATES
 from fracepi.model.flows import Monomial
 from fracepi.model.graph import VARYING, Evaluator, Leaf
 from fracepi.solver.program import Floats, Op
@@ -153,9 +154,8 @@ def check_orthant(setting: Setting) -> Orthant:
         if not (gains and all(shares.fades(part) for x, part in terms if x < 0)):
             doubtful.append(d)
     # A counterexample is sought for those that were proved too, as a check on the proof.
-    refuted = [
-        d for d in range(len(rates)) if _can_go_negative(setting, rates[d], system.state_nodes[d])
-    ]
+    tried = range(len(rates)) if len(rates) <= MOST_STATES else doubtful
+    refuted = [d for d in tried if _can_go_negative(setting, rates[d], system.state_nodes[d])]
     instant = setting.operator[1]
     if not setting.model.initial_jump and instant.any():
         # Removing the jump moves the point from which each state is pulled.

@@ -69,6 +69,9 @@ def _propagate(
         # Where a branch is not taken, its derivative must not count even if it is NaN.
         times = Op.GATE if op in (Op.GATE, Op.MIN, Op.MAX) else Op.MUL
         for operand, partial in zip((a, b), _partials(graph, node), strict=True):
+            if partial == graph.one and times == Op.MUL and not gradient:
+                gradient.update(found.get(operand, {}))  # so a long sum costs little
+                continue
             for variable, slope in found.get(operand, {}).items() if partial != graph.zero else ():
                 so_far = gradient.get(variable, graph.zero)
                 if partial == minus_one:

@@ -62,7 +62,7 @@ def _special(name: str) -> Callable[[Any, Any], Any]:
     return function
 
 
-_NUMPY: dict[int, Callable[[Any, Any], Any]] = {
+NUMPY_FUNCTIONS: dict[int, Callable[[Any, Any], Any]] = {
     Op.MUL: lambda a, b: a * b,
     Op.ADD: lambda a, b: a + b,
     Op.SUB: lambda a, b: a - b,
@@ -136,7 +136,7 @@ class Graph:
     def _simplified(self, op: int, a: int, b: int) -> int | None:
         x, y = self.nodes[a], self.nodes[b]
         if x.op == y.op == Leaf.NUMBER and op in (Op.ADD, Op.SUB, Op.MUL, Op.NEG):
-            value = _NUMPY[op](x.a, y.a)
+            value = NUMPY_FUNCTIONS[op](x.a, y.a)
             if op == Op.NEG or (x.a.is_integer() and y.a.is_integer() and abs(value) < 2**53):
                 return self.number(value)
         if op == Op.NEG and x.op == Op.NEG:
@@ -221,5 +221,5 @@ class Evaluator:
         values.update(leaves or {})
         with np.errstate(all="ignore"):
             for i, op, a, b in self.steps:
-                values[i] = _NUMPY[op](values[a], values[b])
+                values[i] = NUMPY_FUNCTIONS[op](values[a], values[b])
         return [values[root] for root in self.roots]

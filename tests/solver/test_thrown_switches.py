@@ -274,3 +274,25 @@ def test_a_state_that_may_stay_on_a_threshold_or_leave_it_gets_a_warning():
     assert fracepi.simulate(model, at=[59])["I"][0] == pytest.approx(1)
     with pytest.warns(fracepi.FracepiWarning, match="t = 60, where the solution may stay or leave"):
         fracepi.simulate(model, at=[100])
+
+
+@pytest.mark.parametrize("latch", ["1 - step(-Z)", "step(Z - 1e-10)"])
+def test_a_lockdown_that_stays_once_it_is_triggered(latch):
+    equations = {"S": "-new", "I": "new - 0.1*I", "Z": "step(I - 1e4)"}
+    new = {"new": f"0.3*(1 - 0.9*({latch}))*S*I/1e6"}
+    model = make(equations, {"S": 999990, "I": 10, "Z": 0}, definitions=new)
+    right = 0.0856383  # SciPy's DOP853, with an event at I = 1e4
+    assert fracepi.simulate(model, at=[200])["I"] == pytest.approx([right], rel=1e-6)
+
+
+@pytest.mark.parametrize("date", np.linspace(2000.3, 2049.5, 100)[[5, 7, 34, 51, 86]])
+def test_two_days_in_fifty_years_of_a_state(date):
+    equations = {"x": "1", "C": f"365*step((x - {date})*({date} + 2/365 - x))"}
+    run = fracepi.simulate(make(equations, {"x": 2000, "C": 0}), at=[50])
+    assert run["C"] == pytest.approx([2], rel=1e-6)
+
+
+def test_deaths_above_a_capacity_that_is_only_just_exceeded():
+    equations = {"S": "-3e-7*S*I", "I": "3e-7*S*I - 0.1*I", "D": "0.01*I*step(I - 299500)"}
+    run = fracepi.simulate(make(equations, {"S": 999990, "I": 10, "D": 0}), at=[300])
+    assert run["D"] == pytest.approx([5075.99534], rel=1e-7)  # 0.01 log(S1/S2)/beta

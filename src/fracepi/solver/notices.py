@@ -11,12 +11,14 @@ from fracepi.solver.past import dense_basis, value_at
 from fracepi.solver.polynomials import NOWHERE, first_below, polynomial_at
 from fracepi.solver.program import FIRST_STATE, LANES
 from fracepi.solver.rule import NODES
+from fracepi.solver.sliding import NARROWEST, first_switch
 from fracepi.solver.tolerance import ROUNDING
 
 MANY_SWINGS = 12  # fewer turns cannot amplify an error of the steps' ends to the tolerance
 # The time that an argument spends beyond its threshold is as wrong as its error over its height.
-GRAZING_ERRORS, GRAZING_SHARE = 1e4, 1e-3  # a height that grazes: in errors, and of its terms
-LAST_STRETCH = 0.99  # of a step: the trend at its end is taken from here on
+GRAZING_ERRORS, GRAZING_SHARE = 5e5, 0.05  # a height that grazes: in errors, and of its terms
+STRETCH = 0.01  # of a step: over so much, the trend at either end is taken
+WIDE_RAMP = 1e3  # in tolerances of the largest size that the argument's terms have had
 
 
 @kernel
@@ -81,8 +83,9 @@ def take_notice(run: Run) -> None:
 def notice_grazing(run: Run, d: int) -> None:
     """Has the argument of held switch d turned round on this step, close to its threshold?"""
     thrown, side = run.work.thrown, 2.0 * run.work.states.left[d] - 1.0
-    argument, before = load(run.work.stages.rates, d), thrown.trend[d]
-    trend = polynomial_at(argument, 1.0) - polynomial_at(argument, LAST_STRETCH)
+    argument = load(run.work.stages.rates, d)
+    before = thrown.trend[d] or polynomial_at(argument, STRETCH) - polynomial_at(argument, 0.0)
+    trend = polynomial_at(argument, 1.0) - polynomial_at(argument, 1.0 - STRETCH)
     if abs(trend) * run.request.rtol <= ROUNDING * thrown.band[d]:
         return
     thrown.trend[d] = trend
@@ -92,6 +95,19 @@ def notice_grazing(run: Run, d: int) -> None:
     nearly_crossed = side * trend > 0.0 and first_below(side * argument, close) != NOWHERE
     if nearly_crossed or largest(side * argument) < close:
         notice(run, Notice.GRAZES.value, FIRST_STATE + d)
+
+
+@kernel
+def notice_wide_ramp(run: Run, d: int) -> None:
+    """Does switch d slide on a ramp that is too wide to stand for a step?"""
+    states, entries, terms = run.work.states, run.program.jacobian, 0.0
+    for k in range(len(entries) if run.work.thrown.width[d] else 0):
+        e = entries[k, 1]
+        if entries[k, 0] == d and e < first_switch(run):
+            size = states.peak[e] + states.scale[e] / run.request.rtol
+            terms += abs(run.work.stages.partials[k]) * size
+    if run.work.thrown.width[d] > WIDE_RAMP * max(run.request.rtol, NARROWEST) * terms:
+        notice(run, Notice.WIDE_RAMP.value, FIRST_STATE + d)
 
 
 @kernel

@@ -10,7 +10,7 @@ from fracepi.solver.arrays import Notice, Run
 from fracepi.solver.interpreter import execute
 from fracepi.solver.jit import kernel
 from fracepi.solver.lanes import Lanes, largest, load, magnitude, store
-from fracepi.solver.notices import blame, notice, notice_grazing
+from fracepi.solver.notices import blame, notice, notice_grazing, notice_wide_ramp
 from fracepi.solver.polynomials import NOWHERE, first_below, polynomial_at, zero_before
 from fracepi.solver.program import FIRST_STATE, LANES
 from fracepi.solver.rates import load_states
@@ -142,6 +142,10 @@ def first_crossing(run: Run, d: int) -> float:
         if share == 0.0 and left > slack:
             # It lies before the first stage, where the polynomial is too coarse to place it.
             return float(NODES[0, 0] * (left / (left - first) if first < 0.0 else 1.0))
+        if share == 0.0 and not (run.work.thrown.away[d] or edge or acts_directly(run, d)):
+            return float(NODES[0, 0])  # look more closely before it is given a ramp to slide on
+        if share == NOWHERE:  # a shallow dip between the stages counts too
+            share = first_exit(margin, slack + 2.0 * miss + early) or NOWHERE
     if share == NOWHERE and last < -slack - early:
         share = zero_before(margin, 1.0, slack + 2.0 * miss)
     return share
@@ -154,18 +158,19 @@ def first_turn(run: Run) -> tuple[float, int, bool]:
     states, stages, thrown = run.work.states, run.work.stages, run.work.thrown
     first, switch, up = NOWHERE, -1, False
     for d in range(first_switch(run), len(states.left)):
-        thrown.sure_band[d] = thrown.band[d]
         if thrown.sliding[d]:
             rises = first_exit(1.0 - load(stages.values, d), states.scale[d])
             falls = first_exit(load(stages.values, d), states.scale[d])
-            if min(rises, falls) < AT_ONCE:  # it ends before another may begin to slide
-                return 0.0, d, rises < falls
-        elif states.left[d] == 0.0:
-            rises, falls = first_crossing(run, d), NOWHERE
-        else:
-            rises, falls = NOWHERE, first_crossing(run, d)
-        if min(rises, falls) < first:
-            first, switch, up = min(rises, falls), d, rises < falls
+            if min(rises, falls) < first:
+                first, switch, up = min(rises, falls), d, rises < falls
+    if first < NODES[0, 0]:
+        # All stages lie past the end of a slide, so they say nothing of the other switches.
+        return (first if first > AT_ONCE else 0.0), switch, up
+    for d in range(first_switch(run), len(states.left)):
+        thrown.sure_band[d] = thrown.band[d]
+        share = NOWHERE if thrown.sliding[d] else first_crossing(run, d)
+        if share < first:
+            first, switch, up = share, d, states.left[d] == 0.0
     return first, switch, up
 
 
@@ -211,6 +216,7 @@ def review_switches(run: Run) -> None:
     clock.turns = 0
     for d in range(first_switch(run), len(thrown.away)):
         if thrown.sliding[d]:
+            notice_wide_ramp(run, d)
             continue
         notice_grazing(run, d)
         if (

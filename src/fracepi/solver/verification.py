@@ -49,6 +49,10 @@ WARNINGS = {
         "{time:.6g}, where the solution may stay or leave. This run stays. To let it leave, "
         "switch off only what takes it towards the threshold, or smooth the step with tanh."
     ),
+    Notice.WIDE_RAMP: (
+        "{name} could not be followed as a sharp step from about t = {time:.6g}, so the run may "
+        "be wrong from there on. Move its threshold clear of the values at which the state rests."
+    ),
     Notice.CANCELLED: (
         "From about t = {time:.6g}, rounding spoils the rate of {name}, "
         "while it is small and could grow. The run may miss its return, or mistime it. Write "
@@ -65,6 +69,7 @@ UNNAMED_TERMS = {
     Notice.NO_LIMIT: "A share",
     Notice.ON_THRESHOLD: "A step",
     Notice.TWO_WAYS: "A step",
+    Notice.WIDE_RAMP: "A step",
 }
 
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from fracepi.sampling.sweep import Sweep, sweep
     from fracepi.simulation.simulate import simulate
     from fracepi.simulation.trajectory import Trajectory
-    from fracepi.solver.functions import Solution, solve
+    from fracepi.solver.solve import Solution, solve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -94,13 +94,13 @@ _HOMES = {
     "Analysis": "analysis.analyze",
     "analyze": "analysis.analyze",
     "Model": "model.model",
-    "Solution": "solver.functions",
+    "Solution": "solver.solve",
     "Trajectory": "simulation.trajectory",
     "load": "model.loading",
     "loads": "model.loading",
     "models": "model.loading",
     "simulate": "simulation.simulate",
-    "solve": "solver.functions",
+    "solve": "solver.solve",
 }
 
 

@@ -14,8 +14,8 @@ from scipy.integrate import quad
 import fracepi
 from fracepi.model.curves import curve_code
 from fracepi.model.graph import Evaluator
-from fracepi.solver import taylor_bounds
-from fracepi.solver.program import COLUMNS, SCRATCH_ROWS
+from fracepi.solver.kernel.evaluation import taylor_bounds
+from fracepi.solver.kernel.program import COLUMNS, SCRATCH_ROWS
 
 # Each has area 1, at the time `when`, and lasts about `w`.
 PULSES = {

@@ -15,7 +15,7 @@ from sympy.printing.str import StrPrinter
 from fracepi.analysis.budget import Intractable, spend
 from fracepi.analysis.rationals import Polynomial, Ratio, Ring, factors, weight
 from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
-from fracepi.solver.program import Op
+from fracepi.solver.kernel.program import Op
 
 Expr = Any
 # The work that SymPy does for each node of an expression.

@@ -18,7 +18,7 @@ from scipy.linalg import matrix_balance
 from scipy.sparse.csgraph import connected_components
 
 from fracepi.analysis.counts import Count
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 MOST_WORK = 1e7  # frequencies times the matrix's size

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fracepi.analysis.field import Field, Setting
+from fracepi.arrays import Floats
 from fracepi.errors import SolveError, listing
-from fracepi.solver.program import Floats
 
 UNBOUNDED = 1e12  # times the largest initial value
 

@@ -12,7 +12,7 @@ from fracepi.analysis.counts import NOT_COUNTED, Count
 from fracepi.analysis.equilibria import classify, same, search
 from fracepi.analysis.field import Setting
 from fracepi.analysis.stability import boundary, linearise
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 LONGEST_STEP = 0.02  # with the parameter's range and the states' sizes as units
 MOST_POINTS = 3000

@@ -8,8 +8,8 @@ from scipy.linalg import null_space
 from fracepi.analysis.field import Setting
 from fracepi.analysis.roots import Mask
 from fracepi.analysis.terms import states_in
+from fracepi.arrays import Floats
 from fracepi.model.flows import Monomial
-from fracepi.solver.program import Floats
 
 ZERO = 1e-9  # of a whole exponent, after a projection
 

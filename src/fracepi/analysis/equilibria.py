@@ -10,7 +10,7 @@ import numpy as np
 from fracepi.analysis.budget import within
 from fracepi.analysis.field import Setting
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 STARTS, FEWEST_STARTS = 240, 8
 MANY_STATES = 30  # beyond this, the starts are fewer, since each costs the cube of the states

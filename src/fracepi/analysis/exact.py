@@ -13,7 +13,7 @@ from fracepi.analysis.budget import Intractable, spend
 from fracepi.analysis.elimination import Case, Eliminator
 from fracepi.analysis.field import Setting
 from fracepi.analysis.rationals import Polynomial, Ratio, Rational, Ring, exact, weight
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 DIGITS = 60  # to which irrational roots are found
 CONTINUUM_TRIALS = (0.37, 1.1e-3, 0, 1.3e-6, 23.0)  # values of a free state, as shares of the size

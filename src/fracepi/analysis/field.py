@@ -10,11 +10,12 @@ from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.moment import stand_ins, start_of
 from fracepi.analysis.terms import TermTable, conservation_laws, receivers, states_in
 from fracepi.analysis.totals import Transit, conserved_totals, no_totals
+from fracepi.arrays import Floats
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_STATE, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
+from fracepi.solver.kernel.program import Op
 from fracepi.solver.operators import coefficients
-from fracepi.solver.program import Floats, Op
 
 
 def generic_values(inputs: Inputs) -> dict[str, float]:

@@ -27,7 +27,7 @@ from fracepi.analysis.field import Setting
 from fracepi.analysis.functions import MatrixFunction
 from fracepi.analysis.rationals import Ratio, coefficients
 from fracepi.analysis.reproduction import Generation, NextGeneration
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 LONGEST = 400  # characters in the formula of one state; a longer one helps nobody
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import Evaluator, Graph
 from fracepi.model.layers import Layers
-from fracepi.solver.program import Floats
 
 Inputs = Mapping[str, Any]  # numbers, or arrays over a batch of points
 MANY_STEPS, MANY_POINTS = 300, 200  # with more steps and fewer points, layers are faster

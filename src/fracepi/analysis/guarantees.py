@@ -16,8 +16,8 @@ from fracepi.analysis.positivity import Bound, Orthant, check_orthant, populatio
 from fracepi.analysis.reproduction import Generation
 from fracepi.analysis.samples import bound_fails, function_rises
 from fracepi.analysis.trials import SLACK, Trial
+from fracepi.arrays import Floats
 from fracepi.errors import listing
-from fracepi.solver.program import Floats
 
 
 def _weighted(weights: Floats, parts: list[str]) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from fracepi.analysis.characteristic import Complexes, Linearisation
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 
 class Crossing(NamedTuple):

@@ -18,7 +18,7 @@ from fracepi.analysis.positivity import Bound
 from fracepi.analysis.rationals import Ratio, Ring, exact, substituted, weight
 from fracepi.analysis.reproduction import Generation, perron
 from fracepi.analysis.roots import Mask
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 SLACK = 1e-9  # by which weights and limits are moved, so that rounding cannot spoil an equality
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError
 from fracepi.model.graph import ON_SWITCH, ON_TIME, Graph, Leaf
 from fracepi.model.model import Model
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 
 def start_of(model: Model) -> float:

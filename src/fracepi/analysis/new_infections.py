@@ -10,9 +10,10 @@ from fracepi.analysis.conditions import Undefined, dies_out
 from fracepi.analysis.field import Setting, generic_values
 from fracepi.analysis.functions import VectorFunction
 from fracepi.analysis.terms import Term, product_node, states_in, sum_node
+from fracepi.arrays import Floats
 from fracepi.model.derivatives import gradients
 from fracepi.model.flows import Monomial, expand
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 _CURE = (
     "Write each term that is a new infection in [definitions], use it in the equations, and list "

@@ -11,9 +11,10 @@ from scipy.optimize import linprog
 from fracepi.analysis.field import Setting
 from fracepi.analysis.terms import TermTable, combine, states_in
 from fracepi.analysis.trials import MOST_STATES
+from fracepi.arrays import Floats
 from fracepi.model.flows import Monomial
 from fracepi.model.graph import VARYING, Evaluator, Leaf
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 _STATES = (Leaf.STATE, Leaf.DELAYED)
 ANY = (-math.inf, math.inf)

@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from fracepi.analysis.budget import Intractable, spend
 from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
-from fracepi.solver.program import Op
+from fracepi.solver.kernel.program import Op
 
 Polynomial = Any
 Rational = Any

@@ -15,7 +15,8 @@ from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.new_infections import find_split
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.analysis.terms import double_counters, states_in
-from fracepi.solver.program import Floats, Op
+from fracepi.arrays import Floats
+from fracepi.solver.kernel.program import Op
 
 
 class Generation(NamedTuple):

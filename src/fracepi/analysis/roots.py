@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 Function = Callable[[Floats], Floats]
 Mask = NDArray[np.bool_]
@@ -21,7 +21,7 @@ def solve_each(matrices: Floats, vectors: Floats) -> Floats:
     matrices = np.where(np.isfinite(matrices), matrices, 0.0)
     vectors = np.where(np.isfinite(vectors), vectors, 0.0)[..., None]
     with suppress(np.linalg.LinAlgError):
-        return np.linalg.solve(matrices, vectors)[..., 0]
+        return np.asarray(np.linalg.solve(matrices, vectors)[..., 0])
     singular = np.linalg.slogdet(matrices)[0] == 0
     result = np.empty_like(vectors)
     result[~singular] = np.linalg.solve(matrices[~singular], vectors[~singular])

@@ -7,7 +7,7 @@ import numpy as np
 from fracepi.analysis.field import Setting
 from fracepi.analysis.lyapunov import Proof
 from fracepi.analysis.positivity import Bound
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 SAMPLES = 400
 DECADES = (-4.0, 2.0)  # around the typical size of each state

@@ -18,8 +18,8 @@ from fracepi.analysis.characteristic import (
 from fracepi.analysis.counts import Count, Verdict
 from fracepi.analysis.field import Setting
 from fracepi.analysis.findings import Polynomial
+from fracepi.arrays import Floats
 from fracepi.solver.operators import coefficients
-from fracepi.solver.program import Floats
 
 LOWEST_ORDER = 0.05
 MARGIN = 1e-4  # how far to each side of a critical order its two verdicts are confirmed

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.model.flows import Monomial, expand
 from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 CANCELLED = 1e-13  # a sum below this share of its terms is rounding error
 

@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 from fracepi.analysis.functions import Inputs, VectorFunction
 from fracepi.analysis.moment import start_of
 from fracepi.analysis.terms import TermTable, combine, conservation_laws, product_node, sum_node
+from fracepi.arrays import Floats
 from fracepi.model.flows import Monomial
 from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.values import columns
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 
 class Transit:

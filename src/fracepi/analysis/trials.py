@@ -9,9 +9,9 @@ import numpy as np
 
 from fracepi.analysis.field import Setting
 from fracepi.analysis.moment import changes_in_time
+from fracepi.arrays import Floats
 from fracepi.errors import SolveError
-from fracepi.solver.arrays import Request
-from fracepi.solver.program import Floats
+from fracepi.solver.kernel.problem import Request
 
 LENGTH, TIMES, MOST_STEPS = 100.0, 50, 4000  # the length is for a model without a span
 MOST_STATES = 200

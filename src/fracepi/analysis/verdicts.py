@@ -16,8 +16,8 @@ from fracepi.analysis.equilibria import Point
 from fracepi.analysis.field import Setting
 from fracepi.analysis.findings import DelayEffect, Equilibrium
 from fracepi.analysis.stability import Local, effect_of_order, linearise, polynomial
+from fracepi.arrays import Floats
 from fracepi.model.graph import Leaf
-from fracepi.solver.program import Floats
 
 
 class Delay(NamedTuple):

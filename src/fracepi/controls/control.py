@@ -16,7 +16,8 @@ from fracepi.controls.optimisers import METHODS
 from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
-from fracepi.sampling.runner import Progress, Runner
+from fracepi.running.progress import Progress
+from fracepi.running.runner import Runner
 from fracepi.simulation.simulate import quiet_simulation, resolve_span
 from fracepi.simulation.solving import solve_outputs
 from fracepi.solver import options

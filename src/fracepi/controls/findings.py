@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fracepi.analysis.budget import within
+from fracepi.arrays import Floats
 from fracepi.controls.policy_file import write_policy
 from fracepi.model.model import Model
 from fracepi.result import Result, plain_data
-from fracepi.solver.program import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

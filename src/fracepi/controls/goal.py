@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.analysis.terms import sum_node
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.model.compilation import Compiled
 from fracepi.model.derivatives import gradients
@@ -18,7 +19,7 @@ from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
 from fracepi.simulation.batch import Window
 from fracepi.simulation.solving import solve_outputs
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 RUNNING, TERMINAL, FIRST_LIMIT = 0, 1, 2  # among the outputs
 RTOL = 1e-8

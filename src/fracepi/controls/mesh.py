@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.controls.goal import FIRST_LIMIT, RUNNING, TERMINAL, Goal
 from fracepi.errors import InputError, SolveError
-from fracepi.solver.adjoint import run_sweep
-from fracepi.solver.arrays import Request
-from fracepi.solver.program import Floats
-from fracepi.solver.scheme import make_scheme, new_tape
-from fracepi.solver.stopping import check_stop
+from fracepi.running.stopping import check_stop
+from fracepi.solver.kernel.problem import Request
+from fracepi.solver.kernel.trapezoid.adjoint import run_sweep
+from fracepi.solver.kernel.trapezoid.tables import make_scheme, new_tape
 
 MOST_PIECES = 5000
 EVEN_INTERVALS = 48

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from fracepi.arrays import Floats
 from fracepi.controls.mesh import Mesh, Penalty
-from fracepi.solver.program import Floats
 
 FEASIBLE = 2e-5  # the share by which a limit may be exceeded on the mesh
 

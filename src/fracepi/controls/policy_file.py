@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, shorten
 from fracepi.files import write_text
 from fracepi.fitting.tables import cells
 from fracepi.fitting.tables.grids import file_grids
 from fracepi.model.model import Model
-from fracepi.solver.program import Floats
 
 
 def write_policy(model: Model, path: Path) -> None:

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.controls.findings import Refinement, Start
 from fracepi.controls.goal import Assessment, Goal
 from fracepi.controls.mesh import Mesh, Penalty, first_mesh, halved
 from fracepi.controls.optimisers import METHODS, Iterate
 from fracepi.errors import SolveError
 from fracepi.model.model import Model
-from fracepi.sampling.runner import Arrays, Runner
-from fracepi.solver.program import Floats
+from fracepi.running.checkpoints import Arrays
+from fracepi.running.runner import Runner
 
 MOST_NODES = 20_000
 OPTIMAL = 1e-4  # the largest optimality residual that counts as converged

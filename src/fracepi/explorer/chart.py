@@ -8,10 +8,10 @@ from html import escape
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from fracepi.arrays import Floats
 from fracepi.errors import shorten
 from fracepi.present.document import number
 from fracepi.present.figures import COLOURS
-from fracepi.solver.program import Floats
 
 LEFT, RIGHT, TOP, BOTTOM = 52, 290, 22, 168  # of the plotting area, in a picture of 300 by 200
 

@@ -19,7 +19,7 @@ from fracepi.errors import collected
 from fracepi.explorer.live import cautions, problem
 from fracepi.present.figures import off_screen, svg_text
 from fracepi.present.views import table_csv, view_of
-from fracepi.solver.stopping import stop_signal
+from fracepi.running.stopping import stop_signal
 
 DRAWING = threading.Lock()  # Matplotlib draws one figure at a time
 # Takes the argument `progress`, and gives a result; and the command that does the same.

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.sampling.distributions import valid_values
 from fracepi.solver import options
-from fracepi.solver.program import Floats
 
 LOGARITHMIC = 30  # a positive range that spans this factor is searched on a log scale
 

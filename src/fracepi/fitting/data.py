@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.fitting.tables import cells
 from fracepi.fitting.tables.grids import Grid, file_grids, frame_grid
@@ -19,7 +20,6 @@ from fracepi.fitting.tables.layout import Table, find_table
 from fracepi.fitting.tables.series import label_column, read_series, select_rows
 from fracepi.result import Result, plain_data
 from fracepi.solver import options
-from fracepi.solver.program import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

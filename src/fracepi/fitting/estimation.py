@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing
 from fracepi.fitting import scores, uncertainty
 from fracepi.fitting.findings import Fit, FittedSeries
@@ -19,9 +20,8 @@ from fracepi.fitting.resampling import unbiased
 from fracepi.fitting.search import search
 from fracepi.fitting.study import Study
 from fracepi.fitting.uncertainty import Spread
-from fracepi.sampling.runner import Runner
+from fracepi.running.runner import Runner
 from fracepi.simulation import cautions
-from fracepi.solver.program import Floats
 
 MOST_PERIODS = 10_000  # of a forecast
 

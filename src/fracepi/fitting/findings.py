@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fracepi.arrays import Floats
 from fracepi.fitting.data import Data
 from fracepi.model.model import Model
 from fracepi.model.writing import write_model
 from fracepi.result import Result
-from fracepi.solver.program import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

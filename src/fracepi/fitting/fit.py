@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion, warn
 from fracepi.fitting import uncertainty
 from fracepi.fitting.data import Data, Reader, Where
@@ -17,10 +18,11 @@ from fracepi.fitting.noise import noise_name
 from fracepi.fitting.study import make_study, with_bounds
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
+from fracepi.running.checkpoints import Arrays
+from fracepi.running.progress import Progress
+from fracepi.running.runner import Runner
 from fracepi.sampling.distributions import checked_names, parse_law
-from fracepi.sampling.runner import Arrays, Progress, Runner
 from fracepi.solver import options
-from fracepi.solver.program import Floats
 
 Free = Mapping[str, Any] | Sequence[str]
 MOST_STARTS = 10_000

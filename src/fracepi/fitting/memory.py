@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from fracepi.arrays import Floats
 from fracepi.fitting import scores
 from fracepi.fitting.findings import Comparison, Memory
 from fracepi.fitting.objective import Objective, Optimum
 from fracepi.fitting.search import search
 from fracepi.fitting.study import Study, with_bounds
 from fracepi.model.graph import Leaf
-from fracepi.sampling.runner import Runner
-from fracepi.solver.program import Floats
+from fracepi.running.runner import Runner
 
 ORIGINS = 5  # from which forecasts are made
 HORIZON = 3  # data points ahead

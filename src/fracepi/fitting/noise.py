@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, shorten, suggestion
-from fracepi.solver.program import Floats
 
 NOISES = ("normal", "lognormal", "poisson", "negative-binomial")
 _TINY = 1e-280

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from fracepi.arrays import Floats, Integers
 from fracepi.errors import FracepiError
 from fracepi.fitting.bounds import Box
 from fracepi.fitting.noise import Likelihood
 from fracepi.fitting.observation import Predictor
 from fracepi.model.model import Model
-from fracepi.solver.program import Floats, Integers
 
 ROUGH = 1e-4  # the solver's tolerance while searching; its true error is then near 1e-7
 

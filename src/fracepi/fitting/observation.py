@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import SolveError
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
@@ -15,7 +16,6 @@ from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window, solve_rows
 from fracepi.simulation.slopes import Differentiator
 from fracepi.simulation.solving import solve_outputs
-from fracepi.solver.program import Floats
 
 AGGREGATES = ("none", "interval", "cumulative")
 MOST_STEPS = 20_000  # a trial point that needs more counts as failed

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
+from fracepi.arrays import Floats
 from fracepi.fitting.objective import Objective, Optimum
 from fracepi.fitting.search import objective_identity
-from fracepi.sampling.runner import Arrays
-from fracepi.solver.program import Floats
+from fracepi.running.checkpoints import Arrays
 
 MOST_POINTS = 40  # on one side of a profile
 

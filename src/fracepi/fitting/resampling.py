@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError
 from fracepi.fitting.noise import Likelihood
 from fracepi.fitting.objective import ROUGH, Objective, Optimum
 from fracepi.fitting.profiles import information
 from fracepi.fitting.search import objective_identity
-from fracepi.sampling.runner import Arrays
-from fracepi.solver.program import Floats
-from fracepi.solver.stopping import check_stop
+from fracepi.running.checkpoints import Arrays
+from fracepi.running.stopping import check_stop
 
 
 def unbiased(objective: Objective, m: Floats) -> list[float]:

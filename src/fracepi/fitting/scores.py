@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.fitting.noise import Likelihood
 from fracepi.fitting.objective import Objective
-from fracepi.solver.program import Floats
 
 
 def misses(likelihood: Likelihood, m: Floats) -> Floats:

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
+from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, SolveError
 from fracepi.fitting.objective import Objective, Optimum
-from fracepi.sampling.runner import Arrays, Runner, model_identity
-from fracepi.solver.program import Floats
+from fracepi.running.checkpoints import Arrays
+from fracepi.running.runner import Runner
+from fracepi.sampling.target import model_identity
 
 SCREENED = 24  # points that are tried for each start
 QUICK = 1e-4  # seconds; with faster solves, threads would only queue for the interpreter

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, InputError, shorten, suggestion
 from fracepi.fitting import bounds
 from fracepi.fitting.data import Data
@@ -18,7 +19,6 @@ from fracepi.fitting.observation import AGGREGATES, Observed, Predictor
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs
 from fracepi.solver import options
-from fracepi.solver.program import Floats
 
 _DAYS = {"day": 1.0, "week": 7.0}
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, listing
 from fracepi.fitting import profiles, resampling
 from fracepi.fitting.findings import Curve, Interval, Profile
@@ -15,9 +16,8 @@ from fracepi.fitting.objective import ROUGH, Objective, Optimum
 from fracepi.fitting.observation import Observed
 from fracepi.fitting.search import polished
 from fracepi.fitting.study import Study
-from fracepi.sampling.runner import Runner
+from fracepi.running.runner import Runner
 from fracepi.sampling.target import Target
-from fracepi.solver.program import Floats
 
 METHODS = ("profile", "bootstrap", "bayes", "none")
 DEFAULT_SAMPLES = {"bootstrap": 200, "bayes": 2000}

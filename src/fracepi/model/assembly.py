@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Integers
 from fracepi.model.curves import curve_code, find_forcings
 from fracepi.model.edges import (
     find_watches,
@@ -15,7 +16,7 @@ from fracepi.model.edges import (
     without_cancellation,
 )
 from fracepi.model.graph import VARYING, Graph, Leaf
-from fracepi.solver.program import Curves, Integers, Op, Program, Term
+from fracepi.solver.kernel.program import Curves, Op, Program, Term
 
 
 class Layout(NamedTuple):

@@ -14,14 +14,14 @@ from fracepi.model.derivatives import gradients, tangents
 from fracepi.model.graph import ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.switches import Switches
 from fracepi.model.thrown import ThrownSwitches
-from fracepi.solver.arrays import Problem
+from fracepi.solver.kernel.problem import Problem
+from fracepi.solver.kernel.program import Op
 from fracepi.solver.operators import coefficients
-from fracepi.solver.program import Op
 
 if TYPE_CHECKING:
     from fracepi.model.system import System
     from fracepi.model.values import Numbers
-    from fracepi.solver.collocation import Solver
+    from fracepi.solver.adaptive import Solver
 
 
 def rate_name(name: str, block: int) -> str:
@@ -158,7 +158,7 @@ class Compiled:
     @cached_property
     def solver(self) -> Solver:
         """The adaptive solver for this program. Numba is loaded here, and no sooner."""
-        from fracepi.solver.collocation import Solver
+        from fracepi.solver.adaptive import Solver
 
         program, terms = self.assembled()
         return Solver(program, self.system.states, terms)

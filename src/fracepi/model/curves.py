@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from fracepi.arrays import Integers
 from fracepi.model.graph import ON_STATE, ON_TIME, Graph, Leaf
 from fracepi.model.lowering import is_linear_in_time
-from fracepi.solver.program import Integers
 
 
 def following_the_solution(graph: Graph, roots: list[int]) -> set[int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 from fracepi.model.graph import Graph, Leaf
-from fracepi.solver.program import Op
+from fracepi.solver.kernel.program import Op
 
 
 def _partials(graph: Graph, node: int) -> tuple[int, int]:

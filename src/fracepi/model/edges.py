@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fracepi.model.curves import following_the_solution
 from fracepi.model.graph import ON_STATE, Graph, Leaf
 from fracepi.model.switches import branch_argument
-from fracepi.solver.program import Op, Watch
+from fracepi.solver.kernel.program import Op, Watch
 
 _SWEPT = {
     Op.EXP: Watch.RAMP,

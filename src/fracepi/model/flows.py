@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from fracepi.model.graph import ON_STATE, VARYING, Graph, Leaf
-from fracepi.solver.program import Op
+from fracepi.solver.kernel.program import Op
 
 # A product of nodes, each with a whole power; and a sum of such products, with their factors.
 Monomial = tuple[tuple[int, int], ...]

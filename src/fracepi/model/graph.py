@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.errors import InputError
-from fracepi.solver.program import Op, Term
+from fracepi.solver.kernel.program import Op, Term
 
 MOST_NODES = 2_000_000
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.model.graph import NUMPY_FUNCTIONS, Evaluator
-from fracepi.solver.program import Floats
 
 
 class Layers:
@@ -46,4 +46,4 @@ class Layers:
         with np.errstate(all="ignore"):
             for function, rows, left, right in self.layers:
                 values[rows] = function(values[left], values[right])
-        return np.moveaxis(values[self.roots], 0, -1)
+        return np.asarray(np.moveaxis(values[self.roots], 0, -1))

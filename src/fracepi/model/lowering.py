@@ -12,7 +12,7 @@ from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_STATE, ON_SWITCH, ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.source import Span
 from fracepi.model.syntax import Call, Chain, Expression, ExpressionError, Name
-from fracepi.solver.program import Op, Term
+from fracepi.solver.kernel.program import Op, Term
 
 FUNCTIONS = {
     "exp": Op.EXP,

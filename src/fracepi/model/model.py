@@ -18,7 +18,7 @@ from fracepi.errors import InputError, shorten, suggestion
 from fracepi.model.system import System, read_system
 from fracepi.model.values import Numbers, Policy
 from fracepi.result import Shown
-from fracepi.solver.arrays import Problem
+from fracepi.solver.kernel.problem import Problem
 from fracepi.solver.operators import operator_name
 from fracepi.solver.options import vector
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import SolveError
 from fracepi.model.curves import curve_code
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_TIME, VARYING, Evaluator, Graph
 from fracepi.model.lowering import is_linear_in_time
 from fracepi.model.values import columns
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 BRANCHING = (Op.STEP, Op.ABS, Op.MIN, Op.MAX)
 
@@ -34,7 +35,7 @@ class _Curve:
         self.constants = Evaluator(graph, constants)
 
     def times(self, constants: Floats, start: float, end: float) -> Floats:
-        from fracepi.solver.crossings import MOST_CROSSINGS, find_crossings
+        from fracepi.solver.kernel.evaluation.crossings import MOST_CROSSINGS, find_crossings
 
         found = find_crossings(self.code, constants, start, end)
         if found is None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from fracepi.model.curves import following_the_solution
 from fracepi.model.flows import Monomial, expand
 from fracepi.model.graph import Graph, Leaf
-from fracepi.solver.program import Op
+from fracepi.solver.kernel.program import Op
 
 Threshold = tuple[tuple[Monomial, float], ...]
 

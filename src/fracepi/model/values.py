@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing
 from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 if TYPE_CHECKING:
     from fracepi.model.system import Formula, System

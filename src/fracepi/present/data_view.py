@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.fitting.data import Data
 from fracepi.present.document import (
     Block,
@@ -17,7 +18,6 @@ from fracepi.present.document import (
     number,
     without_empty_columns,
 )
-from fracepi.solver.program import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError
 from fracepi.model.model import Model
 from fracepi.model.transfers import Transfer, find_transfers
 from fracepi.present.figures import COLOURS, new_figure, symbol
 from fracepi.present.latex import expression_latex
-from fracepi.solver.program import Floats
 
 MOST_STATES = 40
 LONGEST_LABEL = 110  # characters of LaTeX

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.model.graph import VARYING
 from fracepi.present.document import Block, Heading, Paragraph, Table, number
 from fracepi.present.model_view import setting_words, title
 from fracepi.simulation.series import Series
 from fracepi.simulation.trajectory import Trajectory
-from fracepi.solver.program import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

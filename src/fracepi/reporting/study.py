@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fracepi.analysis.analyze import analyze
+from fracepi.arrays import Floats
 from fracepi.controls.control import control
 from fracepi.errors import InputError, collected, suggestion, warn
 from fracepi.fitting.findings import Fit
@@ -26,7 +27,6 @@ from fracepi.sampling.sensitivity import sensitivity
 from fracepi.sampling.sweep import sweep
 from fracepi.simulation.simulate import resolve_span, simulate
 from fracepi.solver import options
-from fracepi.solver.program import Floats
 
 CHECK_RTOL = 1e-10
 ORDERS = (0.7, 0.85, 1.0)

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing, shorten, suggestion
 from fracepi.model.graph import Leaf, Node
 from fracepi.model.lowering import constant
 from fracepi.model.model import Model
 from fracepi.solver import options
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 LOWEST_ORDER = 0.05
 _FAMILIES: dict[str, tuple[str, Callable[..., Any]]] = {

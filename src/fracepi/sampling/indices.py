@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
 
 Columns = dict[str, Floats]  # a statistic's name: its value for each parameter
 DEFAULT_SAMPLES = {"prcc": 2000, "sobol": 2048, "morris": 100}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_INPUT, Evaluator, Leaf
@@ -18,7 +19,7 @@ from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window
 from fracepi.simulation.slopes import Differentiator, Slopes
 from fracepi.simulation.solving import solve_outputs
-from fracepi.solver.program import Floats, Op
+from fracepi.solver.kernel.program import Op
 
 RTOL = 1e-10  # or less: a derivative is less accurate than the solve that it comes from
 UNSURE = 3e-5  # the estimated relative error that gets a warning; the true one is far less

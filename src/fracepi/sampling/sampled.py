@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError, listing
+from fracepi.running.runner import Runner
 from fracepi.sampling import indices
 from fracepi.sampling.distributions import Distribution
-from fracepi.sampling.runner import Runner
 from fracepi.sampling.sensitivity_result import OutputDistribution, OverTime, Sensitivity
 from fracepi.sampling.target import Target, describe
-from fracepi.solver.program import Floats
 
 _QUANTILES = (2.5, 25, 50, 75, 97.5)
 

@@ -14,9 +14,10 @@ from fracepi.model.graph import Leaf
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
+from fracepi.running.progress import Progress
+from fracepi.running.runner import Runner
 from fracepi.sampling import distributions, indices
 from fracepi.sampling.local import local_indices
-from fracepi.sampling.runner import Progress, Runner
 from fracepi.sampling.sampled import global_indices
 from fracepi.sampling.sensitivity_result import Sensitivity
 from fracepi.sampling.target import Target, kind_of, needs_solving

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from fracepi.arrays import Floats
 from fracepi.model.model import Model
 from fracepi.result import Result
-from fracepi.solver.program import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

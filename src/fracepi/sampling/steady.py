@@ -18,6 +18,7 @@ from fracepi.analysis.reproduction import NextGeneration, perron, spectral_radiu
 from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.analysis.stability import linearise
 from fracepi.analysis.terms import states_in
+from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, InputError, SolveError, listing
 from fracepi.model.derivatives import gradients
 from fracepi.model.graph import ON_TIME, Evaluator, Leaf
@@ -25,7 +26,6 @@ from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
 from fracepi.model.values import Numbers
 from fracepi.simulation.differences import Differences, reach_of
-from fracepi.solver.program import Floats
 
 
 def _subset(inputs: Inputs, chosen: Any) -> Inputs:

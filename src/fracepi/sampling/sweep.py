@@ -12,17 +12,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError, listing, warn
 from fracepi.model.loading import ModelLike, as_model, with_scenario
 from fracepi.model.model import Model
 from fracepi.result import Result
+from fracepi.running.progress import Progress
+from fracepi.running.runner import Runner
 from fracepi.sampling.distributions import checked_names
-from fracepi.sampling.runner import Progress, Runner
 from fracepi.sampling.target import Target, describe, kind_of, needs_solving
 from fracepi.simulation import cautions
 from fracepi.simulation.simulate import resolve_window
 from fracepi.solver import options
-from fracepi.solver.program import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

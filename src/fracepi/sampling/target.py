@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.arrays import Floats, Integers
 from fracepi.errors import FracepiError, InputError, listing, shorten, suggestion
 from fracepi.model.graph import VARYING, Evaluator
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.model.values import columns
-from fracepi.sampling.runner import Arrays, model_identity
+from fracepi.running.checkpoints import Arrays
 from fracepi.simulation.batch import Window, vary
 from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
-from fracepi.solver.arrays import Notice, mask_of
-from fracepi.solver.program import Floats, Integers
+from fracepi.solver.kernel.problem import Notice, mask_of
 
 if TYPE_CHECKING:
     from fracepi.sampling.steady import Steady
@@ -144,3 +144,14 @@ def describe(of: str, kind: str, time: float | None) -> str:
         "total": f"the total of {of} " + ("over time" if time is None else f"up to t = {time:g}"),
         "equilibrium": f"{of} at the equilibrium",
     }.get(kind, of)
+
+
+def model_identity(model: Model) -> str:
+    """Everything about a model on which a result can depend, and the solver's own source."""
+    import fracepi
+    from fracepi.solver.kernel.numerics.jit import KERNEL, source_digest
+
+    settings = dict(model._values), model._order, model.operator, model.initial_jump
+    policy = model._policy and (model._system.signals, [x.tolist() for x in model._policy])
+    solver = fracepi.__version__, source_digest(KERNEL.parent)
+    return repr((solver, policy, model._system.source.text, settings))

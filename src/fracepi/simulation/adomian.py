@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from fracepi.errors import InputError
 from fracepi.model.graph import VARYING, Evaluator, Graph
-from fracepi.solver.program import Op
+from fracepi.solver.kernel.program import Op
 
 Term = dict[float, float]  # power: coefficient
 MOST_POWERS = 300  # in one term; states of different orders make many

@@ -8,12 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracepi.arrays import Floats, Integers
 from fracepi.model.compilation import Compiled
 from fracepi.model.model import Model
 from fracepi.model.values import Numbers, columns
-from fracepi.solver.arrays import MOST_STEPS, Batch, Notice, Problem, Request, Status, mask_of
+from fracepi.solver.kernel.problem import (
+    MOST_STEPS,
+    Batch,
+    Notice,
+    Problem,
+    Request,
+    Status,
+    mask_of,
+)
 from fracepi.solver.operators import coefficients
-from fracepi.solver.program import Floats, Integers
 
 
 class Window(NamedTuple):

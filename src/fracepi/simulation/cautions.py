@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import listing, shorten
 from fracepi.model.compilation import Compiled
 from fracepi.model.derivatives import gradients
@@ -13,8 +14,7 @@ from fracepi.model.graph import Evaluator
 from fracepi.model.model import Model
 from fracepi.simulation.batch import Window
 from fracepi.simulation.solving import checked_outputs
-from fracepi.solver.arrays import Problem
-from fracepi.solver.program import Floats
+from fracepi.solver.kernel.problem import Problem
 
 NEAR_POLE = 0.8  # of c λ, where 1 is the pole
 

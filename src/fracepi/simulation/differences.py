@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, SolveError
-from fracepi.solver.program import Floats
 
 AIM = 1e-6  # the relative error at which the search for a better step ends
 FIRST_STEP = 1e-3  # as a share of the value, or of a span of time

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fracepi.solver.arrays import Problem
-from fracepi.solver.program import Floats
+from fracepi.arrays import Floats
+from fracepi.solver.kernel.problem import Problem
 
 SAME_TIME = 1e-13
 LEAST_STRETCH = 0.1

@@ -13,14 +13,15 @@ from functools import partial
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError
 from fracepi.model.graph import Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.simulation.adomian import ONE, Polynomials, Term, products
-from fracepi.simulation.fixed_step import leaves_at, sample_states
+from fracepi.simulation.schemes.fixed_step import leaves_at, sample_states
 from fracepi.solver import options
-from fracepi.solver.arrays import Counters, Outcome, Problem, Request
-from fracepi.solver.program import Floats
+from fracepi.solver.kernel.problem import Problem, Request
+from fracepi.solver.outcome import Counters, Outcome
 
 TERMS, MOST_TERMS = 10, 500
 AGREEMENT = 0.01  # of the largest value that a state has had so far

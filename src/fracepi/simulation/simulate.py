@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError, shorten, suggestion, warn
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window
-from fracepi.simulation.fixed_step import run_scheme
+from fracepi.simulation.schemes.fixed_step import run_scheme
 from fracepi.simulation.series import about_series, run_ladm
 from fracepi.simulation.trajectory import Trajectory
 from fracepi.solver import options
-from fracepi.solver.arrays import Problem, Request
 from fracepi.solver.dense import Dense
-from fracepi.solver.program import Floats
+from fracepi.solver.kernel.problem import Problem, Request
 from fracepi.solver.verification import allowed_error, solve_verified
 
 METHODS = ("collocation", "pece", "ab3", "ladm")

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError
 from fracepi.model.compilation import rate_name
 from fracepi.model.derivatives import gradients
@@ -24,8 +25,8 @@ from fracepi.simulation.batch import Window
 from fracepi.simulation.differences import Derivative, Differences, exact_step, reach_of
 from fracepi.simulation.frozen import moved_mesh
 from fracepi.simulation.solving import problem_of, solve_outputs, solve_problem
-from fracepi.solver.arrays import Problem
-from fracepi.solver.program import Floats, Op, Watch
+from fracepi.solver.kernel.problem import Problem
+from fracepi.solver.kernel.program import Op, Watch
 
 SEARCHING = 1e-6  # at a looser rtol, a derivative only has to steer a search
 DIFFERENCE_RTOLS = (1e-12, 1e-10, 1e-8)  # the first that the rounding of the rates allows

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracepi.arrays import Floats
 from fracepi.errors import SolveError
 from fracepi.model.compilation import Compiled
 from fracepi.model.model import Model
 from fracepi.simulation.batch import Solved, Window, solve_rows
-from fracepi.solver.arrays import Notice, Outcome, Problem, Request, mask_of
-from fracepi.solver.program import Floats
+from fracepi.solver.kernel.problem import Notice, Problem, Request, mask_of
+from fracepi.solver.outcome import Outcome
 from fracepi.solver.verification import (
     LOOSE_AGREEMENT,
     LOOSER,

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, suggestion, warn
 from fracepi.model.model import Model
 from fracepi.result import Result, plain_data
 from fracepi.simulation.series import Series, about_series
-from fracepi.solver.arrays import Counters
 from fracepi.solver.dense import Dense
-from fracepi.solver.program import Floats
+from fracepi.solver.outcome import Counters
 
 if TYPE_CHECKING:
     import pandas as pd

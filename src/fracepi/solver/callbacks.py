@@ -16,7 +16,8 @@ import numpy as np
 from numba import literal_unroll
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from fracepi.solver.program import FIRST_STATE, LANES, SWITCH_TIME, Floats, Program
+from fracepi.arrays import Floats
+from fracepi.solver.kernel.program import FIRST_STATE, LANES, SWITCH_TIME, Program
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_double), ctypes.c_int64)
 

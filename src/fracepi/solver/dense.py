@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError
 from fracepi.solver.options import sorted_times, vector
-from fracepi.solver.program import Floats
 
 
 class Dense(NamedTuple):

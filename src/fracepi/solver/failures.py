@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fracepi.errors import SolveError
-from fracepi.solver.arrays import Notice, Problem, Request, Status, Work, mask_of
-from fracepi.solver.program import Op, Program, Term, Watch
+from fracepi.solver.kernel.problem import Notice, Problem, Request, Status, mask_of
+from fracepi.solver.kernel.program import Op, Program, Term, Watch
+from fracepi.solver.kernel.workspace import Work
 
 RECENT_STEPS = 50  # a term that failed an attempt longer ago is not the cause
 EMPTY = 1e-9  # of the least initial value

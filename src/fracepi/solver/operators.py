@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, shorten, suggestion
-from fracepi.solver.program import Floats
 
 OPERATORS = {
     "caputo": "Caputo",

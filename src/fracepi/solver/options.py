@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracepi.arrays import Floats
 from fracepi.errors import InputError, shorten
-from fracepi.solver.arrays import MOST_STEPS, UNRESOLVED
-from fracepi.solver.program import Floats
+from fracepi.solver.kernel.problem import MOST_STEPS
+from fracepi.solver.kernel.workspace import UNRESOLVED
 
 RTOL = 1e-7
 TIGHTEST_RTOL = 1e-13

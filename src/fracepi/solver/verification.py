@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.errors import SolveError
-from fracepi.solver.arrays import UNDERFLOW, Notice, Outcome, Problem, Request
+from fracepi.solver.kernel.problem import Notice, Problem, Request
+from fracepi.solver.kernel.workspace import UNDERFLOW
 from fracepi.solver.options import TIGHTEST_RTOL
-from fracepi.solver.program import Floats
+from fracepi.solver.outcome import Outcome
 
 if TYPE_CHECKING:
-    from fracepi.solver.collocation import Solver
+    from fracepi.solver.adaptive import Solver
 
 SUSPECT = (Notice.DRAINED, Notice.TROUGH, Notice.SWINGS, Notice.ROUNDING, Notice.GRAZES)
 PROMISE = 10.0  # the error may be so many times the tolerance

@@ -1,0 +1,1 @@
+"""Running batches: threads, Dask, checkpoints and progress."""

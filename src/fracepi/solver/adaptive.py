@@ -1,0 +1,141 @@
+"""Solving a Problem with the adaptive stepper: scratch space, interruption and failures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.errors import SolveError
+from fracepi.running.stopping import check_stop
+from fracepi.solver.failures import failure, time_reached
+from fracepi.solver.kernel.engine import SAMPLE_ONLY, run_engine
+from fracepi.solver.kernel.problem import Batch, Problem, Request, Status
+from fracepi.solver.kernel.program import FIRST_STATE, SWITCH_TIME, Program, Term
+from fracepi.solver.kernel.workspace import Past, Work, new_past, new_work
+from fracepi.solver.outcome import Counters, Noticed, Outcome
+
+MOST_STORED_BYTES = 2 * 2**30
+_NEW, _DONE = int(Status.NEW), int(Status.DONE)
+_NO_BATCH = Batch._make(np.zeros((0,) * (3 if name == "values" else 2)) for name in Batch._fields)
+
+
+class CallbackFailed(Exception):
+    """The user's function raised. It was last called at these times, with these states."""
+
+    def __init__(self, times: Floats, states: Floats) -> None:
+        super().__init__()
+        self.times, self.states = times, states
+
+
+class Solver:
+    """Solves problems that share a program. Threads may share it; each gets its own scratch."""
+
+    def __init__(
+        self, program: Program, names: Sequence[str], terms: Mapping[int, Term] | None = None
+    ) -> None:
+        """`terms` says how the operation in some registers was written."""
+        self.program = program
+        self.names, self.terms = names, terms or {}
+        self.shown = len(program.rates) - program.thrown
+        self.rows = self.shown + len(program.outputs) + len(program.integrands)
+        self._spare: tuple[list[Work], list[Work]] = ([], [])
+
+    def __reduce__(self) -> tuple[type[Solver], tuple[object, ...]]:
+        return Solver, (self.program, self.names, self.terms)
+
+    def _borrow(self, mixed: bool) -> Work:
+        try:
+            return self._spare[mixed].pop()
+        except IndexError:
+            return new_work(self.program, mixed)
+
+    def _run(
+        self, problem: Problem, request: Request, work: Work, batch: Batch
+    ) -> tuple[int, Past]:
+        program = self.program
+        if program.thrown:
+            problem, request = _with_switches(problem, request, program.thrown)
+        past = new_past(64, len(program.rates) + len(program.integrands))
+        # Python handles Ctrl-C between calls, so each is kept to a small part of a second.
+        size = program.block * (8 if len(work.stages.tables) > 1 else 1)
+        attempts = max(1, int(3e8 / (1e4 * len(program.rates) + size**3)))
+        work.first_counts[0] = _NEW
+        while (
+            status := run_engine(program, problem, request, work, past, batch, attempts)
+        ) < _DONE:
+            if status == Status.NEEDS_ROOM:
+                past = _enlarged(past, problem, work)
+            check_stop()
+        return status, past
+
+    def solve_batch(self, problem: Problem, request: Request, batch: Batch) -> None:
+        """Fill in the batch's results. The Problem's arrays are overwritten with each row's."""
+        mixed = bool((batch.order != batch.order[:, :1]).any())
+        work = self._borrow(mixed)
+        work.clock["run"] = 0
+        self._run(problem, request, work, batch)
+        self._spare[mixed].append(work)
+
+    def _failure(self, status: int, problem: Problem, request: Request, work: Work) -> Exception:
+        if status == Status.CALLBACK_FAILED:
+            registers = work.stages.registers
+            states = registers[FIRST_STATE:][: len(self.names)].T
+            return CallbackFailed(registers[SWITCH_TIME], states)
+        return failure(self.program, problem, request, work, self.names, self.terms)
+
+    def solve(self, problem: Problem, request: Request) -> Outcome:
+        """Fill in the request's values, or raise SolveError."""
+        mixed = len(set(problem.order.tolist())) > 1
+        work = self._borrow(mixed)
+        status, past = self._run(problem, request, work, _NO_BATCH)
+        if status != _DONE:
+            raise self._failure(status, problem, request, work)
+        _, *counts, stored, noticed = work.first_counts.tolist()
+        outcome = Outcome(
+            Counters._make(counts),
+            work.states.first[: self.shown].copy(),
+            work.states.negative_at[: self.shown].copy(),
+            work.jump_gain.item(),
+            Past(past.places[:stored], *past[1:]) if request.dense else None,
+            work.integrals.peaks.copy() if self.program.observed else None,
+            work.states.peak.copy(),
+            Noticed(noticed, work.notices.copy(), work.states.left.copy()) if noticed else None,
+        )
+        self._spare[mixed].append(work)
+        return outcome
+
+    def sample(self, problem: Problem, past: Past, times: Floats) -> Floats:
+        """The states and outputs at rising times, from the steps of a dense solve."""
+        request = Request(0.0, problem.initial, True, times, np.empty((self.rows, len(times))))
+        work = self._borrow(False)
+        run_engine(self.program, problem, request, work, past, _NO_BATCH, SAMPLE_ONLY)
+        self._spare[False].append(work)
+        return request.values
+
+
+def _with_switches(problem: Problem, request: Request, count: int) -> tuple[Problem, Request]:
+    """With entries for the switches, which are states that no integral moves."""
+    zeros = np.zeros(count)
+    problem = problem._replace(
+        initial=np.append(problem.initial, zeros),
+        order=np.append(problem.order, zeros + 1.0),
+        instant=np.append(problem.instant, zeros),
+        gain=np.append(problem.gain, zeros),
+    )
+    return problem, request._replace(atol=np.append(request.atol, zeros))
+
+
+def _enlarged(past: Past, problem: Problem, work: Work) -> Past:
+    if 2 * sum(array.nbytes for array in past) > MOST_STORED_BYTES:
+        now = time_reached(problem, work)
+        raise SolveError(
+            f"At t = {now:.6g} the solver's steps fill more than 2 GB. Pass dense=False, which "
+            "keeps only the requested times, or shorten the span.",
+            now,
+        )
+    larger = new_past(2 * len(past.places), past.left.shape[1])
+    for new, old in zip(larger, past, strict=True):
+        new[: len(old)] = old
+    return larger

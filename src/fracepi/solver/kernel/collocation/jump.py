@@ -1,0 +1,147 @@
+"""The value just after a breakpoint, where an instant term c f makes the solution jump."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solver.kernel.collocation.delays import look_back
+from fracepi.solver.kernel.collocation.rates import evaluate_jacobian, evaluate_rates, load_times
+from fracepi.solver.kernel.collocation.sliding import first_switch, is_bound, sliding_residual
+from fracepi.solver.kernel.numerics.jit import kernel
+from fracepi.solver.kernel.numerics.lanes import largest, load, spread, store
+from fracepi.solver.kernel.numerics.lu import factor_real, set_identity, solve_real
+from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.workspace import Run
+
+SWITCH_SIZE = 1e3  # against which θ is measured, since it has fewer digits than a state
+
+
+@kernel
+def stand_at_anchor(run: Run) -> None:
+    """Set the times and the delayed values to just after the anchor, in every lane."""
+    load_times(run, spread(0.0))
+    for k in range(run.program.lag_count):
+        look_back(run, k, 0.0)
+
+
+@kernel
+def update_block(run: Run, share: float, first: int) -> float:
+    """One Newton update of the block of states from `first` on. Returns its relative size."""
+    stages, states, x, n = (
+        run.work.stages,
+        run.work.states,
+        run.work.linear.vector,
+        run.program.block,
+    )
+    store(x, (n - 1) // LANES, 0.0)
+    for i in range(n):
+        d = first + i
+        pull = (stages.known[d, 0] - states.left[d]) + states.power[d] * stages.rates[d, 0]
+        x[i // LANES, i % LANES] = states.left[d] + share * pull - stages.values[d, 0]
+        if d >= first_switch(run):
+            x[i // LANES, i % LANES] = (
+                largest(sliding_residual(run, d)) if is_bound(run, d) else 0.0
+            )
+    solve_real(run.work.linear, n, x)
+    norm = 0.0
+    for i in range(n):
+        d, change = first + i, x[i // LANES, i % LANES]
+        store(stages.values, d, load(stages.values, d) + change)
+        size = max(abs(stages.values[d, 0]), abs(stages.values[i, 0]), abs(states.left[d]))
+        size = max(size, abs(stages.known[d, 0]), 1e-3 * states.peak[d], 1e-300)
+        size = SWITCH_SIZE * max(1.0, size) if d >= first_switch(run) else size
+        if not abs(change) <= norm * size:
+            norm, run.work.clock[0].culprit = abs(change) / size, d
+    return norm
+
+
+@kernel
+def bind_row(run: Run, d: int) -> None:
+    """Make row d of the real matrix that of a sliding switch's equation, 0 = g."""
+    entries, matrix = run.program.jacobian, run.work.linear.real_lu
+    matrix[d, d // LANES, d % LANES] = run.work.thrown.width[d]
+    run.work.linear.row_scale[d] = run.request.rtol / max(run.work.thrown.band[d], 1e-300)
+    for k in range(len(entries)):
+        if entries[k, 0] == d:
+            matrix[d, entries[k, 1] // LANES, entries[k, 1] % LANES] -= run.work.stages.jacobian[k]
+
+
+@kernel
+def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
+    """Newton's method for y = (1 - s) left + s (known + power f(y)), from the stage values.
+
+    If `continuous`, give up on any sign of leaving the branch that starts at y = left.
+    """
+    stages, states, linear = run.work.stages, run.work.states, run.work.linear
+    n, entries, previous = run.program.block, run.program.jacobian, math.inf
+    for iteration in range(50):
+        if not evaluate_rates(run):
+            return False
+        evaluate_jacobian(run)
+        set_identity(linear.real_lu, n)
+        for d in range(n):
+            sizes = abs(stages.values[d, 0]), abs(states.power[d] * stages.rates[d, 0])
+            linear.row_scale[d] = 1.0 / max(sizes[0], sizes[1], abs(states.left[d]), 1e-300)
+        for k in range(len(entries)):
+            d, e = entries[k, 0], entries[k, 1]
+            linear.real_lu[d, e // LANES, e % LANES] -= share * states.power[d] * stages.jacobian[k]
+        for d in range(first_switch(run), n):
+            if is_bound(run, d):
+                bind_row(run, d)
+        if factor_real(linear, n) < 0.0 and continuous and not run.work.clock[0].sliding:
+            return False
+        norm = 0.0
+        for first in range(0, len(states.left), n):
+            change = update_block(run, share, first)
+            norm = norm if change <= norm or math.isnan(norm) else change
+        if norm < 1e-14 or 0.5 * previous < norm < 1e-9:
+            return True
+        if not math.isfinite(norm) or (continuous and iteration > 3 and norm > previous):
+            return False
+        previous = norm
+    return False
+
+
+@kernel
+def settle(run: Run, h: float) -> bool:
+    """Solve y = known + (c + k h^a) f(y) at the anchor, into `states.settled`.
+
+    With h = 0 that is the jump. A nonlinear model can have several solutions: the one wanted is
+    reached by turning the term on gradually. Only if there is none will any other do.
+    """
+    states, problem, values = run.work.states, run.problem, run.work.stages.values
+    stand_at_anchor(run)
+    for d in range(len(states.left)):
+        states.power[d] = problem.instant[d] + problem.gain[d] * math.pow(h, problem.order[d])
+        states.settled[d] = states.left[d]
+    reached, stride = 0.0, 1.0
+    for _ in range(400):
+        lost = stride < 1e-9
+        share = 1.0 if lost else min(1.0, reached + stride)
+        for d in range(len(states.left)):
+            store(values, d, states.left[d] if lost else states.settled[d])
+        if solve_algebraic(run, share, not lost):
+            for d in range(len(states.left)):
+                states.settled[d] = values[d, 0]
+            if share == 1.0:
+                return True
+            reached, stride = share, 2.0 * stride
+        elif lost:
+            break
+        else:
+            stride *= 0.25
+    return False
+
+
+@kernel
+def jump_gain(run: Run) -> float:
+    """Gershgorin's bound on the real parts of the eigenvalues of c J, just after `settle`."""
+    entries, sums, bound = run.program.jacobian, run.work.states.stiffness, 0.0
+    for d in range(len(sums)):
+        sums[d] = 0.0
+    for k in range(len(entries)):
+        slope = run.work.stages.jacobian[k]
+        sums[entries[k, 0]] += slope if entries[k, 0] == entries[k, 1] else abs(slope)
+    for d in range(len(sums)):
+        bound = max(bound, run.problem.instant[d] * sums[d])
+    return bound

@@ -1,0 +1,1 @@
+"""A Program's instructions, run on numbers and on intervals."""

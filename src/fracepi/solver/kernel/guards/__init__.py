@@ -1,0 +1,1 @@
+"""Checks for what the error estimate cannot see."""

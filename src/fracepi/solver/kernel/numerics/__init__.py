@@ -1,0 +1,1 @@
+"""Compiling, vectors of eight stages, the Radau tableau, and linear algebra."""

@@ -1,0 +1,153 @@
+"""LU factorisations that skip zeros, since compartment models are sparse.
+
+Rows are compared after division by their state's tolerance, and the diagonal is kept unless it is
+ten times smaller than the best pivot. Rounding in a large state then never leaks into a tiny one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.solver.kernel.numerics.jit import kernel
+from fracepi.solver.kernel.numerics.lanes import (
+    Lanes,
+    imaginary_part,
+    load,
+    magnitude,
+    real_part,
+    store,
+    times_i,
+    total,
+)
+from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.workspace import Linear
+
+KEEP_DIAGONAL = 10.0
+CONJUGATE = np.array([[1.0] * 4 + [-1.0] * 4])
+LEFT_OF = np.tri(LANES, k=-1)
+RIGHT_OF = 1.0 - np.tri(LANES)
+
+
+@kernel
+def product(z: Lanes, w: Lanes) -> Lanes:
+    """Four complex products."""
+    return real_part(z) * w + imaginary_part(z) * times_i(w)
+
+
+@kernel
+def reciprocal(z: Lanes) -> Lanes:
+    """Four complex reciprocals."""
+    squared = real_part(z) * real_part(z) + imaginary_part(z) * imaginary_part(z)
+    return z * load(CONJUGATE, 0) / squared
+
+
+@kernel
+def swap_rows(linear: Linear, matrix: Floats, k: int, pivot: int) -> None:
+    """Exchange two rows, and record it."""
+    linear.pivots[k] = pivot
+    if pivot != k:
+        scale = linear.row_scale
+        scale[k], scale[pivot] = scale[pivot], scale[k]
+        for j in range(matrix.shape[1]):
+            row = load(matrix, (k, j))
+            store(matrix, (k, j), load(matrix, (pivot, j)))
+            store(matrix, (pivot, j), row)
+
+
+@kernel
+def factor_complex(linear: Linear) -> None:
+    """Factorise four complex matrices at once, with one choice of pivots.
+
+    The diagonal is left holding the pivots' reciprocals.
+    """
+    matrix, scale = linear.complex_lu, linear.row_scale
+    n = len(matrix)
+    for k in range(n):
+        pivot, best = k, KEEP_DIAGONAL * total(magnitude(load(matrix, (k, k)))) * scale[k]
+        for i in range(k + 1, n):
+            size = total(magnitude(load(matrix, (i, k)))) * scale[i]
+            if size > best:
+                pivot, best = i, size
+        swap_rows(linear, matrix, k, pivot)
+        inverse = reciprocal(load(matrix, (k, k)))
+        store(matrix, (k, k), inverse)
+        for i in range(k + 1, n):
+            if matrix[i, k, 0] != 0.0 or matrix[i, k, LANES - 1] != 0.0:
+                factor = product(load(matrix, (i, k)), inverse)
+                store(matrix, (i, k), factor)
+                for j in range(k + 1, n):
+                    change = product(load(matrix, (k, j)), factor)
+                    store(matrix, (i, j), load(matrix, (i, j)) - change)
+
+
+@kernel
+def solve_complex(linear: Linear, x: Floats) -> None:
+    """Overwrite the first rows of x with the solutions of the four factorised systems."""
+    matrix, pivots = linear.complex_lu, linear.pivots
+    n = len(matrix)
+    for i in range(n):
+        value = load(x, pivots[i])
+        store(x, pivots[i], load(x, i))
+        for j in range(i):
+            value -= product(load(matrix, (i, j)), load(x, j))
+        store(x, i, value)
+    for i in range(n - 1, -1, -1):
+        value = load(x, i)
+        for j in range(n - 1, i, -1):
+            value -= product(load(matrix, (i, j)), load(x, j))
+        store(x, i, product(load(matrix, (i, i)), value))
+
+
+@kernel
+def set_identity(matrix: Floats, size: int) -> None:
+    """Start a real matrix, whose rows are stored in blocks of eight columns."""
+    for i in range(size):
+        for block in range((size + LANES - 1) // LANES):
+            store(matrix, (i, block), 0.0)
+        matrix[i, i // LANES, i % LANES] = 1.0
+
+
+@kernel
+def factor_real(linear: Linear, size: int) -> float:
+    """Factorise the leading part of the real matrix. Returns the sign of its determinant."""
+    matrix, scale, sign = linear.real_lu, linear.row_scale, 1.0
+    for k in range(size):
+        block, lane = k // LANES, k % LANES
+        pivot, best = k, KEEP_DIAGONAL * abs(matrix[k, block, lane]) * scale[k]
+        for i in range(k + 1, size):
+            if abs(matrix[i, block, lane]) * scale[i] > best:
+                pivot, best = i, abs(matrix[i, block, lane]) * scale[i]
+        swap_rows(linear, matrix, k, pivot)
+        diagonal = matrix[k, block, lane]
+        if (pivot != k) != (diagonal < 0.0):
+            sign = -sign
+        inverse, rest = 1.0 / diagonal, load(matrix, (k, block)) * load(RIGHT_OF, lane)
+        for i in range(k + 1, size):
+            factor = matrix[i, block, lane] * inverse
+            if factor != 0.0:
+                store(matrix, (i, block), load(matrix, (i, block)) - factor * rest)
+                matrix[i, block, lane] = factor
+                for j in range(block + 1, (size + LANES - 1) // LANES):
+                    store(matrix, (i, j), load(matrix, (i, j)) - factor * load(matrix, (k, j)))
+    return sign
+
+
+@kernel
+def solve_real(linear: Linear, size: int, x: Floats) -> None:
+    """Overwrite x, stored in blocks of eight, with the solution of the factorised system."""
+    matrix = linear.real_lu
+    for i in range(size):
+        block, lane, pivot = i // LANES, i % LANES, linear.pivots[i]
+        value = x[pivot // LANES, pivot % LANES]
+        x[pivot // LANES, pivot % LANES] = x[block, lane]
+        done = load(matrix, (i, block)) * load(LEFT_OF, lane) * load(x, block)
+        for j in range(block):
+            done += load(matrix, (i, j)) * load(x, j)
+        x[block, lane] = value - total(done)
+    for i in range(size - 1, -1, -1):
+        block, lane = i // LANES, i % LANES
+        done = load(matrix, (i, block)) * load(RIGHT_OF, lane) * load(x, block)
+        for j in range(block + 1, (size + LANES - 1) // LANES):
+            done += load(matrix, (i, j)) * load(x, j)
+        x[block, lane] = (x[block, lane] - total(done)) / matrix[i, block, lane]

@@ -1,0 +1,116 @@
+"""A right-hand side as data: a flat list of instructions on numbered registers.
+
+The stepper interprets the list for all stages of a step at once, so a new model compiles nothing.
+The registers come in this order:
+
+    TIME, SWITCH_TIME, the states, the delayed values, a flag for each lag, the signals,
+    the inputs, the constants, and the results of the instructions
+
+SWITCH_TIME is a time well inside the interval between two switches, so that a step that starts or
+ends on a switch sees its own side of it. A lag's flag is 1 while t - lag is before the start.
+A signal is a function of time that is given as a table.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.arrays import Floats, Integers
+
+LANES = 8
+TIME, SWITCH_TIME, FIRST_STATE = 0, 1, 2
+MIDDLE = 4  # the lane of a stage in the middle of a step
+OFF_CENTRE = 0.381966  # a share of an interval that no round number falls on
+COLUMNS, SCRATCH_ROWS = 10, 3  # of the table in which taylor_bounds works on Curves
+
+
+class Op(IntEnum):
+    """What an instruction (op, result, a, b) computes. Unary operations ignore b."""
+
+    MUL = 0
+    ADD = 1
+    SUB = 2
+    DIV = 3
+    NEG = 4
+    POW = 5
+    EXP = 6
+    LOG = 7
+    SQRT = 8
+    SIN = 9
+    COS = 10
+    TANH = 11
+    ABS = 12
+    MIN = 13
+    MAX = 14
+    GAMMA = 15
+    DIGAMMA = 16
+    STEP = 17
+    GATE = 18  # b where a is not 0, else 0, even if b is NaN
+    # The rest stand in for others in the solver's own code, at the edges of their domains.
+    SHARE = 19  # a/b, and 0 for 0/0
+    ROOT = 20  # sqrt(a), and 0 for a negative a
+    POWER = 21  # a^b, and 0^b for a negative a where that has no value
+    EXPM1 = 22  # exp(a) - 1
+    LOG1P = 23  # log(1 + a)
+    SWITCHED = 24  # a*b, and 0 if either is 0, even if the other is not a number
+
+
+class Watch(IntEnum):
+    """What must be checked of an operand that follows the solution."""
+
+    DIVISOR = 0  # it must not pass through zero, or close to it, unseen
+    SHARE = 1  # a divisor that may be zero together with what it divides
+    RADICAND = 2  # it must not be negative by more than its error
+    KINK = 3  # its sign chooses a branch, and must not change and change back unseen
+    RAMP = 4  # of exp or tanh: it must not rush through zero
+    PHASE = 5  # of sin or cos: it must not move far
+
+
+class Curves(NamedTuple):
+    """Functions of the time alone, as instructions on slots of their own: first the time, then
+    values that are constant on a step, then the instructions' results."""
+
+    code: Integers = np.zeros((0, 4), np.int64)
+    constants: Integers = np.zeros(0, np.int64)  # the register that holds each
+    results: Integers = np.zeros((0, 2), np.int64)  # rows of (slot, register)
+
+
+class Term(NamedTuple):
+    """An operation as its user wrote it, for messages."""
+
+    op: int
+    text: str
+    place: str  # such as "the equation for S"
+
+    def __str__(self) -> str:
+        return f"{self.text}, in {self.place},"
+
+
+class Program(NamedTuple):
+    """The instructions, in four sections, and the registers in which they leave their results."""
+
+    setup: Integers  # run once: what depends on the inputs alone
+    rate_code: Integers
+    jacobian_code: Integers  # run after rate_code
+    output_code: Integers
+    constants: Floats
+    rates: Integers  # for each state, the register of its rate
+    jacobian: Integers  # of the first block: rows of (equation, state, register, lag or -1)
+    outputs: Integers  # the registers that are reported after the states
+    integrands: Integers  # those whose integrals are reported last, and whose peaks are found
+    delayed: Integers  # rows of (state, lag), one for each delayed value
+    block: (
+        int  # the model's states and switches; any more are their sensitivities, a block at a time
+    )
+    observed: int  # likewise, the integrands that are not sensitivities
+    lag_count: int
+    signal_count: int
+    register_count: int
+    thrown: int = 0  # the last so many states are switches that a state throws: see `thrown`
+    forcings: Curves = Curves()  # what the rates and integrands use that is not linear in time
+    integrand_code: Integers = np.zeros((0, 4), np.int64)  # output_code, as lenient as the rates
+    watch_code: Integers = np.zeros((0, 4), np.int64)
+    watches: Integers = np.zeros((0, 4), np.int64)  # rows of Watch and registers: see Watched

@@ -1,0 +1,1 @@
+"""The adaptive loop: Newton's iteration, step control and breakpoints."""

@@ -1,0 +1,104 @@
+"""The tables and the scratch space of the fixed-mesh scheme in `adjoint`."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.arrays import Floats, Integers
+from fracepi.solver.kernel.problem import Problem
+from fracepi.solver.kernel.program import LANES, Program
+
+
+class Scheme(NamedTuple):
+    """A mesh, and all that follows from it alone."""
+
+    t: Floats
+    sides: Floats  # the times, moved off a jump to the node's own side
+    decay: Floats  # [node, block, mode]
+    before: Floats
+    after: Floats
+    weights: Floats  # [state, block, mode]
+    instant: Floats  # c, and the modes that are too fast to remember anything
+    earlier: Integers  # [node, lag]: the node before t - lag, or -1 in the history
+    shares: Floats  # [node, lag]: how far t - lag is on the way to the next node
+
+
+class Tape(NamedTuple):
+    """One forward solve, and the scratch space of its adjoint."""
+
+    signals: Floats  # [node, signal], given
+    states: Floats  # [node, state]
+    rows: Floats  # [node]: the rates, then the outputs
+    slopes: Floats  # [node, entry of the Jacobian]
+    pulls: Floats  # [node]: the cost's derivatives by the rates (found) and by the outputs (given)
+    gradient: Floats  # [node, signal]
+    later: Floats  # [node, state]: what later nodes add to the derivative by a state, through a lag
+    base: Floats
+    sums: Floats
+    matrix: Floats  # with the right-hand side as its last column
+    known: Floats
+    reach: Floats
+    registers: Floats
+
+
+def make_scheme(problem: Problem, t: Floats) -> Scheme:
+    """The modes have the rates 0 and 2^m: their sum is the kernel to about 1e-6."""
+    span, h, order = t[-1] - t[0], np.diff(t, prepend=t[0]), problem.order[:, None]
+    octaves = math.log2(1e10 * span / h[h > 0].min()) if order.min() < 1 else 1
+    rates = np.append(0.0, 1e-7 / span * 2.0 ** np.arange(LANES * math.ceil(octaves / LANES) - 1))
+    rest = np.maximum(1 - order, 1e-300)
+    weights = np.sin(np.pi * rest) / np.pi * math.log(2) * rates**rest
+    weights[:, :1] = weights[:, 1:2] / np.expm1(rest * math.log(2))
+    fastest = (weights[:, -1:] / rates[-1] / np.expm1(order * math.log(2)))[:, 0]
+    x = h[:, None] * rates
+    safe = np.maximum(x, 1e-3)
+    whole = np.where(x < 1e-3, 1 - x / 2 + x * x / 6, -np.expm1(-safe) / safe)
+    after = np.where(x < 1e-3, 0.5 - x / 6 + x * x / 24, (1 - whole) / safe)
+    tables = (
+        np.exp(-x),
+        h[:, None] * (whole - after),
+        h[:, None] * after,
+        problem.gain[:, None] * weights,
+    )
+    sides = t + np.where((h > 0) & (np.append(h[1:], 0) == 0), -1, 1) * 1e-12 * (span + abs(t[0]))
+    wanted = sides[:, None] - problem.lags
+    earlier = np.minimum(np.searchsorted(t, wanted, "right") - 1, np.arange(len(t))[:, None])
+    following = np.minimum(earlier + 1, np.arange(len(t))[:, None])
+    gaps = t[following] - t[earlier]
+    shares = np.where(gaps > 0, (wanted - t[earlier]) / np.where(gaps > 0, gaps, 1), 0).clip(0, 1)
+    earlier = np.where(problem.lags == 0, np.arange(len(t))[:, None], earlier)
+    decay, before, after, weights = (
+        np.ascontiguousarray(a).reshape(len(a), -1, LANES) for a in tables
+    )
+    instant = problem.instant + problem.gain * np.where(rest[:, 0] > 1e-300, fastest, 0.0)
+    return Scheme(
+        t,
+        sides,
+        decay,
+        before,
+        after,
+        weights,
+        instant,
+        earlier.astype(np.int64),
+        shares * (problem.lags > 0),
+    )
+
+
+def new_tape(program: Program, scheme: Scheme) -> Tape:
+    nodes, n = len(scheme.t), len(program.rates)
+    rows, signals = (nodes, n + len(program.outputs)), (nodes, program.signal_count)
+    shapes: list[tuple[int, ...]] = [
+        signals,
+        (nodes, n),
+        rows,
+        (nodes, len(program.jacobian)),
+        rows,
+        signals,
+        (nodes, n),
+        (n,),
+    ]
+    shapes += [scheme.weights.shape, (n, n + 1), (n,), (n,), (program.register_count, LANES)]
+    return Tape._make(np.zeros(shape) for shape in shapes)

@@ -8,8 +8,8 @@ import numpy as np
 
 import fracepi
 from benchmarks.measure import duration, report, seconds
-from fracepi.controls.goal import Goal
 from fracepi.controls.mesh import Mesh
+from fracepi.controls.problem import Goal
 
 MODEL = fracepi.load("treatment-control")
 STRATEGIES = {"A": ["u2"], "B": ["u2", "u3"], "C": ["u1", "u2", "u3"]}

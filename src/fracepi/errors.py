@@ -78,3 +78,8 @@ def warn(messages: Iterable[str]) -> None:
         return
     for message in messages:
         warnings.warn(message, FracepiWarning, stacklevel=3)
+
+
+def printable(text: str) -> str:
+    """The text with control characters made harmless, one for one."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)

@@ -4,7 +4,7 @@ import zoo
 from helpers import analyzed, formula_value, make
 
 import fracepi
-from fracepi.analysis.glance import glance
+from fracepi.analysis.overview import overview
 
 ENDEMIC = {
     ("staged-delay", "endemic"): (3254.477612, 2445.324398, 352.1267134, 178.0415966, 19.78239963),
@@ -175,5 +175,5 @@ def test_thirty_states():
 def test_a_glance_agrees_with_the_whole_analysis(name):
     for scenario in fracepi.load(name).scenarios[:3]:
         analysis = analyzed(fracepi.load(name, scenario))
-        quick = [(e.kind, pytest.approx(e.state), e.stable) for e in glance(analysis)[0]]
+        quick = [(e.kind, pytest.approx(e.state), e.stable) for e in overview(analysis)[0]]
         assert quick == [(e.kind, dict(e.state), e.stable) for e in analysis.equilibria]

@@ -8,10 +8,11 @@ import pytest
 from helpers import analyzed, make, quietly
 
 import fracepi
-from fracepi.analysis.counts import Verdict
-from fracepi.analysis.lyapunov import Proof
-from fracepi.analysis.positivity import Bound
-from fracepi.analysis.samples import bound_fails, function_rises
+from fracepi.analysis.proofs.lyapunov import Proof
+from fracepi.analysis.proofs.positivity import Bound
+from fracepi.analysis.proofs.samples import bound_fails, function_rises
+from fracepi.analysis.stability.counts import Verdict
+from fracepi.inner import inner
 
 FOLDER = Path(__file__).parent / "faults"
 
@@ -169,7 +170,7 @@ def test_a_disease_that_can_empty_its_population():
 
 def test_sampling_refutes_a_false_proof():
     equations = {"S": "1 - 0.1*S - 0.05*S*I", "I": "0.05*S*I - 0.2*I"}
-    setting = analyzed(make(equations, {"S": 9, "I": 1}, infected=["I"]))._setting
+    setting = inner(analyzed(make(equations, {"S": 9, "I": 1}, infected=["I"]))).setting
     both, endemic = np.ones(2), np.array([4.0, 3.0])
     for weights, rises in ((both, False), (np.array([1.0, 1.1]), True)):
         assert function_rises(setting, Proof(weights, both > 0, {}), endemic, False) == rises

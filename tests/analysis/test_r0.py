@@ -7,7 +7,7 @@ import zoo
 from helpers import analyzed, changed, formula_value, make
 
 import fracepi
-from fracepi.analysis.budget import Intractable, spend, within
+from fracepi.analysis.algebra.budget import Intractable, spend, within
 from fracepi.model.loading import read_model_text
 
 PUBLISHED = [

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 import fracepi
-from fracepi.analysis import hopf
-from fracepi.analysis.characteristic import Linearisation, count_roots
+from fracepi.analysis.stability import hopf
+from fracepi.analysis.stability.characteristic import Linearisation, count_roots
 
 
 def last(model):

@@ -5,8 +5,8 @@ import pytest
 from helpers import changed, make
 
 import fracepi
-from fracepi.controls.goal import Goal, parse_limits
 from fracepi.controls.mesh import Mesh, Penalty, first_mesh, halved
+from fracepi.controls.problem import Goal, parse_limits
 
 DELAYED = make(
     {"x": "u - x*y(t - 0.7) + step(t - 2)*v", "y": "x(t - 0.001) - (1 + v^2)*y(t - 0)"},

@@ -7,10 +7,11 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fracepi
-from fracepi.model import syntax
-from fracepi.model.derivatives import gradients
-from fracepi.model.graph import Evaluator
-from fracepi.present.latex import expression_latex
+from fracepi.inner import inner
+from fracepi.model.expressions import syntax
+from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.graph import Evaluator
+from fracepi.model.expressions.latex import expression_latex
 
 
 def value(text, x=2.0):
@@ -86,7 +87,7 @@ def test_values_and_derivatives_against_mpmath(expression, x):
     text, function = expression
     assume(len(text) < 400)
     assert value(text, x) == pytest.approx(float(function(x)), rel=1e-9, abs=1e-12)
-    system = make({"x": text}, {"x": x})._system
+    system = inner(make({"x": text}, {"x": x})).system
     graph, (state,) = system.graph.copy(), system.state_nodes
     slope = gradients(graph, system.rates, [state])[0].get(state, graph.zero)
     found = Evaluator(graph, [slope])({}, {state: x})[0]

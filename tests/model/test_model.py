@@ -4,6 +4,7 @@ import pytest
 from helpers import make
 
 import fracepi
+from fracepi.inner import inner
 
 
 @pytest.mark.parametrize("name", fracepi.models())
@@ -12,7 +13,7 @@ def test_bundled_models_are_complete(name):
         model = fracepi.load(name, scenario)
         assert fracepi.simulate(model).warnings == ()
         for key, value in {**model.parameters, **model.controls, **model.initial}.items():
-            entry = model._system.entry(key)
+            entry = inner(model).system.entry(key)
             assert entry.about
             assert entry.range is None or entry.range[0] <= value <= entry.range[1]
 

@@ -6,11 +6,12 @@ import pytest
 from helpers import make
 
 import fracepi
-from fracepi.model.syntax import parse
-from fracepi.present import model_view
+from fracepi.model.display import text as model_view
+from fracepi.model.expressions.latex import expression_latex
+from fracepi.model.expressions.syntax import parse
 from fracepi.present.document import Table
-from fracepi.present.latex import document_latex, expression_latex, name_latex
-from fracepi.present.views import table_csv
+from fracepi.present.latex import document_latex, name_latex
+from fracepi.present.spreadsheet import table_csv
 
 NASTY = "<script>$\\frac{1$ & 50% [bold]#_^~\x1b[2J"
 

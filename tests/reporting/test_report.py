@@ -9,7 +9,8 @@ import pytest
 from helpers import make, model_text, quietly
 
 import fracepi
-from fracepi.model.transfers import find_transfers
+from fracepi.inner import inner
+from fracepi.model.display.transfers import find_transfers
 
 HOSTILE = "<script>alert(1)</script> $\\frac{ & 100% #_ 模型 =1+1"
 SIR = {
@@ -105,7 +106,7 @@ def test_bad_input_is_refused_and_writes_nothing(command, words, message):
 def test_the_diagram_has_the_models_arrows():
     model = fracepi.load("treatment-control")
     names = dict(enumerate(model.states)) | {None: "."}
-    arrows = {names[a] + names[b] for a, b, _ in find_transfers(model._system)}
+    arrows = {names[a] + names[b] for a, b, _ in find_transfers(inner(model).system)}
     assert arrows == {".S", "SI", "SR", "IA", "IT", "TI", "TA", "S.", "I.", "A.", "T.", "R."}
 
 
@@ -121,5 +122,5 @@ def test_a_model_with_an_objective_gets_its_control():
 def test_a_flow_that_splits_is_labelled_at_its_source():
     rates = {"S": "-b*S*I", "E": "(1 - q)*b*S*I - k*E", "I": "q*b*S*I + k*E"}
     model = make(rates, dict.fromkeys(rates, 1), parameters={"b": 1, "q": 0.1, "k": 1})
-    found = {(a, b): len(terms) for a, b, terms in find_transfers(model._system)}
+    found = {(a, b): len(terms) for a, b, terms in find_transfers(inner(model).system)}
     assert found == {(0, 1): 1, (0, 2): 1, (1, 2): 1}

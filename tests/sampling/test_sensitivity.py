@@ -8,7 +8,8 @@ from SALib.sample import sobol as saltelli
 from scipy import stats
 
 import fracepi
-from fracepi.sampling.indices import design
+from fracepi.inner import inner
+from fracepi.sampling.sensitivity.designs import design
 
 
 def test_table_3_of_fatmawati():
@@ -60,7 +61,7 @@ def test_the_signs_of_treatment_in_pitchaimani():
 def test_derivatives_of_r0_against_differences(model, names):
     found = fracepi.sensitivity(model, parameters=names).derivatives
     for name in names:
-        value = model._value(name)
+        value = inner(model).value_of(name)
         up, down = (analyzed(model.with_values({name: value * x})).r0 for x in (1.0001, 0.9999))
         assert found[name] == pytest.approx((up - down) / (2e-4 * value), rel=1e-6, abs=1e-9)
 
@@ -111,7 +112,7 @@ def test_prcc_of_a_ratio_and_a_dummy():
 
 
 def test_prcc_against_correlated_residuals():
-    from fracepi.sampling.indices import PartialRanks
+    from fracepi.sampling.sensitivity.designs import PartialRanks
 
     random = np.random.default_rng(1)
     x = random.uniform(size=(60, 3))

@@ -9,8 +9,9 @@ from helpers import changed, make, ml, quietly
 from scipy.special import digamma
 
 import fracepi
+from fracepi.inner import inner
+from fracepi.simulation.derivatives.forward_sensitivities import Differentiator
 from fracepi.simulation.simulate import resolve_window
-from fracepi.simulation.slopes import Differentiator
 from fracepi.simulation.solving import solve_outputs
 
 
@@ -21,7 +22,10 @@ def slopes(model, text, names, at, rtol=1e-7, integrate=False):
 
 def differences(model, text, name, at):
     """Of fourth order, from tight adaptive solves."""
-    window, value = resolve_window(model, None, at[-1], at, 1e-13, None), model._value(name)
+    window, value = (
+        resolve_window(model, None, at[-1], at, 1e-13, None),
+        inner(model).value_of(name),
+    )
     compiled, h = Differentiator(model, (text,), [], True).plain, 1e-3 * (abs(value) or 1)
     runs = [
         solve_outputs(compiled, model.with_values({name: value + k * h}), window)[0]

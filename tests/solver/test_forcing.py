@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import fracepi
-from fracepi.model.curves import curve_code
-from fracepi.model.graph import Evaluator
+from fracepi.inner import inner
+from fracepi.model.compiling.curves import curve_code
+from fracepi.model.expressions.graph import Evaluator
 from fracepi.solver.kernel.evaluation import taylor_bounds
 from fracepi.solver.kernel.program import COLUMNS, SCRATCH_ROWS
 
@@ -183,7 +184,7 @@ def bound(code, bounds, first, last):
     ],
 )
 def test_the_bounds_hold_against_taylor_series(text, function):
-    system = make({"y": text}, {"y": 0})._system
+    system = inner(make({"y": text}, {"y": 0})).system
     code, constants, (slot,) = curve_code(system.graph, system.rates)
     bounds = np.zeros((slot + 1 + SCRATCH_ROWS, COLUMNS))
     bounds[1 : 1 + len(constants), :2] = np.array(Evaluator(system.graph, constants)({}))[:, None]

@@ -10,7 +10,10 @@ import numpy as np
 import sympy
 from scipy.sparse.csgraph import connected_components
 
-from fracepi.analysis.algebra import (
+from fracepi.analysis.algebra.budget import Intractable, spend
+from fracepi.analysis.algebra.elimination import Case, Eliminator
+from fracepi.analysis.algebra.rationals import Ratio, coefficients
+from fracepi.analysis.algebra.symbolic import (
     REPLACING,
     Expr,
     Polynomials,
@@ -21,12 +24,9 @@ from fracepi.analysis.algebra import (
     rational,
     text,
 )
-from fracepi.analysis.budget import Intractable, spend
-from fracepi.analysis.elimination import Case, Eliminator
-from fracepi.analysis.field import Setting
-from fracepi.analysis.functions import MatrixFunction
-from fracepi.analysis.rationals import Ratio, coefficients
-from fracepi.analysis.reproduction import Generation, NextGeneration
+from fracepi.analysis.dynamics.field import Setting
+from fracepi.analysis.dynamics.functions import MatrixFunction
+from fracepi.analysis.reproduction.next_generation import Generation, NextGeneration
 from fracepi.arrays import Floats
 
 LONGEST = 400  # characters in the formula of one state; a longer one helps nobody

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from fracepi.cli import options as o
 from fracepi.cli.output import Destination, tell
+from fracepi.inner import inner
 
 MANY_STATES = 50  # from here on the work takes long enough to report its progress
 STAGES = {
@@ -56,6 +57,6 @@ def analyze(
         for part, words in STAGES.items():
             tell(f"{words} ...")
             getattr(analysis, part)
-    for warning in analysis.warnings[len(analysis._first_warnings) :]:
+    for warning in analysis.warnings[len(inner(analysis).first_warnings) :]:
         tell(f"Warning: {warning}")
     destination.deliver(analysis)

@@ -45,7 +45,7 @@ def reading(
     dates: str | None,
 ) -> dict[str, Any]:
     """The arguments of `read_data`."""
-    from fracepi.fitting.data import typed_filters
+    from fracepi.data.reader import typed_filters
 
     ends = None if years is None else o.interval("--years", years)
     return {

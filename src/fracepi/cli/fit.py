@@ -123,7 +123,7 @@ def fit(
 ) -> None:
     """Fit a model to data, with intervals, forecasts and a test of its memory."""
     import fracepi
-    from fracepi.fitting.data import Reader
+    from fracepi.data.reader import Reader
 
     destination = Destination(as_json, output, plot)
     if save is not None:

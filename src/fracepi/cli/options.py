@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fracepi.errors import InputError, shorten
+from fracepi.inner import inner
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
@@ -130,7 +131,7 @@ MOST_COUNT = 10_000_000
 
 def number(flag: str, text: str) -> float:
     """A number, or arithmetic such as 1/70."""
-    from fracepi.model.lowering import constant
+    from fracepi.model.expressions.lowering import constant
 
     return constant(text, flag)
 
@@ -200,13 +201,14 @@ def load_model(
 ) -> Model:
     """The model, with the file's values replaced by the scenario's, then --set, then --order."""
     from fracepi.model.loading import load
+    from fracepi.model.model import Model
 
     model = load(name, scenario)
     pairs = [assignment("--set", text, "NAME=VALUE") for text in settings or ()]
     if pairs:
         model = model.with_values({key: number(f"--set {key}", text) for key, text in pairs})
     if order is not None:
-        model = model._with_order(number("--order", order), model._values)
+        model = Model(inner(model).with_order(number("--order", order), inner(model).values))
     if policy is not None:
         from fracepi.controls.policy_file import load_policy
 

@@ -57,17 +57,20 @@ class Destination:
         if self.plot is not None:
             check_target(self.plot, PLOT_FORMATS)
 
-    def deliver(self, result: Any, shared: dict[str, Any] | None = None, **layout: Any) -> None:
-        """`shared` goes to the view's table, plot and document; `layout` to its document alone."""
+    def deliver(
+        self, result: Any, chosen: dict[str, Any] | None = None, draw: Any = None, **layout: Any
+    ) -> None:
+        """`chosen` goes to the result's table, plot and document, and `layout` to the last alone.
+        `draw` takes the plot's path, in the place of the result's own `plot`."""
         from fracepi.present.latex import document_latex
+        from fracepi.present.result import document_of, table_of
+        from fracepi.present.spreadsheet import table_csv
         from fracepi.present.terminal import document_text
-        from fracepi.present.views import as_figure, table_csv, view_of
 
-        view, shared = view_of(result), shared or {}
-
-        blocks = view.document(result, **shared, **layout)
+        chosen = chosen or {}
+        blocks = document_of(result, **chosen, **layout)
         if self.plot is not None:
-            as_figure(result, self.plot, **shared)
+            (draw or result.plot)(self.plot, **chosen)
             tell(f"Wrote {self.plot}")
         if self.output is not None:
             match self.output.suffix.lower():
@@ -78,9 +81,7 @@ class Destination:
                 case ".tex":
                     text = document_latex(blocks)
                 case suffix:
-                    text = table_csv(
-                        view.table(result, **shared), "," if suffix == ".csv" else "\t"
-                    )
+                    text = table_csv(table_of(result, **chosen), "," if suffix == ".csv" else "\t")
             write_text(self.output, text)
             tell(f"Wrote {self.output}")
         if self.as_json:

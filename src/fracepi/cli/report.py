@@ -15,6 +15,7 @@ from fracepi.cli import options as o
 from fracepi.cli.output import json_text, tell
 from fracepi.errors import InputError
 from fracepi.files import check_target
+from fracepi.inner import inner
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
@@ -48,7 +49,7 @@ def _check_fit(model: Model, observe: list[str] | None, free: dict[str, Any]) ->
         raise InputError("With --data, give one --observe EXPR, and --free NAME,... to estimate.")
     check_outputs(model, (observe[0],))
     for name in free:
-        model._input(name)
+        inner(model).input_name(name)
     return observe[0]
 
 
@@ -110,7 +111,7 @@ def report(
     )
     for name, texts in fitting.items():
         for text in [texts] if isinstance(texts, str) else texts or ():
-            page._record["command"] += f" --{name} {shlex.quote(text)}"
+            inner(page).record["command"] += f" --{name} {shlex.quote(text)}"
     page.save(output, files=files)
     for message in page.warnings:
         tell(f"Warning: {message}")

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+from pathlib import Path
+
+import fracepi
 from fracepi.cli import options as o
 from fracepi.cli.output import Destination, tell
 from fracepi.files import SBML_ENDINGS
+from fracepi.inner import inner
 
 
 def show(
@@ -25,9 +30,16 @@ def show(
     as_model = output is not None and output.suffix.lower() in (".toml", *SBML_ENDINGS)
     destination = Destination(as_json, None if as_model else output, plot, latex)
     loaded = o.load_model(model, scenario, settings, order, operator)
-    for doubt in loaded._system.doubts:
+    for doubt in inner(loaded).system.doubts:
         tell(f"Warning: {doubt}")
     if output is not None and as_model:
         loaded.save(output)
         tell(f"Wrote {output}")
-    destination.deliver(loaded)
+    destination.deliver(loaded, draw=partial(_diagram, loaded))
+
+
+def _diagram(model: fracepi.Model, path: Path) -> None:
+    from fracepi.model.display.diagram import draw_diagram
+    from fracepi.present.result import plotted
+
+    plotted(path, draw_diagram, model)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Annotated, Any
 
 from fracepi.cli import options as o
@@ -73,5 +74,7 @@ def sweep(
         **given,
     )
     destination.deliver(
-        result, {"names": only and o.items(only), "phase": phase and o.items(phase)}
+        result,
+        {"names": only and o.items(only)},
+        partial(result.plot, phase=o.items(phase) if phase else None),
     )

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy
 
-from fracepi.analysis.algebra import (
+from fracepi.analysis.algebra.symbolic import (
     REARRANGING,
     Expr,
     Translation,
@@ -16,10 +17,22 @@ from fracepi.analysis.algebra import (
     rational,
     text,
 )
-from fracepi.controls.findings import Conditions
-from fracepi.model.graph import Graph, Leaf
+from fracepi.inner import inner
+from fracepi.model.expressions.graph import Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.system import read_system
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Pontryagin's conditions, without any budget or ceiling, in the syntax of a model file."""
+
+    hamiltonian: str
+    costates: Mapping[str, str]  # ∂H/∂state, which each costate's right-sided derivative equals
+    advanced: tuple[tuple[str, str, str], ...]  # (costate, lag, a further term, taken at t + lag)
+    terminal: Mapping[str, str]
+    stationarity: Mapping[str, str]  # ∂H/∂control
+    laws: Mapping[str, str | None]
 
 
 @dataclass
@@ -45,8 +58,8 @@ def _law(slope: Expr, control: Expr, limits: tuple[float, float] | None) -> str 
 
 def derive(model: Model, used: tuple[str, ...]) -> Conditions:
     """Raises Intractable where SymPy has no form for an operation."""
-    system = read_system(model._system.source.text, model._system.source.name)
-    graph, inputs = system.graph, model._numbers.inputs
+    system = read_system(inner(model).system.source.text, inner(model).system.source.name)
+    graph, inputs = system.graph, inner(model).numbers.inputs
     roots = [*system.rates, *(system.objective[part].node for part in ("running", "terminal"))]
     delayed = graph.leaves(roots, Leaf.DELAYED)
     plain = Translation(_Variables(graph, [], []), inputs)

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from fracepi.controls import search
-from fracepi.controls.findings import Constraint, Control, Strategies
-from fracepi.controls.goal import RUNNING, Goal, checked_controls, parse_limits
 from fracepi.controls.optimisers import METHODS
+from fracepi.controls.problem import RUNNING, Goal, checked_controls, parse_limits
+from fracepi.controls.results import Constraint, Control, Strategies
 from fracepi.errors import InputError, listing, shorten, suggestion, warn
+from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.running.progress import Progress
@@ -108,7 +109,7 @@ def _solve(
         seed,
         runner,
     )
-    policy, assessment = found.model._policy, found.assessment
+    policy, assessment = inner(found.model).policy, found.assessment
     assert policy is not None
     # A jump is shown from both sides.
     span, twice = goal.end - goal.start, policy.t[1:][np.diff(policy.t) == 0]
@@ -232,7 +233,7 @@ def compare_strategies(
     solved = {name: solved[name] for name in sets}
     points = {name: (each.infections_averted or 0.0, each.effort) for name, each in solved.items()}
     warnings = [f"{name}: {warning}" for name, each in solved.items() for warning in each.warnings]
-    if not model._system.file.new_infections:
+    if not inner(model).system.file.new_infections:
         warnings.append("Infections averted are not counted, since the file has no new_infections.")
     warn(warnings)
     converged, first = all(each.converged for each in solved.values()), next(iter(solved.values()))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.controls.goal import FIRST_LIMIT, RUNNING, TERMINAL, Goal
+from fracepi.controls.problem import FIRST_LIMIT, RUNNING, TERMINAL, Goal
 from fracepi.errors import InputError, SolveError
 from fracepi.running.stopping import check_stop
 from fracepi.solver.kernel.problem import Request

@@ -10,18 +10,20 @@ from pathlib import Path
 import numpy as np
 
 from fracepi.arrays import Floats
+from fracepi.data import cells
+from fracepi.data.grids import file_grids
 from fracepi.errors import InputError, shorten
 from fracepi.files import write_text
-from fracepi.fitting.tables import cells
-from fracepi.fitting.tables.grids import file_grids
+from fracepi.inner import inner
 from fracepi.model.model import Model
 
 
 def write_policy(model: Model, path: Path) -> None:
-    assert model._policy is not None
+    policy = inner(model).policy
+    assert policy is not None
     buffer = io.StringIO()
-    rows = np.column_stack(model._policy).tolist()
-    csv.writer(buffer, lineterminator="\n").writerows([["t", *model._system.signals], *rows])
+    rows = np.column_stack(policy).tolist()
+    csv.writer(buffer, lineterminator="\n").writerows([["t", *inner(model).system.signals], *rows])
     write_text(path, "\ufeff" * (not buffer.getvalue().isascii()) + buffer.getvalue())
 
 

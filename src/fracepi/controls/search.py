@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.controls.findings import Refinement, Start
-from fracepi.controls.goal import Assessment, Goal
 from fracepi.controls.mesh import Mesh, Penalty, first_mesh, halved
 from fracepi.controls.optimisers import METHODS, Iterate
+from fracepi.controls.problem import Assessment, Goal
+from fracepi.controls.results import Refinement, Start
 from fracepi.errors import SolveError
+from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.running.checkpoints import Arrays
 from fracepi.running.runner import Runner
@@ -109,12 +110,11 @@ def optimise(
     mesh = Mesh(goal, first_mesh(goal), 1.0)
     starts = guesses(goal, mesh, count, seed)
     for name, model in more.items():
-        assert model._policy is not None
+        policy, signals = inner(model).policy, inner(model).system.signals
+        assert policy is not None
         starts[name] = starts["resting"].copy()
-        for control, levels in zip(model._system.signals, model._policy.levels.T, strict=True):
-            starts[name][:, goal.names.index(control)] = np.interp(
-                mesh.middles, model._policy.t, levels
-            )
+        for control, levels in zip(signals, policy.levels.T, strict=True):
+            starts[name][:, goal.names.index(control)] = np.interp(mesh.middles, policy.t, levels)
     # The cost may be zero at rest, or mostly a constant, so its scale also looks at the starts.
     with np.errstate(all="ignore"):
         costs = np.array(

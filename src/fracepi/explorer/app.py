@@ -20,12 +20,13 @@ from fracepi.explorer.jobs import DRAWING, offer_downloads
 from fracepi.explorer.live import MOST_PINS, Setup, live, problem
 from fracepi.explorer.studies import offer_choices, offer_studies
 from fracepi.files import decode, plain_lines, read_bytes
+from fracepi.inner import inner
+from fracepi.model.display.text import equation_blocks
+from fracepi.model.expressions.lowering import constant
+from fracepi.model.file.writing import model_content, toml_text
+from fracepi.model.invocation import toml_name
 from fracepi.model.loading import as_model_text, read_model_text
-from fracepi.model.lowering import constant
-from fracepi.model.writing import model_content, toml_text
 from fracepi.present.figures import MOST_PANELS, line_style
-from fracepi.present.invocation import toml_name
-from fracepi.present.model_view import equation_blocks
 from fracepi.present.page import document_html
 from fracepi.reporting.html import page_html
 from fracepi.reporting.study import ASSUMED_SPAN
@@ -82,7 +83,7 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
         if message["edition"] == edition and scenario == model.scenario:
             panel.set(message)
         elif message["edition"] == edition and scenario in (None, *model.scenarios):
-            source = model._system.source
+            source = inner(model).system.source
             begin(fracepi.loads(source.text, scenario, name=source.name))
         session.on_flushed(partial(session.send_custom_message, "done", {}))
 
@@ -111,7 +112,7 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
     @reactive.event(given.text, ignore_init=True)
     def _edited() -> None:
         model = base()[1]
-        if given.text().strip() == plain_lines(model._system.source.text).strip():
+        if given.text().strip() == plain_lines(inner(model).system.source.text).strip():
             fault.set("")
         else:
             open_text(given.text(), toml_name(model))
@@ -161,7 +162,7 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
     @render.download_button(filename=lambda: toml_name(base()[1]))
     async def file() -> AsyncIterator[bytes]:
         model = setup().model
-        text = model._system.source.text
+        text = inner(model).system.source.text
         plain = model_content(fracepi.loads(text)) == (content := model_content(model))
         yield (text if plain else toml_text(content)).encode()
 

@@ -18,7 +18,8 @@ import fracepi
 from fracepi.errors import collected
 from fracepi.explorer.live import cautions, problem
 from fracepi.present.figures import off_screen, svg_text
-from fracepi.present.views import table_csv, view_of
+from fracepi.present.result import table_of
+from fracepi.present.spreadsheet import table_csv
 from fracepi.running.stopping import stop_signal
 
 DRAWING = threading.Lock()  # Matplotlib draws one figure at a time
@@ -84,7 +85,7 @@ def offer_downloads(
     @session.output(id=f"{key}_table")
     @render.download_button(filename=f"{key}.csv")
     async def table() -> AsyncIterator[bytes]:
-        yield table_csv(view_of(found := result()).table(found)).encode()
+        yield table_csv(table_of(result())).encode()
 
 
 def offer_study(session: Session, key: str, prepare: Callable[[], Study]) -> None:

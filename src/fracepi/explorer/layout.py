@@ -6,6 +6,7 @@ from htmltools import Tag, TagAttrs, TagList, tags
 from shiny import ui
 
 import fracepi
+from fracepi.inner import inner
 from fracepi.solver.operators import OPERATORS
 
 LARGEST_UPLOAD = 20_000_000  # bytes
@@ -16,7 +17,7 @@ _SMALL = "btn-sm btn-outline-secondary"
 
 
 def _slider(model: fracepi.Model, name: str, value: float, is_order: bool) -> Tag:
-    entry = model._system.entry(name)
+    entry = inner(model).system.entry(name)
     low, high = getattr(entry, "range", None) or sorted((0.0, 2 * value or 1.0))
     low, high = (0.05, 1.0) if is_order else (min(low, value), max(high, value))
     about = getattr(entry, "about", "")
@@ -34,7 +35,7 @@ def _slider(model: fracepi.Model, name: str, value: float, is_order: bool) -> Ta
 
 def sliders(model: fracepi.Model, edition: int) -> Tag:
     """The order first. `edition` tells these sliders' messages from those of earlier ones."""
-    order = model._system.order_parameter or "order"
+    order = inner(model).system.order_parameter or "order"
     values = {order: min(model.orders.values())} if order not in model.parameters else {}
     values |= {**model.parameters, **model.controls, **model.initial}
     names = sorted(values, key=lambda name: name != order)[:MOST_SLIDERS]
@@ -129,7 +130,7 @@ def _tabs(text: str) -> ui._navs.NavSet:
 
 
 def page(model: fracepi.Model) -> Tag:
-    name = model._system.source.name
+    name = inner(model).system.source.name
     side = ui.sidebar(
         ui.input_select(
             "bundled",
@@ -148,7 +149,9 @@ def page(model: fracepi.Model) -> Tag:
         tags.link(rel="icon", href="data:,"),
         tags.script(src="explorer.js", defer=True),
     )
-    return ui.page_sidebar(side, head, _tabs(model._system.source.text), window_title="fracepi")
+    return ui.page_sidebar(
+        side, head, _tabs(inner(model).system.source.text), window_title="fracepi"
+    )
 
 
 def settings(model: fracepi.Model, edition: int, until: float) -> Tag:

@@ -9,13 +9,14 @@ import numpy as np
 from htmltools import HTML, Tag, TagList, tags
 
 import fracepi
-from fracepi.analysis.glance import glance
+from fracepi.analysis.overview import overview
+from fracepi.analysis.text import VERDICTS, r0_sentence
 from fracepi.errors import collected, listing
 from fracepi.explorer.chart import chart
-from fracepi.present.analysis_view import VERDICTS, r0_sentence
+from fracepi.inner import inner
+from fracepi.model.invocation import command_line, model_file
 from fracepi.present.document import number
 from fracepi.present.figures import COLOURS, MOST_PANELS
-from fracepi.present.invocation import command_line, model_file
 
 MOST_PINS = 4
 
@@ -57,7 +58,7 @@ def cautions(messages: Iterable[str]) -> list[Tag]:
 def _verdicts(model: fracepi.Model) -> list[Tag]:
     try:
         analysis = fracepi.analyze(model)
-        found, complete = glance(analysis)
+        found, complete = overview(analysis)
     except fracepi.FracepiError as error:
         return [tags.div(str(error))]
     words = []
@@ -78,7 +79,7 @@ def _difference(pinned: fracepi.Model, model: fracepi.Model) -> str:
         return pinned.name
     old, new = ({**m.parameters, **m.controls, **m.initial} for m in (pinned, model))
     words = [f"{name} = {number(x)}" for name, x in old.items() if new.get(name) != x]
-    if pinned.orders != model.orders and pinned._system.order_parameter is None:
+    if pinned.orders != model.orders and inner(pinned).system.order_parameter is None:
         words.append(f"order {number(min(pinned.orders.values()))}")
     words += [pinned.operator] * (pinned.operator != model.operator)
     return listing(words, 5) or "the same values"
@@ -94,7 +95,7 @@ def live(setup: Setup, pins: Sequence[fracepi.Trajectory]) -> TagList:
         return TagList(verdicts, problem(error))
     time, charts = f"time ({model.time_unit})" if model.time_unit else "time", []
     for name in model.states[:MOST_PANELS]:
-        about = getattr(model._system.entry(name), "about", "")
+        about = getattr(inner(model).system.entry(name), "about", "")
         curves = [(k, run.t, run[name]) for k, run in enumerate(runs) if name in run.model.states]
         charts.append(HTML(chart(f"{name}, {about}" if about else name, time, curves)))
     key = [

@@ -12,10 +12,11 @@ from htmltools import Tag, tags
 from shiny import Session, reactive, render, ui
 
 import fracepi
+from fracepi.data.reader import typed_filters
 from fracepi.errors import collected
 from fracepi.explorer.jobs import Study, offer_study
 from fracepi.explorer.live import Setup, command, problem
-from fracepi.fitting.data import typed_filters
+from fracepi.inner import inner
 from fracepi.present.document import number
 
 BUNDLED = "new-infections"
@@ -27,14 +28,14 @@ def _flags(**options: Any) -> list[str]:
 
 def offer_choices(model: fracepi.Model) -> None:
     """Fill the tabs' inputs with a new model's names."""
-    order = ["order"] * (model._system.order_parameter is None)
+    order = ["order"] * (inner(model).system.order_parameter is None)
     free = {name: name for name in (*order, *model.parameters)}
     ui.update_checkbox_group(
         "free", choices=free | {x: f"{x}(0)" for x in model.states}, inline=True
     )
     controls = list(model.controls)
     ui.update_checkbox_group("use", choices=controls, selected=controls, inline=True)
-    observed = model._system.file.new_infections or model.infected[:1] or model.states[:1]
+    observed = inner(model).system.file.new_infections or model.infected[:1] or model.states[:1]
     ui.update_text("observe", value=" + ".join(observed))
     ui.update_text("of", value="R0" if model.infected else model.states[0])
 

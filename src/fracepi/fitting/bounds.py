@@ -10,8 +10,9 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError
-from fracepi.model.derivatives import gradients
-from fracepi.model.graph import Evaluator, Leaf
+from fracepi.inner import inner
+from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.graph import Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.sampling.distributions import valid_values
 from fracepi.solver import options
@@ -57,16 +58,18 @@ def population_powers(model: Model) -> dict[str, float]:
     """The power of the population's size in each value's unit: 1 for a recruitment, -1 for a rate
     of contact by mass action, 0 for other rates. They are what keeps the equations true when every
     state is scaled, which by Euler's theorem is a linear condition."""
-    system, random = model._system, np.random.default_rng(0)
+    system, random = inner(model).system, np.random.default_rng(0)
     graph, names = system.graph.copy(), [*model.parameters, *model.controls]
     states = [*system.state_nodes, *graph.leaves(system.rates, Leaf.DELAYED)]
     leaves = [graph.leaf(Leaf.INPUT, name) for name in names]
     count = 3 + len(names)
     inputs = {
         name: (x or 0.1) * random.uniform(0.8, 0.99, count)
-        for name, x in model._numbers.inputs.items()
+        for name, x in inner(model).numbers.inputs.items()
     }
-    sizes = np.abs(model._numbers.initial) + 0.01 * (np.abs(model._numbers.initial).max() or 1)
+    sizes = np.abs(inner(model).numbers.initial) + 0.01 * (
+        np.abs(inner(model).numbers.initial).max() or 1
+    )
     values = {i: sizes[graph.nodes[i].a] * random.uniform(0.5, 2, count) for i in states}
     values |= dict(zip(leaves, (inputs[name] for name in names), strict=True))
     values[graph.time] = random.uniform(0, 1, count)
@@ -85,7 +88,9 @@ def population_powers(model: Model) -> dict[str, float]:
     # A parameter that only sets initial values, such as N0, scales as they do.
     in_rates = set(graph.leaves(system.rates, Leaf.INPUT))
     for i in set(graph.leaves([f.node for f in system.initial], Leaf.INPUT)) - in_rates:
-        found_powers[graph.nodes[i].a] = 1.0 if abs(model._value(graph.nodes[i].a)) > 1 else 0.0
+        found_powers[graph.nodes[i].a] = (
+            1.0 if abs(inner(model).value_of(graph.nodes[i].a)) > 1 else 0.0
+        )
     return found_powers
 
 
@@ -101,8 +106,8 @@ def chosen_bounds(
 
     `ratio` is the data's size over that of the model's output, and `size` the data's size.
     """
-    value, (low, high) = model._value(name), valid_values(model, name)
-    stated = getattr(model._system.entry(model._input(name) or ""), "range", None)
+    value, (low, high) = inner(model).value_of(name), valid_values(model, name)
+    stated = getattr(inner(model).system.entry(inner(model).input_name(name) or ""), "range", None)
     if math.isfinite(high):
         return stated if stated and low > 0 else (low, high)
     if low == 0:

@@ -12,14 +12,15 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing
 from fracepi.fitting import scores, uncertainty
-from fracepi.fitting.findings import Fit, FittedSeries
 from fracepi.fitting.memory import compare_memory
 from fracepi.fitting.objective import Objective
 from fracepi.fitting.profiles import flat_directions
 from fracepi.fitting.resampling import unbiased
+from fracepi.fitting.results import Fit, FittedSeries
 from fracepi.fitting.search import search
 from fracepi.fitting.study import Study
 from fracepi.fitting.uncertainty import Spread
+from fracepi.inner import inner
 from fracepi.running.runner import Runner
 from fracepi.simulation import cautions
 
@@ -65,7 +66,9 @@ def _series(
 
 def _time_unit(study: Study) -> tuple[str, list[str]]:
     unit, data = study.model.time_unit, study.data[0]
-    in_years = (data._yearly or data._dates) and np.array_equal(data.t, study.observed[0].t)
+    in_years = (inner(data).yearly or inner(data).dates) and np.array_equal(
+        data.t, study.observed[0].t
+    )
     if not in_years or unit.casefold().startswith(("y", "a")):
         return unit, []
     warning = (
@@ -139,7 +142,8 @@ def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
     natural = np.column_stack(
         [
             box.low == 0,
-            [model._system.order_parameter == model._input(x) for x in box.names] & (box.high == 1),
+            [inner(model).system.order_parameter == inner(model).input_name(x) for x in box.names]
+            & (box.high == 1),
         ]
     )
     reaches, sits = (

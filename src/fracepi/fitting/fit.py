@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from fracepi.arrays import Floats
+from fracepi.data.reader import Data, Reader, Where
 from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion, warn
 from fracepi.fitting import uncertainty
-from fracepi.fitting.data import Data, Reader, Where
 from fracepi.fitting.estimation import Plan, estimate
-from fracepi.fitting.findings import Fit, Fits
 from fracepi.fitting.noise import noise_name
+from fracepi.fitting.results import Fit, Fits
 from fracepi.fitting.study import make_study, with_bounds
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model

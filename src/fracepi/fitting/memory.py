@@ -11,11 +11,12 @@ from scipy import stats
 
 from fracepi.arrays import Floats
 from fracepi.fitting import scores
-from fracepi.fitting.findings import Comparison, Memory
 from fracepi.fitting.objective import Objective, Optimum
+from fracepi.fitting.results import Comparison, Memory
 from fracepi.fitting.search import search
 from fracepi.fitting.study import Study, with_bounds
-from fracepi.model.graph import Leaf
+from fracepi.inner import inner
+from fracepi.model.expressions.graph import Leaf
 from fracepi.running.runner import Runner
 
 ORIGINS = 5  # from which forecasts are made
@@ -96,7 +97,11 @@ def _compare(
 ) -> Comparison:
     null = 1.0 if kind == "order" else 0.0
     name = next(
-        (other for other in study.limits if study.model._input(other) == study.model._input(name)),
+        (
+            other
+            for other in study.limits
+            if inner(study.model).input_name(other) == inner(study.model).input_name(name)
+        ),
         name,
     )
     low, high = study.limits.get(name) or with_bounds(study, {name: None}).limits[name]
@@ -148,7 +153,7 @@ def _clause(found: Comparison) -> str:
 def compare_memory(
     study: Study, guess: Mapping[str, float], starts: int, seed: int, runner: Runner
 ) -> Memory:
-    system = study.model._system
+    system = inner(study.model).system
     nodes = (system.graph.nodes[lag] for lag in system.constants.lags)
     kinds = {system.order_parameter or "order": "order"} | {
         n.a: "delay" for n in nodes if n.op == Leaf.INPUT

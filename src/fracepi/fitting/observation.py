@@ -10,11 +10,12 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import SolveError
+from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
 from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window, solve_rows
-from fracepi.simulation.slopes import Differentiator
+from fracepi.simulation.derivatives.forward_sensitivities import Differentiator
 from fracepi.simulation.solving import solve_outputs
 
 AGGREGATES = ("none", "interval", "cumulative")
@@ -103,6 +104,6 @@ class Predictor:
 
     def many(self, rows: Floats, rtol: float) -> Floats:
         """A row of predictions for each row of values; NaN where the solve fails."""
-        compiled = compile_outputs(self.model._system, self.texts, self.integrate)
+        compiled = compile_outputs(inner(self.model).system, self.texts, self.integrate)
         window = self.window._replace(rtol=rtol)
         return self._points(solve_rows(self.model, compiled, self.names, rows, window).values)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from fracepi.arrays import Floats
+from fracepi.data.reader import Data
 from fracepi.errors import FracepiError, InputError, shorten, suggestion
 from fracepi.fitting import bounds
-from fracepi.fitting.data import Data
 from fracepi.fitting.noise import Likelihood
 from fracepi.fitting.objective import Objective
 from fracepi.fitting.observation import AGGREGATES, Observed, Predictor
+from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs
 from fracepi.solver import options
@@ -61,8 +62,8 @@ class Study:
     def _own(self, name: str) -> float:
         return (
             max(self.model.orders.values())
-            if self.model._input(name) is None
-            else self.model._value(name)
+            if inner(self.model).input_name(name) is None
+            else inner(self.model).value_of(name)
         )
 
     def holding(self, name: str, value: float) -> Study:
@@ -75,16 +76,16 @@ def timeline(model: Model, data: Sequence[Data]) -> list[tuple[Floats, Floats]]:
     """Each series' times and the ends of its periods. Dates become days or weeks from the first
     if that is the model's unit, and otherwise stay decimal years."""
     days = _DAYS.get(model.time_unit.casefold().removesuffix("s"))
-    dates = [each._dates for each in data if each._dates]
+    firsts = [dates[0] for each in data if (dates := inner(each).dates)]
     found = []
     for each in data:
-        t = each.t
-        if days and each._dates and len(dates) == len(data):
-            t = np.array([(date - min(d[0] for d in dates)).days / days for date in each._dates])
+        t, dates = each.t, inner(each).dates
+        if days and dates and len(firsts) == len(data):
+            t = np.array([(date - min(firsts)).days / days for date in dates])
         gaps = np.diff(t)
         period = (
             1.0
-            if each._yearly or not len(gaps)
+            if inner(each).yearly or not len(gaps)
             else float(np.median(gaps[gaps < 1.5 * gaps.min()]))
         )
         # Months differ in length, so a period ends at the next time unless one is missing.
@@ -131,13 +132,13 @@ def with_bounds(study: Study, free: Mapping[str, Any]) -> Study:
     span = max(each.ends[-1] for each in study.observed) - study.start
     scaled = {}
     for name, given in free.items():
-        power = powers.get(model._input(name) or "", 0.0)
+        power = powers.get(inner(model).input_name(name) or "", 0.0)
         if given is None:
             limits[name] = bounds.chosen_bounds(model, name, power, ratio, size, span)
         else:
             limits[name] = bounds.checked_bounds(model, name, given)
         if power:
-            scaled[name] = model._value(name) * ratio**power
+            scaled[name] = inner(model).value_of(name) * ratio**power
     chosen = (*study.chosen, *(name for name, given in free.items() if given is None))
     return replace(study, limits=limits, chosen=chosen, guesses=study.guesses or (scaled,))
 

@@ -11,9 +11,9 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, listing
 from fracepi.fitting import profiles, resampling
-from fracepi.fitting.findings import Curve, Interval, Profile
 from fracepi.fitting.objective import ROUGH, Objective, Optimum
 from fracepi.fitting.observation import Observed
+from fracepi.fitting.results import Curve, Interval, Profile
 from fracepi.fitting.search import polished
 from fracepi.fitting.study import Study
 from fracepi.running.runner import Runner

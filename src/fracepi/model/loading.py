@@ -8,7 +8,10 @@ from pathlib import Path
 
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.files import decode, read_bytes
+from fracepi.inner import inner
+from fracepi.model.inner_model import InnerModel
 from fracepi.model.model import Model
+from fracepi.model.sbml.reading import model_text
 from fracepi.model.system import read_system
 
 LARGEST_FILE, LARGEST_SBML = 1_000_000, 20_000_000  # bytes
@@ -41,8 +44,6 @@ def read_model_text(model: str | os.PathLike[str]) -> str:
 def as_model_text(text: str, name: str) -> str:
     """The text itself, or if it is SBML, its conversion."""
     if text.lstrip("\ufeff \t\r\n").startswith("<") and len(text) <= LARGEST_SBML:
-        from fracepi.model.sbml.reading import model_text
-
         text = model_text(text, name)
     if len(text) > LARGEST_FILE:
         raise InputError(f"{name} is larger than the limit of {LARGEST_FILE / 1e6:g} MB.")
@@ -54,18 +55,18 @@ def loads(text: str, scenario: str | None = None, *, name: str = "model") -> Mod
     system = read_system(as_model_text(text, name), name)
     file = system.file
     values = {key: entry.value for key, entry in (file.parameters | file.controls).items()}
-    model = Model(system, values, None, file.operator, file.initial_jump, None)
+    model = Model(InnerModel(system, values, None, file.operator, file.initial_jump))
     return model if scenario is None else with_scenario(model, scenario)
 
 
 def with_scenario(model: Model, scenario: str) -> Model:
     """The model with a scenario's values on top of its own."""
-    source, scenarios = model._system.source, model._system.file.scenarios
+    source, scenarios = inner(model).system.source, inner(model).system.file.scenarios
     if scenario not in scenarios:
         hint = suggestion(str(scenario), scenarios)
         raise InputError(f"{source.name} has no scenario '{shorten(str(scenario))}'. {hint}")
     try:
-        return replace(model, scenario=scenario).with_values(scenarios[scenario])
+        return Model(replace(inner(model), scenario=scenario).with_values(scenarios[scenario]))
     except InputError as error:
         place = source.at_key(("scenarios", scenario), "this scenario's values are wrong.")
         raise InputError(f"{place}\n{error}") from None

@@ -5,9 +5,10 @@ from __future__ import annotations
 from functools import lru_cache
 
 from fracepi.errors import InputError, shorten
-from fracepi.model import syntax
-from fracepi.model.compilation import Compiled
-from fracepi.model.graph import Graph
+from fracepi.inner import inner
+from fracepi.model.compiling.compilation import Compiled
+from fracepi.model.expressions import syntax
+from fracepi.model.expressions.graph import Graph
 from fracepi.model.model import Model
 from fracepi.model.system import System
 
@@ -35,6 +36,6 @@ def compile_outputs(
 
 def check_outputs(model: Model, texts: tuple[str, ...]) -> None:
     """Refuse an expression that cannot be read, or that looks into the future."""
-    compiled = compile_outputs(model._system, texts)
-    if any(not lag >= 0 for lag in compiled.lag_values(model._numbers.inputs)):
+    compiled = compile_outputs(inner(model).system, texts)
+    if any(not lag >= 0 for lag in compiled.lag_values(inner(model).numbers.inputs)):
         raise InputError(f"'{shorten(', '.join(texts))}' has a negative delay. Write X(t - lag).")

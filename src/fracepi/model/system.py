@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from fracepi.errors import InputError, listing
-from fracepi.model import syntax
-from fracepi.model.compilation import Compiled
-from fracepi.model.flows import Flow, find_flows
-from fracepi.model.graph import ON_STATE, VARYING, Graph, Leaf
-from fracepi.model.lowering import MOST_LAGS, Scope
-from fracepi.model.names import check_names, declared_names
-from fracepi.model.schema import Described, ModelFile, check_schema, misplaced
-from fracepi.model.source import KeyPath, Span
-from fracepi.model.syntax import ExpressionError
-from fracepi.model.toml_reader import read_toml
+from fracepi.model.compiling.compilation import Compiled
+from fracepi.model.expressions import syntax
+from fracepi.model.expressions.flows import Flow, find_flows
+from fracepi.model.expressions.graph import ON_STATE, VARYING, Graph, Leaf
+from fracepi.model.expressions.lowering import MOST_LAGS, Scope
+from fracepi.model.expressions.syntax import ExpressionError, Span
+from fracepi.model.file.names import check_names, declared_names
+from fracepi.model.file.schema import Described, ModelFile, check_schema, misplaced
+from fracepi.model.file.source import KeyPath
+from fracepi.model.file.toml_reader import read_toml
 from fracepi.model.values import Constants
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing
-from fracepi.model.graph import VARYING, Evaluator, Graph, Leaf
+from fracepi.model.expressions.graph import VARYING, Evaluator, Graph, Leaf
 from fracepi.solver.kernel.program import Op
 
 if TYPE_CHECKING:

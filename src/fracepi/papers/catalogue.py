@@ -8,6 +8,7 @@ import shlex
 from pathlib import Path
 
 from fracepi.errors import InputError, collected, shorten, suggestion, warn
+from fracepi.inner import inner
 from fracepi.reporting.claims import check_claims, claimed_model
 from fracepi.reporting.page import Report
 
@@ -46,7 +47,9 @@ def reproduce(paper: str | os.PathLike[str], *, seed: int = 0) -> Report:
         else:
             page = _own_claims(name)
     page.warnings += [f"Claims: {message}" for message in dict.fromkeys(messages)]
-    page._record |= {"seed": str(seed), "command": f"fracepi reproduce {shlex.quote(name)} -o ."}
-    page._record["command"] += f" --seed {seed}" * bool(seed)
+    inner(page).record.update(
+        {"seed": str(seed), "command": f"fracepi reproduce {shlex.quote(name)} -o ."}
+    )
+    inner(page).record["command"] += f" --seed {seed}" * bool(seed)
     warn(f"{title} could not be computed. {why}" for title, why in page.failures.items())
     return page

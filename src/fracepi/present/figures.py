@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import os
-import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,11 +15,9 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fracepi.errors import InputError, shorten
+from fracepi.errors import InputError
 from fracepi.files import PLOT_FORMATS, check_target, replacing
-from fracepi.model.model import Model
-from fracepi.model.source import printable
-from fracepi.present.latex import name_latex
+from fracepi.present.labels import plain
 
 # Okabe & Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -77,31 +74,6 @@ def off_screen() -> Iterator[None]:
 def line_style(k: int) -> dict[str, Any]:
     """The kth curve differs in its dashes too, so that it can be told apart in grey."""
     return {"color": COLOURS[k % len(COLOURS)], "linestyle": ("-", "--", "-.", ":")[k % 4]}
-
-
-def plain(text: str, width: int = 200) -> str:
-    """Users' text for a label: wrapped, and not read as mathematics."""
-    lines = textwrap.wrap(printable(text), width, max_lines=3, placeholder=" ...")
-    return "\n".join(lines).replace("$", r"\$")
-
-
-def symbol(name: str) -> str:
-    """A name as mathematics, if it is one."""
-    typeset = name_latex(name) if name.isidentifier() and len(name) < 30 else r"\text"
-    return plain(shorten(name, 40)) if r"\text" in typeset else f"${typeset}$"
-
-
-def quantity_label(model: Model, name: str) -> str:
-    """The symbol, the description and the unit of a named quantity."""
-    entry = model._system.entry(name)
-    if entry is None:
-        return symbol(name)
-    words = f"{entry.about} ({entry.unit})" if entry.unit else entry.about
-    return symbol(name) + (", " if entry.about else " ") * bool(words) + plain(words.strip(), 30)
-
-
-def time_label(model: Model) -> str:
-    return plain(f"time ({model.time_unit})" if model.time_unit else "time", 40)
 
 
 def new_figure(width: float, height: float, title: str) -> Figure:

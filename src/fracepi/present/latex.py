@@ -1,4 +1,4 @@
-"""Names, expressions and documents as LaTeX, which needs only amsmath."""
+"""Names and documents as LaTeX, which needs only amsmath."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from fracepi.model import syntax
-from fracepi.model.source import printable
+from fracepi.errors import printable
 from fracepi.present.document import (
     Block,
     Equations,
@@ -42,9 +41,6 @@ _ESCAPES = {
     "≥": r"$\ge$",
     "±": r"$\pm$",
     "×": r"$\times$",
-}
-_FUNCTIONS = {"gamma": r"\Gamma", "step": r"\operatorname{step}"} | {
-    name: "\\" + name for name in ("exp", "log", "sin", "cos", "tanh", "min", "max")
 }
 
 
@@ -87,78 +83,6 @@ def number_latex(value: float, digits: int = 15) -> str:
     if not exponent:
         return mantissa
     return ("" if mantissa == "1" else f"{mantissa} \\times ") + f"10^{{{int(exponent)}}}"
-
-
-def _bracketed(expression: syntax.Expression) -> str:
-    return f"\\left({expression_latex(expression)}\\right)"
-
-
-def _term(expression: syntax.Expression) -> str:
-    """An operand of a sum or a product, in brackets if it has a sign or a sum at its top."""
-    is_sum = isinstance(expression, syntax.Chain) and expression.is_sum
-    loose = is_sum or isinstance(expression, syntax.Negation)
-    return _bracketed(expression) if loose else expression_latex(expression)
-
-
-def _factors(factors: list[syntax.Expression]) -> str:
-    if len(factors) == 1:
-        return expression_latex(factors[0])
-    text = ""
-    for factor in factors:
-        part = _term(factor)
-        text += (r" \cdot " if part[0].isdigit() else r" \, ") + part if text else part
-    return text
-
-
-def _product(chain: syntax.Chain) -> str:
-    first, sign = chain.first, ""
-    if isinstance(first, syntax.Negation):
-        first, sign = first.operand, "-"
-    above = [first] + [operand for mark, operand in chain.rest if mark == "*"]
-    below = [operand for mark, operand in chain.rest if mark == "/"]
-    if below:
-        return f"{sign}\\frac{{{_factors(above)}}}{{{_factors(below)}}}"
-    return sign + _factors(above)
-
-
-def expression_latex(expression: syntax.Expression) -> str:
-    """The expression, in the order in which it was written."""
-    match expression:
-        case syntax.Number(_, value):
-            return number_latex(value)
-        case syntax.Name(_, name):
-            return name_latex(name)
-        case syntax.Negation(_, operand):
-            text = _term(operand)
-            return "-" + (_bracketed(operand) if text.startswith("-") else text)
-        case syntax.Power(_, base, exponent):
-            text = expression_latex(base)
-            plain = isinstance(base, syntax.Name | syntax.Number) and "^" not in text
-            return f"{text if plain else _bracketed(base)}^{{{expression_latex(exponent)}}}"
-        case syntax.Call(_, function, arguments):
-            inside = ", ".join(map(expression_latex, arguments))
-            if function.name in ("sqrt", "abs"):
-                return (
-                    f"\\sqrt{{{inside}}}" if function.name == "sqrt" else f"\\left|{inside}\\right|"
-                )
-            head = _FUNCTIONS.get(function.name) or name_latex(function.name)
-            return f"{head}{{\\left({inside}\\right)}}"
-        case syntax.Chain(_, first, rest):
-            if not expression.is_sum:
-                return _product(expression)
-            text = expression_latex(first)
-            for sign, operand in rest:
-                part = _term(operand)
-                text += f" {sign} {_bracketed(operand) if part.startswith('-') else part}"
-            return text
-
-
-def text_latex(text: str) -> str:
-    """A formula that fracepi derived. One that is too large to parse stays text."""
-    try:
-        return expression_latex(syntax.parse(text))
-    except syntax.ExpressionError:
-        return f"\\text{{{escape(text)}}}"
 
 
 def summands(latex: str) -> list[str]:

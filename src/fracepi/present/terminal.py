@@ -11,7 +11,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from fracepi.model.source import printable
+from fracepi.errors import printable
 from fracepi.present.document import (
     Block,
     Equations,

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.files import decode, read_bytes
+from fracepi.model.file.toml_reader import read_toml
 from fracepi.model.loading import LARGEST_FILE
-from fracepi.model.toml_reader import read_toml
 from fracepi.reporting.printed import read_printed
 
 MOST_CLAIMS = 1000

@@ -5,10 +5,16 @@ from __future__ import annotations
 import base64
 from html import escape
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from fracepi.inner import inner
 from fracepi.present.page import block_html
-from fracepi.reporting.page import Picture, Report, Section
+from fracepi.reporting.contents import Picture, Section
 from fracepi.reporting.record import all_sections
+
+if TYPE_CHECKING:
+    from fracepi.reporting.page import Report
+
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -34,7 +40,7 @@ def page_html(report: Report) -> str:
     links = (f'<a href="#part-{k}">{escape(each.title)}</a>' for k, each in enumerate(sections))
     parts.insert(1, f"<nav>{''.join(links)}</nav>")
     if report.model is not None:
-        text = escape(report.model._system.source.text)
+        text = escape(inner(report.model).system.source.text)
         parts.append(
             f'<section><h2>The model file</h2><pre id="model-file">\n{text}</pre></section>'
         )

@@ -5,14 +5,21 @@ from __future__ import annotations
 import re
 from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fracepi.files import write_text
+from fracepi.inner import inner
 from fracepi.present.document import Table
 from fracepi.present.figures import save, styled
 from fracepi.present.latex import document_latex, escape
-from fracepi.present.views import table_csv, view_of
-from fracepi.reporting.page import Picture, Report
+from fracepi.present.result import table_of
+from fracepi.present.spreadsheet import table_csv
+from fracepi.reporting.contents import Picture
 from fracepi.reporting.record import all_sections
+
+if TYPE_CHECKING:
+    from fracepi.reporting.page import Report
+
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2cm]{geometry}
@@ -42,7 +49,7 @@ def write_files(report: Report, folder: Path) -> None:
     for section in all_sections(report):
         parts.append(f"\\section*{{{escape(section.title)}}}")
         for result in section.wholes:
-            write_text(file(section.title, "-all.csv"), table_csv(view_of(result).table(result)))
+            write_text(file(section.title, "-all.csv"), table_csv(table_of(result)))
         for item in section.items:
             if isinstance(item, Picture):
                 with styled():
@@ -58,4 +65,4 @@ def write_files(report: Report, folder: Path) -> None:
     document = f"{_PREAMBLE}{_fallbacks(body)}\\begin{{document}}\n{body}\n\\end{{document}}\n"
     write_text(folder / "report.tex", document)
     if report.model is not None:
-        write_text(folder / "report-model.toml", report.model._system.source.text)
+        write_text(folder / "report-model.toml", inner(report.model).system.source.text)

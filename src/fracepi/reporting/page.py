@@ -3,39 +3,32 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from fracepi.errors import FracepiError, InputError, collected, shorten
 from fracepi.files import check_target, write_text
+from fracepi.model.display.diagram import draw_diagram
 from fracepi.model.model import Model
-from fracepi.present.diagram import draw_diagram
+from fracepi.model.result import settings_of
 from fracepi.present.document import Block, Heading, Paragraph, Table
 from fracepi.present.figures import off_screen, svg_text
-from fracepi.present.views import view_of
-from fracepi.result import Result, plain_data
-from fracepi.sampling.sweep import Sweep
+from fracepi.present.result import Result, document_of, plain_data
+from fracepi.present.terminal import document_text
+from fracepi.reporting.contents import Contents, Picture, Section
+from fracepi.reporting.html import page_html
+from fracepi.reporting.manuscript import write_files
+from fracepi.sampling.sweep.sweep import Sweep
 from fracepi.simulation.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from fracepi.reporting.claims import Claim
-
-
-class Picture(NamedTuple):
-    figure: Figure
-    svg: str
-
-
-class Section(NamedTuple):
-    title: str
-    items: list[Block | Picture]
-    wholes: Sequence[Result] = ()  # results whose tables the page shortens
 
 
 def _items(item: Any) -> list[Block | Picture]:
@@ -46,7 +39,7 @@ def _items(item: Any) -> list[Block | Picture]:
     if isinstance(item, Figure):
         return [Picture(item, svg_text(item))]
     if isinstance(item, Model | Result):
-        blocks = view_of(item).document(item)
+        blocks = document_of(item)
         blocks = blocks[1:] if isinstance(blocks[0], Heading) else blocks
         return [*blocks, *(_items(draw_diagram(item)) if isinstance(item, Model) else ())]
     if hasattr(item, "itertuples"):
@@ -77,9 +70,7 @@ class Report:
         self.warnings: list[str] = []
         self.claims: tuple[Claim, ...] = ()
         self.failures: dict[str, str] = {}  # why a section is not whole, by its title
-        self._sections: list[Section] = []
-        self._record: dict[str, str] = {}
-        self._results: dict[str, Any] = {}
+        self._inner = Contents([], {}, {})
 
     @contextmanager
     def section(self, title: str) -> Iterator[Callable[..., None]]:
@@ -90,7 +81,7 @@ class Report:
         """
         wholes: list[Result] = []
         section = Section(title, [], wholes)
-        self._sections.append(section)
+        self._inner.sections.append(section)
 
         def add(*items: Any) -> None:
             for item in items:
@@ -109,9 +100,6 @@ class Report:
         self, path: str | os.PathLike[str], *, files: str | os.PathLike[str] | None = None
     ) -> None:
         """Write one HTML file; and in the folder `files`, PDF figures, CSV tables and LaTeX."""
-        from fracepi.reporting.html import page_html
-        from fracepi.reporting.manuscript import write_files
-
         check_target(Path(path), (".html", ".htm"))
         if files is not None:
             write_files(self, make_folder(Path(files)))
@@ -120,28 +108,24 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return {
-            **(self.model._settings() if self.model else {}),
+            **(settings_of(self.model) if self.model else {}),
             "title": self.title,
             "findings": self.findings,
-            "sections": [section.title for section in self._sections],
+            "sections": [section.title for section in self._inner.sections],
             "failures": self.failures,
             "claims": plain_data(self.claims),
-            "results": {name: result.to_dict() for name, result in self._results.items()},
+            "results": {name: result.to_dict() for name, result in self._inner.results.items()},
             "assumptions": self.assumptions,
             "warnings": self.warnings,
         }
 
     def __str__(self) -> str:
-        from fracepi.present.terminal import document_text
-
         return document_text([Heading(self.title), *map(Paragraph, self.findings)])
 
     def __repr__(self) -> str:
-        return f"<Report {shorten(self.title)!r} of {len(self._sections)} sections>"
+        return f"<Report {shorten(self.title)!r} of {len(self._inner.sections)} sections>"
 
     def _repr_html_(self) -> str:
-        from fracepi.reporting.html import page_html
-
         page = escape(page_html(self))
         return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:80vh;border:0"></iframe>'
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from fracepi.analysis.analyze import Analysis, analyze
-from fracepi.analysis.moment import require_constant_rates
+from fracepi.analysis.dynamics.moment import require_constant_rates
 from fracepi.controls.control import control
 from fracepi.errors import InputError, SolveError, shorten
 from fracepi.model.loading import with_scenario
 from fracepi.model.model import Model
 from fracepi.reporting.claims_file import Entry
-from fracepi.sampling.sensitivity import sensitivity
-from fracepi.sampling.sweep import sweep
+from fracepi.sampling.sensitivity.sensitivity import sensitivity
+from fracepi.sampling.sweep.sweep import sweep
 
 
 class Absent(Exception):

@@ -6,12 +6,18 @@ import platform
 from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
 import fracepi
+from fracepi.inner import inner
 from fracepi.present.document import Block, Cell, Paragraph, Table, number
 from fracepi.reporting.claims import Claim
-from fracepi.reporting.page import Report, Section
+from fracepi.reporting.contents import Section
 from fracepi.solver.options import RTOL
+
+if TYPE_CHECKING:
+    from fracepi.reporting.page import Report
+
 
 LIBRARIES = ("numpy", "scipy", "numba", "sympy", "SALib", "matplotlib")
 KEY = (
@@ -52,12 +58,12 @@ def all_sections(report: Report) -> list[Section]:
     versions = [f"fracepi {fracepi.__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {version(name)}" for name in LIBRARIES]
     record = {"tolerance": f"relative {number(RTOL)}, unless a section says otherwise", "seed": "0"}
-    record |= report._record | {"versions": ", ".join(versions)}
+    record |= inner(report).record | {"versions": ", ".join(versions)}
     claims: list[Block] = [Paragraph(KEY), claims_table(report.claims)]
     return [
         *[_paragraphs("Findings", findings, "")] * bool(findings),
         *[Section("Claims", [*claims])] * bool(report.claims),
-        *report._sections,
+        *inner(report).sections,
         _paragraphs("Assumptions", report.assumptions, "None beyond the model."),
         _paragraphs("Warnings", report.warnings, "There were none."),
         Section("How this was made", [Table(["setting", "value"], [*map(list, record.items())])]),

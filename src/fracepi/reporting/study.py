@@ -8,23 +8,29 @@ from typing import Any
 
 import numpy as np
 
+from fracepi.analysis import text as analysis_text
 from fracepi.analysis.analyze import analyze
 from fracepi.arrays import Floats
+from fracepi.controls import text as control_text
 from fracepi.controls.control import control
 from fracepi.errors import InputError, collected, suggestion, warn
-from fracepi.fitting.findings import Fit
+from fracepi.fitting import text as fit_text
+from fracepi.fitting.results import Fit
+from fracepi.inner import inner
+from fracepi.model.display import text as model_text
+from fracepi.model.display.diagram import draw_diagram
+from fracepi.model.display.labels import setting_words
+from fracepi.model.invocation import command_line, model_file
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
-from fracepi.present import analysis_view, control_view, fit_view, model_view, sensitivity_view
-from fracepi.present.diagram import draw_diagram
 from fracepi.present.document import Block, Heading, joined, number
 from fracepi.present.figures import MOST_PANELS
-from fracepi.present.invocation import command_line, model_file
-from fracepi.present.trajectory_view import plot_times
 from fracepi.reporting.claims import check_claims
 from fracepi.reporting.page import Report
-from fracepi.sampling.sensitivity import sensitivity
-from fracepi.sampling.sweep import sweep
+from fracepi.sampling.sensitivity import text as sensitivity_text
+from fracepi.sampling.sensitivity.sensitivity import sensitivity
+from fracepi.sampling.sweep.sweep import sweep
+from fracepi.simulation.plots import plot_times
 from fracepi.simulation.simulate import resolve_span, simulate
 from fracepi.solver import options
 
@@ -41,22 +47,22 @@ def _analysis(page: Report, model: Model) -> None:
     analysis = None
     with page.section("Well-posedness") as add:
         analysis = analyze(model)
-        add(*analysis_view.well_posedness_blocks(analysis)[1:])
+        add(*analysis_text.well_posedness_blocks(analysis)[1:])
     if analysis is None:
         for title in ("The basic reproduction number", "Equilibria and their stability"):
             with page.section(title) as add:
                 add(f"This could not be computed. {page.failures['Well-posedness']}")
         return
     with page.section("The basic reproduction number") as add:
-        add(*analysis_view.r0_blocks(analysis)[1:])
+        add(*analysis_text.r0_blocks(analysis)[1:])
         if analysis.r0 is not None:
-            page.findings.append(analysis_view.r0_sentence(analysis))
+            page.findings.append(analysis_text.r0_sentence(analysis))
         elif not model.infected:
             page.findings.append("There is no R0, since the model names no infected states.")
     with page.section("Equilibria and their stability") as add:
-        add(*analysis_view.equilibria_blocks(analysis)[1:], *analysis_view.global_blocks(analysis))
-        page.findings += analysis_view.findings(analysis)
-        page._results["analysis"] = analysis
+        add(*analysis_text.equilibria_blocks(analysis)[1:], *analysis_text.global_blocks(analysis))
+        page.findings += analysis_text.findings(analysis)
+        inner(page).results["analysis"] = analysis
         warn(w for w in analysis.warnings if not any(w in old for old in page.warnings))
         if any(e.eigenvalues for e in analysis.equilibria):
             add(analysis.plot())
@@ -79,7 +85,7 @@ def _trajectories(
     shown, name = model.states[:MOST_PANELS], _main_state(model)
     times = plot_times(span["start"], span["until"])
     with page.section("Trajectories") as add:
-        run = page._results["simulation"] = simulate(model, estimate_error=True, **span)
+        run = inner(page).results["simulation"] = simulate(model, estimate_error=True, **span)
         values = run(times)[name]
         peak = int(np.argmax(values))
         rises_and_falls = bool(values[peak] > 1.001 * max(values[0], values[-1]))
@@ -105,24 +111,24 @@ def _trajectories(
 
 def _sensitivity(page: Report, model: Model, span: dict[str, Any], seed: int) -> None:
     with page.section("Sensitivity") as add:
-        analysis = page._results.get("analysis")
+        analysis = inner(page).results.get("analysis")
         asked: dict[str, Any] = {"of": "R0"}
         if analysis is None or not analysis.r0 or analysis.at is not None:
             asked = {"of": _main_state(model), "measure": "total", **span}
-        local = page._results["sensitivity"] = sensitivity(model, **asked)
-        page.findings.append(sensitivity_view.finding(local))
-        add(Heading("At the given values"), *sensitivity_view.body(local), local.plot())
-        if not any(entry.range for entry in model._system.file.parameters.values()):
+        local = inner(page).results["sensitivity"] = sensitivity(model, **asked)
+        page.findings.append(sensitivity_text.finding(local))
+        add(Heading("At the given values"), *sensitivity_text.body(local), local.plot())
+        if not any(entry.range for entry in inner(model).system.file.parameters.values()):
             asked["spread"] = SPREAD
             page.assumptions.append(f"No parameter has a range, so each varies by {SPREAD:.0%}.")
-        ranks = page._results["prcc"] = sensitivity(model, method="prcc", seed=seed, **asked)
-        add(Heading("Over the ranges"), *sensitivity_view.body(ranks), ranks.plot())
+        ranks = inner(page).results["prcc"] = sensitivity(model, method="prcc", seed=seed, **asked)
+        add(Heading("Over the ranges"), *sensitivity_text.body(ranks), ranks.plot())
 
 
 def _fit(page: Report, fit: Fit | Callable[[], Fit]) -> None:
     with page.section("Fit to data") as add:
-        found = page._results["fit"] = fit if isinstance(fit, Fit) else fit()
-        blocks: list[Block] = fit_view.body(found)
+        found = inner(page).results["fit"] = fit if isinstance(fit, Fit) else fit()
+        blocks: list[Block] = fit_text.body(found)
         estimates = [
             f"{'initial ' * (name in found.model.states)}{name} = {number(x, 4)}"
             for name, x in found.estimates.items()
@@ -141,14 +147,14 @@ def _fit(page: Report, fit: Fit | Callable[[], Fit]) -> None:
 
 def _control(page: Report, model: Model, use: Sequence[str] | None, **more: Any) -> None:
     with page.section("Optimal control") as add:
-        best = page._results["control"] = control(model, use, **more)
-        page.findings.append(control_view.finding(best))
-        add(best.plot(), *control_view.body(best))
+        best = inner(page).results["control"] = control(model, use, **more)
+        page.findings.append(control_text.finding(best))
+        add(best.plot(), *control_text.body(best))
 
 
 def _assumptions(model: Model) -> list[str]:
-    system = model._system
-    found = [f"{model_view.setting_words(model)}. Memory begins at the start of the run."]
+    system = inner(model).system
+    found = [f"{setting_words(model)}. Memory begins at the start of the run."]
     if min(model.orders.values()) < 1:
         found.append(
             "Rates are used as written, so their unit is time to the power of minus the order."
@@ -194,9 +200,11 @@ def report(
     more += [f"--orders={','.join(map(str, orders))}"] if orders else []
     more += [f"--use={','.join(use)}"] if use else []
     more += [f"--claims={claims}"] * (claims is not None) + [f"--seed={seed}"] * bool(seed)
-    page._record = {"seed": str(seed), "command": command_line("report", model, *more)}
+    inner(page).record.update({"seed": str(seed), "command": command_line("report", model, *more)})
     if model_file(model).endswith(".toml"):
-        page._record["model"] = f"Save the text at the end of this page as {model_file(model)}."
+        inner(page).record["model"] = (
+            f"Save the text at the end of this page as {model_file(model)}."
+        )
     if until is None and model.span is None:
         until = (start or 0.0) + ASSUMED_SPAN
         page.assumptions.append(f"The model has no span, so the runs end at t = {number(until)}.")
@@ -215,16 +223,16 @@ def report(
         page.warnings += [f"Claims: {message}" for message in messages]
 
     with page.section("The model") as add:
-        add(*model_view.equation_blocks(model), Heading("Diagram"), draw_diagram(model))
+        add(*model_text.equation_blocks(model), Heading("Diagram"), draw_diagram(model))
         add("Infected states are orange. Grey arrows come from outside, or lead there.")
     with page.section("Values") as add:
-        add(*model_view.value_blocks(model))
+        add(*model_text.value_blocks(model))
     _analysis(page, model)
     _trajectories(page, model, orders, span)
     _sensitivity(page, model, span, seed)
     if fit is not None:
         _fit(page, fit)
-    if use or model._system.objective:
+    if use or inner(model).system.objective:
         _control(page, model, use, seed=seed, **span)
     warn(f"{title} could not be computed. {why}" for title, why in page.failures.items())
     return page

@@ -11,8 +11,9 @@ from scipy import stats
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing, shorten, suggestion
-from fracepi.model.graph import Leaf, Node
-from fracepi.model.lowering import constant
+from fracepi.inner import inner
+from fracepi.model.expressions.graph import Leaf, Node
+from fracepi.model.expressions.lowering import constant
 from fracepi.model.model import Model
 from fracepi.solver import options
 from fracepi.solver.kernel.program import Op
@@ -80,10 +81,10 @@ def parse_law(name: str, given: Any) -> tuple[Any, str]:
 
 def valid_values(model: Model, written: str) -> tuple[float, float]:
     """What the equations allow: an order up to 1, a delay from 0, a p of (1 - p) up to 1."""
-    system, name = model._system, model._input(written)
+    system, name = inner(model).system, inner(model).input_name(written)
     if name is None:
         return LOWEST_ORDER, 1.0
-    graph, value = system.graph, model._value(written)
+    graph, value = system.graph, inner(model).value_of(written)
     leaf = graph.find(Node(Leaf.INPUT, name))
     if any(formula.node == leaf for formula in system.orders):
         return min(LOWEST_ORDER, value), 1.0
@@ -98,7 +99,7 @@ def valid_values(model: Model, written: str) -> tuple[float, float]:
 
 def used_parameters(model: Model, extra: set[str]) -> list[str]:
     """The parameters and controls that the equations, or the output, can feel."""
-    system = model._system
+    system = inner(model).system
     roots = [f.node for f in system.formulas if f.path[0] != "objective"] + list(
         system.constants.lags
     )
@@ -109,9 +110,9 @@ def used_parameters(model: Model, extra: set[str]) -> list[str]:
 def checked_names(model: Model, names: Sequence[str]) -> tuple[str, ...]:
     """Names that can be set, each once."""
     names = [names] if isinstance(names, str) else list(names)
-    inputs = [model._input(name) for name in names]
+    inputs = [inner(model).input_name(name) for name in names]
     for position, name in enumerate(inputs):
-        if name in model._system.signals:
+        if name in inner(model).system.signals:
             raise InputError(f"{name} follows the policy, so it cannot be varied.")
         if name in inputs[:position]:
             raise InputError(f"{names[position]} is named twice. Remove one.")
@@ -124,7 +125,7 @@ def distributions(
     """For each name its range, or else the spread, or else the file's range; and any warnings."""
     found, cut = {}, []
     for name in names:
-        value, (low, high) = model._value(name), valid_values(model, name)
+        value, (low, high) = inner(model).value_of(name), valid_values(model, name)
         given = ranges.get(name)
         if given is None and spread is not None:
             if value == 0:
@@ -134,7 +135,9 @@ def distributions(
             given = value - spread * abs(value), value + spread * abs(value)
             low, high = (max(low, 0.0), high) if value > 0 else (low, min(high, 0.0))
         elif given is None:
-            given = getattr(model._system.entry(model._input(name) or ""), "range", None)
+            given = getattr(
+                inner(model).system.entry(inner(model).input_name(name) or ""), "range", None
+            )
         if given is None:
             raise InputError(f"{name} has no range. Give --spread 0.25, or --range {name}=LO:HI.")
         law, words = parse_law(name, given)

@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from fracepi.analysis.conditions import Undefined, check_nobody_arrives_infected
-from fracepi.analysis.counts import Verdict
-from fracepi.analysis.equilibria import Point, find_equilibria
-from fracepi.analysis.field import Field, Setting
-from fracepi.analysis.functions import Inputs, MatrixFunction, VectorFunction
-from fracepi.analysis.moment import require_constant_rates
-from fracepi.analysis.reproduction import NextGeneration, perron, spectral_radius
-from fracepi.analysis.roots import Mask, is_root, newton, relax, without_dust
-from fracepi.analysis.stability import linearise
-from fracepi.analysis.terms import states_in
+from fracepi.analysis.dynamics.field import Field, Setting
+from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.analysis.dynamics.moment import require_constant_rates
+from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, without_dust
+from fracepi.analysis.dynamics.terms import states_in
+from fracepi.analysis.equilibria.search import Point, find_equilibria
+from fracepi.analysis.reproduction.conditions import Undefined, check_nobody_arrives_infected
+from fracepi.analysis.reproduction.next_generation import NextGeneration, perron, spectral_radius
+from fracepi.analysis.stability.counts import Verdict
+from fracepi.analysis.stability.linearisation import linearise
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, InputError, SolveError, listing
-from fracepi.model.derivatives import gradients
-from fracepi.model.graph import ON_TIME, Evaluator, Leaf
+from fracepi.inner import inner
+from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.graph import ON_TIME, Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
 from fracepi.model.values import Numbers
-from fracepi.simulation.differences import Differences, reach_of
+from fracepi.simulation.derivatives.differences import Differences, reach_of
 
 
 def _subset(inputs: Inputs, chosen: Any) -> Inputs:
@@ -45,7 +46,7 @@ class Steady:
 
     def __init__(self, model: Model, text: str | None) -> None:
         require_constant_rates(model)
-        graph, nodes = lower_outputs(model._system, () if text is None else (text,))
+        graph, nodes = lower_outputs(inner(model).system, () if text is None else (text,))
         self.field = field = Field(model, graph)
         self.setting = Setting(field, model)
         if any(graph.depends[i] & ON_TIME for i in nodes) or states_in(graph, nodes) - {
@@ -96,7 +97,7 @@ class Steady:
 
     def _differences(self, names: Sequence[str]) -> Floats:
         def slope(name: str) -> float:
-            value = self.setting.model._value(name)
+            value = inner(self.setting.model).value_of(name)
             differences = Differences(lambda x: np.array([[self.single({name: x})]]), value, 1e-12)
             found = differences.derivative(reach_of(value, math.inf))
             if not found.error.item() <= 1e-5 * abs(found.slope.item()) + 1e-7 * abs(
@@ -159,14 +160,14 @@ class Steady:
     def _moves(self, names: Sequence[str]) -> tuple[list[int], Floats]:
         """The names' leaves, and how the initial values move with each."""
         model, graph = self.setting.model, self.field.graph
-        system, inputs = model._system, [model._input(name) for name in names]
+        system, inputs = inner(model).system, [inner(model).input_name(name) for name in names]
         leaves = [graph.leaf(Leaf.INPUT, name or "") for name in inputs]
         moves = np.zeros((len(self.field.kept), len(names)))
         for row, d in enumerate(self.field.kept):
             state = system.states[d]
             slope = (
                 {}
-                if state in model._values
+                if state in inner(model).values
                 else gradients(graph, [system.initial[d].node], leaves)[0]
             )
             nodes = [

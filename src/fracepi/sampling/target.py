@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+import fracepi
 from fracepi.arrays import Floats, Integers
 from fracepi.errors import FracepiError, InputError, listing, shorten, suggestion
-from fracepi.model.graph import VARYING, Evaluator
+from fracepi.inner import inner
+from fracepi.model.expressions.graph import VARYING, Evaluator
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.model.values import columns
@@ -33,12 +35,12 @@ def kind_of(model: Model, of: str, measure: str) -> str:
         )
     if not isinstance(of, str):
         raise InputError('The output must be text: "R0", or an expression such as "I + A".')
-    if of.strip() in ("R0", "r0", "R_0") and model._system.scope.resolve(of.strip()) is None:
+    if of.strip() in ("R0", "r0", "R_0") and inner(model).system.scope.resolve(of.strip()) is None:
         if measure != "value":
             raise InputError(f"R0 is one number, so it has no {measure}. Leave out --measure.")
         return "R0"
     check_outputs(model, (of,))
-    graph, (node,) = lower_outputs(model._system, (of,))
+    graph, (node,) = lower_outputs(inner(model).system, (of,))
     return "constant" if measure == "value" and not graph.depends[node] & VARYING else measure
 
 
@@ -73,12 +75,19 @@ class Target:
     def prepare(self) -> None:
         """Build what the threads will share, so that they only read it."""
         self(
-            np.array([[self.model._value(name) if name != "order" else 1.0 for name in self.names]])
+            np.array(
+                [
+                    [
+                        inner(self.model).value_of(name) if name != "order" else 1.0
+                        for name in self.names
+                    ]
+                ]
+            )
         )
 
     def __call__(self, rows: Floats) -> Arrays:
         if self.window is not None:
-            compiled = compile_outputs(self.model._system, self.texts, self.kind != "value")
+            compiled = compile_outputs(inner(self.model).system, self.texts, self.kind != "value")
             solved = checked_rows(self.model, compiled, self.names, rows, self.window)
             values = solved.peaks[..., None] if self.kind == "peak" else solved.values
             return values[:, -len(self.texts) :], solved.noticed
@@ -86,7 +95,7 @@ class Target:
         flags = np.zeros(len(rows), dtype=bool)
         with np.errstate(all="ignore"):
             if self.kind == "constant":
-                evaluate = Evaluator(*lower_outputs(self.model._system, self.texts))
+                evaluate = Evaluator(*lower_outputs(inner(self.model).system, self.texts))
                 values = columns(evaluate(numbers.inputs), len(rows))[:, 0]
             elif not self.steady.in_batches:
                 sets = (dict(zip(self.names, row, strict=True)) for row in rows.tolist())
@@ -113,7 +122,7 @@ class Target:
         if doubtful.any():
             row = rows[np.argmax(doubtful)]
             model = self.model.with_values(dict(zip(self.names, row.tolist(), strict=True)))
-            compiled = compile_outputs(model._system, self.texts, self.kind != "value")
+            compiled = compile_outputs(inner(model).system, self.texts, self.kind != "value")
             doubts = " ".join(checked_outputs(compiled, model, self.window).doubts)
             first = f"The first had {self.place(row)}: " if self.names else ""
             found.append(f"{doubtful.sum():,} of {len(rows):,} runs are in doubt. {first}{doubts}")
@@ -124,7 +133,7 @@ class Target:
         try:
             model = self.model.with_values(dict(zip(self.names, row.tolist(), strict=True)))
             if self.window is not None:
-                compiled = compile_outputs(model._system, self.texts, self.kind != "value")
+                compiled = compile_outputs(inner(model).system, self.texts, self.kind != "value")
                 solve_outputs(compiled, model, self.window)
             elif self.kind == "R0" and self.steady.method is not None:
                 self.steady.method.at(type(self.steady.setting)(self.steady.field, model))
@@ -148,10 +157,9 @@ def describe(of: str, kind: str, time: float | None) -> str:
 
 def model_identity(model: Model) -> str:
     """Everything about a model on which a result can depend, and the solver's own source."""
-    import fracepi
-    from fracepi.solver.kernel.numerics.jit import KERNEL, source_digest
+    from fracepi.solver.kernel.numerics.jit import KERNEL, source_digest  # Numba is slow to import
 
-    settings = dict(model._values), model._order, model.operator, model.initial_jump
-    policy = model._policy and (model._system.signals, [x.tolist() for x in model._policy])
-    solver = fracepi.__version__, source_digest(KERNEL.parent)
-    return repr((solver, policy, model._system.source.text, settings))
+    own, solver = inner(model), (fracepi.__version__, source_digest(KERNEL.parent))
+    settings = dict(own.values), own.order, own.operator, own.initial_jump
+    policy = own.policy and (own.system.signals, [x.tolist() for x in own.policy])
+    return repr((solver, policy, own.system.source.text, settings))

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
-from fracepi.model.compilation import Compiled
+from fracepi.inner import inner
+from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.model import Model
 from fracepi.model.values import Numbers, columns
 from fracepi.solver.kernel.problem import (
@@ -48,15 +49,15 @@ class Solved(NamedTuple):
 
 def vary(model: Model, names: Sequence[str], rows: Floats) -> tuple[Numbers, NDArray[np.bool_]]:
     """The model's numbers with each row of values in turn, and which rows are valid."""
-    values: dict[str, Any] = dict(model._values)
-    order: Any = model._order
+    values: dict[str, Any] = dict(inner(model).values)
+    order: Any = inner(model).order
     for written, column in zip(names, rows.T, strict=True):
-        if (name := model._input(written)) is None:
+        if (name := inner(model).input_name(written)) is None:
             order = column
         else:
             values[name] = column
     with np.errstate(all="ignore"):
-        return model._system.constants.many(values, order, len(rows))
+        return inner(model).system.constants.many(values, order, len(rows))
 
 
 def solve_rows(
@@ -74,7 +75,7 @@ def solve_rows(
     )
     # One order is solved otherwise than mixed ones. A run must not depend on its neighbours.
     mixed = (numbers.order != numbers.order[:, :1]).any(axis=1)
-    base = compiled.problem(model._numbers, model.operator, model.initial_jump, *window[:2])
+    base = compiled.problem(inner(model).numbers, model.operator, model.initial_jump, *window[:2])
     switches = compiled.switches.many(numbers.inputs, window.start, window.end, count)
     valid &= ~np.isnan(switches).any(axis=1)
     if len(base.knots):
@@ -101,11 +102,12 @@ def solve_rows(
             found.values[chosen], found.peaks[chosen] = batch.values, batch.peaks
             statuses, masks = batch.endings.T
             found.noticed[chosen] = np.where(statuses == Status.DONE, masks, 0)
-    system = model._system
+    system = inner(model).system
     computed = [
         d
         for d, state in enumerate(model.states)
-        if system.graph.depends[system.initial[d].node] and state not in (*model._values, *names)
+        if system.graph.depends[system.initial[d].node]
+        and state not in (*inner(model).values, *names)
     ]
     found.noticed[valid & (numbers.initial[:, computed] < 0).any(axis=1)] |= mask_of(
         Notice.NEGATIVE

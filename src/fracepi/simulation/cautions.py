@@ -8,9 +8,10 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import listing, shorten
-from fracepi.model.compilation import Compiled
-from fracepi.model.derivatives import gradients
-from fracepi.model.graph import Evaluator
+from fracepi.inner import inner
+from fracepi.model.compiling.compilation import Compiled
+from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.graph import Evaluator
 from fracepi.model.model import Model
 from fracepi.simulation.batch import Window
 from fracepi.simulation.solving import checked_outputs
@@ -21,7 +22,7 @@ NEAR_POLE = 0.8  # of c λ, where 1 is the pole
 
 def about_model(model: Model) -> list[str]:
     """Doubts about the file, and flows between orders."""
-    system, orders = model._system, model._numbers.order.tolist()
+    system, orders = inner(model).system, inner(model).numbers.order.tolist()
     found = list(system.doubts)
     if len(set(orders)) > 1:
         crossing = [
@@ -40,7 +41,7 @@ def about_model(model: Model) -> list[str]:
 
 def about_policy(model: Model, start: float, end: float) -> list[str]:
     """A policy that does not cover the run."""
-    policy = model._policy
+    policy = inner(model).policy
     if policy is None or policy.t[0] <= start <= end <= policy.t[-1]:
         return []
     return [
@@ -51,21 +52,23 @@ def about_policy(model: Model, start: float, end: float) -> list[str]:
 
 def _may_be_negative(model: Model, state: str) -> bool:
     """Whether the user has said so, by its range or by typing a negative initial value."""
-    system, d = model._system, model.states.index(state)
+    system, d = inner(model).system, model.states.index(state)
     allowed = system.file.initial[state].range
-    typed = state in model._values or not system.graph.depends[system.initial[d].node]
-    return (allowed is not None and allowed[0] < 0) or (typed and model._numbers.initial[d] < 0)
+    typed = state in inner(model).values or not system.graph.depends[system.initial[d].node]
+    return (allowed is not None and allowed[0] < 0) or (
+        typed and inner(model).numbers.initial[d] < 0
+    )
 
 
 def about_negative_states(model: Model, negative_at: Floats) -> list[str]:
     """States that start below zero or fall below it, unless the user has said that they may."""
-    found, initial = [], model._numbers.initial.tolist()
+    found, initial = [], inner(model).numbers.initial.tolist()
     for d, time in enumerate(negative_at.tolist()):
         first = initial[d]
         if (first >= 0 and math.isnan(time)) or _may_be_negative(model, state := model.states[d]):
             continue
         if first < 0:
-            formula = shorten(model._system.initial[d].text)
+            formula = shorten(inner(model).system.initial[d].text)
             found.append(
                 f"{state} starts at {first:.6g}, which is what {formula} comes to. If it counts "
                 "people, change the values in that; if it may be negative, give it a range."
@@ -91,14 +94,14 @@ def about_definitions(model: Model, times: Floats, rows: Floats) -> list[str]:
         return []
     return [
         f"{name} is not a finite number at t = {times[np.argmin(finite)]:g}."
-        for name, finite in zip(model._system.definitions, np.isfinite(rows), strict=True)
+        for name, finite in zip(inner(model).system.definitions, np.isfinite(rows), strict=True)
         if not finite.all()
     ]
 
 
 def about_pole(model: Model, problem: Problem, first: Floats) -> list[str]:
     """With an instant term c f, a growth rate λ acts as kλ/(1 - cλ), which has a pole."""
-    system = model._system
+    system = inner(model).system
     compiled, graph = system.compiled, system.compiled.graph.copy()
     same_time = {i: graph.nodes[i].a for i in system.state_nodes}
     for i in compiled.delayed:
@@ -110,7 +113,7 @@ def about_pole(model: Model, problem: Problem, first: Floats) -> list[str]:
     )
     matrix = np.zeros((len(first), len(first)))
     for row, gradient in enumerate(gradients(graph, system.rates, same_time)):
-        slopes = Evaluator(graph, gradient.values())(model._numbers.inputs, leaves)
+        slopes = Evaluator(graph, gradient.values())(inner(model).numbers.inputs, leaves)
         np.add.at(matrix[row], [same_time[i] for i in gradient], slopes)
     matrix[~np.isfinite(matrix)] = 0
     gain = np.linalg.eigvals(problem.instant[:, None] * matrix).real.max()

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError, shorten, suggestion, warn
+from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.simulation import cautions
 from fracepi.simulation.batch import Window
 from fracepi.simulation.schemes.fixed_step import run_scheme
-from fracepi.simulation.series import about_series, run_ladm
+from fracepi.simulation.series.ladm import about_series, run_ladm
 from fracepi.simulation.trajectory import Trajectory
 from fracepi.solver import options
 from fracepi.solver.dense import Dense
@@ -87,7 +88,7 @@ def _estimate_error(
     n, rtol = len(model.states), max(min(request.rtol, 1e-6) / 1000, options.TIGHTEST_RTOL)
     finer = Request(rtol, request.atol / 1000, False, request.times, np.empty_like(request.values))
     try:
-        sizes = model._system.compiled.solver.solve(problem, finer).sizes
+        sizes = inner(model).system.compiled.solver.solve(problem, finer).sizes
     except SolveError as failure:
         return None, [f"The error is unknown, because a more accurate solve failed. {failure}"]
     error = np.abs(request.values - finer.values)[:n].max(axis=1, initial=0.0)
@@ -169,7 +170,7 @@ def _simulate(
     _check_method(method, step, terms)
     asked = None if at is None else options.vector("at", at)
     start, end = resolve_span(model, start, until, asked)
-    system, problem = model._system, model._problem(start, end)
+    system, problem = inner(model).system, inner(model).problem(start, end)
     n = len(system.states)
     rows = n + len(system.definitions)
     if asked is None:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from fracepi.arrays import Floats
 from fracepi.errors import SolveError
-from fracepi.model.compilation import Compiled
+from fracepi.inner import inner
+from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.model import Model
 from fracepi.simulation.batch import Solved, Window, solve_rows
 from fracepi.solver.kernel.problem import Notice, Problem, Request, mask_of
@@ -34,7 +35,7 @@ class Checked(NamedTuple):
 
 def problem_of(compiled: Compiled, model: Model, window: Window, **rates: float) -> Problem:
     """`rates` are those at which the inputs move in the blocks of sensitivities."""
-    numbers = model._numbers
+    numbers = inner(model).numbers
     numbers = numbers._replace(inputs=numbers.inputs | rates) if rates else numbers
     return compiled.problem(numbers, model.operator, model.initial_jump, window.start, window.end)
 

@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, suggestion, warn
+from fracepi.inner import inner
 from fracepi.model.model import Model
-from fracepi.result import Result, plain_data
-from fracepi.simulation.series import Series, about_series
+from fracepi.model.result import StudyResult, settings_of
+from fracepi.present.result import plain_data, plotted
+from fracepi.simulation import text
+from fracepi.simulation.series.ladm import Series, about_series
 from fracepi.solver.dense import Dense
 from fracepi.solver.outcome import Counters
 
@@ -30,7 +33,7 @@ class UnknownName(InputError, KeyError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory(Result):
+class Trajectory(StudyResult):
     """A model's states and definitions over time. `run["I"]` gives one, and `run(12.5)` all."""
 
     model: Model
@@ -44,11 +47,12 @@ class Trajectory(Result):
     warnings: tuple[str, ...]
     _dense: Dense
     series: Series | None = None  # of the method ladm
+    _text = text
 
     @property
     def names(self) -> tuple[str, ...]:
         """The states, then the definitions."""
-        return (*self.model.states, *self.model._system.definitions)
+        return (*self.model.states, *inner(self.model).system.definitions)
 
     @property
     def values(self) -> dict[str, Floats]:
@@ -56,7 +60,7 @@ class Trajectory(Result):
         return dict(zip(self.names, self._rows, strict=True))
 
     def _row(self, name: str) -> int:
-        known = self.model._system.scope.resolve(str(name))
+        known = inner(self.model).system.scope.resolve(str(name))
         if known not in self.names:
             raise UnknownName(f"The run has no '{name}'. {suggestion(str(name), self.names)}")
         return self.names.index(known)
@@ -85,7 +89,7 @@ class Trajectory(Result):
         """What `--json` prints. A definition that is not a finite number is None."""
         rows = np.where(np.isfinite(self._rows), self._rows.astype(object), np.array(None))
         return {
-            **self.model._settings(),
+            **settings_of(self.model),
             "method": self.method,
             "rtol": self.rtol,
             "t": self.t.tolist(),
@@ -101,7 +105,13 @@ class Trajectory(Result):
         self, path: str | os.PathLike[str] | None = None, *, names: Sequence[str] | None = None
     ) -> Figure:
         """A panel for each state, or for each of `names`. Saved as PNG, SVG or PDF at `path`."""
-        return self._plot(path, names=names)
+        from fracepi.simulation.plots import draw_run, plot_times
+
+        chosen = [names] if isinstance(names, str) else names or self.model.states
+        rows, dense = [self._row(name) for name in chosen], self._dense
+        times = plot_times(dense.start, dense.end) if dense.sample else np.sort(self.t)
+        values = dense(times) if dense.sample else self._rows[:, np.argsort(self.t)]
+        return plotted(path, draw_run, self, times, [(self.names[k], values[k]) for k in rows])
 
     def __repr__(self) -> str:
         span = f"{self._dense.start:g} to {self._dense.end:g}"

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from fracepi.model.expressions.syntax import LONGEST
 from fracepi.model.sbml import library
-from fracepi.model.syntax import LONGEST
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 _FORMS = {name: name + "({0})" for name in ("exp", "sin", "cos", "tanh", "abs")} | {

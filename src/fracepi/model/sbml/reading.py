@@ -7,12 +7,11 @@ import re
 from typing import Any
 from xml.parsers import expat
 
-from fracepi.errors import InputError, shorten
+from fracepi.errors import InputError, printable, shorten
+from fracepi.model.file.writing import ENTRY_TABLES, toml_text
 from fracepi.model.sbml import NAMESPACE, library
 from fracepi.model.sbml.conversion import Conversion
 from fracepi.model.sbml.mathematics import Unsupported
-from fracepi.model.source import printable
-from fracepi.model.writing import ENTRY_TABLES, toml_text
 
 DEEPEST = 200  # elements inside one another
 _DRAWING = ("layout", "render", "groups")  # packages that change no equation

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import json
 import unicodedata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fracepi.errors import warn
-from fracepi.model import syntax
-from fracepi.model.graph import ON_TIME, VARYING
-from fracepi.model.model import Model
+from fracepi.errors import printable, warn
+from fracepi.inner import inner
+from fracepi.model.expressions import syntax
+from fracepi.model.expressions.graph import ON_TIME, VARYING
+from fracepi.model.file.writing import ENTRY_TABLES, model_content
 from fracepi.model.sbml import NAMESPACE, library
-from fracepi.model.source import printable
-from fracepi.model.writing import ENTRY_TABLES, model_content
+
+if TYPE_CHECKING:
+    from fracepi.model.model import Model
+
 
 _SYMBOL = (
     '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{0}</csymbol>'
@@ -39,7 +42,7 @@ def _apply(operator: str, *arguments: str) -> str:
 
 class _Mathematics:
     def __init__(self, model: Model, ids: dict[str, str]) -> None:
-        self.scope, self.ids = model._system.scope.copy(), ids
+        self.scope, self.ids = inner(model).system.scope.copy(), ids
 
     def node(self, tree: syntax.Expression) -> Any:
         text = self.markup(tree, _SYMBOL.format("time"))
@@ -114,9 +117,9 @@ def _annotation(model: Model, ids: dict[str, str]) -> str:
 def _cautions(model: Model) -> list[str]:
     kept = ["the order and the operator"] * (min(model.orders.values()) < 1)
     kept += ["the normalization"] * (
-        model.operator != "caputo" and bool((model._numbers.normalization != 1).any())
+        model.operator != "caputo" and bool((inner(model).numbers.normalization != 1).any())
     )
-    kept += ["the history"] * bool(model._system.history)
+    kept += ["the history"] * bool(inner(model).system.history)
     kept += ["the start"] * bool(model.span and model.span[0])
     message = (
         f"SBML cannot say {', '.join(kept)}. An annotation holds that, which other tools will "
@@ -126,7 +129,7 @@ def _cautions(model: Model) -> list[str]:
 
 
 def sbml_text(model: Model) -> str:
-    sbml, system = library(), model._system
+    sbml, system = library(), inner(model).system
     ids = _identifiers([*system.inputs, *system.definitions])
     mathematics, document = _Mathematics(model, ids), sbml.SBMLDocument(3, 2)
     target, room = document.createModel(), "population"
@@ -158,7 +161,7 @@ def sbml_text(model: Model) -> str:
             **kind,
         )
         fill(target.createRateRule(), Variable=ids[name], Math=mathematics.node(rate.tree))
-        if name not in model._values and not isinstance(start.tree, syntax.Number):
+        if name not in inner(model).values and not isinstance(start.tree, syntax.Number):
             fill(
                 target.createInitialAssignment(),
                 Symbol=ids[name],

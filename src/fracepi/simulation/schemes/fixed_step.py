@@ -10,8 +10,9 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError
-from fracepi.model.edges import with_empty_shares
-from fracepi.model.graph import Evaluator
+from fracepi.inner import inner
+from fracepi.model.compiling.edges import with_empty_shares
+from fracepi.model.expressions.graph import Evaluator
 from fracepi.model.model import Model
 from fracepi.simulation.schemes.ab3 import ab3
 from fracepi.simulation.schemes.pece import equal_steps, pece
@@ -22,9 +23,9 @@ from fracepi.solver.outcome import Counters, Outcome
 
 def leaves_at(model: Model, problem: Problem, t: Any, y: Floats, past: Any) -> dict[int, Any]:
     """The values of the graph's leaves. `past[k]` holds the states at t - lags[k]."""
-    compiled = model._system.compiled
+    compiled = inner(model).system.compiled
     leaves = {compiled.graph.time: t, compiled.switch_time: t}
-    leaves.update(zip(model._system.state_nodes, y, strict=True))
+    leaves.update(zip(inner(model).system.state_nodes, y, strict=True))
     for flag, lag in zip(compiled.flags, problem.lags, strict=True):
         leaves[flag] = 1.0 * (t - problem.start < lag * (1 - 1e-12))
     for node, levels in zip(compiled.signals, problem.levels.T, strict=True):
@@ -43,9 +44,9 @@ def sample_states(
     model: Model, problem: Problem, states: Callable[[Floats], Floats], times: Floats
 ) -> Floats:
     """The states, and the definitions that follow from them."""
-    compiled, now = model._system.compiled, states(times)
+    compiled, now = inner(model).system.compiled, states(times)
     leaves = leaves_at(model, problem, times, now, [states(times - lag) for lag in problem.lags])
-    outputs = Evaluator(compiled.graph, compiled.outputs)(model._numbers.inputs, leaves)
+    outputs = Evaluator(compiled.graph, compiled.outputs)(inner(model).numbers.inputs, leaves)
     return np.array([*now, *(np.broadcast_to(row, times.shape) for row in outputs)])
 
 
@@ -54,19 +55,21 @@ def _after_jump(model: Model, problem: Problem, grid: Floats) -> Floats:
     values = np.empty((n + len(model.definitions), 1))
     request = Request(*options.tolerances(1e-10, None, n), False, grid[:1], values)
     short = problem._replace(end=grid[0] + (grid[1] - grid[0]) / 16)
-    return model._system.compiled.solver.solve(short, request).first.copy()
+    return inner(model).system.compiled.solver.solve(short, request).first.copy()
 
 
 def run_scheme(
     model: Model, problem: Problem, method: str, step: float
 ) -> tuple[Outcome, partial[Floats], list[str]]:
     """What the scheme found, a function that samples it linearly, and any warning."""
-    compiled, grid = model._system.compiled, equal_steps(problem, step)
+    compiled, grid = inner(model).system.compiled, equal_steps(problem, step)
     graph = compiled.graph.copy()
     evaluate = Evaluator(graph, with_empty_shares(graph, compiled.rates))
 
     def rates(t: float, y: Floats, past: Floats) -> Floats:
-        return np.array(evaluate(model._numbers.inputs, leaves_at(model, problem, t, y, past)))
+        return np.array(
+            evaluate(inner(model).numbers.inputs, leaves_at(model, problem, t, y, past))
+        )
 
     if method == "pece":
         y, warning, evaluations = pece(rates, problem, grid, model.states), None, 2 * len(grid) - 1

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
-from fracepi.solver.kernel.numerics.radau_tableau import ORDER_ROWS
 from fracepi.solver.kernel.problem import Notice, Problem, Request
 from fracepi.solver.kernel.program import COLUMNS, LANES, SCRATCH_ROWS, Program
+from fracepi.solver.kernel.radau_tableau import ORDER_ROWS
 
 SHORTEST_STEP = 1e-40  # as a share of the span
 UNRESOLVED = 1e-24  # the share of the span, after a breakpoint, in which the tolerance is waived

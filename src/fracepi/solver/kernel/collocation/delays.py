@@ -8,8 +8,8 @@ from fracepi.solver.kernel.collocation.past import SAME_TIME, dense_basis, locat
 from fracepi.solver.kernel.evaluation.interpreter import first_delayed, first_flag
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import load, store
-from fracepi.solver.kernel.numerics.radau_tableau import NODES
 from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.radau_tableau import NODES
 from fracepi.solver.kernel.workspace import Run
 
 

@@ -12,8 +12,8 @@ from fracepi.solver.kernel.collocation.sliding import (
 )
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import largest, load, magnitude, smallest, total
-from fracepi.solver.kernel.numerics.radau_tableau import AT_ZERO, LAST_COEFFICIENT, NODES
 from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.radau_tableau import AT_ZERO, LAST_COEFFICIENT, NODES
 from fracepi.solver.kernel.workspace import TINY, UNRESOLVED, Depth, Run
 
 LOOSEST = 3e-3  # a looser rtol saves almost nothing, and the error estimate needs resolved steps

@@ -16,13 +16,8 @@ from fracepi.solver.kernel.numerics.lanes import (
     total,
 )
 from fracepi.solver.kernel.numerics.polynomials import polynomial_at
-from fracepi.solver.kernel.numerics.radau_tableau import (
-    INTEGRATION,
-    LAST_COEFFICIENT,
-    NODES,
-    WEIGHTS,
-)
 from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.radau_tableau import INTEGRATION, LAST_COEFFICIENT, NODES, WEIGHTS
 from fracepi.solver.kernel.workspace import Run
 
 

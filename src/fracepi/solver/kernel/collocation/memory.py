@@ -15,7 +15,8 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import load, spread, store, total, transpose
-from fracepi.solver.kernel.numerics.radau_tableau import (
+from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.radau_tableau import (
     DECAY_SERIES,
     FIRST_HALF,
     MOMENT_SERIES,
@@ -23,7 +24,6 @@ from fracepi.solver.kernel.numerics.radau_tableau import (
     SLOW_MODE_BASIS,
     WEIGHTS,
 )
-from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.workspace import MODE_BLOCKS, Run
 
 SPACING = math.log(2) / 2

@@ -10,9 +10,9 @@ from fracepi.solver.kernel.collocation.sliding import NARROWEST, first_switch
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import largest, load, smallest
 from fracepi.solver.kernel.numerics.polynomials import NOWHERE, first_below, polynomial_at
-from fracepi.solver.kernel.numerics.radau_tableau import NODES
 from fracepi.solver.kernel.problem import Notice
 from fracepi.solver.kernel.program import FIRST_STATE, LANES
+from fracepi.solver.kernel.radau_tableau import NODES
 from fracepi.solver.kernel.workspace import UNDERFLOW, Run
 
 MANY_SWINGS = 12  # fewer turns cannot amplify an error of the steps' ends to the tolerance

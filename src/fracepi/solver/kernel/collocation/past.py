@@ -18,8 +18,8 @@ from fracepi.solver.kernel.evaluation.interpreter import (
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import Lanes, load, store, total
 from fracepi.solver.kernel.numerics.polynomials import scaled_basis
-from fracepi.solver.kernel.numerics.radau_tableau import AT_ZERO, LAST_COEFFICIENT
 from fracepi.solver.kernel.program import FIRST_STATE, LANES, SWITCH_TIME, TIME
+from fracepi.solver.kernel.radau_tableau import AT_ZERO, LAST_COEFFICIENT
 from fracepi.solver.kernel.workspace import UNDERFLOW, Past, Run
 
 SAME_TIME = 4e-15  # two breakpoints that differ by this share are one

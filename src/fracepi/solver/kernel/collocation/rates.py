@@ -15,9 +15,9 @@ from fracepi.solver.kernel.collocation.sliding import drop_held_switches, first_
 from fracepi.solver.kernel.evaluation.interpreter import execute, first_not_finite, load_signals
 from fracepi.solver.kernel.numerics.jit import kernel, native
 from fracepi.solver.kernel.numerics.lanes import Lanes, load, magnitude, smallest, store, total
-from fracepi.solver.kernel.numerics.radau_tableau import WEIGHTS
 from fracepi.solver.kernel.problem import Status
 from fracepi.solver.kernel.program import FIRST_STATE, LANES, MIDDLE, OFF_CENTRE, SWITCH_TIME, TIME
+from fracepi.solver.kernel.radau_tableau import WEIGHTS
 from fracepi.solver.kernel.workspace import Run
 
 

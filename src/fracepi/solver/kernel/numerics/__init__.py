@@ -1,1 +1,1 @@
-"""Compiling, vectors of eight stages, the Radau tableau, and linear algebra."""
+"""Compiling, vectors of eight stages, polynomials and linear algebra."""

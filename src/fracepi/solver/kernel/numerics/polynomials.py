@@ -6,8 +6,8 @@ import math
 
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import Lanes, largest, load, smallest, total
-from fracepi.solver.kernel.numerics.radau_tableau import DENSE_BASIS, LAST_COEFFICIENT, NODES
 from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.radau_tableau import DENSE_BASIS, LAST_COEFFICIENT, NODES
 
 OVERSHOOT = 2.0  # the polynomial leaves the range of its stages by at most so many times that range
 SCAN_POINTS = 32

@@ -37,13 +37,8 @@ from fracepi.solver.kernel.numerics.lu import (
     solve_complex,
     solve_real,
 )
-from fracepi.solver.kernel.numerics.radau_tableau import (
-    EIGENVALUES,
-    FROM_EIGENBASIS,
-    MATRIX,
-    TO_EIGENBASIS,
-)
 from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.radau_tableau import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
 from fracepi.solver.kernel.workspace import Run
 
 MOST_ITERATIONS = 12

@@ -13,8 +13,8 @@ from fracepi.solver.kernel.evaluation.interpreter import first_signal, load_inpu
 from fracepi.solver.kernel.guards.troughs import set_depths
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import load, spread, store
-from fracepi.solver.kernel.numerics.radau_tableau import ORDER_ROWS, ORDER_SERIES
 from fracepi.solver.kernel.problem import Status
+from fracepi.solver.kernel.radau_tableau import ORDER_ROWS, ORDER_SERIES
 from fracepi.solver.kernel.stepping.restart import cross_breakpoint
 from fracepi.solver.kernel.stepping.step_size import first_step
 from fracepi.solver.kernel.stepping.switches import start_switches

@@ -22,9 +22,9 @@ from fracepi.solver.kernel.guards.pulses import hides_a_pulse
 from fracepi.solver.kernel.guards.troughs import keep_sign, update_depths
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import largest, load, magnitude, store
-from fracepi.solver.kernel.numerics.radau_tableau import NODES
 from fracepi.solver.kernel.problem import Status
 from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.radau_tableau import NODES
 from fracepi.solver.kernel.stepping.newton import solve_stages
 from fracepi.solver.kernel.stepping.restart import arrive, meets_switch
 from fracepi.solver.kernel.stepping.start import begin

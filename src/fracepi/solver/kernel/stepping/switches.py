@@ -30,9 +30,9 @@ from fracepi.solver.kernel.numerics.polynomials import (
     polynomial_at,
     zero_before,
 )
-from fracepi.solver.kernel.numerics.radau_tableau import NODES
 from fracepi.solver.kernel.problem import Notice
 from fracepi.solver.kernel.program import FIRST_STATE, LANES
+from fracepi.solver.kernel.radau_tableau import NODES
 from fracepi.solver.kernel.workspace import Run
 
 HYSTERESIS = 0.02  # the share of its error by which an argument may be on the wrong side

@@ -1,0 +1,36 @@
+from .analysis.analyze import Analysis as Analysis
+from .analysis.analyze import analyze as analyze
+from .controls.control import compare_strategies as compare_strategies
+from .controls.control import control as control
+from .controls.policy_file import load_policy as load_policy
+from .controls.results import Control as Control
+from .controls.results import Strategies as Strategies
+from .data.reader import Data as Data
+from .data.reader import read_data as read_data
+from .errors import FracepiError as FracepiError
+from .errors import FracepiWarning as FracepiWarning
+from .errors import InputError as InputError
+from .errors import SolveError as SolveError
+from .fitting.fit import fit as fit
+from .fitting.fit import fit_each as fit_each
+from .fitting.results import Fit as Fit
+from .fitting.results import Fits as Fits
+from .model.loading import load as load
+from .model.loading import loads as loads
+from .model.loading import models as models
+from .model.model import Model as Model
+from .papers.catalogue import reproduce as reproduce
+from .reporting.claims import Claim as Claim
+from .reporting.claims import check_claims as check_claims
+from .reporting.page import Report as Report
+from .reporting.study import report as report
+from .sampling.sensitivity.results import Sensitivity as Sensitivity
+from .sampling.sensitivity.sensitivity import sensitivity as sensitivity
+from .sampling.sweep.sweep import Sweep as Sweep
+from .sampling.sweep.sweep import sweep as sweep
+from .simulation.simulate import simulate as simulate
+from .simulation.trajectory import Trajectory as Trajectory
+from .solver.solve import Solution as Solution
+from .solver.solve import solve as solve
+
+__version__: str

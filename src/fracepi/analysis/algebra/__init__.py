@@ -1,0 +1,1 @@
+"""Exact algebra, limited by its size."""

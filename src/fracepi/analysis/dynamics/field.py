@@ -1,0 +1,219 @@
+"""A model's right-hand side at rest, where every delayed state equals the present one."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.analysis.dynamics.moment import stand_ins, start_of
+from fracepi.analysis.dynamics.terms import TermTable, conservation_laws, receivers, states_in
+from fracepi.analysis.dynamics.totals import Transit, conserved_totals, no_totals
+from fracepi.arrays import Floats
+from fracepi.inner import inner
+from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.graph import ON_STATE, Evaluator, Graph, Leaf
+from fracepi.model.model import Model
+from fracepi.solver.kernel.program import Op
+from fracepi.solver.operators import coefficients
+
+
+def generic_values(inputs: Inputs) -> dict[str, float]:
+    """Values near the given ones, at which no term vanishes by chance."""
+    return {name: value * (1 - 1e-6) or 1e-6 for name, value in inputs.items()}
+
+
+class Field:
+    """The structure of the equations. States that only count, such as total deaths, are left out:
+    they would grow for ever at an endemic state."""
+
+    def __init__(self, model: Model, graph: Graph | None = None, at: float | None = None) -> None:
+        """`graph` is a copy of the model's that has more nodes. `at` is the time whose rates are
+        taken, by default the start."""
+        system = self.system = inner(model).system
+        graph = self.graph = graph or system.graph.copy()
+        self.time = start_of(model) if at is None else at
+        self._moment = stand_ins(model, graph, self.time)
+        self.all_rates = graph.substitute(system.rates, self._moment)  # of the counters too
+        at_rest = self.at_rest(self.all_rates)
+        self.kept = self._kept(model, at_rest)
+        self.names = [system.states[d] for d in self.kept]
+        self.counters = [name for name in system.states if name not in self.names]
+        self.states = [system.state_nodes[d] for d in self.kept]
+        self.rates = VectorFunction(graph, [at_rest[d] for d in self.kept], self.states)
+        self.infected = self._infected(model)
+        self.uninfected = sorted(set(range(len(self.kept))) - set(self.infected))
+        active = {self.names[i] for i in self.infected}
+        self.dead_ends = [name for name in model.infected if name not in active]
+        self.with_delays = [self.all_rates[d] for d in self.kept]
+        self.delayed = graph.leaves(self.with_delays, Leaf.DELAYED)
+        self.lags = list(dict.fromkeys(graph.nodes[i].b for i in self.delayed))
+        self.lag_values = Evaluator(graph, self.lags)
+        self.table = TermTable(graph, self.rates.roots)
+        self.has_laws = len(conservation_laws(self.table.matrix(inner(model).numbers.inputs))) > 0
+        self._model = model
+
+    def at_rest(self, nodes: list[int]) -> list[int]:
+        delayed = self.graph.leaves(nodes, Leaf.DELAYED)
+        now = {i: self.system.state_nodes[self.graph.nodes[i].a] for i in delayed}
+        return self.graph.substitute(nodes, now | self._moment)
+
+    def _kept(self, model: Model, rates: list[int]) -> list[int]:
+        """A state that no equation uses stays only as the end of a closed population's flows, or
+        as an infected state that a delay empties."""
+        used = states_in(self.graph, rates)
+        if len(used) in (0, len(rates)):
+            return list(range(len(rates)))
+        matrix = TermTable(self.graph, rates).matrix(inner(model).numbers.inputs)
+        waiting = {
+            d
+            for d, name in enumerate(model.states)
+            if name in model.infected and not matrix[d].any()
+        }
+        active = sorted(used | waiting)
+        candidates = active + receivers(
+            matrix, active, [d for d in range(len(rates)) if d not in active]
+        )
+        laws = conservation_laws(matrix[candidates])
+        closed = laws[np.abs(laws[:, : len(active)]).sum(axis=1) > 0].any(axis=0)
+        return sorted(
+            d for d, stays in zip(candidates, closed, strict=True) if stays or d in active
+        )
+
+    def _infected(self, model: Model) -> list[int]:
+        """The file's, but for the dead ends: those that infect nobody and have no way out."""
+        listed = [k for k, name in enumerate(self.names) if name in model.infected]
+        if len(listed) < 2:
+            return listed
+        y, inputs = (
+            self.generic_state(inner(model).numbers.initial[self.kept], listed),
+            inner(model).numbers.inputs,
+        )
+        effects = self.rates.jacobian(y, generic_values(inputs))[np.ix_(listed, listed)]
+        np.fill_diagonal(effects, np.diag(self.rates.jacobian(y, inputs))[listed])
+        return [listed[j] for j in np.flatnonzero(effects.any(axis=0))] or listed
+
+    @staticmethod
+    def generic_state(initial: Floats, infected: list[int]) -> Floats:
+        """A state without infection in which every other state has somebody."""
+        y = np.abs(initial) + 1e-3 * (np.abs(initial).max() or 1.0)
+        y[infected] = 0.0
+        return y
+
+    @cached_property
+    def delayed_table(self) -> TermTable:
+        """The terms of the rates, with their delays."""
+        return TermTable(self.graph, self.with_delays) if self.lags else self.table
+
+    @cached_property
+    def transit(self) -> Transit:
+        return Transit(self._model, self.graph, self.delayed_table, self.kept)
+
+    @cached_property
+    def lag_jacobians(self) -> list[MatrixFunction]:
+        """For each lag, the derivatives by the states at that lag."""
+        graph, n = self.graph, len(self.kept)
+        slopes = gradients(graph, self.with_delays, self.delayed)
+        found = []
+        for lag in self.lags:
+            entries = {
+                (row, self.kept.index(graph.nodes[leaf].a)): node
+                for row, gradient in enumerate(slopes)
+                for leaf, node in gradient.items()
+                if graph.nodes[leaf].b == lag
+            }
+            entries = dict(zip(entries, self.at_rest(list(entries.values())), strict=True))
+            found.append(MatrixFunction(graph, entries, (n, n), self.states))
+        return found
+
+    @cached_property
+    def kinks(self) -> VectorFunction:
+        """What is zero where step, abs, min or max of a state changes branch."""
+        graph, arguments = self.graph, []
+        for i in graph.needed(self.rates.roots):
+            op, a, b = graph.nodes[i]
+            if op in (Op.STEP, Op.ABS, Op.MIN, Op.MAX) and graph.depends[i] & ON_STATE:
+                arguments.append(a if op in (Op.STEP, Op.ABS) else graph.apply(Op.SUB, a, b))
+        return VectorFunction(graph, arguments, self.states)
+
+    def parameters_in(self, nodes: list[int]) -> set[str]:
+        return {self.graph.nodes[i].a for i in self.graph.leaves(nodes, Leaf.INPUT)}
+
+
+class Setting:
+    """A Field with one set of values."""
+
+    def __init__(self, field: Field, model: Model) -> None:
+        self.field, self.model = field, model
+        numbers = inner(model).numbers
+        self.inputs = numbers.inputs
+        self.initial = numbers.initial[field.kept]
+        self.orders = numbers.order[field.kept]
+        self.normalization = numbers.normalization[field.kept]
+        self.conserved = no_totals(self.initial)
+        if field.has_laws:
+            self.conserved = conserved_totals(
+                field.table.matrix(self.inputs),
+                field.transit if field.lags else None,
+                self.inputs,
+                self.initial,
+                self.operator,
+                model.initial_jump,
+            )
+        self.laws, self.leaks = self.conserved.laws, bool(self.conserved.leaking.any())
+        self.pivots = (self.laws != 0).argmax(axis=1)  # the state that each law determines
+        self.totals = self.laws @ self.conserved.initial
+        self.size = float(np.abs(self.initial).max()) or 1.0
+
+    def changed(self, name: str, value: float) -> Setting:
+        return Setting(self.field, self.model.with_values({name: float(value)}))
+
+    @cached_property
+    def lags(self) -> Floats:
+        return np.array(self.field.lag_values(self.inputs), dtype=np.float64)
+
+    @cached_property
+    def operator(self) -> tuple[Floats, Floats, Floats]:
+        """(a, c, k) of the integral equation."""
+        return coefficients(self.model.operator, self.orders, self.normalization)
+
+    @property
+    def one_order(self) -> bool:
+        """Whether all states have the same derivative, so that sums of states obey it too."""
+        return all(np.ptp(values) == 0 for values in self.operator)
+
+    def rates(self, y: Floats) -> Floats:
+        return self.field.rates(y, self.inputs)
+
+    def jacobian(self, y: Floats) -> Floats:
+        return self.field.rates.jacobian(y, self.inputs)
+
+    def residual(self, y: Floats) -> Floats:
+        """The rates, with a conserved total in the place of each rate that the others imply."""
+        found = self.rates(y)
+        if self.leaks:
+            y = y + self.conserved.transit_weights * self.field.transit.held(y, self.inputs)
+        found[..., self.pivots] = self.totals - y @ self.laws.T
+        return found
+
+    def residual_jacobian(self, y: Floats) -> Floats:
+        found = self.jacobian(y)
+        found[..., self.pivots, :] = -self.laws
+        if self.leaks:
+            weights = self.laws * self.conserved.transit_weights
+            found[..., self.pivots, :] -= weights @ self.field.transit.held.jacobian(y, self.inputs)
+        return found
+
+    def named(self, y: Floats) -> dict[str, float]:
+        return dict(zip(self.field.names, (y + 0.0).tolist(), strict=True))
+
+    def fresh_name(self, name: str) -> str:
+        """The name, with underscores added until it is not one of the user's."""
+        while name in self.field.system.scope.declared:
+            name += "_"
+        return name
+
+    def total_name(self, k: int) -> str:
+        """How formulas refer to a conserved total."""
+        return self.fresh_name("N_0" if len(self.totals) == 1 else f"N_{k + 1}")

@@ -1,0 +1,1 @@
+"""What holds for all solutions: positivity, bounds and global stability."""

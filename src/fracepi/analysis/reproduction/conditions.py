@@ -1,0 +1,70 @@
+"""The conditions of the next-generation method (van den Driessche & Watmough 2002), in words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fracepi.analysis.dynamics.field import Field, Setting
+from fracepi.arrays import Floats
+from fracepi.errors import SolveError, listing
+
+UNBOUNDED = 1e12  # times the largest initial value
+
+
+class Undefined(SolveError):
+    """The next-generation method does not apply to this model, or to these values."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"R0 is undefined: {reason}")
+
+
+def check_nobody_arrives_infected(setting: Setting) -> None:
+    """The states without infection must form an invariant set."""
+    field = setting.field
+    y = field.generic_state(setting.initial, field.infected)
+    inflow, slopes = setting.rates(y), setting.jacobian(y)
+    for i in field.infected:
+        if not inflow[i] > 0:
+            continue
+        name, feeders = field.names[i], [u for u in field.uninfected if slopes[i, u] > 0]
+        fed_back = [u for u in feeders if (slopes[u, field.infected] > 0).any()]
+        y_without = np.where(np.isin(np.arange(len(y)), fed_back or feeders), 0.0, y)
+        if feeders and not setting.rates(y_without)[i] > 0:
+            names = listing(field.names[u] for u in fed_back or feeders)
+            raise Undefined(
+                f"{name} gains from {names} when nobody is infected. If those in {names} carry "
+                "the infection, add that to infected."
+            )
+        raise Undefined(f"{name} grows when nobody is infected, so no state is disease-free.")
+
+
+def why_unsettled(setting: Setting, y: Floats) -> Undefined:
+    """`y` is where the search for a disease-free state ended."""
+    growing = [setting.field.names[d] for d in np.flatnonzero(y > UNBOUNDED * setting.size)]
+    if growing:
+        return Undefined(
+            f"without the disease {listing(growing)} would grow without bound, so no state is "
+            "disease-free. Write the model in shares of the population, or limit its growth."
+        )
+    return Undefined("without the disease, the other states were not found to settle.")
+
+
+def dies_out(V: Floats) -> bool:
+    return bool(np.linalg.eigvals(V).real.min() > 1e-13 * np.abs(np.diag(V)).max())
+
+
+def check_matrices(field: Field, F: Floats, V: Floats) -> None:
+    names = [field.names[i] for i in field.infected]
+    if not (np.isfinite(F).all() and np.isfinite(V).all()):
+        raise Undefined("the equations have no derivative at the disease-free state.")
+    for i, j in np.argwhere(-1e-14 * np.abs(F).max() > F):
+        raise Undefined(f"the new infections into {names[i]} fall as {names[j]} rises.")
+    for i, j in np.argwhere(V - np.diag(np.diag(V)) > 0):
+        raise Undefined(f"{names[j]} removes from {names[i]} even when that is empty.")
+    if not dies_out(V):
+        stuck = [name for name, exit_rate in zip(names, np.diag(V), strict=True) if exit_rate <= 0]
+        which = f"{listing(stuck)} has no way out" if stuck else "they have no way out"
+        raise Undefined(
+            f"even without new infections the infected do not die out. Either {which}, or a term "
+            "is missing from new_infections."
+        )

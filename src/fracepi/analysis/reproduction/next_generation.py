@@ -1,0 +1,166 @@
+"""R0 as the spectral radius of F V⁻¹, after van den Driessche & Watmough (2002)."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+
+from fracepi.analysis.dynamics.field import Setting, generic_values
+from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, without_dust
+from fracepi.analysis.dynamics.terms import double_counters, states_in
+from fracepi.analysis.reproduction import conditions
+from fracepi.analysis.reproduction.new_infections import find_split
+from fracepi.arrays import Floats
+from fracepi.solver.kernel.program import Op
+
+
+class Generation(NamedTuple):
+    """R0 and what it is made of."""
+
+    r0: float
+    state: Floats  # disease-free
+    F: Floats
+    V: Floats
+    neutral: bool  # other disease-free states lie arbitrarily near
+    unstable: bool  # even without the disease
+
+
+def spectral_radius(F: Floats, V: Floats) -> Floats:
+    return np.asarray(np.abs(np.linalg.eigvals(np.linalg.solve(V, F))).max(axis=-1))
+
+
+def perron(matrix: ArrayLike) -> tuple[Floats, Floats]:
+    """The left and right eigenvectors of the eigenvalue that lies furthest to the right."""
+    vectors = []
+    for side in (np.transpose(matrix), np.asarray(matrix)):
+        values, found = np.linalg.eig(side)
+        vectors.append(np.abs(found[:, np.argmax(values.real)]))
+    return vectors[0], vectors[1]
+
+
+class NextGeneration:
+    """The split of one model's equations, which then serves for any values."""
+
+    def __init__(self, setting: Setting) -> None:
+        field = self.field = setting.field
+        self.split = find_split(setting)
+        graph, infected = field.graph, [field.states[i] for i in field.infected]
+        pairs = zip(self.split.new, field.infected, strict=True)
+        losses = [graph.apply(Op.SUB, new, field.rates.roots[i]) for new, i in pairs]
+        self.new = VectorFunction(graph, self.split.new, field.states)
+        self.F: MatrixFunction = self.new.derivative(infected)
+        self.V: MatrixFunction = VectorFunction(graph, losses, field.states).derivative(infected)
+        self.healthy = np.isin(np.arange(len(field.names)), field.uninfected)
+        self._generic = generic_values(setting.inputs)
+
+    @cached_property
+    def _populations(self) -> list[tuple[list[int], list[int]]]:
+        """Each group of states that flows join, and those in it from which infection draws."""
+        field = self.field
+        links = np.zeros((len(field.system.states),) * 2, dtype=bool)
+        for source, target in field.system.flows:
+            links[source, target] = True
+        links = links[np.ix_(field.kept, field.kept)]
+        used = states_in(field.graph, field.rates.roots)
+        likeliest = sorted(
+            range(len(links)), key=lambda d: (d in field.infected, field.kept[d] not in used)
+        )
+        counters = double_counters(field.table.matrix(self._generic), likeliest)
+        links[counters] = links[:, counters] = False
+        susceptible = self.healthy & links[:, field.infected].any(axis=1)
+        count, labels = connected_components(links, directed=False)
+        groups = [labels == label for label in range(count)]
+        return [(list(np.flatnonzero(g)), list(np.flatnonzero(g & susceptible))) for g in groups]
+
+    def before_the_epidemic(self, initial: Floats) -> Floats:
+        """The initial states, with everyone put back among the susceptible of their group."""
+        initial = np.where(initial.real >= 0, initial, 0.0)
+        y = np.where(self.healthy, initial, 0.0)
+        for members, susceptible in self._populations:
+            if susceptible:
+                shares = initial[..., susceptible] + 1e-300
+                y[..., members] = 0.0
+                whole = initial[..., members].sum(axis=-1, keepdims=True)
+                y[..., susceptible] = whole * (shares / shares.sum(axis=-1, keepdims=True))
+        return y
+
+    def _settled(self, initial: Floats, inputs: Inputs) -> tuple[Floats, Mask]:
+        """Where each row goes without the disease, and whether it has come to rest there."""
+        rates = self.field.rates
+
+        def f(y: Floats) -> Floats:
+            return rates(y, inputs)
+
+        def jacobian(y: Floats) -> Floats:
+            return rates.jacobian(y, inputs)
+
+        start = self.before_the_epidemic(initial)
+        size = float(start.max()) or 1.0
+        y = without_dust(relax(f, jacobian, start, self.healthy), 1e-3 * size)
+        bounded = (y < conditions.UNBOUNDED * size).all(axis=1)
+        if (unfinished := bounded & ~is_root(f, jacobian, y)).any():
+            polished = newton(f, jacobian, y, self.healthy & (y > 0))
+            y = np.where(unfinished[:, None], without_dust(polished, size), y)
+        return y, is_root(f, jacobian, y) & (y < 1e90).all(axis=1)
+
+    def disease_free(self, initial: Floats, inputs: Inputs) -> Floats:
+        """For each row of initial values, where the model settles without the disease; or NaN."""
+        y, at_rest = self._settled(initial, inputs)
+        return np.where(at_rest[:, None], y, np.nan)
+
+    def at(self, setting: Setting) -> Generation:
+        """Raises Undefined, with the reason, if one of the method's conditions fails."""
+        field = self.field
+        conditions.check_nobody_arrives_infected(setting)
+        (y,), (at_rest,) = self._settled(setting.conserved.initial[None], setting.inputs)
+        if not at_rest:
+            raise conditions.why_unsettled(setting, y)
+        F, V = self.F(y, setting.inputs), self.V(y, setting.inputs)
+        V = np.where(np.abs(V) <= 1e-14 * np.abs(F), 0.0, V)
+        conditions.check_matrices(field, F, V)
+        alone = np.nan_to_num(setting.jacobian(y)[np.ix_(field.uninfected, field.uninfected)])
+        growth = np.linalg.eigvals(alone)
+        tiny = 1e-10 * np.abs(growth).max(initial=0.0)
+        laws = np.count_nonzero(setting.laws[:, field.uninfected].any(axis=1))
+        neutral = np.count_nonzero(np.abs(growth) <= tiny) > laws
+        unstable = bool((growth.real > tiny).any())
+        return Generation(float(spectral_radius(F, V)), y, F, V, bool(neutral), unstable)
+
+
+def stage_shares(generation: Generation) -> Floats | None:
+    """The infections that a case causes in each stage, where they add up to R0."""
+    shares = np.diag(np.linalg.solve(generation.V, generation.F))
+    rank = np.linalg.matrix_rank(generation.F, rtol=1e-12)
+    adds_up = rank == 1 and np.isclose(shares.sum(), generation.r0, rtol=1e-9, atol=0)
+    return shares + 0.0 if adds_up else None
+
+
+def direction(setting: Setting, generation: Generation) -> str:
+    """Whether the bifurcation at R0 = 1 is forward or backward.
+
+    That is the sign of v·f''(w, w), with v and w the null vectors of the Jacobian (Castillo-Chavez
+    & Song 2004).
+    """
+    field, y = setting.field, generation.state
+    sick, well = field.infected, field.uninfected
+    growth = np.sort(np.linalg.eigvals(generation.F - generation.V).real)
+    if generation.neutral or (len(sick) > 1 and growth[-2] > -1e-9 * np.abs(growth).max()):
+        return "undecided"
+    v, w = np.zeros((2, len(y)))
+    v[sick], w[sick] = perron(generation.F - generation.V)
+    matrix = np.vstack([setting.jacobian(y)[well], setting.laws])
+    w[well] = np.linalg.lstsq(matrix[:, well], -matrix[:, sick] @ w[sick])[0]
+    jacobian = field.rates.jacobian
+    try:
+        second = jacobian.flat.jacobian(y, setting.inputs)
+    except NotImplementedError:
+        return "undecided"
+    terms = (v[jacobian.rows] * w[jacobian.columns])[:, None] * second * w
+    if not abs(terms.sum()) > 1e-8 * np.abs(terms).sum():
+        return "undecided"
+    return "backward" if terms.sum() > 0 else "forward"

@@ -1,0 +1,1 @@
+"""Local stability, critical orders and delays, and bifurcations."""

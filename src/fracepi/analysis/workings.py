@@ -1,0 +1,129 @@
+"""What an Analysis works from: `inner(analysis)` gives it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fracepi.analysis.algebra.budget import within
+from fracepi.analysis.dynamics.field import Field, Setting
+from fracepi.analysis.dynamics.moment import changes_in_time, moment_note
+from fracepi.analysis.equilibria.search import Listed, find_equilibria
+from fracepi.analysis.proofs import statements
+from fracepi.analysis.proofs.positivity import Bound, Orthant
+from fracepi.analysis.proofs.trials import Trial, run_trials
+from fracepi.analysis.reproduction.conditions import Undefined
+from fracepi.analysis.reproduction.next_generation import Generation, NextGeneration
+from fracepi.analysis.stability.counts import Verdict
+from fracepi.analysis.stability.linearisation import linearise_all_states
+from fracepi.errors import listing
+from fracepi.inner import inner
+from fracepi.model.model import Model
+
+if TYPE_CHECKING:
+    from fracepi.analysis.formulas import SymbolicGeneration
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    setting: Setting
+    method: NextGeneration | None
+    generation: Generation | None
+    first_warnings: tuple[str, ...]  # those that are known at once
+    seconds: float  # for each piece of algebra
+
+    @cached_property
+    def threshold_doubt(self) -> str | None:
+        """Why R0 does not say what a small introduction does, if the infected's roots disagree."""
+        if self.generation is None or math.isclose(self.generation.r0, 1, rel_tol=1e-9):
+            return None
+        with np.errstate(all="ignore"):
+            local = linearise_all_states(self.setting, self.generation.state)
+        if local is None:
+            return None
+        verdict, above = (
+            local.among(self.setting.field.infected).verdict(),
+            self.generation.r0 > 1,
+        )
+        if verdict is not (Verdict.STABLE if above else Verdict.UNSTABLE):
+            return None
+        return (
+            f"R0 is {'above' if above else 'below'} 1, but with this operator and these delays a "
+            f"few cases {'fade' if above else 'multiply'}. So R0 is not this model's threshold."
+        )
+
+    @cached_property
+    def symbolic(self) -> SymbolicGeneration | None:
+        from fracepi.analysis.formulas import SymbolicGeneration
+
+        if self.method is None or self.generation is None:
+            return None
+        build = partial(SymbolicGeneration, self.setting, self.method, self.generation)
+        half = self.seconds / 2
+        return within(half, partial(build, True)) or within(half, partial(build, False))
+
+    @cached_property
+    def points(self) -> Listed:
+        preferred = [] if self.generation is None else [self.generation.state]
+        with np.errstate(all="ignore"):
+            return find_equilibria(self.setting, preferred, self.seconds)
+
+    @cached_property
+    def trials(self) -> list[Trial]:
+        return run_trials(self.setting)
+
+    @cached_property
+    def bounds(self) -> tuple[Orthant, Bound | None, list[str]]:
+        with np.errstate(all="ignore"):
+            return statements.tested_bounds(self.setting, self.trials)
+
+
+def _reproduction_warnings(
+    setting: Setting, method: NextGeneration, found: Generation
+) -> list[str]:
+    warnings = list(method.split.notes)
+    if dead_ends := [name for name in setting.field.dead_ends if name in setting.field.names]:
+        warnings.append(
+            f"Not counted as infected, as it infects nobody and has no rate of exit: "
+            f"{listing(dead_ends)}."
+        )
+    if found.neutral:
+        state = listing(f"{name} = {y:g}" for name, y in setting.named(found.state).items() if y)
+        warnings.append(
+            f"The disease-free states form a continuum. R0 is taken at {state}, where everyone of "
+            "the initial state is susceptible."
+        )
+    if found.unstable:
+        warnings.append(
+            "The disease-free state is unstable even without the disease, so R0 < 1 does not make "
+            "it stable."
+        )
+    return warnings
+
+
+def prepare(model: Model, at: float | None, seconds: float) -> Workings:
+    """Find R0, and what must be said at once."""
+    setting = Setting(Field(model, at=at), model)
+    found, method, generation = list(inner(model).system.doubts), None, None
+    if changes_in_time(model):
+        found.append(moment_note(setting.field.time))
+    if setting.field.counters:
+        names = listing(setting.field.counters)
+        found.append(f"Left out of the analysis, because no equation depends on it: {names}.")
+    if setting.conserved.lost:
+        found.append(
+            "A total that the equations seem to conserve is not conserved, because of their "
+            "orders or delays. So the equilibria are not tied to the initial total."
+        )
+    if model.infected:
+        try:
+            method = NextGeneration(setting)
+            generation = method.at(setting)
+            found += _reproduction_warnings(setting, method, generation)
+        except Undefined as reason:
+            found.append(str(reason))
+    return Workings(setting, method, generation, tuple(found), seconds)

@@ -1,0 +1,1 @@
+"""Tables, numbers and calendars as people write them."""

@@ -1,1 +1,0 @@
-"""Reading a series of numbers from a table, as agencies and spreadsheets save them."""

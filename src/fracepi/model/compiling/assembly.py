@@ -1,0 +1,128 @@
+"""From nodes of the graph to a Program: the registers are numbered, and the instructions listed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.arrays import Integers
+from fracepi.model.compiling.curves import curve_code, find_forcings
+from fracepi.model.compiling.edges import (
+    find_watches,
+    lenient_operations,
+    switched_products,
+    without_cancellation,
+)
+from fracepi.model.expressions.graph import VARYING, Graph, Leaf
+from fracepi.solver.kernel.program import Curves, Op, Program, Term
+
+
+class Layout(NamedTuple):
+    """The leaves, in the order of their registers."""
+
+    times: list[int]
+    states: list[int]
+    delayed: list[int]
+    flags: list[int]
+    signals: list[int]
+    inputs: list[int]
+
+
+class Equations(NamedTuple):
+    """What a Program computes."""
+
+    rates: list[int]
+    outputs: list[int]
+    jacobian: list[tuple[int, int, int, int]]  # rows of (equation, variable, node, lag or -1)
+    block: int
+    thrown: int  # the last so many rates are the arguments of switches
+    observed: int
+    for_adjoint: bool  # the outputs are computed with the rates
+
+
+class Assembled(NamedTuple):
+    program: Program
+    terms: dict[int, Term]  # by register
+
+
+def _rows(rows: Iterable[tuple[int, ...]], width: int) -> Integers:
+    return np.array(list(rows), dtype=np.int64).reshape(-1, width)
+
+
+class _Registers:
+    def __init__(self, graph: Graph, layout: Layout, roots: list[int]) -> None:
+        self.graph, needed = graph, graph.needed(roots)
+        self.numbers = [i for i in needed if graph.nodes[i].op == Leaf.NUMBER]
+        self.computed = [i for i in needed if graph.nodes[i].op >= 0]
+        nodes = [*(leaf for leaves in layout for leaf in leaves), *self.numbers, *self.computed]
+        self.of, self.count = {node: k for k, node in enumerate(nodes)}, len(nodes)
+
+    def holding(self, nodes: Iterable[int]) -> Integers:
+        return np.array([self.of[i] for i in nodes], dtype=np.int64)
+
+    def code(
+        self, nodes: Iterable[int], lenient: Mapping[int, Op], varying: bool = True
+    ) -> Integers:
+        """The instructions for those of the nodes that vary in time, or for those that do not."""
+        graph, of, rows = self.graph, self.of, []
+        for i in nodes:
+            op, a, b = graph.nodes[i]
+            if op >= 0 and bool(graph.depends[i] & VARYING) == varying:
+                rows.append((lenient.get(i, op), of[i], of[a], of[b]))
+        return _rows(rows, 4)
+
+    def curves(self, forcings: list[int]) -> Curves:
+        code, constants, slots = curve_code(self.graph, forcings)
+        results = np.column_stack([np.array(slots, dtype=np.int64), self.holding(forcings)])
+        return Curves(code, self.holding(constants), results)
+
+
+def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]) -> Assembled:
+    n, entries = len(equations.rates), equations.jacobian
+    roots = [*equations.rates, *equations.outputs, *(entry[2] for entry in entries)]
+    roots = without_cancellation(graph, roots)
+    last = n + len(equations.outputs)
+    rates, outputs, slopes = roots[:n], roots[n:last], roots[last:]
+    stepped = rates + outputs * bool(equations.observed)  # these are evaluated on every step
+    switches = layout.states[len(layout.states) - equations.thrown :]
+    switched = switched_products(graph, roots, switches)
+    lenient = lenient_operations(graph, roots) | switched
+    watches = find_watches(graph, rates[: equations.block] + outputs[: equations.observed])
+    watched = [node for watch in watches for node in (watch.operand, watch.second)]
+    watched += rates[n - equations.thrown :]
+    registers = _Registers(graph, layout, roots + watched)
+    of = registers.of
+    for_rates = graph.needed(rates + outputs * equations.for_adjoint + watched)
+    for_outputs = graph.needed(outputs)
+    has_limits = any(lenient.get(i) == Op.SHARE for i in for_outputs)
+    program = Program(
+        setup=registers.code(registers.computed, {}, varying=False),
+        rate_code=registers.code(for_rates, lenient),
+        jacobian_code=registers.code(sorted(set(graph.needed(slopes)) - set(for_rates)), lenient),
+        output_code=registers.code(for_outputs, switched),
+        constants=np.array([graph.nodes[i].a for i in registers.numbers], dtype=np.float64),
+        rates=registers.holding(rates),
+        jacobian=_rows(
+            ((d, e, of[i], k) for (d, e, _, k), i in zip(entries, slopes, strict=True)), 4
+        ),
+        outputs=registers.holding(outputs),
+        integrands=registers.holding(outputs if equations.observed else []),
+        block=equations.block,
+        observed=equations.observed,
+        delayed=_rows(
+            ((graph.nodes[i].a, lags.index(graph.nodes[i].b)) for i in layout.delayed), 2
+        ),
+        lag_count=len(lags),
+        signal_count=len(layout.signals),
+        register_count=registers.count,
+        thrown=equations.thrown,
+        forcings=registers.curves(find_forcings(graph, stepped)),
+        integrand_code=registers.code(
+            for_outputs if equations.observed or has_limits else [], lenient
+        ),
+        watch_code=registers.code(graph.needed(watched), lenient),
+        watches=_rows(((kind, *registers.holding(nodes)) for kind, *nodes in watches), 4),
+    )
+    return Assembled(program, {of[i]: term for i, term in graph.written.items() if i in of})

@@ -1,0 +1,176 @@
+"""Where operations on the solution have an edge, and the forms that keep their digits near zero."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from fracepi.model.compiling.curves import following_the_solution
+from fracepi.model.compiling.switches import branch_argument
+from fracepi.model.expressions.graph import ON_STATE, Graph, Leaf
+from fracepi.solver.kernel.program import Op, Watch
+
+_SWEPT = {
+    Op.EXP: Watch.RAMP,
+    Op.EXPM1: Watch.RAMP,
+    Op.TANH: Watch.RAMP,
+    Op.SIN: Watch.PHASE,
+    Op.COS: Watch.PHASE,
+}
+_LENIENT = {Op.SQRT: Op.ROOT, Op.POW: Op.POWER}
+
+
+class Watched(NamedTuple):
+    kind: Watch
+    operand: int
+    second: int  # the exponent of a power, and otherwise the operand again
+    result: int
+
+
+def _vanishing(graph: Graph, roots: list[int]) -> set[int]:
+    """The nodes that are made of states as a size of a group is: zero if all of those are."""
+    found: set[int] = set()
+    for i in graph.needed(roots):
+        op, a, b = graph.nodes[i]
+        if op in (Op.ADD, Op.SUB, Op.MIN, Op.MAX):
+            vanishes = a in found and b in found
+        elif op in (Op.MUL, Op.GATE):
+            vanishes = a in found or b in found or graph.nodes[a].op == Leaf.IN_HISTORY
+        elif op in (Op.NEG, Op.DIV, Op.POW, Op.SQRT, Op.ABS):
+            vanishes = a in found
+        else:
+            vanishes = op in (Leaf.STATE, Leaf.DELAYED)
+        if vanishes:
+            found.add(i)
+    return found
+
+
+def switched_products(graph: Graph, roots: list[int], switches: list[int]) -> dict[int, Op]:
+    """The products with a step, or one less a step, as a factor. What is switched off does not
+    count, even if it overflows. `switches` are the leaves that stand for steps."""
+    switched, found = set(switches), {}
+    for i in graph.needed(roots):
+        op, a, b = graph.nodes[i]
+        if op == Op.MUL and {a, b} & switched:
+            found[i] = Op.SWITCHED
+        negated = op == Op.SUB and a == graph.one and b in switched
+        if i in found or op == Op.STEP or negated or (op in (Op.NEG, Op.DIV) and a in switched):
+            switched.add(i)
+    return found
+
+
+def lenient_operations(graph: Graph, roots: list[int]) -> dict[int, Op]:
+    """For each node that has one, the operation that also has a value at the domain's edge."""
+    vanishing, found = _vanishing(graph, roots), {}
+    for i in graph.needed(roots):
+        op, a, b = graph.nodes[i]
+        if op == Op.DIV and a in vanishing and b in vanishing:
+            found[i] = Op.SHARE
+        elif op in _LENIENT and graph.depends[a] & ON_STATE:
+            exponent = graph.nodes[b]
+            if exponent.op != Leaf.NUMBER or not exponent.a.is_integer():
+                found[i] = _LENIENT[Op(op)]
+    return found
+
+
+def with_empty_shares(graph: Graph, roots: list[int]) -> list[int]:
+    """The roots with 0/0 as 0 where the compiled solver takes it so."""
+    shares = {i for i, op in lenient_operations(graph, roots).items() if op == Op.SHARE}
+    return graph.rewrite(
+        roots, lambda old, _, a, b: graph.apply(Op.SHARE, a, b) if old in shares else None
+    )
+
+
+def find_watches(graph: Graph, roots: list[int]) -> list[Watched]:
+    """The operands that the solver has to keep an eye on, each once."""
+    following, vanishing = following_the_solution(graph, roots), _vanishing(graph, roots)
+    lenient, found = lenient_operations(graph, roots), {}
+    swept: set[int] = set()  # what holds an exp, tanh, sin or cos, whose own watch is enough
+    for i in sorted(following):
+        op, a, b = graph.nodes[i]
+        if op < 0:
+            continue
+        if op in _SWEPT or {a, b} & swept:
+            swept.add(i)
+        watches = []
+        if op in _SWEPT:
+            watches.append(Watched(_SWEPT[Op(op)], a, a, i))
+        elif op in (Op.ABS, Op.MIN, Op.MAX):
+            argument = branch_argument(graph, i)
+            watches.append(Watched(Watch.KINK, argument, argument, i))
+        elif i in lenient:
+            watches.append(
+                Watched(Watch.SHARE, b, b, i) if op == Op.DIV else Watched(Watch.RADICAND, a, b, i)
+            )
+        divisor = b if op == Op.DIV else a if op == Op.POW and _is_negative(graph, b) else None
+        # A share may start from 0/0, and (exp(x) - 1)/x has no pole.
+        harmless = divisor in swept or (divisor in vanishing and (a in vanishing or a in swept))
+        if divisor is not None and divisor in following and not harmless:
+            watches.append(Watched(Watch.DIVISOR, divisor, divisor, i))
+        found.update({watch[:3]: watch for watch in watches if watch[:3] not in found})
+    return list(found.values())
+
+
+def _is_negative(graph: Graph, exponent: int) -> bool:
+    op, a, _ = graph.nodes[exponent]
+    return op == Op.NEG or (op == Leaf.NUMBER and a < 0)
+
+
+def _logarithm(graph: Graph, node: int) -> int:
+    """log(node), through log1p if the node is written as 1 + x or 1 - x."""
+    op, a, b = graph.nodes[node]
+    if op == Op.ADD and graph.one in (a, b):
+        return graph.apply(Op.LOG1P, b if a == graph.one else a)
+    if op == Op.SUB and a == graph.one:
+        return graph.apply(Op.LOG1P, graph.apply(Op.NEG, b))
+    return graph.apply(Op.LOG, node)
+
+
+def _less_one(graph: Graph, node: int) -> int | None:
+    """node - 1 through expm1, if the node is an exponential or a power."""
+    op, a, b = graph.nodes[node]
+    do = graph.apply
+    if op == Op.EXP:
+        return do(Op.EXPM1, a)
+    if op == Op.MUL and a == b:
+        op, b = Op.POW, graph.number(2)
+    if op != Op.POW:
+        return None
+    careful = do(Op.EXPM1, do(Op.MUL, b, _logarithm(graph, a)))
+    positive = do(Op.STEP, do(Op.SUB, a, graph.number(1e-3)))
+    plain = do(Op.GATE, do(Op.SUB, graph.one, positive), do(Op.SUB, node, graph.one))
+    return do(Op.ADD, do(Op.GATE, positive, careful), plain)
+
+
+def _logistic(graph: Graph, above: int, below: int) -> int | None:
+    """k*exp(x)/(c + exp(x)) as k/(1 + c*exp(-x)), which does not overflow."""
+    op, first, second = graph.nodes[below]
+    for rise, rest in ((first, second), (second, first)) if op == Op.ADD else ():
+        top, x, y = graph.nodes[above]
+        factor = graph.one if above == rise else {x: y, y: x}.get(rise) if top == Op.MUL else None
+        if graph.nodes[rise].op == Op.EXP and factor is not None:
+            fall = graph.apply(Op.EXP, graph.apply(Op.NEG, graph.nodes[rise].a))
+            return graph.apply(
+                Op.DIV, factor, graph.apply(Op.ADD, graph.one, graph.apply(Op.MUL, rest, fall))
+            )
+    return None
+
+
+def without_cancellation(graph: Graph, roots: list[int]) -> list[int]:
+    """The roots with 1 - exp(-x), 1 - (1 - x)^n and log(1 + x) in forms that are still right when
+    x is below 1e-16. Forces of infection are written so, and a trough takes them there."""
+
+    def rule(old: int, op: int, a: int, b: int) -> int | None:
+        if op == Op.DIV:
+            return _logistic(graph, a, b)
+        if not graph.depends[old] & ON_STATE:
+            return None
+        if op == Op.LOG:
+            return _logarithm(graph, a)
+        if op != Op.SUB or graph.one not in (a, b):
+            return None
+        less_one = _less_one(graph, b if a == graph.one else a)
+        return (
+            graph.apply(Op.NEG, less_one) if less_one is not None and a == graph.one else less_one
+        )
+
+    return graph.rewrite(roots, rule)

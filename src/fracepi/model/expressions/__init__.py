@@ -1,0 +1,1 @@
+"""From an expression's text to a graph of operations, and its derivatives."""

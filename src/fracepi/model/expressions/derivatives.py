@@ -1,0 +1,90 @@
+"""Exact derivatives, as new nodes of the graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from fracepi.model.expressions.graph import Graph, Leaf
+from fracepi.solver.kernel.program import Op
+
+
+def _partials(graph: Graph, node: int) -> tuple[int, int]:
+    """The derivatives of a node by its two operands. A step counts as flat."""
+    op, a, b = graph.nodes[node]
+    do, zero, one = graph.apply, graph.zero, graph.one
+    match op:
+        case Op.ADD:
+            return one, one
+        case Op.SUB:
+            return one, graph.number(-1)
+        case Op.MUL:
+            return b, a
+        case Op.DIV:
+            return do(Op.DIV, one, b), do(Op.NEG, do(Op.DIV, node, b))
+        case Op.NEG:
+            return graph.number(-1), zero
+        case Op.POW:
+            by_base = do(Op.MUL, b, do(Op.POW, a, do(Op.SUB, b, one)))
+            return by_base, do(Op.GATE, node, do(Op.MUL, node, do(Op.LOG, a)))
+        case Op.EXP:
+            return node, zero
+        case Op.LOG:
+            return do(Op.DIV, one, a), zero
+        case Op.SQRT:
+            return do(Op.DIV, graph.number(0.5), node), zero
+        case Op.SIN:
+            return do(Op.COS, a), zero
+        case Op.COS:
+            return do(Op.NEG, do(Op.SIN, a)), zero
+        case Op.TANH:
+            return do(Op.SUB, one, do(Op.MUL, node, node)), zero
+        case Op.ABS:
+            return do(Op.SUB, do(Op.MUL, graph.number(2), do(Op.STEP, a)), one), zero
+        case Op.MIN | Op.MAX:
+            first = do(Op.STEP, do(Op.SUB, *((b, a) if op == Op.MIN else (a, b))))
+            return first, do(Op.SUB, one, first)
+        case Op.GAMMA:
+            return do(Op.MUL, node, do(Op.DIGAMMA, a)), zero
+        case Op.STEP:
+            return zero, zero
+        case Op.GATE:
+            return zero, a
+    raise NotImplementedError("the second derivative of gamma(...)")
+
+
+def gradients(graph: Graph, roots: list[int], variables: Iterable[int]) -> list[dict[int, int]]:
+    """For each root, its derivative by each variable that it depends on."""
+    return _propagate(graph, roots, {variable: {variable: graph.one} for variable in variables})
+
+
+def _propagate(
+    graph: Graph, roots: list[int], found: dict[int, dict[int, int]]
+) -> list[dict[int, int]]:
+    minus_one = graph.number(-1)
+    for node in graph.needed(roots):
+        op, a, b = graph.nodes[node]
+        if op < 0 or node in found or not (found.get(a) or found.get(b)):
+            continue
+        gradient = found[node] = {}
+        # Where a branch is not taken, its derivative must not count even if it is NaN.
+        times = Op.GATE if op in (Op.GATE, Op.MIN, Op.MAX) else Op.MUL
+        for operand, partial in zip((a, b), _partials(graph, node), strict=True):
+            if partial == graph.one and times == Op.MUL and not gradient:
+                gradient.update(found.get(operand, {}))  # so a long sum costs little
+                continue
+            for variable, slope in found.get(operand, {}).items() if partial != graph.zero else ():
+                so_far = gradient.get(variable, graph.zero)
+                if partial == minus_one:
+                    gradient[variable] = graph.apply(Op.SUB, so_far, slope)
+                else:
+                    term = graph.apply(times, partial, slope)
+                    gradient[variable] = graph.apply(Op.ADD, so_far, term)
+    return [found.get(root, {}) for root in roots]
+
+
+def tangents(graph: Graph, roots: list[int], seeds: Mapping[int, int]) -> list[int]:
+    """How the roots change when each leaf in `seeds` changes at the rate of its node."""
+    # Moving every leaf along its seed by a distance makes this a derivative by that distance.
+    distance = graph.leaf(Leaf.INPUT, "")
+    known = {leaf: {distance: seed} for leaf, seed in seeds.items()}
+    return [slope.get(distance, graph.zero) for slope in _propagate(graph, roots, known)]

@@ -1,0 +1,219 @@
+"""From a parsed expression to graph nodes: every name is looked up, and every call checked."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from functools import reduce
+
+from fracepi.errors import InputError, shorten, suggestion
+from fracepi.model.expressions import syntax
+from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.graph import (
+    ON_STATE,
+    ON_SWITCH,
+    ON_TIME,
+    VARYING,
+    Evaluator,
+    Graph,
+    Leaf,
+)
+from fracepi.model.expressions.syntax import Call, Chain, Expression, ExpressionError, Name, Span
+from fracepi.solver.kernel.program import Op, Term
+
+FUNCTIONS = {
+    "exp": Op.EXP,
+    "log": Op.LOG,
+    "sqrt": Op.SQRT,
+    "sin": Op.SIN,
+    "cos": Op.COS,
+    "tanh": Op.TANH,
+    "abs": Op.ABS,
+    "min": Op.MIN,
+    "max": Op.MAX,
+    "gamma": Op.GAMMA,
+    "step": Op.STEP,
+}
+_OTHER_SPELLINGS = {"ln": "log", "heaviside": "step", "Γ": "gamma"}
+_SIGNS = {"+": Op.ADD, "-": Op.SUB, "*": Op.MUL, "/": Op.DIV}
+MOST_LAGS = 100
+
+
+def _look_alike(name: str) -> str:
+    """The same for names that only their code points tell apart, such as µ and μ."""
+    return unicodedata.normalize("NFKC", name)
+
+
+class Scope:
+    """The names of a model and their nodes. It also collects what its expressions reveal."""
+
+    def __init__(self, graph: Graph, declared: list[str]) -> None:
+        self.graph = graph
+        self.declared = dict.fromkeys(declared)
+        self.alike = {_look_alike(name): name for name in declared}
+        self.nodes: dict[str, int] = {"t": graph.time}
+        self.lags: dict[int, Span] = {}  # of the latest expression
+        self.doubts: list[str] = []  # about the latest expression
+        self._periodic = 0
+        self._text = self._place = ""
+
+    def copy(self) -> Scope:
+        """A scope on a copy of the graph, for expressions that come from outside the file."""
+        other = Scope(self.graph.copy(), list(self.declared))
+        other.nodes = self.nodes.copy()
+        return other
+
+    def resolve(self, name: str) -> str | None:
+        """The declared name that `name` stands for."""
+        return name if name in self.declared else self.alike.get(_look_alike(name))
+
+    def lower(self, expression: Expression, text: str = "", place: str = "") -> int:
+        """The node of a whole expression. Messages quote from its `text`, and name its `place`."""
+        self.lags, self.doubts, self._periodic = {}, [], 0
+        self._text, self._place = text, place
+        return self._lower(expression)
+
+    def _written(self, node: int, span: Span) -> int:
+        """Remember how an operation was written, in case a run stops at it."""
+        op, text = self.graph.nodes[node].op, self._text[span[0] : min(span[1], span[0] + 200)]
+        if op >= 0 and text:
+            words = shorten(" ".join(text.split()))
+            self.graph.written.setdefault(node, Term(op, words, self._place))
+        return node
+
+    def _lower(self, expression: Expression) -> int:
+        apply = self.graph.apply
+        match expression:
+            case syntax.Number(_, value):
+                return self.graph.number(value)
+            case Name():
+                return self._name(expression)
+            case Call():
+                return self._call(expression)
+            case syntax.Negation(_, operand):
+                return apply(Op.NEG, self._lower(operand))
+            case syntax.Power(span, base, exponent):
+                return self._written(apply(Op.POW, self._lower(base), self._lower(exponent)), span)
+            case Chain(span, first, rest):
+                node = self._lower(first)
+                for sign, operand in rest:
+                    node = apply(_SIGNS[sign], node, self._lower(operand))
+                    if sign == "/":
+                        self._written(node, span)
+                return node
+
+    def _name(self, use: Name) -> int:
+        name = self.resolve(use.name) or use.name
+        if name in self.nodes:
+            return self.nodes[name]
+        if name in ("pi", "π"):
+            if not self._periodic:
+                self.doubts.append(f"uses '{name}', which is not defined and is taken as 3.14159")
+            return self.graph.number(math.pi)
+        hint = suggestion(name, self.declared, "Add it to [parameters] or [definitions].")
+        if name == "e":
+            hint = "For the exponential function, write exp(...)."
+        for cut in range(1, min(len(name), 40)):
+            if name[:cut] in self.declared and name[cut:] in self.declared:
+                hint = f"Did you mean {name[:cut]}*{name[cut:]}?"
+        raise ExpressionError(f"uses '{shorten(name)}', which is not defined. {hint}", use.span)
+
+    def _call(self, call: Call) -> int:
+        written = call.function.name
+        name = self.resolve(written)
+        if name is None and written not in FUNCTIONS and written != "t":
+            other = _OTHER_SPELLINGS.get(written) or _OTHER_SPELLINGS.get(written.lower())
+            functions = f"The functions are {', '.join(FUNCTIONS)}."
+            hint = suggestion(other or written, [*FUNCTIONS, *self.declared], functions)
+            message = f"calls '{shorten(written)}', which is not a function or a state. {hint}"
+            raise ExpressionError(message, call.function.span)
+        self._periodic += written in ("sin", "cos")
+        arguments = [self._lower(argument) for argument in call.arguments]
+        self._periodic -= written in ("sin", "cos")
+        depends = self.graph.depends
+        varies = name is not None and depends[self.nodes[name]] & VARYING
+        if name and varies and len(arguments) == 1 and depends[arguments[0]] & ON_TIME:
+            return self._shifted(self.nodes[name], self._lag(call, arguments[0]), call.span)
+        if written not in FUNCTIONS:
+            message = f"has no sign between '{written}' and '('. For a product, write "
+            message += f"{written}*(...)." + (f" A delay is {written}(t - lag)." if varies else "")
+            raise ExpressionError(message, (call.span[0], call.function.span[1] + 1))
+        if name is not None and depends[arguments[0]] & ON_STATE:
+            doubt = f"reads {written}(...) as the function. For a product, write {written}*(...)"
+            self.doubts.append(doubt)
+        return self._written(self._function(call, arguments), call.span)
+
+    def _function(self, call: Call, arguments: list[int]) -> int:
+        name, several = call.function.name, call.function.name in ("min", "max")
+        op = FUNCTIONS[name]
+        if several and len(arguments) > 1:
+            return reduce(lambda a, b: self.graph.apply(op, a, b), arguments)
+        if several:
+            raise ExpressionError(f"gives {name} one argument. It takes two or more.", call.span)
+        if len(arguments) > 1:
+            message = f"gives {name} {len(arguments)} arguments, but it takes one. Is that a "
+            raise ExpressionError(message + "decimal comma? Write 0.5 for 0,5.", call.span)
+        return self.graph.apply(op, arguments[0])
+
+    def _lag(self, call: Call, when: int) -> int:
+        graph = self.graph
+        slope = gradients(graph, [when], [graph.time])[0].get(graph.time)
+        if slope != graph.one or not is_linear_in_time(graph, when):
+            name = call.function.name
+            message = f"asks for {name} at a time that is not t less a constant. A delay is "
+            message += f"{name}(t - lag), with a lag of numbers and parameters; a product is "
+            raise ExpressionError(message + f"{name}*(...).", call.span)
+        return graph.apply(Op.NEG, graph.substitute([when], {graph.time: graph.zero})[0])
+
+    def _shifted(self, node: int, lag: int, span: Span) -> int:
+        """A state or a definition as it was a lag ago."""
+        graph = self.graph
+        if lag == graph.zero:
+            return node
+        self.lags.setdefault(lag, span)
+        earlier = {graph.time: graph.apply(Op.SUB, graph.time, lag)}
+        lags = set()
+        for i in graph.needed([node]):
+            kind, state, inner = graph.nodes[i]
+            if kind == Leaf.SIGNAL:
+                message = (
+                    f"delays the control {state}, which is not supported. Write the term out, "
+                )
+                raise ExpressionError(message + "with a delay on each state.", span)
+            if kind in (Leaf.STATE, Leaf.DELAYED):
+                whole = lag if inner is None else graph.apply(Op.ADD, inner, lag)
+                earlier[i] = graph.leaf(Leaf.DELAYED, state, whole)
+                lags.add(whole)
+        if max(len(lags), len(self.lags)) > MOST_LAGS:
+            raise ExpressionError(f"has more than {MOST_LAGS} different delays.", span)
+        return graph.substitute([node], earlier)[0]
+
+
+def is_linear_in_time(graph: Graph, root: int) -> bool:
+    """Whether the node is a + b t, with constant a and b."""
+    for i in graph.needed([root]):
+        op, a, b = graph.nodes[i]
+        if graph.depends[i] & (ON_STATE | ON_SWITCH):
+            return False
+        if op >= 0 and graph.depends[i] & VARYING:
+            first, second = graph.depends[a] & VARYING, graph.depends[b] & VARYING
+            scaled = (op == Op.MUL and not (first and second)) or (op == Op.DIV and not second)
+            if op not in (Op.ADD, Op.SUB, Op.NEG) and not scaled:
+                return False
+    return True
+
+
+def constant(text: str, subject: str) -> float:
+    """The value of arithmetic on numbers, such as 1/70. `subject` begins any message."""
+    graph = Graph()
+    try:
+        expression = syntax.parse(text)
+        for use in syntax.names_in(expression):
+            if use.name not in (*FUNCTIONS, "pi", "π"):
+                raise ExpressionError(f"must be a number, not '{shorten(text)}'.", use.span)
+        value = float(Evaluator(graph, [Scope(graph, []).lower(expression, text, subject)])({})[0])
+    except ExpressionError as error:
+        raise InputError(f"{subject} {error}") from None
+    if not math.isfinite(value):
+        raise InputError(f"{subject} must be a finite number, and {shorten(text)} is not.")
+    return value

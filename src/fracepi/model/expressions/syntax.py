@@ -1,0 +1,245 @@
+"""The expression parser. Text becomes a tree here, and is never run as code."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from fracepi.errors import printable, shorten
+
+Span = tuple[int, int]  # of a text
+
+DEEPEST = 60  # brackets, signs and powers inside one another
+LONGEST = 100_000  # characters
+
+
+class ExpressionError(Exception):
+    """A fault in an expression, with the span of the text that it concerns."""
+
+    def __init__(self, message: str, span: Span) -> None:
+        super().__init__(message)
+        self.span = span
+
+
+@dataclass(frozen=True)
+class Number:
+    span: Span
+    value: float
+
+
+@dataclass(frozen=True)
+class Name:
+    span: Span
+    name: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function of its arguments, or a state at another time."""
+
+    span: Span
+    function: Name
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Negation:
+    span: Span
+    operand: Expression
+
+
+@dataclass(frozen=True)
+class Power:
+    span: Span
+    base: Expression
+    exponent: Expression
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A sum or a product, from left to right. It is flat, so its length is not a depth."""
+
+    span: Span
+    first: Expression
+    rest: tuple[tuple[str, Expression], ...]
+
+    @property
+    def is_sum(self) -> bool:
+        return self.rest[0][0] in "+-"
+
+
+Expression: TypeAlias = Number | Name | Call | Negation | Power | Chain
+
+# What a PDF or a word processor puts in place of the plain signs. One for one, so spans hold.
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–—‐‑‒﹣－", "-")
+    | dict.fromkeys("×·⋅∙•∗⨯＊\u2062", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\u200b\u2060\u2061", " ")
+    | {"＋": "+", "ˆ": "^", "（": "(", "）": ")"}
+)
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_NAME = rf"(?![{_RAISED}])[^\W\d](?:(?![{_RAISED}])[\w\u0300-\u036f])*"
+_TOKEN = re.compile(
+    r"\s*+(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{_NAME})|(?P<sign>\*\*|[-+*/^()\[\],])|(?P<end>\Z)|(?P<other>.))",
+    re.DOTALL,
+)
+_ADVICE = {
+    **dict.fromkeys(_RAISED, "Write a power with ^, as in S^2."),
+    **dict.fromkeys("<>≤≥", "For a switch, write step(t - 10), which is 1 from t = 10 on."),
+    "=": "Give only the right-hand side.",
+    "%": "Write a percentage as a fraction, as in 0.05.",
+    "\\": "Write names without LaTeX, as in beta or β.",
+    "√": "Write sqrt(...).",
+    "|": "Write abs(...).",
+    ".": "Write * / ^ without a dot before them.",
+}
+_DECIMAL_COMMA = "has a decimal comma. Write numbers with a point and no commas, as in 0.5."
+
+
+def is_name(text: str) -> bool:
+    """Whether an expression can refer to something by this name."""
+    return re.fullmatch(_NAME, text) is not None and text == text.translate(_PLAIN)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    span: Span
+
+
+class _Parser:
+    """Recursive descent, with the usual precedence: -x^2 is -(x^2), and a^b^c is a^(b^c)."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text.translate(_PLAIN)
+        self.depth = 0
+        self.previous = self.token = _Token("start", "", (0, 0))
+        self.advance()
+
+    def advance(self) -> _Token:
+        match = _TOKEN.match(self.text, self.token.span[1])
+        assert match and match.lastgroup, "the pattern matches any text"
+        kind = match.lastgroup
+        self.previous, self.token = self.token, _Token(kind, match[kind], match.span(kind))
+        if kind == "other":
+            advice = _ADVICE.get(match[kind], "Use numbers, names, brackets and + - * / ^.")
+            message = f"has '{printable(match[kind])}', which cannot be in an expression. {advice}"
+            raise ExpressionError(message, self.token.span)
+        return self.previous
+
+    def since(self, start: int) -> Span:
+        return start, self.previous.span[1]
+
+    def chain(self, signs: tuple[str, str] = ("+", "-")) -> Expression:
+        def operand() -> Expression:
+            return self.chain(("*", "/")) if "+" in signs else self.signed()
+
+        start, first, rest = self.token.span[0], operand(), []
+        while self.token.text in signs:
+            rest.append((self.advance().text, operand()))
+        return Chain(self.since(start), first, tuple(rest)) if rest else first
+
+    def signed(self) -> Expression:
+        start = self.token.span[0]
+        self.depth += 1
+        if self.depth > DEEPEST:
+            message = f"is nested more than {DEEPEST} deep. Name its parts in [definitions]."
+            raise ExpressionError(message, self.token.span)
+        if self.token.text in ("+", "-"):
+            sign, result = self.advance().text, self.signed()
+            if sign == "-":
+                result = Negation(self.since(start), result)
+        else:
+            result = self.atom()
+            if self.token.text in ("^", "**"):
+                self.advance()
+                exponent = self.signed()
+                result = Power(self.since(start), result, exponent)
+        self.depth -= 1
+        return result
+
+    def atom(self) -> Expression:
+        token = self.token
+        if token.kind == "number":
+            if not math.isfinite(float(token.text)):
+                raise ExpressionError("has a number that is too large.", token.span)
+            return Number(self.advance().span, float(token.text))
+        if token.kind == "name":
+            name = Name(self.advance().span, token.text)
+            return self.call(name) if self.token.text == "(" else name
+        if token.text in ("(", "["):
+            self.advance()
+            inside = self.chain()
+            self.close(token)
+            return inside
+        if self.previous.kind == "start" and token.kind == "end":
+            raise ExpressionError('is empty. Write "0" for no change.', token.span)
+        if token.kind == "end":
+            message = f"ends after '{self.previous.text}'. A number or a name has to follow."
+            raise ExpressionError(message, self.previous.span)
+        raise ExpressionError(f"has '{token.text}' where a number or a name belongs.", token.span)
+
+    def call(self, name: Name) -> Call:
+        opening, arguments = self.advance(), [self.chain()]
+        while self.token.text == ",":
+            self.advance()
+            arguments.append(self.chain())
+        self.close(opening)
+        return Call(self.since(name.span[0]), name, tuple(arguments))
+
+    def close(self, opening: _Token) -> None:
+        if self.token.kind == "end":
+            raise ExpressionError(f"has a '{opening.text}' that is never closed.", opening.span)
+        if self.token.text != {"(": ")", "[": "]"}[opening.text]:
+            raise self.unexpected()
+        self.advance()
+
+    def unexpected(self) -> ExpressionError:
+        """Explain the token that follows a whole expression."""
+        before, token = self.previous, self.token
+        both = before.span[0], token.span[1]
+        if token.text == ",":
+            if before.kind == "number" and self.text[token.span[1] :][:1].isdigit():
+                return ExpressionError(_DECIMAL_COMMA, (both[0], both[1] + 1))
+            return ExpressionError("has a comma outside min(...) or max(...).", token.span)
+        if token.text in (")", "]"):
+            return ExpressionError(f"has a '{token.text}' that closes nothing.", token.span)
+        if before.kind == token.kind == "number":
+            return ExpressionError("has two numbers in a row. Join them, or add a sign.", both)
+        left, right = shorten(before.text), shorten(token.text)
+        message = f"has no sign between '{left}' and '{right}'. For a product, write {left}*{right}"
+        return ExpressionError(message + ("...)." if right in "([" else "."), both)
+
+
+def parse(text: str) -> Expression:
+    """The tree of an expression. Raises ExpressionError, whose message lacks only its subject."""
+    if len(text) > LONGEST:
+        message = f"is longer than {LONGEST:,} characters. Name its parts in [definitions]."
+        raise ExpressionError(message, (0, 1))
+    parser = _Parser(text)
+    expression = parser.chain()
+    if parser.token.kind != "end":
+        raise parser.unexpected()
+    return expression
+
+
+def names_in(expression: Expression) -> list[Name]:
+    """Every name in the tree, those of functions too."""
+    match expression:
+        case Name():
+            return [expression]
+        case Call(_, function, arguments):
+            parts = [function, *arguments]
+        case Negation(_, operand):
+            parts = [operand]
+        case Power(_, base, exponent):
+            parts = [base, exponent]
+        case Chain(_, first, rest):
+            parts = [first, *(operand for _, operand in rest)]
+        case _:
+            parts = []
+    return [name for part in parts for name in names_in(part)]

@@ -1,0 +1,1 @@
+"""The model file: its TOML, its keys and its names."""

@@ -1,0 +1,180 @@
+"""The keys of a model file, and the kind of value that each takes."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+from pydantic_core import ErrorDetails
+
+from fracepi.errors import InputError, suggestion
+from fracepi.model.expressions.lowering import constant
+from fracepi.model.file.source import KeyPath, Source
+from fracepi.solver.operators import operator_name
+
+FORMAT = 1
+
+
+def _number(value: object) -> float:
+    if isinstance(value, str):
+        return constant(value, "")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("must be a number.")
+    if not abs(value) <= 1e308:
+        raise ValueError("must be a finite number, not NaN or infinity.")
+    return float(value)
+
+
+def _formula(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError('must be a number, or an expression in quotes such as "beta*S*I".')
+    return value if isinstance(value, str) else repr(_number(value)).removesuffix(".0")
+
+
+def _formulas(value: object) -> str | dict[str, str]:
+    if isinstance(value, dict):
+        return {state: _formula(item) for state, item in value.items()}
+    return _formula(value)
+
+
+def _interval(value: object) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("must be two numbers, as in [0, 0.5]. Use decimal points, not commas.")
+    low, high = _number(value[0]), _number(value[1])
+    if not 0 < high - low < math.inf:
+        raise ValueError("must go from a lower number to a higher one.")
+    return low, high
+
+
+def _names(value: object) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise ValueError('must be a list of names in quotes, as in ["I", "A"].')
+    return tuple(names)
+
+
+def _table(value: object) -> object:
+    return value if isinstance(value, dict) else {"value": value}
+
+
+Number = Annotated[float, PlainValidator(_number)]
+Formula = Annotated[str, PlainValidator(_formula)]
+ByState = Annotated[str | dict[str, str], PlainValidator(_formulas)]
+Interval = Annotated[tuple[float, float], PlainValidator(_interval)]
+Names = Annotated[tuple[str, ...], PlainValidator(_names)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Described(_Table):
+    """What may be said of any named quantity."""
+
+    about: str = ""
+    unit: str = ""
+
+
+class Quantity(Described):
+    """A parameter or a control."""
+
+    value: Number
+    range: Interval | None = None
+
+
+class Initial(Described):
+    value: Formula
+    range: Interval | None = None
+
+
+class Definition(Described):
+    value: Formula
+
+
+class Objective(_Table):
+    running: Formula = "0"
+    terminal: Formula = "0"
+
+
+class ModelFile(_Table):
+    """A model file whose keys and kinds of value are right. Its expressions are still text."""
+
+    format: int = FORMAT
+    name: str = ""
+    source: str = ""
+    time_unit: str = ""
+    operator: Annotated[str, PlainValidator(operator_name)] = "caputo"
+    order: ByState = "1"
+    initial_jump: bool = True
+    normalization: ByState = "1"
+    span: Interval | None = None
+    infected: Names = ()
+    new_infections: Names | None = None
+    parameters: dict[str, Annotated[Quantity, BeforeValidator(_table)]] = {}
+    controls: dict[str, Annotated[Quantity, BeforeValidator(_table)]] = {}
+    initial: dict[str, Annotated[Initial, BeforeValidator(_table)]] = {}
+    definitions: dict[str, Annotated[Definition, BeforeValidator(_table)]] = {}
+    equations: dict[str, Formula] = {}
+    history: dict[str, Formula] = {}
+    objective: Objective | None = None
+    scenarios: dict[str, dict[str, Number]] = {}
+
+
+_INNER: dict[str, type[_Table]] = {
+    "parameters": Quantity,
+    "controls": Quantity,
+    "initial": Initial,
+    "definitions": Definition,
+    "objective": Objective,
+}
+_EXPECTED = {
+    "string_type": "must be text, in quotes.",
+    "bool_type": "must be true or false, without quotes.",
+    "int_type": "must be a whole number.",
+}
+
+
+def misplaced(path: KeyPath) -> str:
+    """Advice for a top-level key that TOML reads as part of the table above it."""
+    if len(path) > 1 and path[-1] in ModelFile.model_fields:
+        return f" If you mean the model's '{path[-1]}', move this line above the first [table]."
+    return ""
+
+
+def _explain(source: Source, fault: ErrorDetails) -> InputError:
+    path = tuple(str(part) for part in fault["loc"])
+    named = path[:-1] if path[-1] == "value" and len(path) == 3 else path
+    subject = named[0] if len(named) == 1 else f"{'.'.join(named[1:])} in [{named[0]}]"
+    if fault["type"] == "extra_forbidden":
+        keys = (ModelFile if len(path) == 1 else _INNER[path[0]]).model_fields
+        hint = misplaced(path).strip() or suggestion(path[-1], keys, f"Use {', '.join(keys)}.")
+        return source.at_key(path, f"there is no key '{path[-1]}' here. {hint}")
+    if fault["type"] == "missing":
+        return source.at_key(path, f"{subject} has no value. Add value = ... to it.")
+    if path == ("operator",):
+        return source.at_value(path, str(fault["ctx"]["error"]).replace("There", "there", 1))
+    if fault["type"] == "value_error":
+        reason = str(fault["ctx"]["error"]).strip()
+        if reason.startswith("must be a number, not") and path[0] == "parameters":
+            reason += "" if misplaced(named) else " A formula of other names goes in [definitions]."
+    else:
+        reason = _EXPECTED.get(fault["type"], f"must be a table, as in [{'.'.join(path[:1])}].")
+        if path[0] == "scenarios":
+            reason = "must be a table. Start each scenario with [scenarios.NAME]."
+    return source.at_value(named, f"{subject} {reason}{misplaced(named)}")
+
+
+def check_schema(content: dict[str, Any], source: Source) -> ModelFile:
+    """The file's content in its proper types."""
+    if content.get("format", FORMAT) != FORMAT:
+        message = (
+            f"this version of fracepi reads format {FORMAT}. For a later one, upgrade fracepi."
+        )
+        raise source.at_value(("format",), message)
+    try:
+        return ModelFile.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key explains a missing one, so it comes first.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise _explain(source, fault) from None

@@ -1,0 +1,77 @@
+"""A Model, with its present values, as a model file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from fracepi.errors import printable
+from fracepi.files import write_text
+from fracepi.inner import inner
+from fracepi.model.file.toml_reader import read_toml
+
+if TYPE_CHECKING:
+    from fracepi.model.model import Model
+
+ENTRY_TABLES = ("parameters", "controls", "initial", "definitions")
+
+
+def _pair(key: str, value: Any) -> str:
+    """One line, with a table or a list written inline."""
+    left = tomli_w.dumps({key: 0}).removesuffix("0\n")
+    if isinstance(value, dict):
+        return f"{left}{{ {', '.join(_pair(*item) for item in value.items())} }}"
+    if isinstance(value, list):
+        return f"{left}[{', '.join(_pair('x', item)[4:] for item in value)}]"
+    return tomli_w.dumps({key: value}).rstrip("\n")
+
+
+def toml_text(content: Mapping[str, Any]) -> str:
+    """The content as people write it, with a line for each name."""
+    lines = [_pair(key, value) for key, value in content.items() if not isinstance(value, dict)]
+    for table, entries in content.items():
+        if isinstance(entries, dict):
+            lines += ["", tomli_w.dumps({table: {}}).strip()]
+            for name, entry in entries.items():
+                bare = (
+                    table in ENTRY_TABLES and isinstance(entry, dict) and list(entry) == ["value"]
+                )
+                lines.append(_pair(name, entry["value"] if bare else entry))
+    return "\n".join(lines) + "\n"
+
+
+def model_content(model: Model) -> dict[str, Any]:
+    """The file's keys, with the model's values in the place of the file's."""
+    source = inner(model).system.source
+    content: dict[str, Any] = {"format": 1} | read_toml(source.text, source.name)[0]
+    content |= {"operator": model.operator, "initial_jump": model.initial_jump}
+    content |= {} if inner(model).order is None else {"order": inner(model).order}
+    for table in ("parameters", "controls", "initial"):
+        for name, entry in content.get(table, {}).items():
+            entry = entry if isinstance(entry, dict) else {"value": entry}
+            content[table][name] = entry | {"value": inner(model).values.get(name, entry["value"])}
+    return content
+
+
+def write_model(
+    model: Model,
+    path: Path,
+    note: str,
+    span: tuple[float, float],
+    time_unit: str,
+    ranges: Mapping[str, tuple[float, float]],
+) -> None:
+    """The original file's comments are not kept; `note` becomes the first line."""
+    content = model_content(model)
+    content["span"] = list(span)
+    content |= {"time_unit": time_unit} if time_unit else {}
+    limits = {
+        inner(model).input_name(name): ends for name, ends in ranges.items() if ends[0] < ends[1]
+    }
+    for table in ("parameters", "initial"):
+        for name, entry in content.get(table, {}).items():
+            entry |= {"range": list(limits[name])} if name in limits else {}
+    write_text(path, f"# {printable(note)}\n{toml_text(content)}")

@@ -1,0 +1,1 @@
+"""Which values matter: local indices, PRCC, Sobol and Morris."""

@@ -1,0 +1,139 @@
+"""`fracepi.sensitivity`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fracepi.errors import InputError, listing, shorten, suggestion, warn
+from fracepi.inner import inner
+from fracepi.model.expressions.graph import Leaf
+from fracepi.model.loading import ModelLike, as_model
+from fracepi.model.model import Model
+from fracepi.model.outputs import lower_outputs
+from fracepi.running.progress import Progress
+from fracepi.running.runner import Runner
+from fracepi.sampling import distributions
+from fracepi.sampling.sensitivity import designs
+from fracepi.sampling.sensitivity.global_indices import global_indices
+from fracepi.sampling.sensitivity.local_indices import local_indices
+from fracepi.sampling.sensitivity.results import Sensitivity
+from fracepi.sampling.target import Target, kind_of, needs_solving
+from fracepi.simulation import cautions
+from fracepi.simulation.simulate import resolve_window
+from fracepi.solver import options
+
+METHODS = ("local", "prcc", "sobol", "morris")
+
+
+def _default_names(
+    model: Model, of: str, kind: str, method: str, spread: float | None, ranges: Mapping[str, Any]
+) -> tuple[list[str], list[str]]:
+    """Every parameter that can be varied, and a warning about those that cannot."""
+    graph, nodes = lower_outputs(inner(model).system, () if kind == "R0" else (of,))
+    names = distributions.used_parameters(
+        model, {graph.nodes[i].a for i in graph.leaves(nodes, Leaf.INPUT)}
+    )
+    if method == "local":
+        return names, []
+    if ranges and spread is None:
+        return list(ranges), []
+    if spread is None:
+        names = [name for name in names if name not in model.controls]
+        fixed = [name for name in names if inner(model).system.file.parameters[name].range is None]
+    else:
+        fixed = [name for name in names if inner(model).value_of(name) == 0 and name not in ranges]
+    if names and len(fixed) == len(names):
+        raise InputError("No parameter has a range. Give --spread 0.25, or --range NAME=LO:HI.")
+    reason = "have no range" if spread is None else "are 0"
+    warnings = [f"These stay fixed, since they {reason}: {listing(fixed)}."] * bool(fixed)
+    return [name for name in names if name not in fixed], warnings
+
+
+def sensitivity(
+    model: ModelLike,
+    of: str = "R0",
+    *,
+    method: str = "local",
+    measure: str = "value",
+    parameters: Sequence[str] | None = None,
+    spread: float | None = None,
+    ranges: Mapping[str, Any] | None = None,
+    samples: int | None = None,
+    at: ArrayLike | None = None,
+    start: float | None = None,
+    until: float | None = None,
+    rtol: float = options.RTOL,
+    atol: ArrayLike | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress = None,
+) -> Sensitivity:
+    """Which parameters matter to R0, or to an expression's value, peak, total or equilibrium.
+
+    `method` is "local" for normalised derivatives, or "prcc", "sobol" or "morris" for sampling.
+    Those vary each parameter over its entry in `ranges`, or else by the relative `spread`, or else
+    over its range in the file. The time is `at`, which may be several, or else the end.
+    """
+    model = as_model(model)
+    if method not in METHODS:
+        raise InputError(
+            f"There is no method '{shorten(str(method))}'. {suggestion(str(method), METHODS)}"
+        )
+    runner, ranges = Runner(workers, scheduler, checkpoint, progress), dict(ranges or {})
+    if method == "local" and (spread is not None or ranges or samples is not None):
+        raise InputError(
+            "Local indices take no spread, ranges or samples. Add --method prcc or sobol."
+        )
+    spread = None if spread is None else options.positive("spread", spread)
+    kind, window = kind_of(model, of, measure), None
+    if needs_solving(kind):
+        if kind == "peak" and at is not None:
+            raise InputError("A peak is over the whole run. Give --until in place of --at.")
+        window = resolve_window(model, start, until, at, rtol, atol)
+        if at is None:
+            window = window._replace(times=window.times[-1:])
+        elif until is None and window.times[-1] > window.start:
+            window = window._replace(end=float(window.times[-1]))
+    elif at is not None and kind != "constant":
+        raise InputError(
+            "R0 and equilibria do not depend on the time. Leave out --at, or give --of I."
+        )
+    names = [parameters] if isinstance(parameters, str) else list(parameters or ())
+    warnings: list[str] = []
+    if parameters is None:
+        names, warnings = _default_names(model, of, kind, method, spread, ranges)
+    names += [name for name in ranges if name not in names]
+    if not names:
+        raise InputError(
+            "There is nothing to vary. Name parameters or initial values with --parameters."
+        )
+    target = Target(model, distributions.checked_names(model, names), (of.strip(),), kind, window)
+    warnings += cautions.about_model(model) if window else inner(model).system.doubts
+    warnings += cautions.about_policy(model, *window[:2]) if window else []
+    if kind == "R0" and target.steady.method is not None:
+        warnings += target.steady.method.split.notes
+    if method == "local":
+        result = local_indices(target)
+        result = replace(result, warnings=(*warnings, *result.warnings))
+    else:
+        least = max(8, len(names) + 10) if method == "prcc" else 4
+        samples = options.whole(
+            "samples", designs.DEFAULT_SAMPLES[method] if samples is None else samples, least
+        )
+        width = len(names) + (len(window.times) if window else 1)
+        if designs.runs_for(method, len(names), samples) * width > options.MOST_VALUES:
+            raise InputError(
+                f"That is more than {options.MOST_VALUES:,} values. Take fewer samples or times."
+            )
+        laws, cut = distributions.distributions(model, names, spread, ranges)
+        seed = options.whole("seed", seed, 0)
+        result = global_indices(target, method, laws, samples, seed, runner, warnings + cut)
+    warn(result.warnings)
+    return result

@@ -1,0 +1,1 @@
+"""Runs over a list or a grid of values."""

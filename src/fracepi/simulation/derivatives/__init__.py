@@ -1,0 +1,1 @@
+"""Derivatives of a run by the model's values."""

@@ -1,0 +1,210 @@
+"""Outputs together with their derivatives by some of the model's values.
+
+Most derivatives are forward sensitivities, solved with the states. A value that moves an order, a
+delay or a switch changes the scheme itself, so its derivative is a difference of solves. So are all
+derivatives if a state throws a switch, or if the solution touches an edge, as sqrt(S) does at 0.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.errors import InputError, SolveError
+from fracepi.inner import inner
+from fracepi.model.compiling.compilation import rate_name
+from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.graph import ON_INPUT, Evaluator, Graph, Leaf
+from fracepi.model.model import Model
+from fracepi.model.outputs import compile_outputs
+from fracepi.simulation.batch import Window
+from fracepi.simulation.derivatives.differences import Derivative, Differences, exact_step, reach_of
+from fracepi.simulation.derivatives.frozen_steps import moved_mesh
+from fracepi.simulation.solving import problem_of, solve_outputs, solve_problem
+from fracepi.solver.kernel.problem import Problem
+from fracepi.solver.kernel.program import Op, Watch
+
+SEARCHING = 1e-6  # at a looser rtol, a derivative only has to steer a search
+DIFFERENCE_RTOLS = (1e-12, 1e-10, 1e-8)  # the first that the rounding of the rates allows
+QUICK_RTOL = 1e-10
+QUICK_STEP = 1e-4  # as a share of the value
+MORE_STEPS = 30  # how many times the steps of the plain solve its variants may take
+# Offsets in steps, and their weights: central, or to one side at the edge of the valid values.
+STENCILS = ({-1: -0.5, 1: 0.5}, {0: 1.5, -1: -2.0, -2: 0.5}, {1: -2.5, 2: 4.0, 3: -1.5})
+
+
+class Slopes(NamedTuple):
+    values: Floats  # [output, time], and after the outputs their integrals if those were asked for
+    slopes: Floats  # [name, output, time]
+    errors: Floats  # the same, where differences have measured them, and otherwise 0
+
+
+def _dates(graph: Graph, nodes: list[int]) -> list[int]:
+    """What is added to the time or taken from it, as `when` is in t - when."""
+    sums = [graph.nodes[i] for i in nodes if graph.nodes[i].op in (Op.ADD, Op.SUB)]
+    pairs = [pair for _, a, b in sums for pair in ((a, b), (b, a))]
+    clocks = (Leaf.TIME, Leaf.SWITCH_TIME)
+    return [b for a, b in pairs if graph.nodes[a].op in clocks and graph.depends[b] == ON_INPUT]
+
+
+class Differentiator:
+    """Made once for some outputs and some names, and then called with any values."""
+
+    def __init__(
+        self, model: Model, texts: tuple[str, ...], names: Sequence[str], integrate: bool = False
+    ) -> None:
+        system = self.system = inner(model).system
+        self.names = list(names)
+        plain = self.plain = compile_outputs(system, texts, integrate)
+        graph = plain.graph.copy()
+        needed = graph.needed([*plain.rates, *(plain.outputs if integrate else ())])
+        steps = [i for i in needed if graph.nodes[i].op == Op.STEP]
+        scheme = [f.node for f in (*system.orders, *system.normalizations)] + plain.lags + steps
+        moving = {graph.nodes[i].a for i in graph.leaves(scheme, Leaf.INPUT)}
+        inputs = {written: inner(model).input_name(written) for written in names}
+        thrown = bool(plain.thrown.states)  # such a switch moves with every value
+        self.forward = {w: x for w, x in inputs.items() if x and x not in moving and not thrown}
+        watches = plain.solver.program.watches[:, 0]
+        self.has_free_breakpoints = thrown or Watch.KINK in watches or Watch.RADICAND in watches
+        self.dates = Evaluator(graph, _dates(graph, needed))
+        leaves = [graph.leaf(Leaf.INPUT, name) for name in self.forward.values()]
+        slopes = gradients(graph, [formula.node for formula in system.initial], leaves)
+        self.starts = [
+            {
+                state: Evaluator(graph, [slope[leaf]])
+                for state, slope in zip(system.states, slopes, strict=True)
+                if leaf in slope
+                and state not in inner(model).values
+                and state not in inputs.values()
+            }
+            for leaf in leaves
+        ]
+        pairs = zip(self.forward.values(), self.starts, strict=True)
+        directions = tuple((name, *starts) for name, starts in pairs)
+        self.extended = compile_outputs(system, texts, integrate, directions)
+
+    def __call__(self, model: Model, window: Window) -> Slopes:
+        slopes: dict[str, Floats] = {}
+        values = None
+        with suppress(SolveError):  # differences need no derivative of the rates
+            values, slopes = self._sensitivities(model, window)
+        if values is None:
+            values = solve_outputs(self.plain, model, window)[0]
+        errors = np.zeros((len(self.names), *values.shape))
+        for k, name in enumerate(self.names):
+            if name in slopes and (np.isfinite(slopes[name]) | ~np.isfinite(values)).all():
+                continue
+            if window.rtol >= SEARCHING:
+                slopes[name] = self._quick_difference(model, name, window)
+            else:
+                slopes[name], errors[k] = self.difference(model, name, window)
+        return Slopes(values, np.array([slopes[name] for name in self.names]), errors)
+
+    def _blocks(self, model: Model, window: Window, scales: Floats) -> Floats:
+        """The outputs, and then their change for each value's change by its scale."""
+        inputs, rates = inner(model).numbers.inputs, {}
+        for k, (name, starts) in enumerate(zip(self.forward.values(), self.starts, strict=True)):
+            rates[rate_name(name, k)] = scales[k]
+            rates |= {rate_name(s, k): scales[k] * f(inputs)[0] for s, f in starts.items()}
+        problem = problem_of(self.extended, model, window, **rates)
+        found = solve_problem(self.extended, problem, window)[0]
+        blocks = found.reshape(
+            2 if self.plain.observed else 1, 1 + len(scales), -1, len(window.times)
+        )
+        return np.concatenate(list(blocks), axis=1)
+
+    def _sensitivities(self, model: Model, window: Window) -> tuple[Floats, dict[str, Floats]]:
+        """A sensitivity is as accurate as its state, for a change of its value by itself. A value
+        of 0 has no such scale, and takes one that is large in any unit."""
+        sizes = np.abs([inner(model).numbers.inputs[name] for name in self.forward.values()])
+        large = (
+            1.0
+            if window.rtol >= SEARCHING
+            else max(1.0, np.abs(inner(model).numbers.initial).max())
+        )
+        scales = np.where(sizes > 0, sizes, large)
+        blocks = self._blocks(model, window, scales)
+        return blocks[0], dict(zip(self.forward, blocks[1:] / scales[:, None, None], strict=True))
+
+    def time_scale(self, model: Model, name: str, window: Window) -> float:
+        """The change of a value that would move a date or a lag across the span, or infinity."""
+        plain, key, inputs = self.plain, inner(model).input_name(name), inner(model).numbers.inputs
+        if key is None:
+            return math.inf
+        step = 1e-6 * abs(inputs[key]) or 1e-9
+        here, there = (
+            np.array([*plain.lag_values(each), *plain.switches.solved(each), *self.dates(each)])
+            for each in (inputs, inputs | {key: inputs[key] + step})
+        )
+        with np.errstate(all="ignore"):
+            rate = np.nan_to_num(np.abs(there - here), posinf=0).max(initial=0.0) / step
+        return (window.end - window.start) / rate if rate else math.inf
+
+    def difference(self, model: Model, name: str, window: Window, peak: bool = False) -> Derivative:
+        """From adaptive solves at a tight tolerance; with `peak`, of the first output's peak."""
+        loosest = window._replace(rtol=DIFFERENCE_RTOLS[-1])
+        steps = solve_outputs(self.plain, model, loosest)[1].counters.steps
+        window = window._replace(most_steps=min(window.most_steps, MORE_STEPS * steps))
+        for rtol in DIFFERENCE_RTOLS[:-1]:
+            with suppress(SolveError):
+                return self._difference(model, name, window.tightened(rtol), peak)
+        return self._difference(model, name, window.tightened(DIFFERENCE_RTOLS[-1]), peak)
+
+    def _difference(self, model: Model, name: str, tight: Window, peak: bool) -> Derivative:
+        def outputs(value: float) -> Floats:
+            nonlocal tight
+            values, outcome = solve_outputs(self.plain, model.with_values({name: value}), tight)
+            most = min(tight.most_steps, MORE_STEPS * outcome.counters.steps)
+            tight = tight._replace(most_steps=most)
+            return outcome.peaks[:1, :1] if peak and outcome.peaks is not None else values
+
+        value = inner(model).value_of(name)
+        with np.errstate(all="ignore"):
+            differences = Differences(outputs, value, tight.rtol)
+            return differences.derivative(reach_of(value, self.time_scale(model, name, tight)))
+
+    def _frozen_meshes(self, problems: list[Problem], window: Window) -> list[Floats] | None:
+        if self.has_free_breakpoints:
+            return None
+        # At order 1 the steps are not graded, but the derivative by the order needs that.
+        differ = problems[0].order != problems[-1].order
+        guide = problems[0]._replace(order=problems[0].order.clip(max=np.where(differ, 0.98, 1)))
+        past = solve_problem(self.plain, guide, window, dense=True)[1].past
+        assert past is not None
+        meshes = [moved_mesh(past.places, guide, problem) for problem in problems]
+        found = [mesh for mesh in meshes if mesh is not None]
+        return found if len(found) == len(problems) else None
+
+    def _quick_difference(self, model: Model, name: str, window: Window) -> Floats:
+        """One difference of second order, on frozen steps where those can be moved."""
+        value, time_scale = inner(model).value_of(name), self.time_scale(model, name, window)
+        size = abs(value)
+        if time_scale < math.inf:
+            size = min(max(size, 1e-4 * time_scale), 0.1 * time_scale)
+        if size == 0:
+            return self.difference(model, name, window).slope
+        step = exact_step(QUICK_STEP * size)
+        for stencil in STENCILS:
+            try:
+                models = [model.with_values({name: value + k * step}) for k in stencil]
+                break
+            except InputError:
+                if stencil is STENCILS[-1]:
+                    raise
+        problems = [problem_of(self.plain, each, window) for each in models]
+        runs = None
+        with suppress(SolveError):  # the steps do not suit the other values
+            if (meshes := self._frozen_meshes(problems, window)) is not None:
+                pairs = zip(problems, meshes, strict=True)
+                runs = [
+                    solve_problem(self.plain, problem, window, mesh)[0] for problem, mesh in pairs
+                ]
+        if runs is None:
+            tight = window.tightened(QUICK_RTOL)
+            runs = [solve_problem(self.plain, problem, tight)[0] for problem in problems]
+        return np.asarray(np.tensordot(list(stencil.values()), runs, axes=1) / step)

@@ -1,0 +1,73 @@
+"""How a Trajectory is shown."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fracepi.inner import inner
+from fracepi.model.display.labels import setting_words
+from fracepi.model.expressions.graph import VARYING
+from fracepi.present.document import Block, Heading, Paragraph, Table, number
+from fracepi.simulation.series.ladm import Series
+
+if TYPE_CHECKING:
+    from fracepi.simulation.trajectory import Trajectory
+
+ROWS = 11  # of a table that is meant for reading
+
+
+def table(run: Trajectory, names: Sequence[str] | None = None) -> Table:
+    """Every output time."""
+    names = names or run.names
+    return Table(["t", *names], np.array([run.t, *(run[name] for name in names)]).T.tolist())
+
+
+def _series_blocks(series: Series, setting: str) -> list[Block]:
+    words = f"{setting}. A Laplace-Adomian series of {series.terms} terms"
+    if series.valid_until is not None:
+        words += f", within 1% of the solver up to t = {number(series.valid_until, 4)}"
+    time = f"(t - {number(series.start)})" if series.start else "t"
+    rows = np.array([series.powers, *series.coefficients.values()]).T.tolist()
+    return [
+        Paragraph(f"{words}. These are the coefficients of {time}^p:"),
+        Table(["p", *series.coefficients], rows, 7),
+    ]
+
+
+def document(
+    run: Trajectory, names: Sequence[str] | None = None, all_rows: bool = False
+) -> list[Block]:
+    model, system = run.model, inner(run.model).system
+    changing = [n for n, f in system.definitions.items() if system.graph.depends[f.node] & VARYING]
+    whole = table(run, names or [*model.states, *changing])
+    how = f"rtol {number(run.rtol)}" if run.rtol else f"method {run.method}"
+    blocks: list[Block] = [Heading(model.name)]
+    if run.series is None:
+        blocks.append(
+            Paragraph(f"{setting_words(model)}. Solved in {run.counters.steps:,} steps, {how}.")
+        )
+    else:
+        blocks += _series_blocks(run.series, setting_words(model))
+    if all_rows or len(run.t) <= 2 * ROWS:
+        blocks.append(whole)
+    else:
+        picked = np.linspace(0, len(run.t) - 1, ROWS).round().astype(int)
+        blocks.append(whole._replace(rows=[whole.rows[i] for i in picked]))
+        blocks.append(
+            Paragraph(f"These are {ROWS} of {len(run.t):,} times; CSV and JSON hold all.")
+        )
+    if run.jump:
+        jumps = ", ".join(f"{name} {size:+.4g}" for name, size in run.jump.items() if size)
+        blocks.append(
+            Paragraph(
+                f"This operator makes the solution jump at the start ({jumps}), and the values "
+                "there are those after the jump. initial_jump = false in the model file removes it."
+            )
+        )
+    if run.error is not None:
+        errors = ", ".join(f"{name} {number(size, 2)}" for name, size in run.error.items())
+        blocks.append(Paragraph(f"Largest error at these times, by a second solve: {errors}."))
+    return blocks

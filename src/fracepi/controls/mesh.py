@@ -14,7 +14,7 @@ from fracepi.errors import InputError, SolveError
 from fracepi.running.stopping import check_stop
 from fracepi.solver.kernel.problem import Request
 from fracepi.solver.kernel.trapezoid.adjoint import run_sweep
-from fracepi.solver.kernel.trapezoid.tables import make_scheme, new_tape
+from fracepi.solver.kernel.trapezoid.tables import make_grid, new_tape
 
 MOST_PIECES = 5000
 EVEN_INTERVALS = 48
@@ -55,7 +55,7 @@ def _smooth_nodes(goal: Goal) -> Floats:
     """Even nodes, more where the ordinary solver takes short steps, and a few towards the end."""
     span, solves = goal.end - goal.start, _solver_steps(goal)
     # Short steps far from any breakpoint resolve a pulse, however narrow. Those just after a
-    # breakpoint are graded far more finely than this scheme needs.
+    # breakpoint are graded far more finely than the trapezoid rule needs.
     pulses = [p[p[:, 2] < PULSE_STEP * p[:, 1]] @ (1, 1, 0.5) for p in solves]
     grid = np.unique(
         np.concatenate([np.linspace(0, span, 2001), span * np.geomspace(1e-6, 1, 200), *pulses])
@@ -101,20 +101,18 @@ class Mesh:
 
     def __init__(self, goal: Goal, t: Floats, scale: float) -> None:
         self.goal, self.t, self.scale = goal, t, scale
-        self.scheme = make_scheme(goal.problem, t)
-        self.tape = new_tape(goal.program, self.scheme)
+        self.grid = make_grid(goal.problem, t)
+        self.tape = new_tape(goal.program, self.grid)
         gaps = np.diff(t)
         self.weights = (np.append(gaps, 0) + np.append(0, gaps)) / 2
         self.piece = (
             np.arange(len(t))
             if goal.every is None
-            else np.searchsorted(piece_edges(goal), self.scheme.sides)
+            else np.searchsorted(piece_edges(goal), self.grid.sides)
         )
         self._firsts = np.flatnonzero(np.diff(self.piece, prepend=-1))
         self.mass = self.by_piece(self.weights[:, None])
-        self.middles = (self.by_piece((self.weights * self.scheme.sides)[:, None]) / self.mass)[
-            :, 0
-        ]
+        self.middles = (self.by_piece((self.weights * self.grid.sides)[:, None]) / self.mass)[:, 0]
         self.outputs = self.tape.rows[:, len(goal.model.states) :]
         self.no_penalty = Penalty(np.zeros((len(goal.limits), len(t))), 10.0)
 
@@ -124,7 +122,7 @@ class Mesh:
     def solve(self, u: Floats) -> bool:
         check_stop()
         self.tape.signals[:] = u if self.goal.every is None else u[self.piece]
-        solved = run_sweep(self.goal.program, self.goal.problem, self.scheme, self.tape, False)
+        solved = run_sweep(self.goal.program, self.goal.problem, self.grid, self.tape, False)
         return solved == len(self.t)
 
     def excesses(self) -> Floats:
@@ -156,7 +154,7 @@ class Mesh:
                 weights = self.weights if kind == "budget" else shares
                 pulls[:, FIRST_LIMIT + k] = pressures[k] * weights / (abs(limit) or 1.0)
         if with_gradient:
-            run_sweep(self.goal.program, self.goal.problem, self.scheme, self.tape, True)
+            run_sweep(self.goal.program, self.goal.problem, self.grid, self.tape, True)
         gradient = self.by_piece(self.tape.gradient)
         return (
             (float(cost), gradient)
@@ -185,7 +183,7 @@ class Mesh:
         if self.goal.every is not None and not by_node:
             return u
         return (
-            np.array([np.interp(self.scheme.sides, other.scheme.sides, column) for column in u.T])
+            np.array([np.interp(self.grid.sides, other.grid.sides, column) for column in u.T])
             .reshape(-1, len(self.t))
             .T
         )

@@ -116,7 +116,9 @@ class Target:
         if self.window is None:
             return []
         found = []
-        negative, doubtful = (flags & mask_of(kind) > 0 for kind in (Notice.NEGATIVE, Notice.DOUBT))
+        negative, doubtful = (
+            flags & mask_of(kind) > 0 for kind in (Notice.NEGATIVE, Notice.WARNED)
+        )
         if negative.any():
             found.append(f"A state becomes negative in {negative.sum():,} of {len(rows):,} runs.")
         if doubtful.any():

@@ -82,7 +82,7 @@ def _agree(solved: Floats, looser: Floats, window: Window) -> NDArray[np.bool_]:
 def checked_rows(
     model: Model, compiled: Compiled, names: Sequence[str], rows: Floats, window: Window
 ) -> Solved:
-    """A run for each row of values, with the Notice DOUBT on those that have a warning."""
+    """A run for each row of values, with the Notice WARNED on those that have a warning."""
     solved = solve_rows(model, compiled, names, rows, window)
     pending = solved.noticed & ~mask_of(Notice.NEGATIVE)
     swinging = np.flatnonzero(pending == mask_of(Notice.SWINGS))
@@ -100,5 +100,5 @@ def checked_rows(
         solved.values[k] = values
         if outcome.peaks is not None:
             solved.peaks[k] = outcome.peaks[:, 0]
-        solved.noticed[k] |= mask_of(Notice.DOUBT) if doubts else 0
+        solved.noticed[k] |= mask_of(Notice.WARNED) if doubts else 0
     return solved

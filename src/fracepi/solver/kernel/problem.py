@@ -91,7 +91,7 @@ class Notice(IntEnum):
     TWO_WAYS = 10  # a switch rests on a threshold that the solution could as well leave
     GRAZES = 11  # a switch's argument turned round so near its threshold that errors are amplified
     WIDE_RAMP = 12  # the ramp that stands in for a switch is not narrow
-    DOUBT = 13  # after any second solves, the run has a warning
+    WARNED = 13  # after any second solves, the run has a warning
 
 
 def mask_of(*kinds: Notice) -> int:

@@ -76,7 +76,7 @@ _NUMBERS = [
     "fastest",  # the largest diagonal entry of the Jacobian, in size
     "coupling",  # the norm of A J
     "regrowth",  # a rough logarithm of the lost states' size, over that at which they were lost
-    "distrust",  # by what factor Newton's updates may understate the error at some stage
+    "unevenness",  # by what factor Newton's updates may understate the error at some stage
     "jump_gain",
 ]
 CLOCK = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _NUMBERS])
@@ -111,7 +111,7 @@ class States(NamedTuple):
     stiffness: Floats
     settled: Floats
     peak: Floats
-    doubt: Floats  # the largest error estimate since the state was zero
+    worst_error: Floats  # the largest error estimate since the state was zero
     negative_at: Floats
     lasting: Floats  # the weight of the mode that never fades
     kind: Integers  # the first state of the same order
@@ -126,7 +126,7 @@ class Stages(NamedTuple):
     known: Floats  # the part of the equation that the past fixes
     update: Floats
     registers: Floats
-    tables: Floats  # [kind, row]: see rule.ORDER_SERIES
+    tables: Floats  # [kind, row]: see radau_tableau.ORDER_SERIES
     jacobian: Floats  # one number for each entry, as it counts in Newton's matrix
     partials: Floats  # the same, with delayed values counting in full
     weakest: Floats  # and the least size of each entry at any stage
@@ -143,7 +143,7 @@ class Memory(NamedTuple):
     weights: Floats  # [kind, block, mode]
     decay: Floats  # [mode, stage]: exp(-λ_m c_i h) - 1
     moments: Floats  # [mode, j]: E_j(λ_m h)
-    turned: Floats  # [j, mode] for one block: the moments, and in row 8 exp(-λ_m h) - 1
+    transposed: Floats  # [j, mode] for one block: the moments, and in row 8 exp(-λ_m h) - 1
     last_rates: Floats
 
 
@@ -267,7 +267,7 @@ def new_work(program: Program, mixed: bool) -> Work:
             weights=_aligned(kinds, MODE_BLOCKS, LANES),
             decay=_aligned(modes, LANES),
             moments=_aligned(modes, LANES),
-            turned=_aligned(LANES + 1, LANES),
+            transposed=_aligned(LANES + 1, LANES),
             last_rates=_aligned(n, LANES),
         ),
         Delays(

@@ -19,8 +19,16 @@ from fracepi.solver.kernel.workspace import TINY, UNRESOLVED, Depth, Run
 LOOSEST = 3e-3  # a looser rtol saves almost nothing, and the error estimate needs resolved steps
 UNBORN = 1e-12  # a state that was zero is followed up from this share of the least initial value
 EPSILON = 1.1e-16  # the most that one operation rounds by
-ROUNDING = 4e-15
-MEMORY_ERROR = 1e-12
+ROUNDING = 4e-15  # what a step's sums lose of their terms
+MEMORY_ERROR = 1e-12  # of the sum of exponentials, as a share of what is remembered
+SIZE_SHARE = 0.03  # of its largest size on a step: the least that a state is measured against
+NOISE_REACH = 0.1  # the share of a step over which rounding has one sign
+SOON, SOON_FASTEST = 0.01, 0.1  # of the time to the target, and of the fastest time scale
+TIME_DIGITS = 1e-11  # a step below this share of its offset has nodes with few digits
+LOOSEST_SHORT = 1e-2  # the rtol of the shortest steps: a blow-up must not be stepped over
+LEGENDRE_WEIGHT, LEAP_WEIGHT = 0.05, 0.25  # bring the second and third signs to the first's size
+JUMP_SHARE = 0.05  # rates that miss by this share of their change have a jump
+JUMP_WEIGHT = 40.0  # and the error is then so much larger than any sign shows
 
 
 @kernel
@@ -34,13 +42,13 @@ def measure_noise(run: Run) -> None:
         for k in range(len(entries)):
             d, e = first + entries[k, 0], first + entries[k, 1]
             # On a ramp, θ has only the digits that its argument has left.
-            size = 0.03 / NARROWEST if run.work.thrown.width[e] else states.left[e]
+            size = SIZE_SHARE / NARROWEST if run.work.thrown.width[e] else states.left[e]
             noise[d] += abs(jacobian[k] * size)
             if d == e:
                 stiffness[d] += abs(jacobian[k])
                 fastest = max(fastest, abs(jacobian[k]))
     for d in range(len(noise)):
-        reach = problem.instant[d] + 0.1 * states.power[d]
+        reach = problem.instant[d] + NOISE_REACH * states.power[d]
         states.rounding[d] = EPSILON * noise[d]
         remembered = states.peak[d] if problem.order[d] < 1.0 else 0.0
         fresh = ROUNDING * reach * noise[d] + MEMORY_ERROR * (1.0 - problem.order[d]) * remembered
@@ -58,16 +66,16 @@ def absolute_floor(run: Run, d: int) -> float:
 
 
 @kernel
-def promise(run: Run, d: int) -> float:
+def expected_growth(run: Run, d: int) -> float:
     """By what factor a state that was zero at the anchor is expected to outgrow its present size.
 
     Such a state rises like a power of time, and no step is short enough to follow a power to a
     relative tolerance. `misjudged` checks the expectation after the solve.
     """
     clock, order = run.work.clock[0], run.problem.order[d]
-    soon = math.pow(0.01 * (clock.target - clock.anchor), order)
+    soon = math.pow(SOON * (clock.target - clock.anchor), order)
     if clock.fastest > 0.0:
-        soon = min(soon, 0.1 / clock.fastest)
+        soon = min(soon, SOON_FASTEST / clock.fastest)
     return max(1.0, soon / math.pow(clock.offset + clock.h, order))
 
 
@@ -82,8 +90,8 @@ def working_rtol(run: Run) -> float:
     unresolved = UNRESOLVED * clock.span
     if clock.offset <= unresolved:
         return float(rtol * max(1.0, unresolved / clock.h))
-    shortness = max(1.0, unresolved / clock.h, 1e-11 * clock.offset / clock.h)
-    return float(min(rtol * shortness * shortness, 1e-2))  # a blow-up must not be stepped over
+    shortness = max(1.0, unresolved / clock.h, TIME_DIGITS * clock.offset / clock.h)
+    return float(min(rtol * shortness * shortness, LOOSEST_SHORT))
 
 
 @kernel
@@ -93,9 +101,9 @@ def set_scales(run: Run) -> None:
     rtol = working_rtol(run)
     for d in range(first_switch(run)):
         sizes = magnitude(load(run.work.stages.values, d))
-        size = max(smallest(sizes), 0.03 * largest(sizes))
+        size = max(smallest(sizes), SIZE_SHARE * largest(sizes))
         if atol[d] < 0.0 and states.anchored[d] == 0.0 and not clock.cautious:
-            size = max(size, abs(run.work.stages.values[d, LANES - 1]) * promise(run, d))
+            size = max(size, abs(run.work.stages.values[d, LANES - 1]) * expected_growth(run, d))
         if atol[d] < 0.0 and (states.left[d] == 0.0 or states.depth[d] == Depth.UNBORN):
             size = max(size, UNBORN * clock.seed)
         states.scale[d] = max(atol[d], TINY) + rtol * size + states.noise[d]
@@ -120,17 +128,17 @@ def error_estimate(run: Run, d: int) -> float:
     states, stages = run.work.states, run.work.stages
     rise = load(stages.values, d) - states.left[d]
     miss = abs(total(rise * load(AT_ZERO, 0)))
-    roughness = 0.05 * abs(total(rise * load(LAST_COEFFICIENT, 0)))
+    roughness = LEGENDRE_WEIGHT * abs(total(rise * load(LAST_COEFFICIENT, 0)))
     reach = NODES[0, 0] * states.power[d]
     change = load(stages.rates, d) - states.left_rate[d]
     leap = abs(total(change * load(AT_ZERO, 0)))
     if run.work.clock[0].sliding and run.work.clock[0].offset == 0.0:
         leap = 0.0  # the rate at the start was taken before θ was known
     expected = run.work.clock[0].offset == 0.0 and run.problem.order[d] < 1.0
-    if leap > 0.05 * largest(magnitude(change)) and not expected:
-        leap *= 40.0  # f jumps within the step, and the error is larger than any sign shows
+    if leap > JUMP_SHARE * largest(magnitude(change)) and not expected:
+        leap *= JUMP_WEIGHT
     damping = 1.0 + (run.problem.instant[d] + states.power[d]) * states.stiffness[d]
-    return float(max(miss, roughness, 0.25 * reach * leap / damping))
+    return float(max(miss, roughness, LEAP_WEIGHT * reach * leap / damping))
 
 
 @kernel
@@ -152,6 +160,6 @@ def misjudged(run: Run) -> bool:
     """Whether a state that started from zero stayed too small for the error it was allowed."""
     states, floor = run.work.states, UNBORN * run.work.clock[0].seed
     for d in range(run.program.block):
-        if states.doubt[d] > 2.0 * run.request.rtol * max(states.peak[d], floor):
+        if states.worst_error[d] > 2.0 * run.request.rtol * max(states.peak[d], floor):
             return True
     return False

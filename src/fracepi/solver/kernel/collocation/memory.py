@@ -88,19 +88,20 @@ def tabulate_modes(decay: Floats, moments: Floats, h: float, blocks: int) -> Non
 def advance_modes(run: Run, h: float, first: int, blocks: int) -> None:
     """z_m ← exp(-λ_m h) z_m + h Σ_j E_j(λ_m h) F_j, for some blocks of modes."""
     memory, order, kind = run.work.memory, run.problem.order, run.work.states.kind
-    sums, weights, rates, turned = memory.sums, memory.weights, memory.last_rates, memory.turned
+    sums, weights, rates = memory.sums, memory.weights, memory.last_rates
+    transposed = memory.transposed
     for block in range(first, blocks):
-        transpose(memory.moments, block * LANES, turned)
+        transpose(memory.moments, block * LANES, transposed)
         for m in range(LANES):
-            turned[LANES, m] = memory.decay[block * LANES + m, LANES - 1]
+            transposed[LANES, m] = memory.decay[block * LANES + m, LANES - 1]
         for d in range(len(order)):
             if order[d] < 1.0:
                 gained = spread(0.0)
                 for j in range(LANES):
-                    gained += rates[d, j] * load(turned, j)
+                    gained += rates[d, j] * load(transposed, j)
                 gained *= h * run.problem.gain[d] * load(weights, (kind[d], block))
                 old = load(sums, (d, block))
-                store(sums, (d, block), old + (old * load(turned, LANES) + gained))
+                store(sums, (d, block), old + (old * load(transposed, LANES) + gained))
 
 
 @kernel

@@ -61,7 +61,7 @@ def note_negative(run: Run, d: int) -> None:
 def take_notice(run: Run) -> None:
     """Look at the step that was just stored for negative states, swings and rounding."""
     clock, states, values = run.work.clock[0], run.work.states, run.work.stages.values
-    turned = False
+    peaked = False
     for d in range(run.program.block - run.program.thrown):
         lowest = smallest(load(values, d))
         if lowest < 0.0 and math.isnan(states.negative_at[d]):
@@ -73,9 +73,9 @@ def take_notice(run: Run) -> None:
             else:
                 run.past.dust[d] = max(run.past.dust[d], -2.0 * lowest)
         fall = values[d, LANES - 2] - values[d, LANES - 1]
-        turned |= states.slope[d] >= 0.0 and fall > states.scale[d]
+        peaked |= states.slope[d] >= 0.0 and fall > states.scale[d]
         states.drift[d] += states.power[d] * states.rounding[d]
-    clock.swings += turned
+    clock.swings += peaked
     if clock.swings > MANY_SWINGS:
         notice(run, Notice.SWINGS.value, 0)
 

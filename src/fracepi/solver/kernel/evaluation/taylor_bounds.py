@@ -107,17 +107,17 @@ def choose_branch(bounds: Floats, op: int, result: int, a: int, b: int, located:
     """abs, min, max and gates. If `located`, the branch is known not to change on the interval."""
     first, second = range_of(bounds, a), range_of(bounds, b)
     if op == Op.ABS:
-        use_a, use_b, doubt = True, False, first[0] < 0.0 < first[1]
+        use_a, use_b, both = True, False, first[0] < 0.0 < first[1]
     elif op == Op.GATE:
-        use_a, use_b, doubt = False, True, first[0] <= 0.0 <= first[1]
+        use_a, use_b, both = False, True, first[0] <= 0.0 <= first[1]
     else:
         below, above = first[1] <= second[0], second[1] <= first[0]
-        doubt = not (below or above)
-        use_a = doubt or below == (op == Op.MIN)
-        use_b = doubt or not use_a
+        both = not (below or above)
+        use_a = both or below == (op == Op.MIN)
+        use_b = both or not use_a
     for k in range(1, DEGREE + 1):
         bound = max(bounds[a, FIRST + k] if use_a else 0.0, bounds[b, FIRST + k] if use_b else 0.0)
-        bounds[result, FIRST + k] = math.inf if doubt and not located else bound
+        bounds[result, FIRST + k] = math.inf if both and not located else bound
 
 
 @kernel

@@ -57,7 +57,7 @@ def measure_jitter(run: Run) -> bool:
     t = stages.registers[TIME, MIDDLE]
     widen(stages.ranges, TIME, t - LAST_DIGIT * abs(t), t + LAST_DIGIT * abs(t))
     propagate_rounding(run.program.rate_code, stages.ranges)
-    felt, size = False, run.work.clock[0].seed  # which is above 0 even if every state is 0
+    matters, size = False, run.work.clock[0].seed  # which is above 0 even if every state is 0
     for d in range(run.program.block - run.program.thrown):
         size = max(size, states.peak[d])
     most = max(run.request.rtol, MOST_JITTER) * size
@@ -68,8 +68,8 @@ def measure_jitter(run: Run) -> bool:
         reach = run.problem.instant[d] + states.power[d]
         if d < run.program.block and reach * states.jitter[d] > most:
             states.jitter[d] = most / reach  # more would let a step go over a pole
-        felt |= reach * states.jitter[d] > states.scale[d] * (1.0 + reach * states.stiffness[d])
-    return felt
+        matters |= reach * states.jitter[d] > states.scale[d] * (1.0 + reach * states.stiffness[d])
+    return matters
 
 
 @kernel

@@ -28,7 +28,7 @@ FEW_STEPS = 3  # past steps, which eight stages cannot overlook
 
 
 @kernel
-def doubt(run: Run, register: int, low: float, high: float, opened: bool) -> bool:
+def set_range(run: Run, register: int, low: float, high: float, opened: bool) -> bool:
     """Let a register have any value in a range. Returns True, for `opened` in the next call."""
     if not opened:
         narrow_to_lane(run.work.stages.ranges, run.work.stages.registers, MIDDLE)
@@ -50,7 +50,7 @@ def doubt_forcings(run: Run) -> bool:
         slot, register = curves.results[k, 0], curves.results[k, 1]
         size = largest(magnitude(load(stages.registers, register)))
         if not bounds[slot, FIRST + DEGREE] <= RESOLVED * size:
-            opened = doubt(run, register, bounds[slot, LOW], bounds[slot, HIGH], opened)
+            opened = set_range(run, register, bounds[slot, LOW], bounds[slot, HIGH], opened)
     return opened
 
 
@@ -83,7 +83,7 @@ def doubt_echoes(run: Run, opened: bool) -> bool:
             first = locate(run, k, clock.anchor, lag, clock.offset)[0]
             miss, value = mean_miss(run, slot, first), registers[register, MIDDLE]
             if miss > working_rtol(run) * abs(value):
-                opened = doubt(run, register, value - 0.25 * miss, value + 0.25 * miss, opened)
+                opened = set_range(run, register, value - 0.25 * miss, value + 0.25 * miss, opened)
     return opened
 
 

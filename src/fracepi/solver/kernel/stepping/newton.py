@@ -41,10 +41,19 @@ from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.radau_tableau import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
 from fracepi.solver.kernel.workspace import Run
 
+# Norms are in units of the allowed error. A rate is the ratio of two successive norms, as in
+# Hairer & Wanner (1996), section IV.8.
 MOST_ITERATIONS = 12
-CONVERGED = 0.01  # the error left in the stages, in units of the allowed error
+CONVERGED = 0.01  # the error that may be left in the stages
+LONG_STEP = 0.2  # of the time so far. What shorter steps leave adds up, so they may leave less
+LEAST_SHARE = 1e-3  # of CONVERGED that any step may leave: rounding allows little less
+YOUNG_OFFSET, YOUNG_STEPS = 20.0, 100  # so near a breakpoint and the start, nothing has added up
+FROZEN_CONVERGED = 1e-6  # on a given mesh: differences of two solves must not be Newton's noise
+ROUNDING_NORM, ROUNDING_RATE = 0.3, 0.5  # small updates that no longer shrink are rounding
+DIVERGING, PATIENCE = 0.9, 3  # a rate that ends the attempt, after so many iterations
+STALE_RATE, MOST_JACOBIANS = 0.1, 3  # a rate that asks for a new Jacobian, and how often
 NEGLIGIBLE = 0.02  # below this norm of A J, plain iteration is as quick as Newton's
-EVEN = 10.0  # the most distrust at which all stages converge alike
+EVEN = 10.0  # the most unevenness at which all stages converge alike
 LARGE_UPDATE = 1e-3  # as a share of the states: after it, their allowed errors are out of date
 COMPLEX_ONE = np.array([[1.0] * 4 + [0.0] * 4])
 
@@ -151,7 +160,7 @@ def linearise(run: Run) -> None:
     set_scales(run)
     clock.coupling = coupling(run)
     clock.direct = clock.offset > 0.0 and not clock.sliding and clock.coupling < NEGLIGIBLE
-    clock.distrust = unevenness(run) if has_sharp_terms(run) else 1.0
+    clock.unevenness = unevenness(run) if has_sharp_terms(run) else 1.0
     if not clock.direct:
         clock.factorizations += 1
         if clock.mixed:
@@ -212,39 +221,46 @@ def match_rates(run: Run) -> None:
 
 
 @kernel
+def newton_tolerance(run: Run) -> float:
+    """The error that the iteration may leave in the stages of this step."""
+    clock = run.work.clock[0]
+    if len(run.request.mesh):
+        return FROZEN_CONVERGED
+    if clock.offset < YOUNG_OFFSET * clock.h and clock.steps < YOUNG_STEPS:
+        return CONVERGED
+    share = (1.0 / LONG_STEP) * clock.h / (clock.anchor + clock.offset + clock.h)
+    return float(CONVERGED * min(1.0, max(share, LEAST_SHARE)))
+
+
+@kernel
 def solve_stages(run: Run) -> bool:
     """Iterate from the current stage values. False if that does not converge."""
-    clock = run.work.clock[0]
-    previous, refresh, fresh = math.inf, True, 0
+    clock, tolerance = run.work.clock[0], newton_tolerance(run)
+    previous, stale, jacobians = math.inf, True, 0
     watching = len(run.program.watches) + run.program.thrown > 0
-    # What Newton leaves adds up from step to step, so the more steps there are, the less it may.
-    goal = CONVERGED * min(1.0, max(5.0 * clock.h / (clock.anchor + clock.offset + clock.h), 1e-3))
-    if clock.offset < 20.0 * clock.h and clock.steps < 100:
-        goal = CONVERGED
-    if len(run.request.mesh):
-        goal = 1e-6  # the differences of two such solves must not be Newton's noise
     for iteration in range(MOST_ITERATIONS):
         clock.not_finite = not evaluate_rates(run)
         if clock.not_finite:
             return False
-        if refresh:
+        if stale:
             linearise(run)
-            fresh += 1
+            jacobians += 1
         newton_update(run)
         if clock.sliding:
             hold_at_zero(run)
         if iteration < 2 or previous * run.request.rtol > LARGE_UPDATE:
             set_scales(run)
-        norm = update_norm(run) * clock.distrust
+        norm = update_norm(run) * clock.unevenness
         rate = norm / previous
-        steady = iteration > 0 and clock.distrust < EVEN  # the next updates shrink at this rate
-        converged = norm < goal or (steady and norm * rate < goal * (1.0 - rate))
-        rounding = iteration > 1 and norm < 0.3 and (rate > 0.5 or iteration == MOST_ITERATIONS - 1)
+        steady = iteration > 0 and clock.unevenness < EVEN  # the next updates shrink at this rate
+        converged = norm < tolerance or (steady and norm * rate < tolerance * (1.0 - rate))
+        stuck = rate > ROUNDING_RATE or iteration == MOST_ITERATIONS - 1
+        rounding = iteration > 1 and norm < ROUNDING_NORM and stuck
         if (converged or rounding) and (not watching or watches_settle(run)):
             match_rates(run)
             read_arguments(run)
             return True
-        if norm == math.inf or (iteration > 3 and rate > 0.9):
+        if norm == math.inf or (iteration > PATIENCE and rate > DIVERGING):
             return False
-        refresh, previous = iteration > 0 and rate > 0.1 and fresh < 3, norm
+        stale, previous = iteration > 0 and rate > STALE_RATE and jacobians < MOST_JACOBIANS, norm
     return False

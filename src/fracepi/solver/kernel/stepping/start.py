@@ -65,7 +65,7 @@ def begin(run: Run) -> None:
     for d in range(len(states.left)):
         y = states.left[d] = states.base[d] = problem.initial[d]
         states.peak[d], states.negative_at[d] = abs(y), math.nan
-        states.doubt[d] = states.scale[d] = states.drift[d] = states.rounding[d] = 0.0
+        states.worst_error[d] = states.scale[d] = states.drift[d] = states.rounding[d] = 0.0
         store(stages.values, d, y)
         if y != 0.0 and d < run.program.block:
             clock.seed = min(clock.seed, abs(y))

@@ -37,7 +37,10 @@ from fracepi.solver.kernel.stepping.step_size import (
 from fracepi.solver.kernel.stepping.switches import review_switches, soften_all, turns_before_end
 from fracepi.solver.kernel.workspace import SHORTEST_STEP, UNRESOLVED, Run
 
-FELT = 1e-3  # a kink that leaves the error estimate below this does not matter
+HARMLESS_KINK = 1e-3  # a kink that leaves the error estimate below this does not matter
+SMOOTH_LEVEL, SMOOTH_POWER = 6, 2.0  # an echo is smooth after so many lags, or as this power of t
+ROUGH_ERROR = 0.3  # unless the first step after it has an error estimate above this
+NEARLY = 1.01  # as short as the shortest step, but for rounding
 SLIDING_TRIES = 5  # after so many failures, switches that slide get a ramp
 WINDOW = 4096  # attempts between two checks of progress
 LEAST_PROGRESS = 1e-4  # in a window, as a share of the time covered so far
@@ -100,7 +103,7 @@ def accept_step(run: Run) -> None:
     for d in range(len(states.left)):
         states.peak[d] = max(states.peak[d], largest(magnitude(load(values, d))))
         if states.anchored[d] == 0.0 and run.request.atol[d] < 0.0 and resolved:
-            states.doubt[d] = max(states.doubt[d], states.error[d] - states.noise[d])
+            states.worst_error[d] = max(states.worst_error[d], states.error[d] - states.noise[d])
         states.left[d], states.left_rate[d] = values[d, last], run.work.stages.rates[d, last]
         gap = clock.h * (1.0 - NODES[0, last - 1])
         states.slope[d] = (values[d, last] - values[d, last - 1]) / gap
@@ -118,6 +121,25 @@ def accept_step(run: Run) -> None:
 
 
 @kernel
+def may_hold_a_kink(run: Run, error: float) -> bool:
+    """Whether a solved step is searched for a kink, at which it should have ended."""
+    # One kink can hide another from the error estimate, as abs does in max(0, 1 - abs(x)).
+    nested = len(run.program.watches) + run.program.thrown > 1
+    suspect = error > HARMLESS_KINK or run.program.observed > 0 or nested
+    return suspect and error < math.inf and not len(run.request.mesh)
+
+
+@kernel
+def leaves_a_rough_echo(run: Run, error: float) -> bool:
+    """Whether this step starts at a delay's breakpoint that the lags must carry further."""
+    clock = run.work.clock[0]
+    if clock.offset != 0.0 or clock.level == 0 or len(run.request.mesh):
+        return False
+    sharp = clock.level < SMOOTH_LEVEL and clock.level * lowest_order(run) < SMOOTH_POWER
+    return bool(sharp or clock.tries > 0 or error > ROUGH_ERROR)
+
+
+@kernel
 def take_step(run: Run) -> None:
     """Attempt one step, and accept it or plan a shorter one."""
     clock = run.work.clock[0]
@@ -127,26 +149,20 @@ def take_step(run: Run) -> None:
     if unexplained and not len(run.request.mesh) and measure_jitter(run):
         clock.noisy = True
         return
-    shortest = clock.h <= 1.01 * SHORTEST_STEP * clock.span
+    shortest = clock.h <= NEARLY * SHORTEST_STEP * clock.span
     if clock.status != Status.RUNNING:
         return
     if run.program.thrown and error <= 1.0 and meets_switch(run):
         return
-    # One kink can hide another, as abs does in max(0, 1 - abs(x)), and then neither is felt.
-    nested = len(run.program.watches) + run.program.thrown > 1
-    cut_at_kinks = (error > FELT or run.program.observed > 0 or nested) and not len(
-        run.request.mesh
-    )
-    share = first_kink(run) if cut_at_kinks and error < math.inf and not shortest else 1.0
+    share = first_kink(run) if not shortest and may_hold_a_kink(run, error) else 1.0
     if share < 1.0:
         clock.cut_h = share * clock.h
         clock.rejected += 1
     elif error <= 1.0 or (shortest and error < math.inf and clock.offset < UNRESOLVED * clock.span):
-        sharp = clock.level < 6 and clock.level * lowest_order(run) < 2.0
-        felt = clock.offset == 0.0 and clock.level > 0 and (sharp or clock.tries or error > 0.3)
+        echoes = leaves_a_rough_echo(run, error)
         plan_after_success(run, error)
         accept_step(run)
-        if felt and not len(run.request.mesh):
+        if echoes:
             echo(run)
         if arrives:
             arrive(run)

@@ -1,4 +1,4 @@
-"""A fixed-mesh scheme together with its exact adjoint, for gradients by many controls at once.
+"""The product trapezoid rule and its exact adjoint, for gradients by many controls at once.
 
 f is linear between the nodes, and the whole kernel is a sum of exponentials:
 
@@ -26,13 +26,13 @@ from fracepi.solver.kernel.numerics.jit import by_reference, entry_point, kernel
 from fracepi.solver.kernel.numerics.lanes import load, spread, store, total
 from fracepi.solver.kernel.problem import Problem
 from fracepi.solver.kernel.program import FIRST_STATE, SWITCH_TIME, TIME, Program
-from fracepi.solver.kernel.trapezoid.tables import Scheme, Tape
+from fracepi.solver.kernel.trapezoid.tables import Grid, Tape
 
 
 class _Job(NamedTuple):
     program: Program
     problem: Problem
-    scheme: Scheme
+    grid: Grid
     tape: Tape
 
 
@@ -67,22 +67,22 @@ def own_share(job: _Job, node: int, variable: int) -> tuple[int, float]:
     if variable - n >= len(slots):
         return 0, 0.0
     state, lag = slots[variable - n, 0], slots[variable - n, 1]
-    earlier = job.scheme.earlier[node, lag]
+    earlier = job.grid.earlier[node, lag]
     if earlier == node:
         return state, 1.0
-    return state, job.scheme.shares[node, lag] if 0 <= earlier == node - 1 else 0.0
+    return state, job.grid.shares[node, lag] if 0 <= earlier == node - 1 else 0.0
 
 
 @kernel
 def evaluate_node(job: _Job, node: int) -> None:
     """The rates, the outputs and all their derivatives, from the node's states."""
-    program, scheme, tape = job.program, job.scheme, job.tape
+    program, grid, tape = job.program, job.grid, job.tape
     registers, states, n = tape.registers, tape.states, len(program.rates)
     for d in range(n):
         store(registers, FIRST_STATE + d, states[node, d])
     for slot in range(len(program.delayed)):
         d, lag = program.delayed[slot, 0], program.delayed[slot, 1]
-        earlier, share = max(scheme.earlier[node, lag], 0), scheme.shares[node, lag]
+        earlier, share = max(grid.earlier[node, lag], 0), grid.shares[node, lag]
         value = states[earlier, d] + share * (
             states[min(earlier + 1, node), d] - states[earlier, d]
         )
@@ -95,17 +95,17 @@ def evaluate_node(job: _Job, node: int) -> None:
         ]
     for k in range(len(program.jacobian)):
         slope = registers[program.jacobian[k, 2], 0]
-        tape.slopes[node, k] = slope if math.isfinite(slope) else 0.0
+        tape.jacobian[node, k] = slope if math.isfinite(slope) else 0.0
 
 
 @kernel
 def stand_at(job: _Job, node: int) -> None:
     """Load what does not depend on the states: the times, the flags and the signals."""
-    program, scheme, registers = job.program, job.scheme, job.tape.registers
-    store(registers, TIME, scheme.t[node])
-    store(registers, SWITCH_TIME, scheme.sides[node])
+    program, grid, registers = job.program, job.grid, job.tape.registers
+    store(registers, TIME, grid.t[node])
+    store(registers, SWITCH_TIME, grid.sides[node])
     for lag in range(program.lag_count):
-        store(registers, first_flag(program) + lag, 1.0 if scheme.earlier[node, lag] < 0 else 0.0)
+        store(registers, first_flag(program) + lag, 1.0 if grid.earlier[node, lag] < 0 else 0.0)
     for k in range(program.signal_count):
         store(registers, first_signal(program) + k, job.tape.signals[node, k])
 
@@ -122,7 +122,7 @@ def fill_matrix(job: _Job, node: int, transposed: bool) -> None:
             d = entries[k, 0]
             e, share = own_share(job, node, entries[k, 1])
             i, j = (e, d) if transposed else (d, e)
-            tape.matrix[i, j] -= tape.reach[d] * share * tape.slopes[node, k]
+            tape.matrix[i, j] -= tape.reach[d] * share * tape.jacobian[node, k]
 
 
 @kernel
@@ -155,16 +155,16 @@ def solve_node(job: _Job, node: int) -> bool:
 def set_reach(job: _Job, node: int, d: int) -> None:
     """The derivative of state d by its own rate at the node."""
     reach = spread(0.0)
-    for block in range(job.scheme.weights.shape[1]):
-        reach += load(job.scheme.weights, (d, block)) * load(job.scheme.after, (node, block))
-    job.tape.reach[d] = job.scheme.instant[d] + total(reach)
+    for block in range(job.grid.weights.shape[1]):
+        reach += load(job.grid.weights, (d, block)) * load(job.grid.after, (node, block))
+    job.tape.reach[d] = job.grid.instant[d] + total(reach)
 
 
 @kernel
 def sweep_forward(job: _Job) -> int:
-    """Fill in the states, rows and slopes. Returns how many nodes could be solved."""
-    program, problem, scheme, tape = job.program, job.problem, job.scheme, job.tape
-    n, blocks = len(program.rates), scheme.weights.shape[1]
+    """Fill in the states, rows and Jacobians. Returns how many nodes could be solved."""
+    program, problem, grid, tape = job.program, job.problem, job.grid, job.tape
+    n, blocks = len(program.rates), grid.weights.shape[1]
     load_inputs(program, problem.inputs, tape.registers)
     stand_at(job, 0)
     for k in range(program.signal_count):
@@ -178,7 +178,7 @@ def sweep_forward(job: _Job) -> int:
         )
         for block in range(blocks):
             store(tape.sums, (d, block), 0.0)
-    for node in range(len(scheme.t)):
+    for node in range(len(grid.t)):
         stand_at(job, node)
         last = max(node - 1, 0)
         for d in range(n):
@@ -187,25 +187,23 @@ def sweep_forward(job: _Job) -> int:
                 # The sums lack the last node's own part, which is added now that it is known.
                 sums = (
                     load(tape.sums, (d, block))
-                    + load(scheme.after, (last, block)) * tape.rows[last, d]
+                    + load(grid.after, (last, block)) * tape.rows[last, d]
                 )
                 sums = (
-                    sums * load(scheme.decay, (node, block))
-                    + load(scheme.before, (node, block)) * tape.rows[last, d]
+                    sums * load(grid.decay, (node, block))
+                    + load(grid.before, (node, block)) * tape.rows[last, d]
                 )
                 store(tape.sums, (d, block), sums)
-                known += sums * load(scheme.weights, (d, block))
+                known += sums * load(grid.weights, (d, block))
             tape.known[d], tape.states[node, d] = tape.base[d] + total(known), tape.states[last, d]
             if problem.order[d] == 1.0 and node > 0:
                 # The same sum, but a state that has decayed keeps its relative accuracy.
-                reach = (
-                    0.5 * problem.gain[d] * (scheme.t[node] - scheme.t[last]) - problem.instant[d]
-                )
+                reach = 0.5 * problem.gain[d] * (grid.t[node] - grid.t[last]) - problem.instant[d]
                 tape.known[d] = tape.states[last, d] + reach * tape.rows[last, d]
             set_reach(job, node, d)
         if not solve_node(job, node):
             return node
-    return len(scheme.t)
+    return len(grid.t)
 
 
 @kernel
@@ -218,12 +216,12 @@ def scatter(job: _Job, node: int) -> None:
         len(job.program.rates),
     )
     for k in range(len(entries)):
-        variable, pull = entries[k, 1] - n, tape.pulls[node, entries[k, 0]] * tape.slopes[node, k]
+        variable, pull = entries[k, 1] - n, tape.pulls[node, entries[k, 0]] * tape.jacobian[node, k]
         if variable >= len(slots):
             tape.gradient[node, variable - len(slots)] += pull
-        elif variable >= 0 and 0 <= job.scheme.earlier[node, slots[variable, 1]] < node:
+        elif variable >= 0 and 0 <= job.grid.earlier[node, slots[variable, 1]] < node:
             d, lag = slots[variable, 0], slots[variable, 1]
-            earlier, share = job.scheme.earlier[node, lag], job.scheme.shares[node, lag]
+            earlier, share = job.grid.earlier[node, lag], job.grid.shares[node, lag]
             tape.later[earlier, d] += (1.0 - share) * pull
             tape.later[earlier + 1, d] += share * pull
 
@@ -231,8 +229,8 @@ def scatter(job: _Job, node: int) -> None:
 @kernel
 def sweep_backward(job: _Job) -> None:
     """From the cost's derivatives by the outputs, those by the rates and by the signals."""
-    scheme, tape, entries = job.scheme, job.tape, job.program.jacobian
-    n, blocks, nodes = len(job.program.rates), scheme.weights.shape[1], len(scheme.t)
+    grid, tape, entries = job.grid, job.tape, job.program.jacobian
+    n, blocks, nodes = len(job.program.rates), grid.weights.shape[1], len(grid.t)
     for node in range(nodes):
         for k in range(tape.gradient.shape[1]):
             tape.gradient[node, k] = 0.0
@@ -247,32 +245,30 @@ def sweep_backward(job: _Job) -> None:
             pull = spread(0.0)
             for block in range(blocks):
                 sums = load(tape.sums, (d, block))
-                faded = sums * load(scheme.decay, (following, block))
-                pull += sums * load(scheme.before, (following, block)) + faded * load(
-                    scheme.after, (node, block)
+                faded = sums * load(grid.decay, (following, block))
+                pull += sums * load(grid.before, (following, block)) + faded * load(
+                    grid.after, (node, block)
                 )
                 store(tape.sums, (d, block), faded)
             tape.pulls[node, d], tape.matrix[d, n] = total(pull), tape.later[node, d]
             set_reach(job, node, d)
         for k in range(len(entries)):
             e, share = own_share(job, node, entries[k, 1])
-            tape.matrix[e, n] += share * tape.slopes[node, k] * tape.pulls[node, entries[k, 0]]
+            tape.matrix[e, n] += share * tape.jacobian[node, k] * tape.pulls[node, entries[k, 0]]
         fill_matrix(job, node, True)
         eliminate(tape.matrix)
         for d in range(n):
             tape.pulls[node, d] += tape.reach[d] * tape.matrix[d, n]
             for block in range(blocks):
-                pulled = tape.matrix[d, n] * load(scheme.weights, (d, block))
+                pulled = tape.matrix[d, n] * load(grid.weights, (d, block))
                 store(tape.sums, (d, block), load(tape.sums, (d, block)) + pulled)
         scatter(job, node)
 
 
 def _define(digest: str) -> Callable[..., int]:
-    def sweep(
-        program: Program, problem: Problem, scheme: Scheme, tape: Tape, backward: bool
-    ) -> int:
+    def sweep(program: Program, problem: Problem, grid: Grid, tape: Tape, backward: bool) -> int:
         _ = digest
-        job = by_reference(_Job(program, problem, scheme, tape))
+        job = by_reference(_Job(program, problem, grid, tape))
         if backward:
             sweep_backward(job)
             return 0
@@ -285,7 +281,7 @@ _sweep: Callable[..., int] | None = None
 
 
 def run_sweep(*arguments: Any) -> int:
-    """Call `sweep(program, problem, scheme, tape, backward)`, loading it on first use."""
+    """Call `sweep(program, problem, grid, tape, backward)`, loading it on first use."""
     global _sweep
     if _sweep is None:
         _sweep = entry_point(_define(source_digest()), *arguments, name="adjoint solver")

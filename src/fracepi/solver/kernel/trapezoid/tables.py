@@ -1,4 +1,4 @@
-"""The tables and the scratch space of the fixed-mesh scheme in `adjoint`."""
+"""The tables and the scratch space of the product trapezoid rule in `adjoint`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from fracepi.solver.kernel.problem import Problem
 from fracepi.solver.kernel.program import LANES, Program
 
 
-class Scheme(NamedTuple):
+class Grid(NamedTuple):
     """A mesh, and all that follows from it alone."""
 
     t: Floats
@@ -32,7 +32,7 @@ class Tape(NamedTuple):
     signals: Floats  # [node, signal], given
     states: Floats  # [node, state]
     rows: Floats  # [node]: the rates, then the outputs
-    slopes: Floats  # [node, entry of the Jacobian]
+    jacobian: Floats  # [node, entry of the Jacobian]
     pulls: Floats  # [node]: the cost's derivatives by the rates (found) and by the outputs (given)
     gradient: Floats  # [node, signal]
     later: Floats  # [node, state]: what later nodes add to the derivative by a state, through a lag
@@ -44,7 +44,7 @@ class Tape(NamedTuple):
     registers: Floats
 
 
-def make_scheme(problem: Problem, t: Floats) -> Scheme:
+def make_grid(problem: Problem, t: Floats) -> Grid:
     """The modes have the rates 0 and 2^m: their sum is the kernel to about 1e-6."""
     span, h, order = t[-1] - t[0], np.diff(t, prepend=t[0]), problem.order[:, None]
     octaves = math.log2(1e10 * span / h[h > 0].min()) if order.min() < 1 else 1
@@ -74,7 +74,7 @@ def make_scheme(problem: Problem, t: Floats) -> Scheme:
         np.ascontiguousarray(a).reshape(len(a), -1, LANES) for a in tables
     )
     instant = problem.instant + problem.gain * np.where(rest[:, 0] > 1e-300, fastest, 0.0)
-    return Scheme(
+    return Grid(
         t,
         sides,
         decay,
@@ -87,8 +87,8 @@ def make_scheme(problem: Problem, t: Floats) -> Scheme:
     )
 
 
-def new_tape(program: Program, scheme: Scheme) -> Tape:
-    nodes, n = len(scheme.t), len(program.rates)
+def new_tape(program: Program, grid: Grid) -> Tape:
+    nodes, n = len(grid.t), len(program.rates)
     rows, signals = (nodes, n + len(program.outputs)), (nodes, program.signal_count)
     shapes: list[tuple[int, ...]] = [
         signals,
@@ -100,5 +100,5 @@ def new_tape(program: Program, scheme: Scheme) -> Tape:
         (nodes, n),
         (n,),
     ]
-    shapes += [scheme.weights.shape, (n, n + 1), (n,), (n,), (program.register_count, LANES)]
+    shapes += [grid.weights.shape, (n, n + 1), (n,), (n,), (program.register_count, LANES)]
     return Tape._make(np.zeros(shape) for shape in shapes)

@@ -1,1 +1,2 @@
-"""The `fracepi` command. Heavy modules are imported inside the commands, so --help is quick."""
+"""A thin file for each command. `--help` imports them all, so they import what is slow only when
+they run; the names in `fracepi` itself load on first use."""

@@ -1,81 +1,44 @@
 """`fracepi control`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import Annotated, Any
 
 import typer
 
-from fracepi.cli import options as o
-from fracepi.cli.output import Destination, tell
+import fracepi
+from fracepi.cli import options, parsing
+from fracepi.cli.declaring import OUTPUT, flag, option
+from fracepi.cli.output import TypesetDestination, tell
 from fracepi.errors import InputError
 from fracepi.files import check_target
 
-Use = Annotated[
-    str | None,
-    o.option("--use", metavar="NAMES", help="The controls to use, as u2,u3. The others rest."),
-]
-Method = Annotated[str, o.option("--method", metavar="NAME", help="direct (the default) or sweep.")]
-Every = Annotated[
-    str | None,
-    o.option("--every", metavar="TIME", help="Keep the controls constant for periods this long."),
-]
-Budget = Annotated[
-    list[str] | None, o.option("--budget", metavar="EXPR<=X", help="Limit an integral. Repeatable.")
-]
-Ceiling = Annotated[
-    list[str] | None,
-    o.option("--ceiling", metavar="EXPR<=X", help="Limit a value at all times. Repeatable."),
-]
-Starts = Annotated[int, o.option("--starts", metavar="N", help="Starting guesses; 8 by default.")]
-Tolerance = Annotated[
-    str | None, o.option("--tolerance", metavar="SHARE", help="Of the cost; 1e-5 by default.")
-]
-Compare = Annotated[bool, o.option("--compare", help="Compare every subset of the controls.")]
-Strategy = Annotated[
-    list[str] | None,
-    o.option("--strategy", metavar="NAME=CONTROLS", help="Compare these, as B=u2,u3. Repeatable."),
-]
-Save = Annotated[
-    Path | None,
-    o.option("--save", metavar="FILE", help="Write the policy, as CSV.", panel=o.OUTPUT),
-]
-
 
 def control(
-    model: o.ModelName,
-    use: Use = None,
-    method: Method = "direct",
-    start: o.Start = None,
-    until: o.Until = None,
-    every: Every = None,
-    budget: Budget = None,
-    ceiling: Ceiling = None,
-    starts: Starts = 8,
-    tolerance: Tolerance = None,
-    compare: Compare = False,
-    strategy: Strategy = None,
-    scenario: o.Scenario = None,
-    settings: o.Settings = None,
-    order: o.Order = None,
-    operator: o.Operator = None,
-    workers: o.Workers = None,
-    save: Save = None,
-    latex: o.Latex = False,
-    as_json: o.Json = False,
-    output: o.Output = None,
-    plot: o.Plot = None,
-    seed: o.Seed = None,
+    model: options.Model,
+    destination: TypesetDestination,
+    use: str | None = options.USE,
+    method: str = option("--method NAME", "direct (the default) or sweep.", default="direct"),
+    start: str | None = options.START,
+    until: str | None = options.UNTIL,
+    every: str | None = option("--every TIME", "Keep the controls constant for periods this long."),
+    budget: list[str] | None = option("--budget EXPR<=X", "Limit an integral. Repeatable."),
+    ceiling: list[str] | None = option(
+        "--ceiling EXPR<=X", "Limit a value at all times. Repeatable."
+    ),
+    starts: int = option("--starts N", "Starting guesses; 8 by default.", default=8),
+    tolerance: str | None = option("--tolerance SHARE", "Of the cost; 1e-5 by default."),
+    compare: bool = flag("--compare", "Compare every subset of the controls."),
+    strategy: list[str] | None = option(
+        "--strategy NAME=CONTROLS", "Compare these, as B=u2,u3. Repeatable."
+    ),
+    workers: int | None = options.WORKERS,
+    save: Path | None = option("--save FILE", "Write the policy, as CSV.", OUTPUT),
+    seed: int | None = options.SEED,
 ) -> None:
     """Find the controls that minimise the model's objective."""
-    import fracepi
-
-    destination = Destination(as_json, output, plot, latex)
     if save is not None:
         check_target(save, (".csv",))
-    loaded = o.load_model(model, scenario, settings, order, operator)
-    given: dict[str, Any] = o.numbers(start=start, until=until, every=every, tolerance=tolerance)
+    loaded = model.load()
+    given = parsing.numbers(start=start, until=until, every=every, tolerance=tolerance)
     given |= {"method": method, "budget": budget or (), "ceiling": ceiling or (), "starts": starts}
     given |= {"seed": seed or 0, "workers": workers}
     result: fracepi.Control | fracepi.Strategies
@@ -84,12 +47,12 @@ def control(
             raise InputError(
                 "A comparison takes no --use and no --save. Name its controls with --strategy."
             )
-        named = o.assignments("--strategy", strategy, "NAME=CONTROLS")
+        named = parsing.assignments("--strategy", strategy, "NAME=CONTROLS")
         result = fracepi.compare_strategies(
-            loaded, {k: o.items(v) for k, v in named.items()}, **given
+            loaded, {k: parsing.items(v) for k, v in named.items()}, **given
         )
     else:
-        result = fracepi.control(loaded, None if use is None else o.items(use), **given)
+        result = fracepi.control(loaded, parsing.names(use), **given)
         if save is not None:
             result.save(save)
             tell(f"Wrote {save}")

@@ -13,6 +13,7 @@ import fracepi
 from fracepi.cli.analyze import analyze
 from fracepi.cli.control import control
 from fracepi.cli.data import data
+from fracepi.cli.declaring import with_groups
 from fracepi.cli.explore import explore
 from fracepi.cli.fit import fit
 from fracepi.cli.models import models
@@ -34,7 +35,7 @@ app = typer.Typer(
 )
 STUDIES = (simulate, analyze, sweep, sensitivity, data, fit, control, report, reproduce)
 for command in (models, show, new, *STUDIES, explore):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 def _print_version(wanted: bool) -> None:

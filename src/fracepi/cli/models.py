@@ -1,18 +1,15 @@
 """`fracepi models`."""
 
-from __future__ import annotations
-
 import sys
 
-from fracepi.cli import options as o
+import fracepi
+from fracepi.cli import options
 from fracepi.cli.output import json_text, print_blocks
+from fracepi.present.document import Paragraph, Table
 
 
-def models(as_json: o.Json = False) -> None:
+def models(as_json: bool = options.JSON) -> None:
     """List the models that come with fracepi."""
-    import fracepi
-    from fracepi.present.document import Paragraph, Table
-
     found = {name: fracepi.load(name) for name in fracepi.models()}
     if as_json:
         entries = [

@@ -1,27 +1,17 @@
 """`fracepi new`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from fracepi.cli import options as o
+from fracepi.cli.declaring import argument, option
 from fracepi.cli.output import tell
 from fracepi.errors import InputError
 from fracepi.files import SBML_ENDINGS, plain_lines, write_text
 
-File = Annotated[
-    Path,
-    typer.Argument(metavar="FILE", help="The model file to write, as my.toml; or my.xml for SBML."),
-]
-From = Annotated[
-    str | None, o.option("--from", metavar="MODEL", help="Copy this model, or convert SBML.")
-]
 
-
-def new(file: File, original: From = None) -> None:
+def new(
+    file: Path = argument("FILE", "The model file to write, as my.toml; or my.xml for SBML."),
+    original: str | None = option("--from MODEL", "Copy this model, or convert SBML."),
+) -> None:
     """Write a model file to start from."""
     from fracepi.model.loading import TEMPLATE, loads, read_model_text
 

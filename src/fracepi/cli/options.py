@@ -1,216 +1,130 @@
-"""The options that commands share, and reading their values."""
+"""The options that commands share. A command takes a group of them as one parameter."""
 
-from __future__ import annotations
-
-import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Any
 
-import typer
-
-from fracepi.errors import InputError, shorten
+import fracepi
+from fracepi.cli import parsing
+from fracepi.cli.declaring import DATA, MODEL, OUTPUT, RUNNING, SOLVER, argument, flag, option
+from fracepi.errors import InputError
 from fracepi.inner import inner
 
-if TYPE_CHECKING:
-    from fracepi.model.model import Model
+ABOUT_MODEL = "A bundled model's name, a model file, or SBML."
+SOURCE = argument("DATA", "A CSV, TSV or Excel file, or new-infections.")
+START = option("--start TIME", "When the run and its memory begin.")
+UNTIL = option("--until TIME", "When the run ends.")
+RTOL = option("--rtol NUMBER", "Relative tolerance; 1e-7 by default.", SOLVER)
+MEASURE = option(
+    "--measure NAME", "value (the default), peak, total or equilibrium.", default="value"
+)
+USE = option("--use NAMES", "The controls to use, as u2,u3. The others rest.")
+VALUE = option("--value COLUMN", "The column of values.", DATA)
+WORKERS = option("--workers N", "Threads; all cores by default.", RUNNING)
+SCHEDULER = option("--scheduler ADDRESS", "Run on this Dask cluster.", RUNNING)
+ONLY = option(
+    "--only NAMES", "The states or definitions for the table and the plot, as I,A.", OUTPUT
+)
+JSON = flag("--json", "Print one JSON object.", OUTPUT)
+SEED = option("--seed INTEGER", "Fix anything that is random.", OUTPUT)
 
-MODEL, SOLVER, OUTPUT = "Model", "Solver", "Output"
-RUNNING = "Running"
+
+@dataclass(frozen=True)
+class Model:
+    model: str = argument("MODEL", ABOUT_MODEL)
+    scenario: str | None = option("--scenario NAME", "Use a scenario's values.", MODEL)
+    settings: list[str] | None = option(
+        "--set NAME=VALUE", "Set a parameter, a control or an initial value. Repeatable.", MODEL
+    )
+    order: str | None = option("--order NUMBER", "The order of every state, in (0, 1].", MODEL)
+    operator: str | None = option(
+        "--operator NAME", "caputo, caputo-fabrizio or atangana-baleanu.", MODEL
+    )
+
+    def load(self) -> "fracepi.Model":
+        """With the file's values replaced by the scenario's, then --set, then --order."""
+        model = fracepi.load(self.model, self.scenario)
+        if self.settings:
+            pairs = [parsing.assignment("--set", text, "NAME=VALUE") for text in self.settings]
+            model = model.with_values({k: parsing.number(f"--set {k}", text) for k, text in pairs})
+        if self.order is not None:
+            order = parsing.number("--order", self.order)
+            model = fracepi.Model(inner(model).with_order(order, inner(model).values))
+        return model if self.operator is None else model.with_operator(self.operator)
 
 
-def option(*flags: str, metavar: str | None = None, help: str, panel: str | None = None) -> object:
-    return typer.Option(
-        *flags, metavar=metavar, help=help, rich_help_panel=panel, show_default=False
+@dataclass(frozen=True)
+class ModelWithPolicy(Model):
+    policy: Path | None = option("--policy FILE", "Replay a saved policy.", MODEL)
+
+    def load(self) -> "fracepi.Model":
+        model = super().load()
+        return model if self.policy is None else model.with_policy(fracepi.load_policy(self.policy))
+
+
+@dataclass(frozen=True)
+class Window:
+    start: str | None = START
+    until: str | None = UNTIL
+    at: str | None = option("--at TIMES", "Output times, as 1,10,50 or as FIRST:LAST:COUNT.")
+    rtol: str | None = RTOL
+    atol: str | None = option(
+        "--atol NUMBER", "Absolute tolerance; by default it follows each state's size.", SOLVER
+    )
+
+    def arguments(self) -> dict[str, Any]:
+        given = parsing.numbers(start=self.start, until=self.until, rtol=self.rtol, atol=self.atol)
+        return given | {"at": None if self.at is None else parsing.number_list("--at", self.at)}
+
+
+@dataclass(frozen=True)
+class Running:
+    workers: int | None = WORKERS
+    scheduler: str | None = SCHEDULER
+    checkpoint: Path | None = option(
+        "--checkpoint FOLDER", "Keep finished batches here, and resume from them.", RUNNING
     )
 
 
-ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A bundled model's name, a model file, or SBML.")
-]
-Scenario = Annotated[
-    str | None, option("--scenario", metavar="NAME", help="Use a scenario's values.", panel=MODEL)
-]
-Settings = Annotated[
-    list[str] | None,
-    option(
-        "--set",
-        metavar="NAME=VALUE",
-        help="Set a parameter, a control or an initial value. Repeatable.",
-        panel=MODEL,
-    ),
-]
-Order = Annotated[
-    str | None,
-    option("--order", metavar="NUMBER", help="The order of every state, in (0, 1].", panel=MODEL),
-]
-Operator = Annotated[
-    str | None,
-    option(
-        "--operator",
-        metavar="NAME",
-        help="caputo, caputo-fabrizio or atangana-baleanu.",
-        panel=MODEL,
-    ),
-]
-Policy = Annotated[
-    Path | None, option("--policy", metavar="FILE", help="Replay a saved policy.", panel=MODEL)
-]
-Start = Annotated[
-    str | None, option("--start", metavar="TIME", help="When the run and its memory begin.")
-]
-Until = Annotated[str | None, option("--until", metavar="TIME", help="When the run ends.")]
-At = Annotated[
-    str | None,
-    option("--at", metavar="TIMES", help="Output times, as 1,10,50 or as FIRST:LAST:COUNT."),
-]
-Rtol = Annotated[
-    str | None,
-    option("--rtol", metavar="NUMBER", help="Relative tolerance; 1e-7 by default.", panel=SOLVER),
-]
-Atol = Annotated[
-    str | None,
-    option(
-        "--atol",
-        metavar="NUMBER",
-        help="Absolute tolerance; by default it follows each state's size.",
-        panel=SOLVER,
-    ),
-]
-Only = Annotated[
-    str | None,
-    option(
-        "--only",
-        metavar="NAMES",
-        help="The states or definitions for the table and the plot, as I,A.",
-        panel=OUTPUT,
-    ),
-]
-Latex = Annotated[bool, option("--latex", help="Print LaTeX for a manuscript.", panel=OUTPUT)]
-Json = Annotated[bool, option("--json", help="Print one JSON object.", panel=OUTPUT)]
-Output = Annotated[
-    Path | None,
-    option(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="Write the result: .csv, .tsv, .json, .txt or .tex.",
-        panel=OUTPUT,
-    ),
-]
-Plot = Annotated[
-    Path | None,
-    option("--plot", metavar="FILE", help="Draw the result: .png, .svg or .pdf.", panel=OUTPUT),
-]
-Seed = Annotated[
-    int | None,
-    option("--seed", metavar="INTEGER", help="Fix anything that is random.", panel=OUTPUT),
-]
-Measure = Annotated[
-    str,
-    option("--measure", metavar="NAME", help="value (the default), peak, total or equilibrium."),
-]
-Workers = Annotated[
-    int | None,
-    option("--workers", metavar="N", help="Threads; all cores by default.", panel=RUNNING),
-]
-Scheduler = Annotated[
-    str | None,
-    option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.", panel=RUNNING),
-]
-Checkpoint = Annotated[
-    Path | None,
-    option(
-        "--checkpoint",
-        metavar="FOLDER",
-        help="Keep finished batches here, and resume from them.",
-        panel=RUNNING,
-    ),
-]
-MOST_COUNT = 10_000_000
+@dataclass(frozen=True)
+class Reading:
+    where: list[str] | None = option("--where COLUMN=TEXT", "Keep these rows. Repeatable.", DATA)
+    time: str | None = option("--time COLUMN", "The column of times.", DATA)
+    years: str | None = option("--years FIRST:LAST", "Keep these times.", DATA)
+    sheet: str | None = option("--sheet NAME", "The sheet of a workbook.", DATA)
+    decimal: str | None = option("--decimal MARK", "point or comma, where that is unclear.", DATA)
+    dates: str | None = option("--dates ORDER", "dmy or mdy, where that is unclear.", DATA)
+
+    def arguments(self) -> dict[str, Any]:
+        """For `read_data`."""
+        from fracepi.data.reader import typed_filters
+
+        years = None if self.years is None else parsing.interval("--years", self.years)
+        return vars(self) | {"where": typed_filters(self.where or ()), "years": years}
 
 
-def number(flag: str, text: str) -> float:
-    """A number, or arithmetic such as 1/70."""
-    from fracepi.model.expressions.lowering import constant
+@dataclass(frozen=True)
+class Fitting:
+    observe: list[str] | None = option(
+        "--observe EXPR", "What the data measure; once for each series."
+    )
+    free: list[str] | None = option("--free NAME[=LO:HI],...", "What to estimate.")
+    aggregate: list[str] | None = option(
+        "--aggregate HOW", "none (the default), interval or cumulative."
+    )
+    noise: str | None = option(
+        "--noise NAME", "normal (the default), lognormal, poisson or negative-binomial."
+    )
+    forecast: str | None = option("--forecast TIME", "Forecast up to this time.")
 
-    return constant(text, flag)
-
-
-def numbers(**given: str | None) -> dict[str, float]:
-    """The numeric options that were given, by their names in Python."""
-    return {
-        name: number("--" + name.replace("_", "-"), text)
-        for name, text in given.items()
-        if text is not None
-    }
-
-
-def items(text: str) -> list[str]:
-    """The parts of a list with commas."""
-    return [item.strip() for item in text.split(",") if item.strip()]
-
-
-def number_list(flag: str, text: str) -> list[float]:
-    """1,10,50, or FIRST:LAST:COUNT for equally spaced numbers."""
-    if ":" not in text:
-        if not items(text) or re.search(r"\d,0\d", text):
-            raise InputError(f"{flag} takes numbers between commas, with decimal points: 0.5,1,10.")
-        return [number(flag, item) for item in items(text)]
-    parts = [number(flag, part) for part in text.split(":")]
-    if len(parts) != 3 or not parts[2].is_integer() or not 2 <= parts[2] <= MOST_COUNT:
-        raise InputError(
-            f"{flag} takes FIRST:LAST:COUNT, with a whole count from 2 to {MOST_COUNT:,}, as in "
-            f"0:50:101; not '{shorten(text)}'."
-        )
-    first, last, gaps = parts[0], parts[1], int(parts[2]) - 1
-    return [first + (last - first) * i / gaps for i in range(gaps)] + [last]
-
-
-def interval(flag: str, text: str) -> tuple[float, float]:
-    """LO:HI."""
-    if text.count(":") != 1:
-        raise InputError(f"{flag} takes a range as LO:HI, as in 0:0.5; not '{shorten(text)}'.")
-    low, high = text.split(":")
-    return number(flag, low), number(flag, high)
-
-
-def assignment(flag: str, text: str, example: str) -> tuple[str, str]:
-    """NAME=TEXT."""
-    name, sign, value = text.partition("=")
-    if not sign or not name.strip() or "=" in value:
-        raise InputError(f"{flag} takes one {example}, not '{shorten(text)}'. Repeat it for more.")
-    return name.strip(), value
-
-
-def assignments(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
-    """A repeated NAME=TEXT, with each name once."""
-    pairs = [assignment(flag, text, example) for text in texts or ()]
-    for position, (name, _) in enumerate(pairs):
-        if name in dict(pairs[:position]):
-            raise InputError(f"{flag} names {shorten(name)} twice. Remove one.")
-    return dict(pairs)
-
-
-def load_model(
-    name: str,
-    scenario: str | None,
-    settings: list[str] | None,
-    order: str | None,
-    operator: str | None,
-    policy: Path | None = None,
-) -> Model:
-    """The model, with the file's values replaced by the scenario's, then --set, then --order."""
-    from fracepi.model.loading import load
-    from fracepi.model.model import Model
-
-    model = load(name, scenario)
-    pairs = [assignment("--set", text, "NAME=VALUE") for text in settings or ()]
-    if pairs:
-        model = model.with_values({key: number(f"--set {key}", text) for key, text in pairs})
-    if order is not None:
-        model = Model(inner(model).with_order(number("--order", order), inner(model).values))
-    if policy is not None:
-        from fracepi.controls.policy_file import load_policy
-
-        model = model.with_policy(load_policy(policy))
-    return model if operator is None else model.with_operator(operator)
+    def arguments(self) -> dict[str, Any]:
+        """For `fit`, but for `observe`."""
+        free: dict[str, tuple[float, float] | None] = {}
+        for item in parsing.items(",".join(self.free or ())):
+            name, sign, ends = (part.strip() for part in item.partition("="))
+            if name in free:
+                raise InputError(f"--free names {name} twice. Remove one.")
+            free[name] = parsing.interval(f"--free {name}", ends) if sign else None
+        noise = "normal" if self.noise is None else self.noise
+        given = {"free": free, "aggregate": self.aggregate or "none", "noise": noise}
+        return given | parsing.numbers(forecast=self.forecast)

@@ -1,19 +1,17 @@
 """Handing a result over: to the terminal, as JSON, to a file and as a plot."""
 
-from __future__ import annotations
-
 import json
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from fracepi.cli.declaring import OUTPUT, flag, option
+from fracepi.cli.options import JSON
 from fracepi.errors import InputError
 from fracepi.files import PLOT_FORMATS, check_target, write_text
-
-if TYPE_CHECKING:
-    from fracepi.present.document import Block
+from fracepi.present.document import Block
 
 FORMATS = (".csv", ".tsv", ".json", ".txt", ".tex")
 
@@ -44,18 +42,24 @@ def tell(message: str) -> None:
 class Destination:
     """Where a result is to go. Making one checks the paths, before any work is done."""
 
-    as_json: bool
-    output: Path | None
-    plot: Path | None = None
-    as_latex: bool = False
+    as_json: bool = JSON
+    output: Path | None = option(
+        "-o --output FILE", "Write the result: .csv, .tsv, .json, .txt or .tex.", OUTPUT
+    )
+    plot: Path | None = option("--plot FILE", "Draw the result: .png, .svg or .pdf.", OUTPUT)
+    latex = False  # an option only of a TypesetDestination
 
     def __post_init__(self) -> None:
-        if self.as_latex and self.as_json:
+        if self.latex and self.as_json:
             raise InputError("Choose one of --latex and --json.")
-        if self.output is not None:
-            check_target(self.output, FORMATS)
+        if self.table_file is not None:
+            check_target(self.table_file, FORMATS)
         if self.plot is not None:
             check_target(self.plot, PLOT_FORMATS)
+
+    @property
+    def table_file(self) -> Path | None:
+        return self.output
 
     def deliver(
         self, result: Any, chosen: dict[str, Any] | None = None, draw: Any = None, **layout: Any
@@ -72,8 +76,8 @@ class Destination:
         if self.plot is not None:
             (draw or result.plot)(self.plot, **chosen)
             tell(f"Wrote {self.plot}")
-        if self.output is not None:
-            match self.output.suffix.lower():
+        if self.table_file is not None:
+            match self.table_file.suffix.lower():
                 case ".json":
                     text = json_text(result.to_dict())
                 case ".txt":
@@ -82,11 +86,16 @@ class Destination:
                     text = document_latex(blocks)
                 case suffix:
                     text = table_csv(table_of(result, **chosen), "," if suffix == ".csv" else "\t")
-            write_text(self.output, text)
-            tell(f"Wrote {self.output}")
+            write_text(self.table_file, text)
+            tell(f"Wrote {self.table_file}")
         if self.as_json:
             sys.stdout.write(json_text(result.to_dict()))
-        elif self.as_latex:
+        elif self.latex:
             sys.stdout.write(document_latex(blocks))
         else:
             print_blocks(blocks)
+
+
+@dataclass(frozen=True)
+class TypesetDestination(Destination):
+    latex: bool = flag("--latex", "Print LaTeX for a manuscript.", OUTPUT)

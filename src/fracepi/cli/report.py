@@ -1,115 +1,67 @@
 """`fracepi report`."""
 
-from __future__ import annotations
-
 import shlex
 import sys
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
 
-from fracepi.cli import control as c
-from fracepi.cli import data as d
-from fracepi.cli import fit as f
-from fracepi.cli import options as o
+import fracepi
+from fracepi.cli import options, parsing
+from fracepi.cli.declaring import DATA, OUTPUT, option
 from fracepi.cli.output import json_text, tell
 from fracepi.errors import InputError
 from fracepi.files import check_target
 from fracepi.inner import inner
 
-if TYPE_CHECKING:
-    from fracepi.model.model import Model
 
-Orders = Annotated[
-    str | None, o.option("--orders", metavar="NUMBERS", help="The orders to compare, as 0.7,0.9,1.")
-]
-Claims = Annotated[
-    Path | None, o.option("--claims", metavar="FILE", help="Check the claims in this file.")
-]
-Data = Annotated[
-    str | None, o.option("--data", metavar="DATA", help="Fit the model to this.", panel=d.DATA)
-]
-Page = Annotated[
-    Path,
-    o.option("-o", "--output", metavar="FILE", help="report.html by default.", panel=o.OUTPUT),
-]
-Files = Annotated[
-    Path | None,
-    o.option(
-        "--files", metavar="FOLDER", help="Also write PDF, CSV and LaTeX here.", panel=o.OUTPUT
-    ),
-]
-
-
-def _check_fit(model: Model, observe: list[str] | None, free: dict[str, Any]) -> str:
-    """What is observed. A slip of the pen is refused now, and not after the rest of the study."""
+def _planned_fit(
+    model: "fracepi.Model", fitting: options.Fitting, seed: int
+) -> "partial[fracepi.Fit]":
+    """The fit, but for its data. A slip of the pen is refused now, before the rest of the study."""
     from fracepi.model.outputs import check_outputs
 
-    if not observe or len(observe) > 1 or not free:
+    given, observe = fitting.arguments(), fitting.observe
+    if not observe or len(observe) > 1 or not given["free"]:
         raise InputError("With --data, give one --observe EXPR, and --free NAME,... to estimate.")
     check_outputs(model, (observe[0],))
-    for name in free:
+    for name in given["free"]:
         inner(model).input_name(name)
-    return observe[0]
+    return partial(fracepi.fit, model, observe=observe[0], seed=seed, **given)
 
 
 def report(
-    model: o.ModelName,
-    start: o.Start = None,
-    until: o.Until = None,
-    orders: Orders = None,
-    claims: Claims = None,
-    use: c.Use = None,
-    observe: f.Observe = None,
-    free: f.Free = None,
-    aggregate: f.Aggregate = None,
-    noise: f.Noise = "normal",
-    forecast: f.Forecast = None,
-    data: Data = None,
-    where: d.Where = None,
-    time: d.Time = None,
-    value: d.Value = None,
-    years: d.Years = None,
-    sheet: d.Sheet = None,
-    decimal: d.Decimal = None,
-    dates: d.Dates = None,
-    scenario: o.Scenario = None,
-    settings: o.Settings = None,
-    order: o.Order = None,
-    operator: o.Operator = None,
-    output: Page = Path("report.html"),
-    files: Files = None,
-    as_json: o.Json = False,
-    seed: o.Seed = None,
+    model: options.Model,
+    fitting: options.Fitting,
+    reading: options.Reading,
+    start: str | None = options.START,
+    until: str | None = options.UNTIL,
+    orders: str | None = option("--orders NUMBERS", "The orders to compare, as 0.7,0.9,1."),
+    claims: Path | None = option("--claims FILE", "Check the claims in this file."),
+    use: str | None = options.USE,
+    data: str | None = option("--data DATA", "Fit the model to this.", DATA),
+    value: str | None = options.VALUE,
+    output: Path = option(
+        "-o --output FILE", "report.html by default.", OUTPUT, Path("report.html")
+    ),
+    files: Path | None = option("--files FOLDER", "Also write PDF, CSV and LaTeX here.", OUTPUT),
+    as_json: bool = options.JSON,
+    seed: int | None = options.SEED,
 ) -> None:
     """Write the whole study of a model as one page."""
-    import fracepi
-
     check_target(output, (".html", ".htm"))
-    loaded, fit = o.load_model(model, scenario, settings, order, operator), None
-    fitting = {"data": data, "observe": observe, "free": free, "aggregate": aggregate}
-    fitting |= {"where": where, "time": time, "value": value, "years": years, "sheet": sheet}
-    fitting |= {"decimal": decimal, "dates": dates, "forecast": forecast}
-    fitting |= {"noise": None if noise == "normal" else noise}
+    loaded, fit = model.load(), None
+    for_fit = {"data": data, **vars(fitting), **vars(reading), "value": value}
+    for_fit["noise"] = None if fitting.noise == "normal" else fitting.noise
     if data is not None:
-        observed = _check_fit(loaded, observe, f.free_values(free))
-        reading = d.reading(where, time, years, sheet, decimal, dates)
-        series = fracepi.read_data(data, value=value, **reading)
-        given: dict[str, Any] = o.numbers(forecast=forecast)
-        given |= {"aggregate": aggregate or "none", "noise": noise, "seed": seed or 0}
-        fit = partial(fracepi.fit, loaded, series, observed, f.free_values(free), **given)
-    elif stray := [name for name, text in fitting.items() if text]:
+        planned = _planned_fit(loaded, fitting, seed or 0)
+        fit = partial(planned, fracepi.read_data(data, value=value, **reading.arguments()))
+    elif stray := [name for name, text in for_fit.items() if text]:
         raise InputError(f"--{stray[0]} is for a fit. Give the data too, with --data.")
-    page = fracepi.report(
-        loaded,
-        orders=None if orders is None else o.number_list("--orders", orders),
-        fit=fit,
-        use=None if use is None else o.items(use),
-        claims=claims,
-        seed=seed or 0,
-        **o.numbers(start=start, until=until),
-    )
-    for name, texts in fitting.items():
+    given = parsing.numbers(start=start, until=until)
+    given["use"] = parsing.names(use)
+    given["orders"] = None if orders is None else parsing.number_list("--orders", orders)
+    page = fracepi.report(loaded, fit=fit, claims=claims, seed=seed or 0, **given)
+    for name, texts in for_fit.items():
         for text in [texts] if isinstance(texts, str) else texts or ():
             inner(page).record["command"] += f" --{name} {shlex.quote(text)}"
     page.save(output, files=files)

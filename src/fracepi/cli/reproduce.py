@@ -1,42 +1,27 @@
 """`fracepi reproduce`."""
 
-from __future__ import annotations
-
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
-from fracepi.cli import options as o
+from fracepi.cli import options
+from fracepi.cli.declaring import OUTPUT, argument, flag, option
 from fracepi.cli.output import json_text, print_blocks, tell
+from fracepi.errors import InputError
 
-Paper = Annotated[
-    str,
-    typer.Argument(
-        metavar="PAPER",
-        help="pitchaimani-2021, putra-2021, farman-2022, fatmawati-2018, wang-2021, all, or a "
-        "file of claims.",
-    ),
-]
-Folder = Annotated[
-    Path | None,
-    o.option("-o", "--output", metavar="FOLDER", help="Write PAPER.html here.", panel=o.OUTPUT),
-]
-Files = Annotated[
-    bool, o.option("--files", help="Also write PDF, CSV and LaTeX there.", panel=o.OUTPUT)
-]
+PAPERS = "pitchaimani-2021, putra-2021, farman-2022, fatmawati-2018, wang-2021"
 
 
 def reproduce(
-    paper: Paper,
-    output: Folder = None,
-    files: Files = False,
-    as_json: o.Json = False,
-    seed: o.Seed = None,
+    paper: str = argument("PAPER", f"{PAPERS}, all, or a file of claims."),
+    output: Path | None = option("-o --output FOLDER", "Write PAPER.html here.", OUTPUT),
+    files: bool = flag("--files", "Also write PDF, CSV and LaTeX there.", OUTPUT),
+    as_json: bool = options.JSON,
+    seed: int | None = options.SEED,
 ) -> None:
     """Regenerate a paper's figures and tables, and check its claims."""
-    from fracepi.errors import InputError
     from fracepi.papers import catalogue
     from fracepi.present.document import Heading, Paragraph
     from fracepi.reporting.page import make_folder

@@ -116,9 +116,8 @@ class Target:
         if self.window is None:
             return []
         found = []
-        negative, doubtful = (
-            flags & mask_of(kind) > 0 for kind in (Notice.NEGATIVE, Notice.WARNED)
-        )
+        negative = flags & mask_of(Notice.NEGATIVE) > 0
+        doubtful = flags & mask_of(Notice.WARNED) > 0
         if negative.any():
             found.append(f"A state becomes negative in {negative.sum():,} of {len(rows):,} runs.")
         if doubtful.any():

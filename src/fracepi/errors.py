@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -55,6 +55,13 @@ def suggestion(word: str, choices: Iterable[str], otherwise: str | None = None) 
     if otherwise is not None:
         return otherwise
     return f"Choose from: {listing(names)}." if names else "There are none."
+
+
+def check_choice(kind: str, word: object, choices: Collection[str]) -> None:
+    """Refuse a word that is none of the choices."""
+    if not isinstance(word, str) or word not in choices:
+        hint = suggestion(str(word), choices)
+        raise InputError(f"There is no {kind} '{shorten(str(word))}'. {hint}")
 
 
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)

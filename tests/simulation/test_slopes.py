@@ -11,19 +11,19 @@ from scipy.special import digamma
 import fracepi
 from fracepi.inner import inner
 from fracepi.simulation.derivatives.forward_sensitivities import Differentiator
-from fracepi.simulation.simulate import resolve_window
 from fracepi.simulation.solving import solve_outputs
+from fracepi.simulation.window import WindowOptions, resolve_window
 
 
 def slopes(model, text, names, at, rtol=1e-7, integrate=False):
-    window = resolve_window(model, None, at[-1], at, rtol, None)
+    window = resolve_window(model, WindowOptions(None, at[-1], at, rtol, None))
     return Differentiator(model, (text,), names, integrate)(model, window)
 
 
 def differences(model, text, name, at):
     """Of fourth order, from tight adaptive solves."""
     window, value = (
-        resolve_window(model, None, at[-1], at, 1e-13, None),
+        resolve_window(model, WindowOptions(None, at[-1], at, 1e-13, None)),
         inner(model).value_of(name),
     )
     compiled, h = Differentiator(model, (text,), [], True).plain, 1e-3 * (abs(value) or 1)

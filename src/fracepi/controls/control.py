@@ -13,14 +13,15 @@ from fracepi.controls import search
 from fracepi.controls.optimisers import METHODS
 from fracepi.controls.problem import RUNNING, Goal, checked_controls, parse_limits
 from fracepi.controls.results import Constraint, Control, Strategies
-from fracepi.errors import InputError, listing, shorten, suggestion, warn
+from fracepi.errors import InputError, check_choice, listing, warn
 from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
-from fracepi.simulation.simulate import quiet_simulation, resolve_span
+from fracepi.simulation.simulate import Method, quiet_simulation
 from fracepi.simulation.solving import solve_outputs
+from fracepi.simulation.window import WindowOptions, resolve_span
 from fracepi.solver import options
 
 MOST_STARTS = 1000
@@ -43,11 +44,7 @@ class _Settings:
     progress: Progress = None
 
     def goal(self, model: Model, names: tuple[str, ...]) -> Goal:
-        if self.method not in METHODS:
-            raise InputError(
-                f"There is no method '{shorten(str(self.method))}'. "
-                f"{suggestion(str(self.method), METHODS)}"
-            )
+        check_choice("method", self.method, METHODS)
         limits = parse_limits("budget", self.budget) + parse_limits("ceiling", self.ceiling)
         if limits and self.method == "sweep":
             raise InputError(
@@ -118,7 +115,8 @@ def _solve(
             [policy.t, twice - 1e-9 * span, options.even_times(goal.start, goal.end, 401)]
         )
     )
-    runs = [quiet_simulation(each, goal.start, goal.end, t) for each in (found.model, goal.model)]
+    shown = WindowOptions(goal.start, goal.end, t)
+    runs = [quiet_simulation(each, shown, Method()) for each in (found.model, goal.model)]
     costs = [
         solve_outputs(goal.reporter, each, goal.window(t))[0][RUNNING]
         for each in (found.model, goal.model)

@@ -18,8 +18,8 @@ from fracepi.model.expressions.graph import ON_STATE, Evaluator
 from fracepi.model.expressions.lowering import constant
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
-from fracepi.simulation.batch import Window
 from fracepi.simulation.solving import solve_outputs
+from fracepi.simulation.window import Window
 from fracepi.solver.kernel.program import Op
 
 RUNNING, TERMINAL, FIRST_LIMIT = 0, 1, 2  # among the outputs

@@ -176,6 +176,6 @@ def settings(model: fracepi.Model, edition: int, until: float) -> Tag:
         {"data-edition": str(edition)},
         choice("scenario", scenarios, model.scenario or ""),
         tags.label("Until", end),
-        choice("operator", dict(OPERATORS), model.operator),
+        choice("operator", {name: each.title for name, each in OPERATORS.items()}, model.operator),
         class_="settings",
     )

@@ -14,9 +14,10 @@ from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
 from fracepi.simulation import cautions
-from fracepi.simulation.batch import Window, solve_rows
+from fracepi.simulation.batch import solve_rows
 from fracepi.simulation.derivatives.forward_sensitivities import Differentiator
 from fracepi.simulation.solving import solve_outputs
+from fracepi.simulation.window import Window
 
 AGGREGATES = ("none", "interval", "cumulative")
 MOST_STEPS = 20_000  # a trial point that needs more counts as failed

@@ -11,7 +11,7 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.data.reader import Data
-from fracepi.errors import FracepiError, InputError, shorten, suggestion
+from fracepi.errors import FracepiError, InputError, check_choice
 from fracepi.fitting import bounds
 from fracepi.fitting.noise import Likelihood
 from fracepi.fitting.objective import Objective
@@ -166,10 +166,7 @@ def make_study(
         raise InputError("Say what the data measure: --observe I, or any expression.")
     check_outputs(model, tuple(texts))
     for kind in kinds:
-        if kind not in AGGREGATES:
-            raise InputError(
-                f"There is no aggregate '{shorten(str(kind))}'. {suggestion(str(kind), AGGREGATES)}"
-            )
+        check_choice("aggregate", kind, AGGREGATES)
     for each in data:
         _check_data(each, noise)
     observed = tuple(

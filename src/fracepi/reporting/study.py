@@ -31,8 +31,10 @@ from fracepi.sampling.sensitivity import text as sensitivity_text
 from fracepi.sampling.sensitivity.sensitivity import sensitivity
 from fracepi.sampling.sweep.sweep import sweep
 from fracepi.simulation.plots import plot_times
-from fracepi.simulation.simulate import resolve_span, simulate
+from fracepi.simulation.simulate import simulate
+from fracepi.simulation.window import resolve_span
 from fracepi.solver import options
+from fracepi.solver.operators import OPERATORS
 
 CHECK_RTOL = 1e-10
 ORDERS = (0.7, 0.85, 1.0)
@@ -159,7 +161,7 @@ def _assumptions(model: Model) -> list[str]:
         found.append(
             "Rates are used as written, so their unit is time to the power of minus the order."
         )
-    if model.operator != "caputo":
+    if OPERATORS[model.operator].jumps:
         found.append(
             f"The solution {'jumps' if model.initial_jump else 'does not jump'} at the start."
         )

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from fracepi.arrays import Floats
-from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.errors import InputError, check_choice, listing
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf, Node
 from fracepi.model.expressions.lowering import constant
@@ -58,10 +58,7 @@ def parse_law(name: str, given: Any) -> tuple[Any, str]:
         if not family.replace("-", "").isalpha():
             family, parts = "uniform", [family, *parts]
         family = family.replace("-", "").casefold()
-        if family not in _FAMILIES:
-            raise InputError(
-                f"There is no distribution '{shorten(family)}'. {suggestion(family, _FAMILIES)}"
-            )
+        check_choice("distribution", family, _FAMILIES)
         numbers = [constant(part, f"The distribution of {name}") for part in parts]
     else:
         family, numbers = "uniform", options.vector(f"The range of {name}", given).tolist()

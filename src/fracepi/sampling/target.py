@@ -10,15 +10,16 @@ import numpy as np
 
 import fracepi
 from fracepi.arrays import Floats, Integers
-from fracepi.errors import FracepiError, InputError, listing, shorten, suggestion
+from fracepi.errors import FracepiError, InputError, check_choice, listing
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import VARYING, Evaluator
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.model.values import columns
 from fracepi.running.checkpoints import Arrays
-from fracepi.simulation.batch import Window, vary
+from fracepi.simulation.batch import vary
 from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
+from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Notice, mask_of
 
 if TYPE_CHECKING:
@@ -29,10 +30,7 @@ MEASURES = ("value", "peak", "total", "equilibrium")
 
 def kind_of(model: Model, of: str, measure: str) -> str:
     """The measure, or "R0", or "constant" for the value of an expression of parameters."""
-    if measure not in MEASURES:
-        raise InputError(
-            f"There is no measure '{shorten(str(measure))}'. {suggestion(str(measure), MEASURES)}"
-        )
+    check_choice("measure", measure, MEASURES)
     if not isinstance(of, str):
         raise InputError('The output must be text: "R0", or an expression such as "I + A".')
     if of.strip() in ("R0", "r0", "R_0") and inner(model).system.scope.resolve(of.strip()) is None:

@@ -13,8 +13,8 @@ from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.model import Model
 from fracepi.model.values import Numbers, columns
+from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import (
-    MOST_STEPS,
     Batch,
     Notice,
     Problem,
@@ -23,22 +23,6 @@ from fracepi.solver.kernel.problem import (
     mask_of,
 )
 from fracepi.solver.operators import coefficients
-
-
-class Window(NamedTuple):
-    """The span, the output times and the tolerances that all runs of a study share."""
-
-    start: float
-    end: float
-    times: Floats
-    rtol: float
-    atol: Floats
-    most_steps: int = MOST_STEPS
-
-    def tightened(self, rtol: float) -> Window:
-        """With tolerances that are at least so tight."""
-        factor = min(1.0, rtol / self.rtol)
-        return self._replace(rtol=factor * self.rtol, atol=factor * self.atol)
 
 
 class Solved(NamedTuple):

@@ -13,8 +13,8 @@ from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import Evaluator
 from fracepi.model.model import Model
-from fracepi.simulation.batch import Window
 from fracepi.simulation.solving import checked_outputs
+from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Problem
 
 NEAR_POLE = 0.8  # of c λ, where 1 is the pole

@@ -4,81 +4,51 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fracepi.arrays import Floats
-from fracepi.errors import InputError, SolveError, shorten, suggestion, warn
+from fracepi.errors import InputError, SolveError, check_choice, warn
 from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.simulation import cautions
-from fracepi.simulation.batch import Window
-from fracepi.simulation.schemes.fixed_step import run_scheme
+from fracepi.simulation.schemes.fixed_step import SCHEMES, run_scheme
 from fracepi.simulation.series.ladm import about_series, run_ladm
 from fracepi.simulation.trajectory import Trajectory
+from fracepi.simulation.window import WindowOptions, resolve_span
 from fracepi.solver import options
 from fracepi.solver.dense import Dense
 from fracepi.solver.kernel.problem import Problem, Request
+from fracepi.solver.operators import OPERATORS
 from fracepi.solver.verification import allowed_error, solve_verified
 
-METHODS = ("collocation", "pece", "ab3", "ladm")
+ADAPTIVE, SERIES = "collocation", "ladm"
 COARSE = 0.01  # a fixed step whose error is above this share of a state's size gets a warning
 
 
-def resolve_span(
-    model: Model, start: float | None, until: float | None, at: Floats | None
-) -> tuple[float, float]:
-    """The start and the end: the caller's, or else the file's, stretched to take in `at`."""
-    first, last = model.span or (0.0, None)
-    first = first if start is None else options.number("start", start)
-    if until is not None:
-        last = options.number("until", until)
-    elif at is not None and len(at):
-        latest = options.number("Each output time", np.maximum.reduce(at))
-        last = latest if last is None else max(last, latest)
-    if last is None:
-        raise InputError(
-            "The run has no end. Give --until (until= in Python), or a span in the file."
-        )
-    options.check_span(first, last)
-    return first, last
+class Method(NamedTuple):
+    """How a run is to be solved, and what is kept of it."""
 
+    name: str = ADAPTIVE
+    step: float | None = None
+    terms: int | None = None
+    max_step: float | None = None
+    estimate_error: bool = False
+    dense: bool = False
 
-def resolve_window(
-    model: Model,
-    start: float | None,
-    until: float | None,
-    at: ArrayLike | None,
-    rtol: float,
-    atol: ArrayLike | None,
-) -> Window:
-    """What the runs of a study share, checked. The output times come out rising."""
-    asked = None if at is None else options.vector("at", at)
-    first = (model.span or (0.0,))[0] if start is None else start
-    if until is None and model.span is None and asked is not None and (asked == first).all():
-        until = first + 1
-    start, end = resolve_span(model, start, until, asked)
-    times = options.even_times(start, end).copy() if asked is None else asked
-    times = options.sorted_times(times, start, end, 1)[0]
-    if not len(times):
-        raise InputError("Give at least one output time.")
-    return Window(start, end, times, *options.tolerances(rtol, atol, len(model.states)))
-
-
-def _check_method(method: str, step: float | None, terms: int | None) -> None:
-    if method not in METHODS:
-        hint = suggestion(str(method), METHODS)
-        raise InputError(f"There is no method '{shorten(str(method))}'. {hint}")
-    if method in ("pece", "ab3"):
-        if step is None:
-            raise InputError(f"The {method} method needs a step. Give --step (step= in Python).")
-    elif step is not None:
-        how = "The ladm method has no" if method == "ladm" else "The default method chooses its own"
-        raise InputError(f"{how} steps. Use --step with --method pece or ab3.")
-    if terms is not None and method != "ladm":
-        raise InputError("Only a series has terms. Use --terms with --method ladm.")
+    def check(self) -> None:
+        check_choice("method", self.name, (ADAPTIVE, *SCHEMES, SERIES))
+        if self.name in SCHEMES and self.step is None:
+            raise InputError(f"The {self.name} method needs a step. Give --step (step= in Python).")
+        if self.name not in SCHEMES and self.step is not None:
+            series = self.name == SERIES
+            how = "The ladm method has no" if series else "The default method chooses its own"
+            raise InputError(f"{how} steps. Use --step with --method {' or '.join(SCHEMES)}.")
+        if self.terms is not None and self.name != SERIES:
+            raise InputError("Only a series has terms. Use --terms with --method ladm.")
 
 
 def _estimate_error(
@@ -128,48 +98,17 @@ def simulate(
 
     Raises InputError for a bad argument, and SolveError if the solution cannot be continued.
     """
-    run = _simulate(
-        as_model(model),
-        start,
-        until,
-        at,
-        rtol,
-        atol,
-        method,
-        step,
-        max_step,
-        estimate_error,
-        dense,
-        terms,
-    )
+    how = Method(method, step, terms, max_step, estimate_error, dense)
+    run = quiet_simulation(as_model(model), WindowOptions(start, until, at, rtol, atol), how)
     warn(run.warnings)
     return run
 
 
-def quiet_simulation(model: Model, start: float, end: float, at: Floats) -> Trajectory:
-    """For a study that passes the warnings on with its own."""
-    return _simulate(
-        model, start, end, at, options.RTOL, None, METHODS[0], None, None, False, False
-    )
-
-
-def _simulate(
-    model: Model,
-    start: float | None,
-    until: float | None,
-    at: ArrayLike | None,
-    rtol: float,
-    atol: ArrayLike | None,
-    method: str,
-    step: float | None,
-    max_step: float | None,
-    estimate_error: bool,
-    dense: bool,
-    terms: int | None = None,
-) -> Trajectory:
-    _check_method(method, step, terms)
-    asked = None if at is None else options.vector("at", at)
-    start, end = resolve_span(model, start, until, asked)
+def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Trajectory:
+    """The run, with its warnings in it and not issued."""
+    method.check()
+    asked = None if given.at is None else options.vector("at", given.at)
+    start, end = resolve_span(model, given.start, given.until, asked)
     system, problem = inner(model).system, inner(model).problem(start, end)
     n = len(system.states)
     rows = n + len(system.definitions)
@@ -178,27 +117,26 @@ def _simulate(
         times, back = asked, None
     else:
         times, back = options.sorted_times(asked, start, end, rows)
-    if max_step is not None:
-        problem = problem._replace(max_step=options.longest_step(max_step, start, end))
-    request = Request(
-        *options.tolerances(rtol, atol, n), dense, times, np.empty((rows, len(times)))
-    )
+    if method.max_step is not None:
+        problem = problem._replace(max_step=options.longest_step(method.max_step, start, end))
+    rtol, atol = options.tolerances(given.rtol, given.atol, n)
+    request = Request(rtol, atol, method.dense, times, np.empty((rows, len(times))))
 
     sample: Callable[[Floats], Floats] | None
     series, found = None, cautions.about_model(model) + cautions.about_policy(model, start, end)
     inaccurate = False
-    if adaptive := method == METHODS[0]:
+    if adaptive := method.name == ADAPTIVE:
         solver = system.compiled.solver
         outcome, doubts, inaccurate = solve_verified(solver, problem, request)
         found += doubts
         sample = partial(solver.sample, problem, outcome.past) if outcome.past else None
     else:
-        if step is None:
-            outcome, sample, series = run_ladm(model, problem, terms)
+        if method.name == SERIES:
+            outcome, sample, series = run_ladm(model, problem, method.terms)
             found += about_series(series, times.max(initial=start))
         else:
-            step = options.positive("step", step)
-            outcome, sample, doubts = run_scheme(model, problem, method, step)
+            step = options.positive("step", method.step)
+            outcome, sample, doubts = run_scheme(model, problem, method.name, step)
             found += doubts
         request.values[:] = sample(times)
 
@@ -207,21 +145,18 @@ def _simulate(
     if outcome.jump_gain > cautions.NEAR_POLE:
         found += cautions.about_pole(model, problem, outcome.first)
     error, jump = None, {}
-    if estimate_error or not adaptive:
+    if method.estimate_error or not adaptive:
         error, doubts = _estimate_error(model, problem, request, not adaptive)
         found += doubts if (series is None and not inaccurate) or error is None else []
-    if (
-        model.operator != "caputo"
-        and model.initial_jump
-        and (outcome.first != problem.initial).any()
-    ):
+    may_jump = model.initial_jump and OPERATORS[model.operator].jumps
+    if may_jump and (outcome.first != problem.initial).any():
         jump = dict(zip(model.states, (outcome.first - problem.initial).tolist(), strict=True))
     return Trajectory(
         model,
         asked,
         request.values if back is None else request.values[:, back],
-        method,
-        request.rtol if adaptive else None,
+        method.name,
+        rtol if adaptive else None,
         outcome.counters,
         jump,
         error,

@@ -13,7 +13,8 @@ from fracepi.errors import SolveError
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.model import Model
-from fracepi.simulation.batch import Solved, Window, solve_rows
+from fracepi.simulation.batch import Solved, solve_rows
+from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Notice, Problem, Request, mask_of
 from fracepi.solver.outcome import Outcome
 from fracepi.solver.verification import (

@@ -1,16 +1,27 @@
-"""The three operators, as cases of one equation: y = y0 + c f + k I^a[f]."""
+"""The operators, as cases of one equation: y = y0 + c f + k I^a[f]."""
 
-from __future__ import annotations
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, shorten, suggestion
 
+
+class Operator(NamedTuple):
+    title: str
+    mark: str  # before the D of a typeset equation
+    coefficients: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]  # order, M -> a, c, k
+    jumps: bool = True  # c is not 0, so the normalization M and the initial jump matter
+
+
 OPERATORS = {
-    "caputo": "Caputo",
-    "caputo-fabrizio": "Caputo-Fabrizio",
-    "atangana-baleanu": "Atangana-Baleanu",
+    "caputo": Operator("Caputo", "C", lambda a, _: (a, 0.0 * a, 0.0 * a + 1.0), jumps=False),
+    "caputo-fabrizio": Operator(
+        "Caputo-Fabrizio", "CF", lambda a, M: (np.ones_like(a), (1 - a) / M, a / M)
+    ),
+    "atangana-baleanu": Operator("Atangana-Baleanu", "ABC", lambda a, M: (a, (1 - a) / M, a / M)),
 }
 
 
@@ -23,12 +34,6 @@ def operator_name(text: object) -> str:
     return name
 
 
-def coefficients(
-    operator: str, order: Floats, normalization: Floats | float
-) -> tuple[Floats, Floats, Floats]:
-    """(a, c, k) for states of these orders."""
-    if operator == "caputo":
-        zeros = 0.0 * order
-        return order, zeros, zeros + 1.0
-    integral_order = np.ones_like(order) if operator == "caputo-fabrizio" else order
-    return integral_order, (1 - order) / normalization, order / normalization
+def coefficients(operator: str, order: Floats, M: Floats) -> tuple[Floats, Floats, Floats]:
+    """(a, c, k) for states of these orders and normalizations."""
+    return OPERATORS[operator].coefficients(order, M)

@@ -22,7 +22,7 @@ from fracepi.present.labels import plain, symbol
 def setting_words(model: Model, varied: Collection[str] = ()) -> str:
     """Such as "Caputo, order 0.9, scenario endemic", without what a sweep varies."""
     low, high = min(model.orders.values()), max(model.orders.values())
-    words = [] if "operator" in varied else [OPERATORS[model.operator]]
+    words = [] if "operator" in varied else [OPERATORS[model.operator].title]
     if not {"order", "scenario", inner(model).system.order_parameter} & {*varied}:
         words.append(
             f"order {number(low)}" if low == high else f"orders {number(low)} to {number(high)}"

@@ -23,11 +23,10 @@ from fracepi.present.document import (
     without_empty_columns,
 )
 from fracepi.present.latex import name_latex, number_latex
+from fracepi.solver.operators import OPERATORS
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
-
-_MARKS = {"caputo": "C", "caputo-fabrizio": "CF", "atangana-baleanu": "ABC"}
 
 
 def _equation(left: tuple[str, str], formula: Formula) -> Equation:
@@ -44,7 +43,7 @@ def _derivative(model: Model, d: int) -> tuple[str, str]:
         return f"d{state}/dt", f"\\frac{{d{name_latex(state)}}}{{dt}}"
     else:
         text, latex = number(order), number_latex(order)
-    mark = _MARKS[model.operator]
+    mark = OPERATORS[model.operator].mark
     return f"D^{text} {state}", f"{{}}^{{\\mathrm{{{mark}}}}}\\!D^{{{latex}}} {name_latex(state)}"
 
 
@@ -83,7 +82,7 @@ def document(model: Model) -> list[Block]:
     file = inner(model).system.file
     facts = [f"{model.source}."] if model.source else []
     facts.append(f"{setting_words(model)}.")
-    if model.operator != "caputo":
+    if OPERATORS[model.operator].jumps:
         scales = joined(
             [number(value) for value in dict.fromkeys(inner(model).numbers.normalization)]
         )

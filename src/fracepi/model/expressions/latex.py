@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from fracepi.model.expressions import syntax
+from fracepi.model.expressions.functions import FUNCTIONS
 from fracepi.present.latex import escape, name_latex, number_latex
-
-_FUNCTIONS = {"gamma": r"\Gamma", "step": r"\operatorname{step}"} | {
-    name: "\\" + name for name in ("exp", "log", "sin", "cos", "tanh", "min", "max")
-}
 
 
 def _bracketed(expression: syntax.Expression) -> str:
@@ -58,12 +55,9 @@ def expression_latex(expression: syntax.Expression) -> str:
             return f"{text if plain else _bracketed(base)}^{{{expression_latex(exponent)}}}"
         case syntax.Call(_, function, arguments):
             inside = ", ".join(map(expression_latex, arguments))
-            if function.name in ("sqrt", "abs"):
-                return (
-                    f"\\sqrt{{{inside}}}" if function.name == "sqrt" else f"\\left|{inside}\\right|"
-                )
-            head = _FUNCTIONS.get(function.name) or name_latex(function.name)
-            return f"{head}{{\\left({inside}\\right)}}"
+            if function.name in FUNCTIONS:
+                return FUNCTIONS[function.name].latex.replace("#1", inside)
+            return f"{name_latex(function.name)}{{\\left({inside}\\right)}}"
         case syntax.Chain(_, first, rest):
             if not expression.is_sum:
                 return _product(expression)

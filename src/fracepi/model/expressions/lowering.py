@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.functions import FUNCTIONS
 from fracepi.model.expressions.graph import (
     ON_STATE,
     ON_SWITCH,
@@ -21,19 +23,6 @@ from fracepi.model.expressions.graph import (
 from fracepi.model.expressions.syntax import Call, Chain, Expression, ExpressionError, Name, Span
 from fracepi.solver.kernel.program import Op, Term
 
-FUNCTIONS = {
-    "exp": Op.EXP,
-    "log": Op.LOG,
-    "sqrt": Op.SQRT,
-    "sin": Op.SIN,
-    "cos": Op.COS,
-    "tanh": Op.TANH,
-    "abs": Op.ABS,
-    "min": Op.MIN,
-    "max": Op.MAX,
-    "gamma": Op.GAMMA,
-    "step": Op.STEP,
-}
 _OTHER_SPELLINGS = {"ln": "log", "heaviside": "step", "Γ": "gamma"}
 _SIGNS = {"+": Op.ADD, "-": Op.SUB, "*": Op.MUL, "/": Op.DIV}
 MOST_LAGS = 100
@@ -127,9 +116,10 @@ class Scope:
             hint = suggestion(other or written, [*FUNCTIONS, *self.declared], functions)
             message = f"calls '{shorten(written)}', which is not a function or a state. {hint}"
             raise ExpressionError(message, call.function.span)
-        self._periodic += written in ("sin", "cos")
+        periodic = written in FUNCTIONS and FUNCTIONS[written].periodic
+        self._periodic += periodic
         arguments = [self._lower(argument) for argument in call.arguments]
-        self._periodic -= written in ("sin", "cos")
+        self._periodic -= periodic
         depends = self.graph.depends
         varies = name is not None and depends[self.nodes[name]] & VARYING
         if name and varies and len(arguments) == 1 and depends[arguments[0]] & ON_TIME:
@@ -144,16 +134,19 @@ class Scope:
         return self._written(self._function(call, arguments), call.span)
 
     def _function(self, call: Call, arguments: list[int]) -> int:
-        name, several = call.function.name, call.function.name in ("min", "max")
-        op = FUNCTIONS[name]
+        name = call.function.name
+        op, several = FUNCTIONS[name].node, FUNCTIONS[name].several
+        build: Callable[..., int] = (
+            partial(self.graph.apply, op) if isinstance(op, Op) else partial(op, self.graph)
+        )
         if several and len(arguments) > 1:
-            return reduce(lambda a, b: self.graph.apply(op, a, b), arguments)
+            return reduce(build, arguments)
         if several:
             raise ExpressionError(f"gives {name} one argument. It takes two or more.", call.span)
         if len(arguments) > 1:
             message = f"gives {name} {len(arguments)} arguments, but it takes one. Is that a "
             raise ExpressionError(message + "decimal comma? Write 0.5 for 0,5.", call.span)
-        return self.graph.apply(op, arguments[0])
+        return build(arguments[0])
 
     def _lag(self, call: Call, when: int) -> int:
         graph = self.graph

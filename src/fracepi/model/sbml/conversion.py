@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fracepi.model.expressions.lowering import FUNCTIONS
+from fracepi.model.expressions.functions import FUNCTIONS
 from fracepi.model.sbml.mathematics import (
     ONE,
     ZERO,

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from fracepi.errors import printable, warn
 from fracepi.inner import inner
 from fracepi.model.expressions import syntax
+from fracepi.model.expressions.functions import FUNCTIONS, ZERO
 from fracepi.model.expressions.graph import ON_TIME, VARYING
 from fracepi.model.file.writing import ENTRY_TABLES, model_content
 from fracepi.model.sbml import NAMESPACE, library
+from fracepi.solver.operators import OPERATORS
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
@@ -21,7 +23,6 @@ _SYMBOL = (
     '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{0}</csymbol>'
 )
 _SIGNS = {"+": "plus", "-": "minus", "*": "times", "/": "divide"}
-_ONE, _ZERO = "<cn>1</cn>", "<cn>0</cn>"
 
 
 def _identifiers(names: list[str]) -> dict[str, str]:
@@ -79,19 +80,14 @@ class _Mathematics:
         name, depends = self.scope.resolve(function), self.scope.graph.depends
         varies = name is not None and depends[self.scope.nodes[name]] & VARYING
         if varies and len(call.arguments) == 1 and depends[self.scope.lower(first)] & ON_TIME:
-            lag = _apply("minus", self.markup(first, _ZERO))
+            lag = _apply("minus", self.markup(first, ZERO))
             match first:
                 case syntax.Chain(_, syntax.Name(_, "t"), (("-", written),)):
-                    lag = self.markup(written, _ZERO)
+                    lag = self.markup(written, ZERO)
             what = self.markup(call.function, time)
             return f"<apply>{_SYMBOL.format('delay')}{what}{lag}</apply>"
-        inside = [self.markup(argument, time) for argument in call.arguments]
-        if function == "step":
-            piece = f"<piece>{_ONE}{_apply('geq', *inside, _ZERO)}</piece>"
-            return f"<piecewise>{piece}<otherwise>{_ZERO}</otherwise></piecewise>"
-        if function == "gamma":
-            return _apply("factorial", _apply("minus", *inside, _ONE))
-        return _apply({"log": "ln", "sqrt": "root"}.get(function, function), *inside)
+        inside = "".join(self.markup(argument, time) for argument in call.arguments)
+        return FUNCTIONS[function].mathml.replace("#1", inside)
 
 
 def _annotation(model: Model, ids: dict[str, str]) -> str:
@@ -117,7 +113,7 @@ def _annotation(model: Model, ids: dict[str, str]) -> str:
 def _cautions(model: Model) -> list[str]:
     kept = ["the order and the operator"] * (min(model.orders.values()) < 1)
     kept += ["the normalization"] * (
-        model.operator != "caputo" and bool((inner(model).numbers.normalization != 1).any())
+        OPERATORS[model.operator].jumps and bool((inner(model).numbers.normalization != 1).any())
     )
     kept += ["the history"] * bool(inner(model).system.history)
     kept += ["the start"] * bool(model.span and model.span[0])

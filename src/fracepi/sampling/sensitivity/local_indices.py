@@ -17,9 +17,9 @@ from fracepi.model.outputs import lower_outputs
 from fracepi.sampling.sensitivity.results import OverTime, Sensitivity, Workings
 from fracepi.sampling.target import Target, describe
 from fracepi.simulation import cautions
-from fracepi.simulation.batch import Window
 from fracepi.simulation.derivatives.forward_sensitivities import Differentiator, Slopes
 from fracepi.simulation.solving import solve_outputs
+from fracepi.simulation.window import Window
 from fracepi.solver.kernel.program import Op
 
 RTOL = 1e-10  # or less: a derivative is less accurate than the solve that it comes from

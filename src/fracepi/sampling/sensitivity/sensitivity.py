@@ -24,7 +24,7 @@ from fracepi.sampling.sensitivity.local_indices import local_indices
 from fracepi.sampling.sensitivity.results import Sensitivity
 from fracepi.sampling.target import Target, kind_of, needs_solving
 from fracepi.simulation import cautions
-from fracepi.simulation.simulate import resolve_window
+from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 
 METHODS = ("local", "prcc", "sobol", "morris")
@@ -96,7 +96,7 @@ def sensitivity(
     if needs_solving(kind):
         if kind == "peak" and at is not None:
             raise InputError("A peak is over the whole run. Give --until in place of --at.")
-        window = resolve_window(model, start, until, at, rtol, atol)
+        window = resolve_window(model, WindowOptions(start, until, at, rtol, atol))
         if at is None:
             window = window._replace(times=window.times[-1:])
         elif until is None and window.times[-1] > window.start:

@@ -25,7 +25,7 @@ from fracepi.sampling.distributions import checked_names
 from fracepi.sampling.sweep import text
 from fracepi.sampling.target import Target, describe, kind_of, needs_solving
 from fracepi.simulation import cautions
-from fracepi.simulation.simulate import resolve_window
+from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 
 if TYPE_CHECKING:
@@ -197,7 +197,11 @@ def sweep(
         raise InputError(f"Say whose {measure} to take, as in --of I.")
     kind = "value" if of is None else kind_of(model, of, measure)
     texts = (*model.states, *model.definitions) if of is None else (of.strip(),)
-    window = resolve_window(model, start, until, at, rtol, atol) if needs_solving(kind) else None
+    window = (
+        resolve_window(model, WindowOptions(start, until, at, rtol, atol))
+        if needs_solving(kind)
+        else None
+    )
     if window is not None and kind != "value" and (at is None or kind == "peak"):
         window = window._replace(times=window.times[-1:])
     runs, times = math.prod(map(len, checked.values())), len(window.times) if window else 1

@@ -22,10 +22,10 @@ from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_INPUT, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
-from fracepi.simulation.batch import Window
 from fracepi.simulation.derivatives.differences import Derivative, Differences, exact_step, reach_of
 from fracepi.simulation.derivatives.frozen_steps import moved_mesh
 from fracepi.simulation.solving import problem_of, solve_outputs, solve_problem
+from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Problem
 from fracepi.solver.kernel.program import Op, Watch
 

@@ -9,13 +9,11 @@ after any initial jump, with two steps of Heun's method.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.errors import SolveError
-from fracepi.simulation.schemes.pece import Rates, delayed_states, finite_rates
+from fracepi.errors import InputError, SolveError
+from fracepi.simulation.schemes.grid import Grid, Stepped
 from fracepi.solver.kernel.problem import Problem
 
 WEIGHTS = np.array([5, -16, 23]) / 12
@@ -35,21 +33,14 @@ def _amplifies(jacobian: Floats, problem: Problem, h: float) -> bool:
     return bool(np.abs(np.linalg.eigvals(companion)).max() > own * (1 + MARGIN))
 
 
-def _instability(f: Rates, problem: Problem, grid: Floats, y: Floats, count: int) -> str | None:
+def _instability(grid: Grid, y: Floats, count: int) -> str | None:
     """What is wrong at the first of the examined states at which the scheme is unstable."""
-    h = (problem.end - problem.start) / (len(grid) - 1)
+    problem, h = grid.problem, grid.h
     for n in np.unique(np.geomspace(1, count, CHECKS).astype(int)) - 1:
-        past, state = delayed_states(y, n, problem.lags / h), y[:, n]
+        t, state, past = grid.t[n], y[:, n], grid.delayed(y, n)
         nudges = np.diag(1e-6 * np.maximum(np.abs(state), 1e-6 * np.abs(state).max() + 1e-100))
-        jacobian = (
-            np.column_stack(
-                [
-                    (f(grid[n], state + d, past) - f(grid[n], state - d, past)) / d.sum()
-                    for d in nudges
-                ]
-            )
-            / 2
-        )
+        changes = [grid.f(t, state + d, past) - grid.f(t, state - d, past) for d in nudges]
+        jacobian = np.column_stack(changes) / (2 * nudges.diagonal())
         if not np.isfinite(jacobian).all() or not _amplifies(jacobian, problem, h):
             continue
         low, high = 0.0, h
@@ -61,35 +52,31 @@ def _instability(f: Rates, problem: Problem, grid: Floats, y: Floats, count: int
             cure = (
                 "a rate exceeds M/(1 - order), so no step is short enough. Use the default method."
             )
-        return f"The ab3 method is outside its stability limit at t = {grid[n]:.4g}: {cure}"
+        return f"The ab3 method is outside its stability limit at t = {t:.4g}: {cure}"
     return None
 
 
-def ab3(
-    f: Rates, problem: Problem, grid: Floats, first: Floats, names: Sequence[str]
-) -> tuple[Floats, str | None]:
-    """The states on the grid, a row for each, from the state `first`; and any warning."""
-    steps = len(grid) - 1
-    h = (problem.end - problem.start) / steps
-    y, rates = np.zeros((2, len(first), steps + 1))
-
-    def evaluate(n: int) -> Floats:
-        return finite_rates(f, grid[n], y[:, n], delayed_states(y, n, problem.lags / h), names)
-
-    y[:, 0], n = first, 0
-    with np.errstate(all="ignore"):
-        try:
-            rates[:, 0] = evaluate(0)
-            for n in range(steps):
-                base = y[:, n] + problem.instant * (rates[:, n] - rates[:, max(n - 1, 0)])
-                if n < 2:
-                    y[:, n + 1] = base + h * problem.gain * rates[:, n]
-                    slope = (rates[:, n] + evaluate(n + 1)) / 2
-                else:
-                    slope = rates[:, n - 2 : n + 1] @ WEIGHTS
-                y[:, n + 1] = base + h * problem.gain * slope
-                rates[:, n + 1] = evaluate(n + 1)
-        except SolveError as failure:
-            message = f"{failure} {_instability(f, problem, grid, y, n + 1) or ''}".strip()
-            raise SolveError(message, failure.time, failure.state) from None
-        return y, _instability(f, problem, grid, y, steps + 1)
+def ab3(grid: Grid) -> Stepped:
+    problem, steps, h = grid.problem, len(grid.t) - 1, grid.h
+    if (problem.order != 1).any():
+        raise InputError(
+            "The ab3 method is for the Caputo-Fabrizio operator, or for order 1. Add "
+            "--operator caputo-fabrizio, or use the default method."
+        )
+    y, rates = np.zeros((2, len(problem.initial), steps + 1))
+    y[:, 0], n = grid.after_jump(), 0
+    try:
+        rates[:, 0] = grid.rates(y, 0)
+        for n in range(steps):
+            base = y[:, n] + problem.instant * (rates[:, n] - rates[:, max(n - 1, 0)])
+            if n < 2:
+                y[:, n + 1] = base + h * problem.gain * rates[:, n]
+                slope = (rates[:, n] + grid.rates(y, n + 1)) / 2
+            else:
+                slope = rates[:, n - 2 : n + 1] @ WEIGHTS
+            y[:, n + 1] = base + h * problem.gain * slope
+            rates[:, n + 1] = grid.rates(y, n + 1)
+    except SolveError as failure:
+        message = f"{failure} {_instability(grid, y, n + 1) or ''}".strip()
+        raise SolveError(message, failure.time, failure.state) from None
+    return Stepped(y, steps + 3, _instability(grid, y, steps + 1))

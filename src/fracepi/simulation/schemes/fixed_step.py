@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.errors import InputError
 from fracepi.inner import inner
 from fracepi.model.compiling.edges import with_empty_shares
 from fracepi.model.expressions.graph import Evaluator
 from fracepi.model.model import Model
 from fracepi.simulation.schemes.ab3 import ab3
-from fracepi.simulation.schemes.pece import equal_steps, pece
+from fracepi.simulation.schemes.grid import Grid, equal_steps
+from fracepi.simulation.schemes.pece import pece
 from fracepi.solver import options
 from fracepi.solver.kernel.problem import Problem, Request
 from fracepi.solver.outcome import Counters, Outcome
+
+SCHEMES = {"pece": pece, "ab3": ab3}
 
 
 def leaves_at(model: Model, problem: Problem, t: Any, y: Floats, past: Any) -> dict[int, Any]:
@@ -50,11 +52,11 @@ def sample_states(
     return np.array([*now, *(np.broadcast_to(row, times.shape) for row in outputs)])
 
 
-def _after_jump(model: Model, problem: Problem, grid: Floats) -> Floats:
+def _after_jump(model: Model, problem: Problem, nodes: Floats) -> Floats:
     n = len(model.states)
     values = np.empty((n + len(model.definitions), 1))
-    request = Request(*options.tolerances(1e-10, None, n), False, grid[:1], values)
-    short = problem._replace(end=grid[0] + (grid[1] - grid[0]) / 16)
+    request = Request(*options.tolerances(1e-10, None, n), False, nodes[:1], values)
+    short = problem._replace(end=nodes[0] + (nodes[1] - nodes[0]) / 16)
     return inner(model).system.compiled.solver.solve(short, request).first.copy()
 
 
@@ -62,7 +64,7 @@ def run_scheme(
     model: Model, problem: Problem, method: str, step: float
 ) -> tuple[Outcome, partial[Floats], list[str]]:
     """What the scheme found, a function that samples it linearly, and any warning."""
-    compiled, grid = inner(model).system.compiled, equal_steps(problem, step)
+    compiled, nodes = inner(model).system.compiled, equal_steps(problem, step)
     graph = compiled.graph.copy()
     evaluate = Evaluator(graph, with_empty_shares(graph, compiled.rates))
 
@@ -71,18 +73,11 @@ def run_scheme(
             evaluate(inner(model).numbers.inputs, leaves_at(model, problem, t, y, past))
         )
 
-    if method == "pece":
-        y, warning, evaluations = pece(rates, problem, grid, model.states), None, 2 * len(grid) - 1
-    elif (problem.order == 1).all():
-        y, warning = ab3(rates, problem, grid, _after_jump(model, problem, grid), model.states)
-        evaluations = len(grid) + 2
-    else:
-        raise InputError(
-            "The ab3 method is for the Caputo-Fabrizio operator, or for order 1. Add "
-            "--operator caputo-fabrizio, or use the default method."
-        )
+    grid = Grid(problem, nodes, model.states, rates, partial(_after_jump, model, problem, nodes))
+    with np.errstate(all="ignore"):
+        y, evaluations, warning = SCHEMES[method](grid)
     below = y < -1e-12 * np.abs(y).max(axis=1, keepdims=True)
-    negative_at = np.where(below.any(axis=1), grid[below.argmax(axis=1)], np.nan)
-    outcome = Outcome(Counters(len(grid) - 1, 0, evaluations, 0), y[:, 0], negative_at, 0.0, None)
-    sample = partial(sample_states, model, problem, partial(_between, grid, y))
+    negative_at = np.where(below.any(axis=1), nodes[below.argmax(axis=1)], np.nan)
+    outcome = Outcome(Counters(len(nodes) - 1, 0, evaluations, 0), y[:, 0], negative_at, 0.0, None)
+    sample = partial(sample_states, model, problem, partial(_between, nodes, y))
     return outcome, sample, [warning] if warning else []

@@ -1,0 +1,41 @@
+"""The functions of the expression language: what each computes, and how it is typeset and saved."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fracepi.solver.kernel.program import Op
+
+
+class Function(NamedTuple):
+    """In the two forms, #1 stands for the arguments."""
+
+    node: Op | Callable[..., int]  # an instruction, or a formula: (graph, *arguments) -> node
+    latex: str
+    mathml: str  # as SBML has it
+    several: bool = False  # it takes two or more arguments
+    periodic: bool = False  # so that pi is expected inside it
+
+
+def _call(head: str) -> str:
+    return head + r"{\left(#1\right)}"
+
+
+def _apply(operator: str, arguments: str = "#1") -> str:
+    return f"<apply><{operator}/>{arguments}</apply>"
+
+
+ZERO, ONE = "<cn>0</cn>", "<cn>1</cn>"
+_STEP = f"<piece>{ONE}{_apply('geq', '#1' + ZERO)}</piece><otherwise>{ZERO}</otherwise>"
+FUNCTIONS = {
+    "exp": Function(Op.EXP, _call(r"\exp"), _apply("exp")),
+    "log": Function(Op.LOG, _call(r"\log"), _apply("ln")),
+    "sqrt": Function(Op.SQRT, r"\sqrt{#1}", _apply("root")),
+    "sin": Function(Op.SIN, _call(r"\sin"), _apply("sin"), periodic=True),
+    "cos": Function(Op.COS, _call(r"\cos"), _apply("cos"), periodic=True),
+    "tanh": Function(Op.TANH, _call(r"\tanh"), _apply("tanh")),
+    "abs": Function(Op.ABS, r"\left|#1\right|", _apply("abs")),
+    "min": Function(Op.MIN, _call(r"\min"), _apply("min"), several=True),
+    "max": Function(Op.MAX, _call(r"\max"), _apply("max"), several=True),
+    "gamma": Function(Op.GAMMA, _call(r"\Gamma"), _apply("factorial", _apply("minus", "#1" + ONE))),
+    "step": Function(Op.STEP, _call(r"\operatorname{step}"), f"<piecewise>{_STEP}</piecewise>"),
+}

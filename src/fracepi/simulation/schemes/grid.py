@@ -1,0 +1,61 @@
+"""What every fixed-step scheme is given, and what it returns."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.errors import InputError, SolveError
+from fracepi.solver.kernel.problem import Problem
+
+MOST_STEPS = 200_000
+
+
+class Stepped(NamedTuple):
+    y: Floats  # [state, node]
+    evaluations: int
+    warning: str | None = None
+
+
+@dataclass(frozen=True)
+class Grid:
+    problem: Problem
+    t: Floats  # the nodes, equally spaced
+    names: Sequence[str]
+    f: Callable[[float, Floats, Floats], Floats]  # of t, y and the `delayed` states
+    after_jump: Callable[[], Floats]  # the states just after the start
+
+    @property
+    def h(self) -> float:
+        return (self.problem.end - self.problem.start) / (len(self.t) - 1)
+
+    def delayed(self, y: Floats, n: int) -> Floats:
+        """A row for each lag: the states so long before node n, or the first before the start."""
+        place = np.maximum(n - self.problem.lags / self.h, 0.0)
+        low = place.astype(int)
+        past: Floats = y[:, low] + (place - low) * (y[:, np.minimum(low + 1, n)] - y[:, low])
+        return past.T
+
+    def rates(self, y: Floats, n: int) -> Floats:
+        """f at node n, from y[state, node] up to there. Raises SolveError if it is not finite."""
+        found = self.f(self.t[n], y[:, n], self.delayed(y, n))
+        if not np.isfinite(found).all():
+            name = self.names[int(np.argmin(np.isfinite(found)))]
+            message = f"The rate of {name} is not a finite number at t = {self.t[n]:.7g}. Either "
+            message += "the solution blows up, or the step is too long for this explicit method."
+            raise SolveError(message, float(self.t[n]), name)
+        return found
+
+
+def equal_steps(problem: Problem, step: float) -> Floats:
+    """The nodes. The step is shortened, if need be, to divide the span."""
+    steps = (problem.end - problem.start) / step
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"A step of {step:g} makes {steps:.3g} steps, and the limit is {MOST_STEPS:,}. "
+            "Take a longer step, or the default method, which chooses its own."
+        )
+    return np.linspace(problem.start, problem.end, max(1, math.ceil(steps - 1e-9)) + 1)

@@ -9,7 +9,7 @@ import numpy as np
 import fracepi
 from benchmarks.measure import duration, report, seconds
 from fracepi.controls.mesh import Mesh
-from fracepi.controls.problem import Goal
+from fracepi.controls.problem import ControlProblem
 
 MODEL = fracepi.load("treatment-control")
 STRATEGIES = {"A": ["u2"], "B": ["u2", "u3"], "C": ["u1", "u2", "u3"]}
@@ -54,7 +54,7 @@ def by_casadi(intervals: int) -> float:
 def gradient_jobs(end: float) -> list[partial[object]]:
     model = MODEL.with_operator("caputo").with_values(alpha=0.9)
     mesh = Mesh(
-        Goal(model, ("u1", "u2", "u3"), 0, end, [], None),
+        ControlProblem(model, ("u1", "u2", "u3"), 0, end, [], None),
         np.linspace(0, end, int(2 * end) + 1),
         1.0,
     )

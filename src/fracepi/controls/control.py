@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.controls import search
 from fracepi.controls.optimisers import METHODS
-from fracepi.controls.problem import RUNNING, Goal, checked_controls, parse_limits
+from fracepi.controls.problem import RUNNING, ControlProblem, checked_controls, parse_limits
 from fracepi.controls.results import Constraint, Control, Strategies
 from fracepi.errors import InputError, check_choice, listing, warn
 from fracepi.inner import inner
@@ -40,10 +41,8 @@ class _Settings:
     starts: int = 8
     tolerance: float = 1e-5
     seed: int = 0
-    workers: int | None = None
-    progress: Progress = None
 
-    def goal(self, model: Model, names: tuple[str, ...]) -> Goal:
+    def problem(self, model: Model, names: tuple[str, ...]) -> ControlProblem:
         check_choice("method", self.method, METHODS)
         limits = parse_limits("budget", self.budget) + parse_limits("ceiling", self.ceiling)
         if limits and self.method == "sweep":
@@ -58,10 +57,12 @@ class _Settings:
                 f"Take at most {MOST_STARTS} starts, and a tolerance from 1e-9 to below 1."
             )
         every = None if self.every is None else options.positive("every", self.every)
-        return Goal(model, names, *resolve_span(model, self.start, self.until, None), limits, every)
+        return ControlProblem(
+            model, names, *resolve_span(model, self.start, self.until, None), limits, every
+        )
 
 
-def _doubts(goal: Goal, found: search.Found, converged: bool) -> list[str]:
+def _about_search(problem: ControlProblem, found: search.Found, converged: bool) -> list[str]:
     cost, warnings = found.assessment.cost, []
     worse = [
         each
@@ -77,7 +78,7 @@ def _doubts(goal: Goal, found: search.Found, converged: bool) -> list[str]:
             f"The starts disagree: {len(worse)} of {len(found.starts)} ended at other local minima "
             f"({ends}, against {cost:.4g}). A still better policy may exist; raise --starts."
         )
-    if search.excess(goal, found.assessment) >= search.EXCESS:
+    if search.excess(problem, found.assessment) >= search.EXCESS:
         warnings.append(
             "A budget or a ceiling is exceeded. It may be impossible to keep with these controls."
         )
@@ -91,45 +92,35 @@ def _doubts(goal: Goal, found: search.Found, converged: bool) -> list[str]:
     return warnings
 
 
+def _shown_times(problem: ControlProblem, knots: Floats) -> Floats:
+    """Even times and the policy's own, with each jump seen from both sides."""
+    before_jumps = knots[1:][np.diff(knots) == 0] - 1e-9 * (problem.end - problem.start)
+    even = options.even_times(problem.start, problem.end, 401)
+    return np.unique(np.concatenate([knots, before_jumps, even]))
+
+
 def _solve(
-    model: Model, names: tuple[str, ...], settings: _Settings, more: Mapping[str, Model]
+    model: Model,
+    names: tuple[str, ...],
+    settings: _Settings,
+    runner: Runner,
+    more: Mapping[str, Model],
 ) -> Control:
-    goal, seed = settings.goal(model, names), options.whole("seed", settings.seed, 0)
-    baseline, runner = goal.assess(goal.model), Runner(settings.workers, progress=settings.progress)
-    found = search.optimise(
-        goal,
-        baseline.cost,
-        settings.method,
-        settings.starts,
-        more,
-        settings.tolerance,
-        seed,
-        runner,
-    )
+    problem, seed = settings.problem(model, names), options.whole("seed", settings.seed, 0)
+    baseline = problem.assess(problem.model)
+    effort = search.Effort(settings.method, settings.starts, settings.tolerance, seed, more)
+    found = search.optimise(problem, baseline.cost, effort, runner)
     policy, assessment = inner(found.model).policy, found.assessment
     assert policy is not None
-    # A jump is shown from both sides.
-    span, twice = goal.end - goal.start, policy.t[1:][np.diff(policy.t) == 0]
-    t = np.unique(
-        np.concatenate(
-            [policy.t, twice - 1e-9 * span, options.even_times(goal.start, goal.end, 401)]
-        )
-    )
-    shown = WindowOptions(goal.start, goal.end, t)
-    runs = [quiet_simulation(each, shown, Method()) for each in (found.model, goal.model)]
-    costs = [
-        solve_outputs(goal.reporter, each, goal.window(t))[0][RUNNING]
-        for each in (found.model, goal.model)
-    ]
-    following = dict(
-        zip(names, (np.interp(t, policy.t, levels) for levels in policy.levels.T), strict=True)
-    )
+    t, both = _shown_times(problem, policy.t), (found.model, problem.model)
+    shown = WindowOptions(problem.start, problem.end, t)
+    runs = [quiet_simulation(each, shown, Method()) for each in both]
+    costs = [solve_outputs(problem.reporter, each, problem.window(t))[0][RUNNING] for each in both]
+    levels = {name: np.full(len(t), rest) for name, rest in model.controls.items()}
+    levels |= {x: np.interp(t, policy.t, u) for x, u in zip(names, policy.levels.T, strict=True)}
     converged = found.settled and found.iterate.residual <= search.OPTIMAL
-    averted = (
-        None
-        if assessment.infections is None
-        else (baseline.infections or 0.0) - assessment.infections
-    )
+    infections = assessment.infections
+    averted = None if infections is None else (baseline.infections or 0.0) - infections
     return Control(
         model=found.model,
         method=settings.method,
@@ -138,10 +129,7 @@ def _solve(
         converged=bool(converged),
         residual=found.iterate.residual,
         t=t,
-        controls={
-            name: following.get(name, np.full(len(t), rest))
-            for name, rest in model.controls.items()
-        },
+        controls=levels,
         values=runs[0].values,
         baseline=runs[1].values,
         running_cost=costs[0],
@@ -149,12 +137,13 @@ def _solve(
         effort=assessment.effort - baseline.effort,
         infections_averted=averted,
         constraints=tuple(
-            Constraint(*limit, x) for limit, x in zip(goal.limits, assessment.reached, strict=True)
+            Constraint(*limit, x)
+            for limit, x in zip(problem.limits, assessment.reached, strict=True)
         ),
         starts=tuple(found.starts),
         refinements=tuple(found.refinements),
         record=tuple(found.record),
-        warnings=(*runs[0].warnings, *_doubts(goal, found, converged)),
+        warnings=(*runs[0].warnings, *_about_search(problem, found, converged)),
     )
 
 
@@ -181,10 +170,9 @@ def control(
     cost changes by less than the share `tolerance`. Check the result's `converged`.
     """
     model = as_model(model)
-    settings = _Settings(
-        method, start, until, every, budget, ceiling, starts, tolerance, seed, workers, progress
-    )
-    result = _solve(model, checked_controls(model, use), settings, {})
+    settings = _Settings(method, start, until, every, budget, ceiling, starts, tolerance, seed)
+    runner = Runner(workers, progress=progress)
+    result = _solve(model, checked_controls(model, use), settings, runner, {})
     warn(result.warnings)
     return result
 
@@ -207,6 +195,7 @@ def compare_strategies(
     model: ModelLike, strategies: Mapping[str, Sequence[str]] | None = None, **more: Any
 ) -> Strategies:
     """Optimise each named set of controls, or else every subset, with the options of `control`."""
+    runner = Runner(more.pop("workers", None), progress=more.pop("progress", None))
     model, settings = as_model(model), _Settings(**more)
     if not strategies:
         names = checked_controls(model, None)
@@ -227,7 +216,7 @@ def compare_strategies(
             for other, each in solved.items()
             if set(sets[other]) < set(sets[name])
         }
-        solved[name] = _solve(model, sets[name], settings, smaller)
+        solved[name] = _solve(model, sets[name], settings, runner, smaller)
     solved = {name: solved[name] for name in sets}
     points = {name: (each.infections_averted or 0.0, each.effort) for name, each in solved.items()}
     warnings = [f"{name}: {warning}" for name, each in solved.items() for warning in each.warnings]

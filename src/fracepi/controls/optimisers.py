@@ -25,10 +25,10 @@ class Iterate(NamedTuple):
 
 def _quasi_newton(mesh: Mesh, u: Floats, penalty: Penalty, iterations: int) -> Floats:
     """L-BFGS-B, in variables in which the Hamiltonian's curvature, or else its slope, is near 1."""
-    goal, (first, gradient) = mesh.goal, mesh.cost(u, penalty)
+    problem, (first, gradient) = mesh.problem, mesh.cost(u, penalty)
     if first == math.inf:
         return u
-    widths = np.where(np.isfinite(goal.high - goal.low), goal.high - goal.low, np.inf)
+    widths = np.where(np.isfinite(problem.high - problem.low), problem.high - problem.low, np.inf)
     typical = np.abs(gradient).sum(axis=0) / mesh.mass.sum() / widths
     curvature = mesh.bends() + 0.01 * mesh.mass * typical
     curvature = np.maximum(
@@ -38,14 +38,14 @@ def _quasi_newton(mesh: Mesh, u: Floats, penalty: Penalty, iterations: int) -> F
     best: list[Any] = [first, u]
 
     def scaled(x: Floats) -> tuple[float, Floats]:
-        trial = np.clip(x.reshape(u.shape) / scale, goal.low, goal.high)
+        trial = np.clip(x.reshape(u.shape) / scale, problem.low, problem.high)
         cost, slope = mesh.cost(trial, penalty)
         if cost < best[0]:
             best[:] = cost, trial
         # The line search needs a finite number to step back from.
         return min(cost, first + 10 * (1 + abs(first))), (slope / scale).ravel()
 
-    bounds = optimize.Bounds((goal.low * scale).ravel(), (goal.high * scale).ravel())
+    bounds = optimize.Bounds((problem.low * scale).ravel(), (problem.high * scale).ravel())
     options = {
         "maxiter": iterations,
         "maxfun": 2 * iterations,
@@ -57,7 +57,7 @@ def _quasi_newton(mesh: Mesh, u: Floats, penalty: Penalty, iterations: int) -> F
         scaled, (u * scale).ravel(), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
     found = np.asarray(best[1])
-    for edge in (goal.low, goal.high):
+    for edge in (problem.low, problem.high):
         found = np.where(
             np.abs(found - edge) < 1e-13 * np.where(np.isfinite(widths), widths, 0), edge, found
         )
@@ -67,7 +67,7 @@ def _quasi_newton(mesh: Mesh, u: Floats, penalty: Penalty, iterations: int) -> F
 def direct(mesh: Mesh, u: Floats, penalty: Penalty, tolerance: float, rounds: int) -> Iterate:
     """Rounds of L-BFGS-B. With limits, each is a round of the augmented Lagrangian method."""
     record: list[tuple[float, float]] = []
-    excess, limited = math.inf, bool(mesh.goal.limits)
+    excess, limited = math.inf, bool(mesh.problem.limits)
     for _ in range(rounds * (3 if limited else 1)):
         u = _quasi_newton(mesh, u, penalty, 60)
         cost, gradient = mesh.cost(u, penalty)

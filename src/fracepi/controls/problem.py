@@ -67,7 +67,7 @@ def checked_controls(model: Model, use: Sequence[str] | str | None) -> tuple[str
     return tuple(name for name in file.controls if name in names)
 
 
-class Goal:
+class ControlProblem:
     def __init__(
         self,
         model: Model,
@@ -103,7 +103,7 @@ class Goal:
         outputs = [running, terminal, *limited]
         self.compiled = Compiled(system, graph.copy(), outputs, integrate=True)
         self.program = self.compiled.assembled(for_adjoint=True).program
-        self.problem = self.compiled.problem(
+        self.equation = self.compiled.problem(
             inner(model).numbers, model.operator, model.initial_jump, start, end
         )
         # Effort is what the controls add to the running cost.

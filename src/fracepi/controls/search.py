@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.controls.mesh import Mesh, Penalty, first_mesh, halved
 from fracepi.controls.optimisers import METHODS, Iterate
-from fracepi.controls.problem import Assessment, Goal
+from fracepi.controls.problem import Assessment, ControlProblem
 from fracepi.controls.results import Refinement, Start
 from fracepi.errors import SolveError
 from fracepi.inner import inner
@@ -22,6 +22,18 @@ from fracepi.running.runner import Runner
 MOST_NODES = 20_000
 OPTIMAL = 1e-4  # the largest optimality residual that counts as converged
 EXCESS = 1e-4  # and the share by which the simulated policy may exceed a limit
+ROUGHLY_KEPT = 0.01  # the excess that counts as none when starts are ranked
+HOPELESS = 100  # times those limits, which no finer mesh will mend
+
+
+class Effort(NamedTuple):
+    """How the optimum is sought."""
+
+    method: str
+    starts: int
+    tolerance: float
+    seed: int
+    more: Mapping[str, Model]  # further starts, with a policy for some of the controls
 
 
 class Found(NamedTuple):
@@ -34,24 +46,24 @@ class Found(NamedTuple):
     settled: bool
 
 
-def guesses(goal: Goal, mesh: Mesh, count: int, seed: int) -> dict[str, Floats]:
+def guesses(problem: ControlProblem, mesh: Mesh, count: int, seed: int) -> dict[str, Floats]:
     """Constant controls, controls that switch, and past those random switches."""
-    low = np.where(np.isfinite(goal.low), goal.low, goal.resting - 1)
-    high = np.where(np.isfinite(goal.high), goal.high, goal.resting + 1)
-    times, span = mesh.middles[:, None], goal.end - goal.start
-    found = {"resting": goal.resting.clip(low, high) + 0 * times, "highest": high + 0 * times}
+    low = np.where(np.isfinite(problem.low), problem.low, problem.resting - 1)
+    high = np.where(np.isfinite(problem.high), problem.high, problem.resting + 1)
+    times, span = mesh.middles[:, None], problem.end - problem.start
+    found = {"resting": problem.resting.clip(low, high) + 0 * times, "highest": high + 0 * times}
     for first, second, words, share in (
         (high, low, "highest, then lowest", 0.1),
         (low, high, "lowest, then highest", 0.1),
         (high, low, "highest, then lowest", 0.4),
         (high, low, "highest, then lowest", 0.02),
     ):
-        switch = goal.start + share * span
+        switch = problem.start + share * span
         found[f"{words} from t = {switch:.6g}"] = np.where(times < switch, first, second)
     found["lowest"] = low + 0 * times
     random = np.random.default_rng(seed)
     while len(found) < count:
-        switches = goal.start + span * random.uniform(size=(3, 1, len(low))) ** 2
+        switches = problem.start + span * random.uniform(size=(3, 1, len(low))) ** 2
         found[f"random switches {len(found) - 6}"] = np.where(
             (times > switches).sum(axis=0) % 2, high, low
         )
@@ -61,7 +73,7 @@ def guesses(goal: Goal, mesh: Mesh, count: int, seed: int) -> dict[str, Floats]:
 class _Descent(NamedTuple):
     """The Task of improving each row, which is a flattened guess."""
 
-    goal: Goal
+    problem: ControlProblem
     t: Floats
     scale: float
     method: str
@@ -70,7 +82,7 @@ class _Descent(NamedTuple):
         return ""
 
     def __call__(self, rows: Floats) -> Arrays:
-        mesh, found = Mesh(self.goal, self.t, self.scale), np.empty(len(rows), dtype=object)
+        mesh, found = Mesh(self.problem, self.t, self.scale), np.empty(len(rows), dtype=object)
         for k, row in enumerate(rows):
             with np.errstate(all="ignore"):
                 found[k] = METHODS[self.method](
@@ -82,95 +94,87 @@ class _Descent(NamedTuple):
 def _simulated(mesh: Mesh, iterate: Iterate) -> tuple[Model, Assessment] | None:
     if iterate.cost == math.inf:
         return None
-    model = mesh.goal.following(mesh.t, iterate.u[mesh.piece])
+    model = mesh.problem.following(mesh.t, iterate.u[mesh.piece])
     try:
-        assessment = mesh.goal.assess(model)
+        assessment = mesh.problem.assess(model)
     except SolveError:
         return None
     return (model, assessment) if math.isfinite(assessment.cost) else None
 
 
-def excess(goal: Goal, assessment: Assessment) -> float:
+def excess(problem: ControlProblem, assessment: Assessment) -> float:
     """The largest share by which a limit is exceeded."""
-    pairs = zip(assessment.reached, goal.limits, strict=True)
+    pairs = zip(assessment.reached, problem.limits, strict=True)
     return max(((x - limit) / (abs(limit) or 1.0) for x, (_, _, limit) in pairs), default=0.0)
 
 
-def optimise(
-    goal: Goal,
-    baseline: float,
-    method: str,
-    count: int,
-    more: Mapping[str, Model],
-    tolerance: float,
-    seed: int,
-    runner: Runner,
-) -> Found:
-    """`more` holds further starts, as models with a policy for some of the controls."""
-    mesh = Mesh(goal, first_mesh(goal), 1.0)
-    starts = guesses(goal, mesh, count, seed)
-    for name, model in more.items():
+def _starts(problem: ControlProblem, mesh: Mesh, effort: Effort) -> dict[str, Floats]:
+    starts = guesses(problem, mesh, effort.starts, effort.seed)
+    for name, model in effort.more.items():
         policy, signals = inner(model).policy, inner(model).system.signals
         assert policy is not None
         starts[name] = starts["resting"].copy()
         for control, levels in zip(signals, policy.levels.T, strict=True):
-            starts[name][:, goal.names.index(control)] = np.interp(mesh.middles, policy.t, levels)
-    # The cost may be zero at rest, or mostly a constant, so its scale also looks at the starts.
+            starts[name][:, problem.names.index(control)] = np.interp(
+                mesh.middles, policy.t, levels
+            )
+    return starts
+
+
+def _typical_cost(mesh: Mesh, starts: Iterable[Floats]) -> float:
+    unlimited = mesh.no_penalty._replace(stiffness=1e-300)
     with np.errstate(all="ignore"):
-        costs = np.array(
-            [
-                mesh.cost(u, mesh.no_penalty._replace(stiffness=1e-300), False)[0]
-                for u in starts.values()
-            ]
-        )
-    mesh.scale = abs(baseline) or float(np.median(np.abs(costs[np.isfinite(costs)]))) or 1.0
+        costs = np.array([mesh.cost(u, unlimited, False)[0] for u in starts])
+    return float(np.median(np.abs(costs[np.isfinite(costs)])))
+
+
+def _best_start(mesh: Mesh, baseline: float, effort: Effort, runner: Runner) -> Found:
+    """Descend from every start on the coarse mesh, and rank the ends by their simulated cost."""
+    starts = _starts(mesh.problem, mesh, effort)
+    mesh.scale = abs(baseline) or _typical_cost(mesh, starts.values()) or 1.0
     rows = np.array([u.ravel() for u in starts.values()])
-    iterates = list(runner.run(_Descent(goal, mesh.t, mesh.scale, method), rows, 1)[0])
-    simulated = [_simulated(mesh, iterate) for iterate in iterates]
-    if not any(simulated):
+    iterates = runner.run(_Descent(mesh.problem, mesh.t, mesh.scale, effort.method), rows, 1)[0]
+    outcomes, ranked = [], []
+    for name, iterate in zip(starts, iterates, strict=True):
+        simulated = _simulated(mesh, iterate)
+        converged = iterate.residual < 10 * OPTIMAL and iterate.excess < ROUGHLY_KEPT
+        outcomes.append(Start(name, simulated[1].cost if simulated else None, converged))
+        if simulated:
+            ranked.append(Found(*simulated, iterate, outcomes, [], iterate.record, False))
+    if not ranked:
         raise SolveError(
             "The model could not be solved under any of the starting controls. Narrow their ranges."
         )
-    ranks = [
-        (max(each.excess, 0.01), x[1].cost) if x else (math.inf, math.inf)
-        for each, x in zip(iterates, simulated, strict=True)
-    ]
-    outcomes = [
-        Start(name, x[1].cost if x else None, each.residual < 10 * OPTIMAL and each.excess < 0.01)
-        for name, each, x in zip(starts, iterates, simulated, strict=True)
-    ]
-    best = ranks.index(min(ranks))
-    iterate, found = iterates[best], simulated[best]
-    assert found is not None
-    refinements: list[Refinement] = []
-    record = iterate.record
-    settled = False
-    while not settled:
-        scale = max(abs(found[1].cost), 1e-3 * abs(baseline - found[1].cost)) or mesh.scale
-        finer = Mesh(goal, halved(mesh.t) if refinements else mesh.t, scale)
-        if len(finer.t) > MOST_NODES and refinements:
+    return min(ranked, key=lambda x: (max(x.iterate.excess, ROUGHLY_KEPT), x.assessment.cost))
+
+
+def optimise(problem: ControlProblem, baseline: float, effort: Effort, runner: Runner) -> Found:
+    """The best start, descended again on ever finer meshes until its cost settles."""
+    mesh = Mesh(problem, first_mesh(problem), 1.0)
+    found = _best_start(mesh, baseline, effort, runner)
+    while not found.settled:
+        cost, iterate, refined = found.assessment.cost, found.iterate, bool(found.refinements)
+        scale = max(abs(cost), 1e-3 * abs(baseline - cost)) or mesh.scale
+        finer = Mesh(problem, halved(mesh.t) if refined else mesh.t, scale)
+        if len(finer.t) > MOST_NODES and refined:
             break
-        multipliers = (
-            finer.transferred(mesh, iterate.penalty.multipliers.T, True).T * mesh.scale / scale
-        )
-        penalty = Penalty(multipliers, iterate.penalty.stiffness)
+        multipliers = finer.transferred(mesh, iterate.penalty.multipliers.T, True).T
+        penalty = Penalty(multipliers * mesh.scale / scale, iterate.penalty.stiffness)
+        u = finer.transferred(mesh, iterate.u)
         with np.errstate(all="ignore"):
-            better = METHODS[method](
-                finer, finer.transferred(mesh, iterate.u), penalty, 0.1 * tolerance, 25
-            )
-        if (again := _simulated(finer, better)) is None:
+            better = METHODS[effort.method](finer, u, penalty, 0.1 * effort.tolerance, 25)
+        if (simulated := _simulated(finer, better)) is None:
             break
-        change = abs(again[1].cost - found[1].cost) / scale
-        hopeless = len(refinements) > 0 and (
-            better.excess > 100 * EXCESS or better.residual > 100 * OPTIMAL
-        )
-        record = record if refinements else record + better.record
-        mesh, iterate, found = finer, better, again
-        refinements.append(Refinement(len(mesh.t), found[1].cost, iterate.residual))
+        mesh, (model, assessment) = finer, simulated
         # At a switch the cost settles by fits and starts, hence the margin.
-        settled = (
-            len(refinements) > 1 and change < tolerance / 3 and excess(goal, found[1]) < EXCESS
-        )
-        if hopeless:
+        steady = refined and abs(assessment.cost - cost) / scale < effort.tolerance / 3
+        settled = steady and excess(problem, assessment) < EXCESS
+        refinements = [
+            *found.refinements,
+            Refinement(len(mesh.t), assessment.cost, better.residual),
+        ]
+        record = found.record if refined else found.record + better.record
+        found = Found(model, assessment, better, found.starts, refinements, record, settled)
+        if refined and (better.excess > HOPELESS * EXCESS or better.residual > HOPELESS * OPTIMAL):
             break
-    return Found(*found, iterate, outcomes, refinements, record, settled)
+    return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,15 +48,13 @@ def _report(setup: Setup) -> bytes:
         return page_html(fracepi.report(setup.model, until=setup.until)).encode()
 
 
-def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -> None:
-    base = reactive.value((0, first))  # the edition, and the model before the sliders
-    panel = reactive.value[dict[str, Any]]({})
-    pins, fault = reactive.value[tuple[fracepi.Trajectory, ...]](()), reactive.value("")
-
-    def begin(model: fracepi.Model) -> None:
-        base.set((base()[0] + 1, model))
-        panel.set({})
-        fault.set("")
+def _offer_opening(
+    given: Inputs,
+    opened: Callable[[], fracepi.Model],
+    begin: Callable[[fracepi.Model], None],
+    fault: reactive.Value[str],
+) -> None:
+    """A model is picked, uploaded or edited."""
 
     def open_text(text: str, name: str) -> None:
         try:
@@ -64,28 +62,6 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
         except fracepi.InputError as error:
             fault.set(str(error))
         ui.update_select("bundled", selected=name if name in fracepi.models() else layout.OWN)
-
-    def end_of(model: fracepi.Model) -> float:
-        return model.span[1] if model.span else ASSUMED_SPAN
-
-    @reactive.calc
-    def setup() -> Setup:
-        model, settings = base()[1], panel().get("settings", {})
-        model = model.with_values(dict(panel().get("values", ())))
-        until = constant(settings["until"], "Until") if settings.get("until") else end_of(model)
-        return Setup(model.with_operator(settings.get("operator", model.operator)), until)
-
-    @reactive.effect
-    @reactive.event(given.panel)
-    def _moved() -> None:
-        (edition, model), message = base(), given.panel()
-        scenario = message["settings"].get("scenario", model.scenario) or None
-        if message["edition"] == edition and scenario == model.scenario:
-            panel.set(message)
-        elif message["edition"] == edition and scenario in (None, *model.scenarios):
-            source = inner(model).system.source
-            begin(fracepi.loads(source.text, scenario, name=source.name))
-        session.on_flushed(partial(session.send_custom_message, "done", {}))
 
     @reactive.effect
     @reactive.event(given.bundled, ignore_init=True)
@@ -111,11 +87,69 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
     @reactive.effect
     @reactive.event(given.text, ignore_init=True)
     def _edited() -> None:
-        model = base()[1]
+        model = opened()
         if given.text().strip() == plain_lines(inner(model).system.source.text).strip():
             fault.set("")
         else:
             open_text(given.text(), toml_name(model))
+
+
+def _offer_files(
+    session: Session,
+    setup: Callable[[], Setup],
+    pins: Callable[[], tuple[fracepi.Trajectory, ...]],
+    name: Callable[[], str],
+) -> None:
+    @session.output(id="model_file")
+    @render.download_button(filename=name)
+    async def file() -> AsyncIterator[bytes]:
+        model = setup().model
+        text = inner(model).system.source.text
+        plain = model_content(fracepi.loads(text)) == (content := model_content(model))
+        yield (text if plain else toml_text(content)).encode()
+
+    @render.download_button(filename="report.html")
+    async def report() -> AsyncIterator[bytes]:
+        yield await asyncio.to_thread(_report, setup())
+
+    def run() -> fracepi.Trajectory:
+        with collected():
+            return fracepi.simulate(setup().model, until=setup().until)
+
+    offer_downloads(session, "run", run, lambda: partial(_figure, run(), pins()))
+
+
+def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -> None:
+    base = reactive.value((0, first))  # the edition, and the model before the sliders
+    panel = reactive.value[dict[str, Any]]({})
+    pins, fault = reactive.value[tuple[fracepi.Trajectory, ...]](()), reactive.value("")
+
+    def begin(model: fracepi.Model) -> None:
+        base.set((base()[0] + 1, model))
+        panel.set({})
+        fault.set("")
+
+    def end_of(model: fracepi.Model) -> float:
+        return model.span[1] if model.span else ASSUMED_SPAN
+
+    @reactive.calc
+    def setup() -> Setup:
+        model, settings = base()[1], panel().get("settings", {})
+        model = model.with_values(dict(panel().get("values", ())))
+        until = constant(settings["until"], "Until") if settings.get("until") else end_of(model)
+        return Setup(model.with_operator(settings.get("operator", model.operator)), until)
+
+    @reactive.effect
+    @reactive.event(given.panel)
+    def _moved() -> None:
+        (edition, model), message = base(), given.panel()
+        scenario = message["settings"].get("scenario", model.scenario) or None
+        if message["edition"] == edition and scenario == model.scenario:
+            panel.set(message)
+        elif message["edition"] == edition and scenario in (None, *model.scenarios):
+            source = inner(model).system.source
+            begin(fracepi.loads(source.text, scenario, name=source.name))
+        session.on_flushed(partial(session.send_custom_message, "done", {}))
 
     @reactive.effect
     @reactive.event(given.pin)
@@ -158,23 +192,8 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
         except fracepi.InputError as error:
             return problem(error)
 
-    @session.output(id="model_file")
-    @render.download_button(filename=lambda: toml_name(base()[1]))
-    async def file() -> AsyncIterator[bytes]:
-        model = setup().model
-        text = inner(model).system.source.text
-        plain = model_content(fracepi.loads(text)) == (content := model_content(model))
-        yield (text if plain else toml_text(content)).encode()
-
-    @render.download_button(filename="report.html")
-    async def report() -> AsyncIterator[bytes]:
-        yield await asyncio.to_thread(_report, setup())
-
-    def run() -> fracepi.Trajectory:
-        with collected():
-            return fracepi.simulate(setup().model, until=setup().until)
-
-    offer_downloads(session, "run", run, lambda: partial(_figure, run(), pins()))
+    _offer_opening(given, lambda: base()[1], begin, fault)
+    _offer_files(session, setup, pins, lambda: toml_name(base()[1]))
     offer_studies(session, setup)
 
 

@@ -108,7 +108,7 @@ def _reproduction_warnings(
 def prepare(model: Model, at: float | None, seconds: float) -> Workings:
     """Find R0, and what must be said at once."""
     setting = Setting(Field(model, at=at), model)
-    found, method, generation = list(inner(model).system.doubts), None, None
+    found, method, generation = list(inner(model).system.warnings), None, None
     if changes_in_time(model):
         found.append(moment_note(setting.field.time))
     if setting.field.counters:

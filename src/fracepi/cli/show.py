@@ -25,7 +25,7 @@ def show(model: options.Model, destination: ModelDestination) -> None:
     --plot draws its diagram, and -o also takes .toml, or .xml for SBML.
     """
     loaded = model.load()
-    for warning in inner(loaded).system.doubts:
+    for warning in inner(loaded).system.warnings:
         tell(f"Warning: {warning}")
     if destination.output is not None and destination.table_file is None:
         loaded.save(destination.output)

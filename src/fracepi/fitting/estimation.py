@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing
 from fracepi.fitting import scores, uncertainty
+from fracepi.fitting.bounds import Box
 from fracepi.fitting.memory import compare_memory
-from fracepi.fitting.objective import Objective
+from fracepi.fitting.objective import Objective, Optimum
 from fracepi.fitting.profiles import flat_directions
 from fracepi.fitting.resampling import unbiased
 from fracepi.fitting.results import Fit, FittedSeries
@@ -21,10 +24,13 @@ from fracepi.fitting.search import search
 from fracepi.fitting.study import Study
 from fracepi.fitting.uncertainty import Spread
 from fracepi.inner import inner
+from fracepi.model.model import Model
 from fracepi.running.runner import Runner
 from fracepi.simulation import cautions
 
 MOST_PERIODS = 10_000  # of a forecast
+REACHES, SITS = 1e-3, 1e-5  # an interval's end, and an estimate, so near a face of the unit cube
+SAME_DEVIANCE = 0.1  # two optima this close count as one
 
 
 class Plan(NamedTuple):
@@ -78,7 +84,7 @@ def _time_unit(study: Study) -> tuple[str, list[str]]:
     return "years", [warning] * bool(unit)
 
 
-def _doubts(fit: Fit, objective: Objective, m: Floats, failed: int) -> list[str]:
+def _about_search(fit: Fit, objective: Objective, m: Floats, failed: int) -> list[str]:
     found = []
     if not fit.converged:
         found.append(
@@ -101,15 +107,12 @@ def _doubts(fit: Fit, objective: Objective, m: Floats, failed: int) -> list[str]
     if scores.is_autocorrelated(objective, m):
         found.append(
             "Successive residuals are correlated, as they are for smoothed estimates. "
-            "The intervals "
-            "are then too narrow, and tests are optimistic."
+            "The intervals are then too narrow, and tests are optimistic."
         )
     return found
 
 
-def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
-    objective = study.objective()
-    box, until = objective.box, plan.forecast
+def _check_forecast(study: Study, until: float | None) -> None:
     last = max(float(each.t[-1]) for each in study.observed)
     period = min(float(each.ends[-1] - each.t[-1]) for each in study.observed)
     if until is not None and not last < until <= last + MOST_PERIODS * period:
@@ -117,20 +120,52 @@ def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
             f"A forecast must end after the last data time, {last:g}, and within "
             f"{MOST_PERIODS:,} periods."
         )
+
+
+def _spread(objective: Objective, best: Optimum, plan: Plan, runner: Runner) -> Spread:
+    """The plausible points, by the plan's method. Profiles may find a better optimum."""
+    if plan.intervals == "profile":
+        return uncertainty.by_profiles(objective, best, runner)
+    if plan.intervals == "none":
+        return Spread(best, np.zeros((0, len(best.unit))))
+    predictor = objective.predictor
+    m = predictor.one(predictor.at(objective.box.values(best.unit)), predictor.window.rtol)
+    if plan.intervals == "bootstrap":
+        return uncertainty.by_bootstrap(objective, best, m, plan.samples, plan.seed, runner)
+    return uncertainty.by_posterior(objective, best, m, plan.priors, plan.samples, plan.seed)
+
+
+def _on_faces(unit: Floats, margin: float) -> NDArray[np.bool_]:
+    """[..., side]: whether a place in the unit cube is on its lower face, and on its upper."""
+    return np.abs(unit - (0, 1)) < margin
+
+
+def _unidentified(model: Model, box: Box, spread: Spread, ends: Floats) -> NDArray[np.bool_]:
+    """For each name, whether its interval is ended by the search's bounds and not by the data."""
+    order = inner(model).system.order_parameter
+    is_order = np.array([inner(model).input_name(name) == order for name in box.names])
+    # An interval that reaches order 1 or delay 0 has met the edge of the model, not of the search.
+    natural = np.column_stack([box.low == 0, is_order & (box.high == 1)])
+    reaches = _on_faces(ends, REACHES)
+    open_ended = (reaches & ~natural).any(axis=1) | reaches.all(axis=1)
+    if spread.farthest is not None:
+        # An interval that ends only because another value has run into its bound is no limit.
+        there_already = _on_faces(spread.best.unit[:, None], SITS)
+        runs_into_bound = _on_faces(spread.farthest[..., None], REACHES) & ~natural & ~there_already
+        open_ended |= runs_into_bound.any(axis=(1, 2, 3))
+    return np.asarray(open_ended)
+
+
+def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
+    objective = study.objective()
+    box, until = objective.box, plan.forecast
+    _check_forecast(study, until)
     found = search(objective, study.starts(), plan.starts, plan.seed, runner)
-    spread = Spread(found.best, np.zeros((0, len(box.names))))
     with np.errstate(all="ignore"):
-        if plan.intervals == "profile":
-            spread = uncertainty.by_profiles(objective, found.best, runner)
+        spread = _spread(objective, found.best, plan, runner)
         best = spread.best
         model = objective.predictor.at(box.values(best.unit))
         m = objective.predictor.one(model, study.rtol)
-        if plan.intervals == "bootstrap":
-            spread = uncertainty.by_bootstrap(objective, best, m, plan.samples, plan.seed, runner)
-        elif plan.intervals == "bayes":
-            spread = uncertainty.by_posterior(
-                objective, best, m, plan.priors, plan.samples, plan.seed
-            )
         r0, r0_interval = uncertainty.r0_with_interval(study, objective, spread)
         series = _series(study, objective, spread, m, until)
         flat = flat_directions(objective, best.unit)
@@ -138,22 +173,10 @@ def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
     ends = spread.limits(spread.points).T if spread.ends is None else spread.ends
     known = box.names if len(spread.points) else ()
     intervals = dict(zip(known, map(tuple, box.values(ends.T).T.tolist()), strict=False))
-    # An interval that reaches order 1 or delay 0 has met the edge of the model, not of the search.
-    natural = np.column_stack(
-        [
-            box.low == 0,
-            [inner(model).system.order_parameter == inner(model).input_name(x) for x in box.names]
-            & (box.high == 1),
-        ]
+    memory = (
+        compare_memory(study, estimates, plan.starts, plan.seed, runner) if plan.memory else None
     )
-    reaches, sits = (
-        np.abs(x - (0, 1)) < margin for x, margin in ((ends, 1e-3), (best.unit[:, None], 1e-5))
-    )
-    open_ended: Any = (reaches & ~natural).any(axis=1) | reaches.all(axis=1)
-    if spread.farthest is not None:
-        # An interval that ends only because another value has run into its bound is no limit.
-        held = (np.abs(spread.farthest[..., None] - (0, 1)) < 1e-3) & ~natural & ~sits
-        open_ended |= held.any(axis=(1, 2, 3))
+    improved = best.deviance <= found.best.deviance - SAME_DEVIANCE
     unit, warnings = _time_unit(study)
     fit = Fit(
         model=model,
@@ -165,30 +188,28 @@ def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
         interval_method=plan.intervals,
         bounds=dict(study.limits),
         chosen_bounds=study.chosen,
-        on_bound=tuple(name for name, x in zip(box.names, sits, strict=True) if x.any()),
-        unidentified=tuple(name for name, x in zip(box.names, open_ended, strict=True) if x),
+        on_bound=tuple(compress(box.names, map(any, _on_faces(best.unit[:, None], SITS)))),
+        unidentified=tuple(compress(box.names, _unidentified(model, box, spread, ends))),
         flat_directions=tuple(flat),
         rss=scores.sum_of_squares(objective, m),
         log_likelihood=-best.deviance / 2,
         aicc=scores.aicc(objective, best.deviance),
         converged=bool(best.converged),
         starts=max(plan.starts, found.agreeing),
-        agreeing_starts=found.agreeing if best.deviance > found.best.deviance - 0.1 else 1,
+        agreeing_starts=1 if improved else found.agreeing,
         r0=r0,
         r0_interval=r0_interval,
         series=tuple(series),
         profiles=spread.profiles,
         diagnostics=spread.diagnostics,
-        memory=compare_memory(study, estimates, plan.starts, plan.seed, runner)
-        if plan.memory
-        else None,
+        memory=memory,
         seed=plan.seed,
         warnings=(),
     )
     warnings += [
         *cautions.about_model(model),
         *objective.predictor.cautions(model, until),
-        *_doubts(fit, objective, m, found.failed),
+        *_about_search(fit, objective, m, found.failed),
         *spread.warnings,
     ]
     return replace(fit, warnings=tuple(warnings))

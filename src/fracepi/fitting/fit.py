@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from fracepi.data.reader import Data, Reader, Where
 from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion, warn
 from fracepi.fitting import uncertainty
 from fracepi.fitting.estimation import Plan, estimate
-from fracepi.fitting.noise import noise_name
 from fracepi.fitting.results import Fit, Fits
-from fracepi.fitting.study import make_study, with_bounds
+from fracepi.fitting.study import Measurement, make_study, with_bounds
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.running.checkpoints import Arrays
@@ -29,35 +28,18 @@ MOST_STARTS = 10_000
 MOST_SAMPLES = 1_000_000
 
 
-@dataclass(frozen=True)
-class _Recipe:
-    """All that a fit needs but its data."""
+class _Search(NamedTuple):
+    """How to search and what to find besides the estimates, as the caller gave it."""
 
-    model: Model
-    observe: str | Sequence[str]
-    free: Free
-    aggregate: str | Sequence[str] = "none"
-    noise: str = "normal"
-    sigma: float | Sequence[float] | None = None
-    start: float | None = None
     starts: int = 14
     intervals: str = "profile"
     samples: int | None = None
     priors: Mapping[str, Any] | None = None
     forecast: float | None = None
     memory: bool = False
-    rtol: float = options.RTOL
     seed: int = 0
 
-    def plan(self) -> tuple[dict[str, Any], Plan]:
-        names = checked_names(
-            self.model, self.free if isinstance(self.free, str) else list(self.free or ())
-        )
-        if not names:
-            raise InputError(
-                "Say what to estimate: --free beta,I, with bounds if you like: beta=0:1."
-            )
-        free = {name: self.free[name] if isinstance(self.free, Mapping) else None for name in names}
+    def plan(self, free: Mapping[str, Any]) -> Plan:
         if self.intervals not in uncertainty.METHODS:
             hint = suggestion(str(self.intervals), uncertainty.METHODS)
             raise InputError(f"There are no intervals '{shorten(str(self.intervals))}'. {hint}")
@@ -70,16 +52,24 @@ class _Recipe:
             raise InputError(f"The limits are {MOST_STARTS:,} starts and {MOST_SAMPLES:,} samples.")
         until = None if self.forecast is None else options.number("forecast", self.forecast)
         seed = options.whole("seed", self.seed, 0)
-        return free, Plan(
-            self.starts, self.intervals, samples, priors, until, bool(self.memory), seed
-        )
+        return Plan(self.starts, self.intervals, samples, priors, until, bool(self.memory), seed)
+
+
+class _Recipe:
+    """All that a fit needs but its data."""
+
+    def __init__(self, model: Model, free: Free, measurement: Measurement, search: _Search) -> None:
+        names = checked_names(model, free if isinstance(free, str) else list(free or ()))
+        if not names:
+            raise InputError(
+                "Say what to estimate: --free beta,I, with bounds if you like: beta=0:1."
+            )
+        self.free = {name: free[name] if isinstance(free, Mapping) else None for name in names}
+        self.model, self.measurement, self.plan = model, measurement, search.plan(self.free)
 
     def fit(self, data: Sequence[Data], runner: Runner) -> Fit:
-        (free, plan), noise = self.plan(), noise_name(self.noise)
-        study = make_study(
-            self.model, data, self.observe, self.aggregate, noise, self.sigma, self.start, self.rtol
-        )
-        return estimate(with_bounds(study, free), plan, runner)
+        study = make_study(self.model, data, self.measurement)
+        return estimate(with_bounds(study, self.free), self.plan, runner)
 
 
 def fit(
@@ -127,14 +117,11 @@ def fit(
         )
     if not series:
         raise InputError("There are no data to fit.")
-    recipe = _Recipe(
-        as_model(model), observe, free, aggregate, noise, sigma, start, starts, intervals, samples,
-        priors, forecast, memory, rtol, seed,
-    )  # fmt: skip
-    result = recipe.fit(series, runner)
-    result = replace(
-        result, warnings=(*(w for each in series for w in each.warnings), *result.warnings)
-    )
+    measurement = Measurement(observe, aggregate, noise, sigma, start, rtol)
+    search = _Search(starts, intervals, samples, priors, forecast, memory, seed)
+    result = _Recipe(as_model(model), free, measurement, search).fit(series, runner)
+    about_data = [warning for each in series for warning in each.warnings]
+    result = replace(result, warnings=(*about_data, *result.warnings))
     warn(result.warnings)
     return result
 
@@ -178,14 +165,14 @@ def fit_each(
     It takes the options of `fit` and of `read_data`. A label that cannot be read or fitted gets a
     message in the result's `errors`, and does not stop the others.
     """
-    reading = {
-        key: more.pop(key) for key in ("time", "sheet", "years", "decimal", "dates") if key in more
-    }
-    recipe, runner = (
-        _Recipe(as_model(model), observe, free, **more),
-        Runner(workers, scheduler, None, progress),
-    )
-    recipe.plan()
+
+    def taken(*keys: str) -> dict[str, Any]:
+        return {key: more.pop(key) for key in keys if key in more}
+
+    reading = taken("time", "sheet", "years", "decimal", "dates")
+    measurement = Measurement(observe, **taken(*Measurement._fields))
+    recipe = _Recipe(as_model(model), free, measurement, _Search(**more))
+    runner = Runner(workers, scheduler, None, progress)
     reader, series, errors = Reader(data, **reading), {}, {}
     for label in reader.labels(where, by):
         try:

@@ -52,11 +52,11 @@ class Objective:
             [each.residuals(m[..., part], x) for (each, part), x in pairs], axis=-1
         )
 
-    def jacobian(self, m: Floats, slopes: Floats, dispersions: Sequence[float]) -> Floats:
+    def jacobian(self, m: Floats, derivatives: Floats, dispersions: Sequence[float]) -> Floats:
         pairs = zip(self.parts, dispersions, strict=True)
         return (
             np.concatenate([each.steepness(m[part], x) for (each, part), x in pairs])[:, None]
-            * slopes
+            * derivatives
         )
 
     def deviance(self, m: Floats | None) -> float:
@@ -87,11 +87,11 @@ class Objective:
         """The predictions and their derivatives by the unit coordinates."""
         try:
             values, model = self._trial(unit)
-            m, slopes = self.predictor.with_slopes(model, rtol)
+            m, derivatives = self.predictor.with_derivatives(model, rtol)
         except FracepiError:
             return None
-        slopes = np.where(np.abs(slopes) < 1e100, slopes, 0.0)
-        return (m, slopes * self.box.stretch(values)) if m @ m < 1e200 else None
+        derivatives = np.where(np.abs(derivatives) < 1e100, derivatives, 0.0)
+        return (m, derivatives * self.box.stretch(values)) if m @ m < 1e200 else None
 
     def _descend(
         self, unit: Floats, free: Integers, dispersions: list[float], rtol: float, budget: int

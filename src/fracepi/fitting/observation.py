@@ -98,10 +98,10 @@ class Predictor:
         except SolveError as failure:
             return [f"The fitted model cannot be run to the end of the forecast. {failure}"]
 
-    def with_slopes(self, model: Model, rtol: float) -> tuple[Floats, Floats]:
+    def with_derivatives(self, model: Model, rtol: float) -> tuple[Floats, Floats]:
         """The predictions, and their derivatives at [point, name]."""
         found = self.differentiator(model, self.window._replace(rtol=rtol))
-        return self._points(found.values), self._points(found.slopes).T
+        return self._points(found.values), self._points(found.derivatives).T
 
     def many(self, rows: Floats, rtol: float) -> Floats:
         """A row of predictions for each row of values; NaN where the solve fails."""

@@ -53,12 +53,12 @@ class Walk(NamedTuple):
 
     def _walk(self, k: int, sign: float) -> tuple[float, Floats, Floats]:
         objective, best = self.objective, self.best
-        goal, matrix = math.sqrt(threshold(objective)), information(objective, best.unit)
+        wanted, matrix = math.sqrt(threshold(objective)), information(objective, best.unit)
         covariance = np.linalg.inv(
             matrix.T @ matrix + 4 * np.eye(len(best.unit)) * (1 + 1e-14 * (matrix**2).sum())
         )
         step, drift = (
-            min(0.03, 0.4 * goal * math.sqrt(abs(covariance[k, k]))),
+            min(0.03, 0.4 * wanted * math.sqrt(abs(covariance[k, k]))),
             covariance[k] / covariance[k, k],
         )
         path, rise, edge = [best], 0.0, max(sign, 0.0)
@@ -69,19 +69,21 @@ class Walk(NamedTuple):
             else:
                 # The root of the deviance is nearly linear, so interpolate in that.
                 far = self._rise(outside)
-                share = np.clip((goal - rise) / (far - rise), 0.02, 0.98) if far < 30 else 0.3
+                share = np.clip((wanted - rise) / (far - rise), 0.02, 0.98) if far < 30 else 0.3
                 x = inside.unit[k] + share * (outside.unit[k] - inside.unit[k])
             point = self._point(inside, k, x, drift)
             path.append(point)
             moved, reached = abs(x - inside.unit[k]), self._rise(point)
-            if abs(reached - goal) < 2e-3 * goal:
+            if abs(reached - wanted) < 2e-3 * wanted:
                 slope = (reached - rise) / moved if reached > rise else math.inf
-                return self._padded(float(np.clip(x + sign * (goal - reached) / slope, 0, 1)), path)
-            if reached > goal:
+                return self._padded(
+                    float(np.clip(x + sign * (wanted - reached) / slope, 0, 1)), path
+                )
+            if reached > wanted:
                 outside = point
             else:
                 step = min(
-                    0.15, moved * float(np.clip(0.4 * goal / max(reached - rise, 1e-9), 0.5, 2.5))
+                    0.15, moved * float(np.clip(0.4 * wanted / max(reached - rise, 1e-9), 0.5, 2.5))
                 )
                 drift = (point.unit - inside.unit) / (x - inside.unit[k]) if moved else drift
                 inside, rise = point, reached
@@ -91,9 +93,9 @@ class Walk(NamedTuple):
                 # The wall may be the optimiser's, from too long a stride. Try once more from close
                 # by.
                 again = self._point(inside, k, outside.unit[k], drift)
-                if self._rise(again) > goal:
+                if self._rise(again) > wanted:
                     break
-                path = [p for p in path if self._rise(p) < goal]
+                path = [p for p in path if self._rise(p) < wanted]
                 outside = None
         # A walk that ran out of points has not found an end, and so reports the bound.
         return self._padded(edge if outside is None else float(outside.unit[k]), path)

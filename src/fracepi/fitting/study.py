@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fracepi.arrays import Floats
 from fracepi.data.reader import Data
 from fracepi.errors import FracepiError, InputError, check_choice
 from fracepi.fitting import bounds
-from fracepi.fitting.noise import Likelihood
+from fracepi.fitting.noise import Likelihood, noise_name
 from fracepi.fitting.objective import Objective
 from fracepi.fitting.observation import AGGREGATES, Observed, Predictor
 from fracepi.inner import inner
@@ -22,6 +22,17 @@ from fracepi.model.outputs import check_outputs
 from fracepi.solver import options
 
 _DAYS = {"day": 1.0, "week": 7.0}
+
+
+class Measurement(NamedTuple):
+    """How the data relate to the model, as the caller gave it: once, or once for each series."""
+
+    observe: str | Sequence[str]
+    aggregate: str | Sequence[str] = "none"
+    noise: str = "normal"
+    sigma: float | Sequence[float] | None = None
+    start: float | None = None
+    rtol: float = options.RTOL
 
 
 @dataclass(frozen=True)
@@ -143,25 +154,13 @@ def with_bounds(study: Study, free: Mapping[str, Any]) -> Study:
     return replace(study, limits=limits, chosen=chosen, guesses=study.guesses or (scaled,))
 
 
-def make_study(
-    model: Model,
-    data: Sequence[Data],
-    observe: Any,
-    aggregate: Any,
-    noise: str,
-    sigma: Any,
-    start: float | None,
-    rtol: float,
-) -> Study:
+def make_study(model: Model, data: Sequence[Data], given: Measurement) -> Study:
     """A study in which nothing is free yet."""
-    texts, kinds = (
-        _for_each("--observe", observe, len(data)),
-        _for_each("--aggregate", aggregate, len(data)),
-    )
-    sigmas = [
-        x if x is None else options.positive("sigma", x)
-        for x in _for_each("--sigma", sigma, len(data))
-    ]
+    noise = noise_name(given.noise)
+    texts = _for_each("--observe", given.observe, len(data))
+    kinds = _for_each("--aggregate", given.aggregate, len(data))
+    sigmas = _for_each("--sigma", given.sigma, len(data))
+    sigmas = [x if x is None else options.positive("sigma", x) for x in sigmas]
     if not all(isinstance(text, str) for text in texts):
         raise InputError("Say what the data measure: --observe I, or any expression.")
     check_outputs(model, tuple(texts))
@@ -174,11 +173,11 @@ def make_study(
         for text, kind, times in zip(texts, kinds, timeline(model, data), strict=True)
     )
     first = min(float(each.t[0]) for each in observed)
-    start = first if start is None else options.number("start", start)
+    start = first if given.start is None else options.number("start", given.start)
     if start > first:
         raise InputError(
             f"The start, {start:g}, is after the first data time, {first:g}. Leave those "
             "out with --years."
         )
-    options.tolerances(rtol, None, 1)
-    return Study(model, tuple(data), observed, noise, tuple(sigmas), start, rtol, {})
+    options.tolerances(given.rtol, None, 1)
+    return Study(model, tuple(data), observed, noise, tuple(sigmas), start, given.rtol, {})

@@ -194,11 +194,13 @@ def make_curve(
             profiles.information(objective, spread.best.unit),
             box.values(spread.best.unit),
         )
-        slopes = predictor.with_slopes(predictor.at(values), ROUGH)[1] * box.stretch(values)
+        derivatives = predictor.with_derivatives(predictor.at(values), ROUGH)[1] * box.stretch(
+            values
+        )
         upper = np.linalg.qr(np.vstack([matrix, 10 * np.eye(len(values))])).R
         rise, n = profiles.threshold(objective), objective.points
         squares = n * math.expm1(rise / n) if objective.estimated else rise
-        reach = np.linalg.norm(np.linalg.solve(upper.T, slopes.T), axis=0) * math.sqrt(squares)
+        reach = np.linalg.norm(np.linalg.solve(upper.T, derivatives.T), axis=0) * math.sqrt(squares)
         known = study.observed[k].t
         reach = np.where(
             (known[0] <= observed.t) & (observed.t <= known[-1]), np.nan_to_num(reach), 0.0

@@ -55,7 +55,7 @@ class System:
         self.state_nodes = [self.graph.leaf(Leaf.STATE, i) for i in range(len(self.states))]
         self.scope.nodes.update(zip(self.states, self.state_nodes, strict=True))
         self.formulas: list[Formula] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
 
         self.definitions = self._definitions()
         self.equations = [
@@ -129,7 +129,7 @@ class System:
             raise self.error(formula, str(error), error.span) from None
         formula.lags = self.scope.lags
         subject = formula.subject[0].upper() + formula.subject[1:]
-        self.doubts += [f"{subject} {doubt}." for doubt in dict.fromkeys(self.scope.doubts)]
+        self.warnings += [f"{subject} {each}." for each in dict.fromkeys(self.scope.warnings)]
         for use in syntax.names_in(formula.tree) if forbidden else ():
             node = self.scope.nodes.get(self.scope.resolve(use.name) or use.name, self.graph.zero)
             if self.graph.depends[node] & self.graph.depends[formula.node] & forbidden:

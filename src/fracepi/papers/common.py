@@ -37,9 +37,9 @@ def curves(t: Any, xlabel: str, panels: Mapping[str, Mapping[str, Any]]) -> Figu
 
 def distances(model: fracepi.Model, orders: Sequence[float]) -> list[float]:
     """For each order, how far the last state lies from the stable equilibrium."""
-    goal = next(each.state for each in fracepi.analyze(model).equilibria if each.stable)
+    stable = next(each.state for each in fracepi.analyze(model).equilibria if each.stable)
     runs = fracepi.sweep(model, {"order": orders}).runs
-    return [math.dist([run[name][-1] for name in goal], list(goal.values())) for run in runs]
+    return [math.dist([run[name][-1] for name in stable], list(stable.values())) for run in runs]
 
 
 def falling(values: Sequence[float]) -> bool:

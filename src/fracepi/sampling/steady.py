@@ -177,7 +177,7 @@ class Steady:
             moves[row] = Evaluator(graph, nodes)(self.setting.inputs)
         return leaves, moves
 
-    def _state_slopes(self, y: Floats, leaves: list[int], moves: Floats) -> Floats:
+    def _state_derivatives(self, y: Floats, leaves: list[int], moves: Floats) -> Floats:
         """dy/dp at an equilibrium, by the implicit function theorem."""
         setting = self.setting
         by_values = self.field.rates.derivative(leaves)(y, setting.inputs)
@@ -189,7 +189,7 @@ class Steady:
         through_states = function.jacobian(y, inputs)[:, moving] @ dy[moving]
         return function.derivative(leaves)(y, inputs) + through_states
 
-    def equilibrium_slopes(self, names: Sequence[str]) -> tuple[float, Floats]:
+    def equilibrium_derivatives(self, names: Sequence[str]) -> tuple[float, Floats]:
         points = self.candidates()
         if not points:
             kind = "endemic" if self.field.infected else "positive"
@@ -204,10 +204,10 @@ class Steady:
         if not self.in_batches:
             return self.single({}), self._differences(names)
         y, (leaves, moves) = points[0].y, self._moves(names)
-        slopes = self._total(self.output, y, leaves, self._state_slopes(y, leaves, moves))
-        return float(self.output(y, self.setting.inputs)[0]), slopes[0]
+        derivatives = self._total(self.output, y, leaves, self._state_derivatives(y, leaves, moves))
+        return float(self.output(y, self.setting.inputs)[0]), derivatives[0]
 
-    def r0_slopes(self, names: Sequence[str]) -> tuple[float, Floats]:
+    def r0_derivatives(self, names: Sequence[str]) -> tuple[float, Floats]:
         """dR0 = v (dF - R0 dV) w / (v V w), with v and w the null vectors of F - R0 V."""
         assert self.method is not None
         try:
@@ -236,8 +236,10 @@ class Steady:
         def change(part: MatrixFunction) -> Floats:
             return (v[part.rows] * w[part.columns]) @ self._total(part.flat, y, leaves, dy)
 
-        slopes = (change(self.method.F) - found.r0 * change(self.method.V)) / (v @ found.V @ w)
-        if not np.isfinite(slopes).all():
-            bad = listing(name for name, x in zip(names, slopes, strict=True) if not np.isfinite(x))
+        derivatives = (change(self.method.F) - found.r0 * change(self.method.V)) / (v @ found.V @ w)
+        if not np.isfinite(derivatives).all():
+            bad = listing(
+                name for name, x in zip(names, derivatives, strict=True) if not np.isfinite(x)
+            )
             raise SolveError(f"R0 has no derivative by {bad} at these values.")
-        return found.r0, slopes
+        return found.r0, derivatives

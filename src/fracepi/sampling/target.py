@@ -12,12 +12,14 @@ import fracepi
 from fracepi.arrays import Floats, Integers
 from fracepi.errors import FracepiError, InputError, check_choice, listing
 from fracepi.inner import inner
+from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.expressions.graph import VARYING, Evaluator
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.model.values import columns
 from fracepi.running.checkpoints import Arrays
 from fracepi.simulation.batch import vary
+from fracepi.simulation.cautions import about_model, about_policy
 from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Notice, mask_of
@@ -72,21 +74,18 @@ class Target:
 
     def prepare(self) -> None:
         """Build what the threads will share, so that they only read it."""
-        self(
-            np.array(
-                [
-                    [
-                        inner(self.model).value_of(name) if name != "order" else 1.0
-                        for name in self.names
-                    ]
-                ]
-            )
-        )
+        own = [1.0 if name == "order" else inner(self.model).value_of(name) for name in self.names]
+        self(np.array([own]))
+
+    def _compiled(self) -> Compiled:
+        return compile_outputs(inner(self.model).system, self.texts, self.kind != "value")
+
+    def _at(self, row: Floats) -> Model:
+        return self.model.with_values(dict(zip(self.names, row.tolist(), strict=True)))
 
     def __call__(self, rows: Floats) -> Arrays:
         if self.window is not None:
-            compiled = compile_outputs(inner(self.model).system, self.texts, self.kind != "value")
-            solved = checked_rows(self.model, compiled, self.names, rows, self.window)
+            solved = checked_rows(self.model, self._compiled(), self.names, rows, self.window)
             values = solved.peaks[..., None] if self.kind == "peak" else solved.values
             return values[:, -len(self.texts) :], solved.noticed
         numbers, valid = vary(self.model, self.names, rows)
@@ -109,6 +108,12 @@ class Target:
     def place(self, row: Floats) -> str:
         return listing(f"{name} = {x:.6g}" for name, x in zip(self.names, row, strict=True))
 
+    def about_model(self) -> list[str]:
+        """What must be said before any run."""
+        if self.window is None:
+            return list(inner(self.model).system.warnings)
+        return about_model(self.model) + about_policy(self.model, *self.window[:2])
+
     def cautions(self, rows: Floats, flags: Integers) -> list[str]:
         """What must be said of the solved runs that did not fail."""
         if self.window is None:
@@ -120,20 +125,20 @@ class Target:
             found.append(f"A state becomes negative in {negative.sum():,} of {len(rows):,} runs.")
         if doubtful.any():
             row = rows[np.argmax(doubtful)]
-            model = self.model.with_values(dict(zip(self.names, row.tolist(), strict=True)))
-            compiled = compile_outputs(inner(model).system, self.texts, self.kind != "value")
-            doubts = " ".join(checked_outputs(compiled, model, self.window).doubts)
+            model = self._at(row)
+            warnings = " ".join(checked_outputs(self._compiled(), model, self.window).warnings)
             first = f"The first had {self.place(row)}: " if self.names else ""
-            found.append(f"{doubtful.sum():,} of {len(rows):,} runs are in doubt. {first}{doubts}")
+            found.append(
+                f"{doubtful.sum():,} of {len(rows):,} runs are in doubt. {first}{warnings}"
+            )
         return found
 
     def why(self, row: Floats) -> str:
         """The reason for which the run with these values has no result."""
         try:
-            model = self.model.with_values(dict(zip(self.names, row.tolist(), strict=True)))
+            model = self._at(row)
             if self.window is not None:
-                compiled = compile_outputs(inner(model).system, self.texts, self.kind != "value")
-                solve_outputs(compiled, model, self.window)
+                solve_outputs(self._compiled(), model, self.window)
             elif self.kind == "R0" and self.steady.method is not None:
                 self.steady.method.at(type(self.steady.setting)(self.steady.field, model))
         except FracepiError as error:

@@ -23,7 +23,7 @@ NEAR_POLE = 0.8  # of c λ, where 1 is the pole
 def about_model(model: Model) -> list[str]:
     """Doubts about the file, and flows between orders."""
     system, orders = inner(model).system, inner(model).numbers.order.tolist()
-    found = list(system.doubts)
+    found = list(system.warnings)
     if len(set(orders)) > 1:
         crossing = [
             f"{system.states[a]} (order {orders[a]:g}) to {system.states[b]} (order {orders[b]:g})"
@@ -84,7 +84,7 @@ def about_negative_states(model: Model, negative_at: Floats) -> list[str]:
 def about_run(compiled: Compiled, model: Model, window: Window) -> list[str]:
     """All that one solve gives cause for, in a study that reports something else of it."""
     checked = checked_outputs(compiled, model, window)
-    return checked.doubts + about_negative_states(model, checked.outcome.negative_at)
+    return checked.warnings + about_negative_states(model, checked.outcome.negative_at)
 
 
 def about_definitions(model: Model, times: Floats, rows: Floats) -> list[str]:

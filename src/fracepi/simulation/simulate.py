@@ -127,8 +127,8 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
     inaccurate = False
     if adaptive := method.name == ADAPTIVE:
         solver = system.compiled.solver
-        outcome, doubts, inaccurate = solve_verified(solver, problem, request)
-        found += doubts
+        outcome, warnings, inaccurate = solve_verified(solver, problem, request)
+        found += warnings
         sample = partial(solver.sample, problem, outcome.past) if outcome.past else None
     else:
         if method.name == SERIES:
@@ -136,8 +136,8 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
             found += about_series(series, times.max(initial=start))
         else:
             step = options.positive("step", method.step)
-            outcome, sample, doubts = run_scheme(model, problem, method.name, step)
-            found += doubts
+            outcome, sample, warnings = run_scheme(model, problem, method.name, step)
+            found += warnings
         request.values[:] = sample(times)
 
     found += cautions.about_negative_states(model, outcome.negative_at)
@@ -146,8 +146,8 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
         found += cautions.about_pole(model, problem, outcome.first)
     error, jump = None, {}
     if method.estimate_error or not adaptive:
-        error, doubts = _estimate_error(model, problem, request, not adaptive)
-        found += doubts if (series is None and not inaccurate) or error is None else []
+        error, warnings = _estimate_error(model, problem, request, not adaptive)
+        found += warnings if (series is None and not inaccurate) or error is None else []
     may_jump = model.initial_jump and OPERATORS[model.operator].jumps
     if may_jump and (outcome.first != problem.initial).any():
         jump = dict(zip(model.states, (outcome.first - problem.initial).tolist(), strict=True))

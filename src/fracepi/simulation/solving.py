@@ -31,7 +31,7 @@ NO_MESH = np.zeros((0, 3))
 class Checked(NamedTuple):
     values: Floats  # the outputs, and after them any integrals
     outcome: Outcome
-    doubts: list[str]
+    warnings: list[str]
 
 
 def problem_of(compiled: Compiled, model: Model, window: Window, **rates: float) -> Problem:
@@ -70,8 +70,8 @@ def checked_outputs(compiled: Compiled, model: Model, window: Window) -> Checked
         problem_of(compiled, model, window),
         _request(compiled, window, NO_MESH, False),
     )
-    outcome, doubts, _ = solve_verified(compiled.solver, problem, request)
-    return Checked(request.values[len(problem.initial) :], outcome, doubts)
+    outcome, warnings, _ = solve_verified(compiled.solver, problem, request)
+    return Checked(request.values[len(problem.initial) :], outcome, warnings)
 
 
 def _agree(solved: Floats, looser: Floats, window: Window) -> NDArray[np.bool_]:
@@ -94,12 +94,12 @@ def checked_rows(
     for k in np.flatnonzero(pending):
         varied = model.with_values(dict(zip(names, rows[k].tolist(), strict=True)))
         try:
-            values, outcome, doubts = checked_outputs(compiled, varied, window)
+            values, outcome, warnings = checked_outputs(compiled, varied, window)
         except SolveError:
             solved.values[k] = solved.peaks[k] = np.nan
             continue
         solved.values[k] = values
         if outcome.peaks is not None:
             solved.peaks[k] = outcome.peaks[:, 0]
-        solved.noticed[k] |= mask_of(Notice.WARNED) if doubts else 0
+        solved.noticed[k] |= mask_of(Notice.WARNED) if warnings else 0
     return solved

@@ -111,7 +111,7 @@ def solve(
     solver = _solver(n, len(inputs))
     try:
         with np.errstate(all="ignore"):
-            outcome, doubts, _ = solve_verified(solver, problem, request)
+            outcome, warnings, _ = solve_verified(solver, problem, request)
     except CallbackFailed as failed:
         if not compiled:
             raise callback.raised or KeyboardInterrupt() from None
@@ -119,7 +119,7 @@ def solve(
         for t, y in zip(failed.times, failed.states, strict=True):
             _check_function(bound, t, y.copy())
         raise SolveError(f"f raised an error at t = {failed.times[0]:.7g}.") from None
-    warn(doubts)
+    warn(warnings)
     sample = partial(solver.sample, problem, outcome.past) if outcome.past else None
     values = request.values if back is None else request.values[:, back]
     return Solution(asked, values, outcome.counters, Dense(sample, start, end, n))

@@ -77,7 +77,7 @@ UNNAMED_TERMS = {
 
 class Verified(NamedTuple):
     outcome: Outcome
-    doubts: list[str]
+    warnings: list[str]
     inaccurate: bool = False  # a doubt is about an error that was measured
 
 
@@ -246,27 +246,27 @@ def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[s
 
 def solve_verified(solver: Solver, problem: Problem, request: Request) -> Verified:
     """Fill in the request's values, from a tighter solve if the first turns out to need that."""
-    outcome, doubts = solver.solve(problem, request), []
+    outcome, warnings = solver.solve(problem, request), []
     noticed = outcome.noticed
     if noticed is None:
         return Verified(outcome, [])
     if noticed.has(*SUSPECT) and not noticed.has(Notice.REGROWTH):
         check = _Check(solver, problem, request, outcome)
         try:
-            doubts = _about_rounding(check) if noticed.has(Notice.ROUNDING) else []
-            if noticed.has(Notice.DRAINED) and not doubts:
-                doubts = _about_drained(check, int(noticed.places[Notice.DRAINED, 1]))
+            warnings = _about_rounding(check) if noticed.has(Notice.ROUNDING) else []
+            if noticed.has(Notice.DRAINED) and not warnings:
+                warnings = _about_drained(check, int(noticed.places[Notice.DRAINED, 1]))
             amplifies = noticed.has(Notice.TROUGH) or (
-                noticed.has(Notice.SWINGS) and not doubts and not _agrees_with_looser(check)
+                noticed.has(Notice.SWINGS) and not warnings and not _agrees_with_looser(check)
             )
             best = check.first
-            if noticed.has(Notice.GRAZES) and not doubts:
-                best, doubts = _past_grazing(check)
-            if amplifies and not doubts:
-                tighter, doubts = _tightened(check)
+            if noticed.has(Notice.GRAZES) and not warnings:
+                best, warnings = _past_grazing(check)
+            if amplifies and not warnings:
+                tighter, warnings = _tightened(check)
                 best = min(best, tighter, key=lambda solve: solve.request.rtol)
             request.values[:] = best.request.values[:, : len(request.times)]
             outcome = best.outcome
         except SolveError as failure:
-            doubts = [f"The error is unknown, because a second solve failed. {failure}"]
-    return Verified(outcome, doubts + _about_notices(solver, request, outcome), bool(doubts))
+            warnings = [f"The error is unknown, because a second solve failed. {failure}"]
+    return Verified(outcome, warnings + _about_notices(solver, request, outcome), bool(warnings))

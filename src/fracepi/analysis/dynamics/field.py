@@ -114,12 +114,12 @@ class Field:
     def lag_jacobians(self) -> list[MatrixFunction]:
         """For each lag, the derivatives by the states at that lag."""
         graph, n = self.graph, len(self.kept)
-        slopes = gradients(graph, self.with_delays, self.delayed)
+        partials = gradients(graph, self.with_delays, self.delayed)
         found = []
         for lag in self.lags:
             entries = {
                 (row, self.kept.index(graph.nodes[leaf].a)): node
-                for row, gradient in enumerate(slopes)
+                for row, gradient in enumerate(partials)
                 for leaf, node in gradient.items()
                 if graph.nodes[leaf].b == lag
             }

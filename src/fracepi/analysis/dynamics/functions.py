@@ -40,11 +40,11 @@ class VectorFunction:
         return Layers(self._values)
 
     def derivative(self, variables: Sequence[int]) -> MatrixFunction:
-        slopes = gradients(self.graph, self.roots, variables)
+        partials = gradients(self.graph, self.roots, variables)
         column = {variable: k for k, variable in enumerate(variables)}
         entries = {
             (row, column[variable]): gradient[variable]
-            for row, gradient in enumerate(slopes)
+            for row, gradient in enumerate(partials)
             for variable in sorted(gradient, key=column.__getitem__)
         }
         return MatrixFunction(self.graph, entries, (len(self.roots), len(variables)), self.states)

@@ -45,27 +45,29 @@ def _bound_formula(setting: Setting, bound: Bound) -> str | None:
 
 def tested_bounds(setting: Setting, trials: list[Trial]) -> tuple[Orthant, Bound | None, list[str]]:
     """What is proved and has survived the trials, and a warning for what has not."""
-    orthant, bound, doubts = check_orthant(setting), population_bound(setting), []
+    orthant, bound, warnings = check_orthant(setting), population_bound(setting), []
     negative = [name for trial in trials for name in trial.negative]
     cleared = [] if orthant.invariant is False else set(negative) - set(orthant.states)
     if cleared:
         names = [x for x in setting.model.states if x in cleared or x in orthant.states]
         orthant = Orthant(None, names, False)
-        doubts.append(
+        warnings.append(
             f"No rate is negative where its state is zero, yet {listing(sorted(cleared))} became "
             "negative in a trial run. So invariance is not claimed."
         )
     if bound and bound_fails(setting, bound):
-        doubts.append("The bound that was derived fails at a sampled state, so none is claimed.")
-        return orthant, None, doubts
+        warnings.append("The bound that was derived fails at a sampled state, so none is claimed.")
+        return orthant, None, warnings
     for trial in trials if bound and (orthant.holds_for_kept or bound.constant) else ():
         assert bound is not None
         totals = trial.states @ bound.weights
         limit = max(totals[0], bound.inflow / bound.rate if bound.inflow else 0.0)
         if totals.max() > limit * (1 + SLACK):
-            doubts.append("A trial run went above the bound that was derived, so none is claimed.")
-            return orthant, None, doubts
-    return orthant, bound, doubts
+            warnings.append(
+                "A trial run went above the bound that was derived, so none is claimed."
+            )
+            return orthant, None, warnings
+    return orthant, bound, warnings
 
 
 def well_posedness(

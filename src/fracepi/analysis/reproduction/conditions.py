@@ -22,12 +22,12 @@ def check_nobody_arrives_infected(setting: Setting) -> None:
     """The states without infection must form an invariant set."""
     field = setting.field
     y = field.generic_state(setting.initial, field.infected)
-    inflow, slopes = setting.rates(y), setting.jacobian(y)
+    inflow, partials = setting.rates(y), setting.jacobian(y)
     for i in field.infected:
         if not inflow[i] > 0:
             continue
-        name, feeders = field.names[i], [u for u in field.uninfected if slopes[i, u] > 0]
-        fed_back = [u for u in feeders if (slopes[u, field.infected] > 0).any()]
+        name, feeders = field.names[i], [u for u in field.uninfected if partials[i, u] > 0]
+        fed_back = [u for u in feeders if (partials[u, field.infected] > 0).any()]
         y_without = np.where(np.isin(np.arange(len(y)), fed_back or feeders), 0.0, y)
         if feeders and not setting.rates(y_without)[i] > 0:
             names = listing(field.names[u] for u in fed_back or feeders)

@@ -31,10 +31,10 @@ def _declared(setting: Setting, names: tuple[str, ...]) -> Split:
     """Where a listed definition enters with a minus sign, as a virus that is used up, it is not."""
     field, graph, system = setting.field, setting.field.graph, setting.field.system
     flows = field.at_rest([system.definitions[name].node for name in names])
-    slopes = gradients(graph, [field.rates.roots[i] for i in field.infected], flows)
+    partials = gradients(graph, [field.rates.roots[i] for i in field.infected], flows)
     inputs, y = generic_values(setting.inputs), field.generic_state(setting.initial, field.infected)
     new, used = [], set()
-    for gradient in slopes:
+    for gradient in partials:
         shares = VectorFunction(graph, list(gradient.values()), field.states)(y, inputs)
         gains = [flow for flow, share in zip(gradient, shares, strict=True) if share > 0]
         new.append(sum_node(graph, [graph.apply(Op.MUL, gradient[flow], flow) for flow in gains]))
@@ -76,7 +76,7 @@ class _Inference:
         self.nodes = {x: product_node(self.graph, x.coefficient, x.part) for x in self.values}
         self.net = table.matrix(self.inputs)
 
-    def _slopes(self, nodes: list[int]) -> Floats:
+    def _jacobian(self, nodes: list[int]) -> Floats:
         function = VectorFunction(self.graph, nodes, self.field.states)
         return function.jacobian(self.y, self.inputs)[:, self.field.infected]
 
@@ -118,8 +118,8 @@ class _Inference:
         healthy = {field.kept[u] for u in field.uninfected}
         columns = dict(zip(field.table.parts, self.net.T, strict=True))
         unexplained = []
-        slopes = self._slopes(list(self.nodes.values()))
-        for (term, node), slope in zip(self.nodes.items(), slopes, strict=True):
+        partials = self._jacobian(list(self.nodes.values()))
+        for (term, node), slope in zip(self.nodes.items(), partials, strict=True):
             if not np.isfinite(slope).all():
                 raise Undefined("the equations have no derivative at the disease-free state.")
             if not slope.any():
@@ -150,7 +150,7 @@ class _Inference:
 
     def _lasts_without_infection(self) -> bool:
         rates = [self.field.rates.roots[row] for row in self.new]
-        V = self._slopes(self._sums()) - self._slopes(rates)
+        V = self._jacobian(self._sums()) - self._jacobian(rates)
         return not dies_out(np.nan_to_num(V))
 
     def _sums(self) -> list[int]:

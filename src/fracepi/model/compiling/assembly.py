@@ -84,7 +84,7 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     roots = [*equations.rates, *equations.outputs, *(entry[2] for entry in entries)]
     roots = without_cancellation(graph, roots)
     last = n + len(equations.outputs)
-    rates, outputs, slopes = roots[:n], roots[n:last], roots[last:]
+    rates, outputs, partials = roots[:n], roots[n:last], roots[last:]
     stepped = rates + outputs * bool(equations.observed)  # these are evaluated on every step
     switches = layout.states[len(layout.states) - equations.thrown :]
     switched = switched_products(graph, roots, switches)
@@ -100,12 +100,12 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     program = Program(
         setup=registers.code(registers.computed, {}, varying=False),
         rate_code=registers.code(for_rates, lenient),
-        jacobian_code=registers.code(sorted(set(graph.needed(slopes)) - set(for_rates)), lenient),
+        jacobian_code=registers.code(sorted(set(graph.needed(partials)) - set(for_rates)), lenient),
         output_code=registers.code(for_outputs, switched),
         constants=np.array([graph.nodes[i].a for i in registers.numbers], dtype=np.float64),
         rates=registers.holding(rates),
         jacobian=_rows(
-            ((d, e, of[i], k) for (d, e, _, k), i in zip(entries, slopes, strict=True)), 4
+            ((d, e, of[i], k) for (d, e, _, k), i in zip(entries, partials, strict=True)), 4
         ),
         outputs=registers.holding(outputs),
         integrands=registers.holding(outputs if equations.observed else []),

@@ -114,8 +114,8 @@ class Compiled:
     def _jacobian(self, rates: list[int], variables: list[int]) -> list[tuple[int, int, int, int]]:
         """Rows of (equation, state, node, lag or -1)."""
         graph, rows = self.graph, []
-        slopes = gradients(graph, rates, variables)
-        for row, gradient in enumerate(slopes):
+        partials = gradients(graph, rates, variables)
+        for row, gradient in enumerate(partials):
             for variable, node in gradient.items():
                 _, state, lag = graph.nodes[variable]
                 rows.append((row, state, node, -1 if lag is None else self.lags.index(lag)))
@@ -125,10 +125,10 @@ class Compiled:
         """Rows of (rate or output, variable, node, -1); the variables are the states, the delayed
         values and the signals."""
         variables = [*self.states, *self.slots, *self.signals]
-        slopes = gradients(self.graph, self.rates + self.outputs, variables)
+        partials = gradients(self.graph, self.rates + self.outputs, variables)
         return [
             (row, variables.index(x), node, -1)
-            for row, slope in enumerate(slopes)
+            for row, slope in enumerate(partials)
             for x, node in slope.items()
         ]
 

@@ -42,7 +42,7 @@ class Scope:
         self.alike = {_look_alike(name): name for name in declared}
         self.nodes: dict[str, int] = {"t": graph.time}
         self.lags: dict[int, Span] = {}  # of the latest expression
-        self.doubts: list[str] = []  # about the latest expression
+        self.warnings: list[str] = []  # about the latest expression
         self._periodic = 0
         self._text = self._place = ""
 
@@ -58,7 +58,7 @@ class Scope:
 
     def lower(self, expression: Expression, text: str = "", place: str = "") -> int:
         """The node of a whole expression. Messages quote from its `text`, and name its `place`."""
-        self.lags, self.doubts, self._periodic = {}, [], 0
+        self.lags, self.warnings, self._periodic = {}, [], 0
         self._text, self._place = text, place
         return self._lower(expression)
 
@@ -97,7 +97,7 @@ class Scope:
             return self.nodes[name]
         if name in ("pi", "π"):
             if not self._periodic:
-                self.doubts.append(f"uses '{name}', which is not defined and is taken as 3.14159")
+                self.warnings.append(f"uses '{name}', which is not defined and is taken as 3.14159")
             return self.graph.number(math.pi)
         hint = suggestion(name, self.declared, "Add it to [parameters] or [definitions].")
         if name == "e":
@@ -129,8 +129,8 @@ class Scope:
             message += f"{written}*(...)." + (f" A delay is {written}(t - lag)." if varies else "")
             raise ExpressionError(message, (call.span[0], call.function.span[1] + 1))
         if name is not None and depends[arguments[0]] & ON_STATE:
-            doubt = f"reads {written}(...) as the function. For a product, write {written}*(...)"
-            self.doubts.append(doubt)
+            warning = f"reads {written}(...) as the function. For a product, write {written}*(...)"
+            self.warnings.append(warning)
         return self._written(self._function(call, arguments), call.span)
 
     def _function(self, call: Call, arguments: list[int]) -> int:

@@ -58,13 +58,13 @@ class PartialRanks:
 
     def _regression(self, output: Floats) -> tuple[Floats, Floats]:
         y = _centred_ranks(output)
-        slopes = self.inverse @ (self.x.T @ y)
-        return slopes, y - self.x @ slopes
+        coefficients = self.inverse @ (self.x.T @ y)
+        return coefficients, y - self.x @ coefficients
 
     def __call__(self, output: Floats) -> Columns:
-        slopes, residuals = self._regression(output)
+        coefficients, residuals = self._regression(output)
         unexplained = max(float(residuals @ residuals), 1e-20 * len(output))
-        r = slopes / np.sqrt(slopes**2 + unexplained * np.diag(self.inverse))
+        r = coefficients / np.sqrt(coefficients**2 + unexplained * np.diag(self.inverse))
         freedom = len(output) - self.x.shape[1] - 1
         z = np.arctanh(r.clip(-1 + 1e-16, 1 - 1e-16))
         margin = stats.norm.ppf(0.975) / math.sqrt(freedom - 1)
@@ -78,12 +78,12 @@ class PartialRanks:
 
     def not_monotone(self, output: Floats) -> list[int]:
         """The columns along which the output, the others allowed for, clearly rises and falls."""
-        slopes, residuals = self._regression(output)
+        coefficients, residuals = self._regression(output)
         bins, found = int(np.clip(len(output) // 40, 3, 10)), []
         noise = residuals.std() * math.sqrt(2 * bins / len(output))
         for k, x in enumerate(self.x.T):
             place = ((x + 0.5) * bins).astype(int)
-            means = np.bincount(place, residuals + slopes[k] * x) / np.bincount(place)
+            means = np.bincount(place, residuals + coefficients[k] * x) / np.bincount(place)
             rise = (means - np.minimum.accumulate(means)).max()
             fall = (np.maximum.accumulate(means) - means).max()
             if min(rise, fall) > max(4 * noise, 0.02):

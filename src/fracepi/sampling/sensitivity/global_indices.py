@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from fracepi.sampling.sensitivity.results import OutputDistribution, OverTime, S
 from fracepi.sampling.target import Target, describe
 
 _QUANTILES = (2.5, 25, 50, 75, 97.5)
+BOOTSTRAP_VALUES = 2e5  # about so many numbers are resampled at once
+
+
+class Sample(NamedTuple):
+    method: str
+    laws: Mapping[str, Distribution]
+    size: int
+    seed: int
 
 
 def _analyser(method: str, unit: Floats, seed: int) -> Callable[[Floats, int], designs.Columns]:
@@ -57,26 +65,31 @@ def _about_runs(target: Target, rows: Floats, failed: Any, flags: Any, dropped: 
     return found + target.cautions(rows, flags)
 
 
-def global_indices(
-    target: Target,
-    method: str,
-    laws: Mapping[str, Distribution],
-    samples: int,
-    seed: int,
-    runner: Runner,
-    warnings: list[str],
-) -> Sensitivity:
-    names, window = target.names, target.window
+def _rows(sample: Sample, unit: Floats) -> Floats:
+    """The design's points, as values of the parameters."""
+    rows = np.empty_like(unit)
+    for k, law in enumerate(sample.laws.values()):
+        shares = law.without_tails(unit[:, k]) if sample.method == "morris" else unit[:, k]
+        rows[:, k] = law.draw(shares)
+    return rows
+
+
+def _within_noise(intervals: Mapping[str, tuple[float, float]], method: str) -> tuple[str, ...]:
+    """The names whose interval holds zero."""
+    largest = max((high for _, high in intervals.values()), default=0.0)
+    tiny = 0.0 if method == "prcc" else 1e-9 * largest
+    return tuple(name for name, (low, high) in intervals.items() if low <= tiny and high >= -tiny)
+
+
+def global_indices(target: Target, sample: Sample, runner: Runner) -> Sensitivity:
+    names, window, (method, laws, samples, seed) = target.names, target.window, sample
     design = designs.design(method, len(names), samples, seed)
-    rows = np.empty_like(design.unit)
-    for k, law in enumerate(laws.values()):
-        unit = design.unit[:, k]
-        rows[:, k] = law.draw(law.without_tails(unit) if method == "morris" else unit)
+    rows = _rows(sample, design.unit)
     target.prepare()
     values, flags = runner.run(target, rows)
     failed = ~np.isfinite(values[:, 0]).all(axis=1)
     kept = np.repeat(~failed.reshape(-1, design.group).any(axis=1), design.group)
-    warnings = warnings + _about_runs(target, rows, failed, flags, int((~kept).sum()))
+    warnings = _about_runs(target, rows, failed, flags, int((~kept).sum()))
     del rows
     outputs, unit = (
         (values[kept, 0], design.unit[kept]) if failed.any() else (values[:, 0], design.unit)
@@ -85,8 +98,7 @@ def global_indices(
     varies = np.ptp(outputs, axis=0) > floor * np.abs(outputs).max(axis=0)
     analyse = _analyser(method, unit, seed)
     last = outputs.shape[1] - 1
-    # The bootstrap's arrays are kept to a few hundred thousand numbers.
-    resamples = int(np.clip(2e5 // samples, 25, 100))
+    resamples = int(np.clip(BOOTSTRAP_VALUES // samples, 25, 100))
     found = [
         analyse(y, resamples if k == last else 2) if varies[k] else {}
         for k, y in enumerate(outputs.T)
@@ -104,10 +116,6 @@ def global_indices(
         table = np.array([each.get(key, np.full(len(names), np.nan)) for each in found])
         return dict(zip(names, table.T, strict=True))
 
-    deciding = intervals("total_") or intervals("") or {}
-    largest = max((high for _, high in deciding.values()), default=0.0)
-    tiny = 0.0 if method == "prcc" else 1e-9 * largest
-    noise = tuple(name for name, (low, high) in deciding.items() if low <= tiny and high >= -tiny)
     if not varies[-1]:
         warnings.append(f"The output, {words}, does not vary with these parameters.")
     elif method == "prcc" and (bent := designs.PartialRanks(unit).not_monotone(outputs[:, -1])):
@@ -135,7 +143,7 @@ def global_indices(
         p_values=named("p_values"),
         mean=named("mean"),
         sigma=named("sigma"),
-        noise=noise,
+        noise=_within_noise(intervals("total_") or intervals("") or {}, method),
         over_time=over_time,
         distribution=_distribution(draws, target.kind == "R0"),
         ranges={name: law.words for name, law in laws.items()},

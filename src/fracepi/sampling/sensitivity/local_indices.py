@@ -17,7 +17,7 @@ from fracepi.model.outputs import lower_outputs
 from fracepi.sampling.sensitivity.results import OverTime, Sensitivity, Workings
 from fracepi.sampling.target import Target, describe
 from fracepi.simulation import cautions
-from fracepi.simulation.derivatives.forward_sensitivities import Differentiator, Slopes
+from fracepi.simulation.derivatives.forward_sensitivities import Derivatives, Differentiator
 from fracepi.simulation.solving import solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.program import Op
@@ -30,41 +30,38 @@ NEGLIGIBLE = 1e-8  # of an index
 
 class _Found(NamedTuple):
     values: Floats  # the output at each time
-    slopes: Floats  # [name, time]
+    derivatives: Floats  # [name, time]
     warnings: list[str]
     dates: tuple[str, ...] = ()
 
 
-def _of_peak(differentiator: Differentiator, model: Model, window: Window) -> Slopes:
+def _of_peak(differentiator: Differentiator, model: Model, window: Window) -> Derivatives:
     """Differences of the peak itself. A sensitivity at the peak's time would be off by as much as
     that time is, and a peak may sit on a switch or a kink, and move with it."""
     peaks = solve_outputs(differentiator.plain, model, window)[1].peaks
     assert peaks is not None
     found = [differentiator.difference(model, name, window, True) for name in differentiator.names]
-    return Slopes(peaks[:1, :1], *np.array(found).swapaxes(0, 1))
+    return Derivatives(peaks[:1, :1], *np.array(found).swapaxes(0, 1))
 
 
-def _natural_change(
-    differentiator: Differentiator, model: Model, name: str, window: Window
-) -> float:
+def _like_a_date(value: float, window: Window) -> bool:
+    span = window.end - window.start
+    return window.start - span <= value <= window.end + span
+
+
+def _natural_change(value: float, time_scale: float, window: Window) -> float:
     """A large change of a value: itself, but for a date no more than the span."""
-    value, span = inner(model).value_of(name), window.end - window.start
-    like_a_date = window.start - span <= value <= window.end + span
-    return min(
-        abs(value) or 1.0,
-        span if like_a_date else np.inf,
-        differentiator.time_scale(model, name, window),
-    )
+    span = window.end - window.start if _like_a_date(value, window) else np.inf
+    return min(abs(value) or 1.0, span, time_scale)
 
 
 def _dates(differentiator: Differentiator, model: Model, window: Window) -> tuple[str, ...]:
     """The values that say when something happens on a calendar that begins long before the run."""
-    span = window.end - window.start
     return tuple(
         name
         for name in differentiator.names
-        if span < abs(window.start)
-        and window.start - span <= inner(model).value_of(name) <= window.end + span
+        if window.end - window.start < abs(window.start)
+        and _like_a_date(inner(model).value_of(name), window)
         and differentiator.time_scale(model, name, window) < np.inf
     )
 
@@ -79,11 +76,12 @@ def _of_run(target: Target, window: Window) -> _Found:
         else differentiator(model, tight)
     )
     row = int(target.kind == "total")
-    values, slopes, errors = found.values[row], found.slopes[:, row], found.errors[:, row]
-    for name, slope, error in zip(target.names, slopes, errors, strict=True):
+    values, derivatives, errors = found.values[row], found.derivatives[:, row], found.errors[:, row]
+    for name, slope, error in zip(target.names, derivatives, errors, strict=True):
         if not error.any():
             continue
-        size = _natural_change(differentiator, model, name, window)
+        time_scale = differentiator.time_scale(model, name, window)
+        size = _natural_change(inner(model).value_of(name), time_scale, window)
         unsure = error > UNSURE * np.abs(slope) + NEGLIGIBLE * np.nanmax(np.abs(values)) / size
         # Below that, digits that are noise are left off.
         unit = 10.0 ** np.ceil(np.log10(error))
@@ -97,7 +95,7 @@ def _of_run(target: Target, window: Window) -> _Found:
                 + ("It cannot be told from 0. " if abs(slope[k]) <= error[k] else "")
                 + "There may be none if the run is on a switch, or at the edge of a threshold."
             )
-    return _Found(values, slopes, warnings, _dates(differentiator, model, window))
+    return _Found(values, derivatives, warnings, _dates(differentiator, model, window))
 
 
 def _without_run(target: Target) -> tuple[Floats, Floats]:
@@ -108,9 +106,13 @@ def _without_run(target: Target) -> tuple[Floats, Floats]:
         leaves = [graph.leaf(Leaf.INPUT, inner(model).input_name(name)) for name in names]
         slope = gradients(graph, [node], leaves)[0]
         nodes = [node, *(slope.get(leaf, graph.zero) for leaf in leaves)]
-        value, *slopes = Evaluator(graph, nodes)(inner(model).numbers.inputs)
-        return np.array([value], float), np.array(slopes, float)[:, None]
-    at_rest = target.steady.r0_slopes if target.kind == "R0" else target.steady.equilibrium_slopes
+        value, *derivatives = Evaluator(graph, nodes)(inner(model).numbers.inputs)
+        return np.array([value], float), np.array(derivatives, float)[:, None]
+    at_rest = (
+        target.steady.r0_derivatives
+        if target.kind == "R0"
+        else target.steady.equilibrium_derivatives
+    )
     value, by_name = at_rest(names)
     return np.array([value]), by_name[:, None]
 
@@ -140,17 +142,19 @@ def _ties(target: Target) -> list[str]:
 def local_indices(target: Target) -> Sensitivity:
     model, names, window = target.model, target.names, target.window
     with np.errstate(all="ignore"):
-        values, slopes, warnings, dates = (
+        values, derivatives, warnings, dates = (
             _Found(*_without_run(target), []) if window is None else _of_run(target, window)
         )
         indices = (
-            slopes * np.array([inner(model).value_of(name) for name in names])[:, None] / values
+            derivatives
+            * np.array([inner(model).value_of(name) for name in names])[:, None]
+            / values
         )
     warnings += _ties(target)
     indices = np.where(np.abs(indices) < 1e-13, 0.0, indices)
     words = describe(target.texts[0], target.kind, window and float(window.times[-1]))
-    varies = bool(slopes[:, -1].any())
-    if not np.isfinite(slopes[:, -1]).all() or not np.isfinite(values[-1]):
+    varies = bool(derivatives[:, -1].any())
+    if not np.isfinite(derivatives[:, -1]).all() or not np.isfinite(values[-1]):
         raise SolveError(f"{words} has no derivative at these values.")
     if not varies:
         indices[:, -1] = 0.0
@@ -170,7 +174,7 @@ def local_indices(target: Target) -> Sensitivity:
         tuple(warnings),
         varies=varies,
         value=float(values[-1]),
-        derivatives=dict(zip(names, (slopes[:, -1] + 0.0).tolist(), strict=True)),
+        derivatives=dict(zip(names, (derivatives[:, -1] + 0.0).tolist(), strict=True)),
         over_time=over_time,
         _inner=Workings(dates=dates),
     )

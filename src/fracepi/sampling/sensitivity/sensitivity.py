@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fracepi.errors import InputError, listing, shorten, suggestion, warn
+from fracepi.errors import InputError, check_choice, listing, warn
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf
 from fracepi.model.loading import ModelLike, as_model
@@ -19,12 +19,11 @@ from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
 from fracepi.sampling import distributions
 from fracepi.sampling.sensitivity import designs
-from fracepi.sampling.sensitivity.global_indices import global_indices
+from fracepi.sampling.sensitivity.global_indices import Sample, global_indices
 from fracepi.sampling.sensitivity.local_indices import local_indices
 from fracepi.sampling.sensitivity.results import Sensitivity
 from fracepi.sampling.target import Target, kind_of, needs_solving
-from fracepi.simulation import cautions
-from fracepi.simulation.window import WindowOptions, resolve_window
+from fracepi.simulation.window import Window, WindowOptions, resolve_window
 from fracepi.solver import options
 
 METHODS = ("local", "prcc", "sobol", "morris")
@@ -52,6 +51,35 @@ def _default_names(
     reason = "have no range" if spread is None else "are 0"
     warnings = [f"These stay fixed, since they {reason}: {listing(fixed)}."] * bool(fixed)
     return [name for name in names if name not in fixed], warnings
+
+
+def _window(model: Model, kind: str, given: WindowOptions) -> Window | None:
+    """What a run must cover, if the output needs one."""
+    if not needs_solving(kind):
+        if given.at is not None and kind != "constant":
+            raise InputError(
+                "R0 and equilibria do not depend on the time. Leave out --at, or give --of I."
+            )
+        return None
+    if kind == "peak" and given.at is not None:
+        raise InputError("A peak is over the whole run. Give --until in place of --at.")
+    window = resolve_window(model, given)
+    if given.at is None:
+        return window._replace(times=window.times[-1:])
+    ends_early = given.until is None and window.times[-1] > window.start
+    return window._replace(end=float(window.times[-1])) if ends_early else window
+
+
+def _sample_size(target: Target, method: str, samples: int | None) -> int:
+    count = len(target.names)
+    least = max(8, count + 10) if method == "prcc" else 4
+    samples = designs.DEFAULT_SAMPLES[method] if samples is None else samples
+    runs = designs.runs_for(method, count, options.whole("samples", samples, least))
+    if runs * (count + (len(target.window.times) if target.window else 1)) > options.MOST_VALUES:
+        raise InputError(
+            f"That is more than {options.MOST_VALUES:,} values. Take fewer samples or times."
+        )
+    return int(samples)
 
 
 def sensitivity(
@@ -82,29 +110,15 @@ def sensitivity(
     over its range in the file. The time is `at`, which may be several, or else the end.
     """
     model = as_model(model)
-    if method not in METHODS:
-        raise InputError(
-            f"There is no method '{shorten(str(method))}'. {suggestion(str(method), METHODS)}"
-        )
+    check_choice("method", method, METHODS)
     runner, ranges = Runner(workers, scheduler, checkpoint, progress), dict(ranges or {})
     if method == "local" and (spread is not None or ranges or samples is not None):
         raise InputError(
             "Local indices take no spread, ranges or samples. Add --method prcc or sobol."
         )
     spread = None if spread is None else options.positive("spread", spread)
-    kind, window = kind_of(model, of, measure), None
-    if needs_solving(kind):
-        if kind == "peak" and at is not None:
-            raise InputError("A peak is over the whole run. Give --until in place of --at.")
-        window = resolve_window(model, WindowOptions(start, until, at, rtol, atol))
-        if at is None:
-            window = window._replace(times=window.times[-1:])
-        elif until is None and window.times[-1] > window.start:
-            window = window._replace(end=float(window.times[-1]))
-    elif at is not None and kind != "constant":
-        raise InputError(
-            "R0 and equilibria do not depend on the time. Leave out --at, or give --of I."
-        )
+    kind = kind_of(model, of, measure)
+    window = _window(model, kind, WindowOptions(start, until, at, rtol, atol))
     names = [parameters] if isinstance(parameters, str) else list(parameters or ())
     warnings: list[str] = []
     if parameters is None:
@@ -115,25 +129,17 @@ def sensitivity(
             "There is nothing to vary. Name parameters or initial values with --parameters."
         )
     target = Target(model, distributions.checked_names(model, names), (of.strip(),), kind, window)
-    warnings += cautions.about_model(model) if window else inner(model).system.doubts
-    warnings += cautions.about_policy(model, *window[:2]) if window else []
+    warnings += target.about_model()
     if kind == "R0" and target.steady.method is not None:
         warnings += target.steady.method.split.notes
     if method == "local":
         result = local_indices(target)
-        result = replace(result, warnings=(*warnings, *result.warnings))
     else:
-        least = max(8, len(names) + 10) if method == "prcc" else 4
-        samples = options.whole(
-            "samples", designs.DEFAULT_SAMPLES[method] if samples is None else samples, least
-        )
-        width = len(names) + (len(window.times) if window else 1)
-        if designs.runs_for(method, len(names), samples) * width > options.MOST_VALUES:
-            raise InputError(
-                f"That is more than {options.MOST_VALUES:,} values. Take fewer samples or times."
-            )
+        samples = _sample_size(target, method, samples)
         laws, cut = distributions.distributions(model, names, spread, ranges)
-        seed = options.whole("seed", seed, 0)
-        result = global_indices(target, method, laws, samples, seed, runner, warnings + cut)
+        warnings += cut
+        sample = Sample(method, laws, samples, options.whole("seed", seed, 0))
+        result = global_indices(target, sample, runner)
+    result = replace(result, warnings=(*warnings, *result.warnings))
     warn(result.warnings)
     return result

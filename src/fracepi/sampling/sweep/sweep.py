@@ -24,7 +24,6 @@ from fracepi.running.runner import Runner
 from fracepi.sampling.distributions import checked_names
 from fracepi.sampling.sweep import text
 from fracepi.sampling.target import Target, describe, kind_of, needs_solving
-from fracepi.simulation import cautions
 from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 
@@ -155,8 +154,7 @@ def _run(
         key = tuple(named[name] for name in labels), tuple(named[name] for name in target.names)
         runs.append(SweepRun(named, times, *parts[key]))
     failed = [run for run in runs if run.error]
-    warnings = cautions.about_model(model) if target.window else list(inner(model).system.doubts)
-    warnings += cautions.about_policy(model, *target.window[:2]) if target.window else []
+    warnings = target.about_model()
     if failed:
         place = listing(f"{name} = {value}" for name, value in failed[0].set.items())
         story = (

@@ -38,9 +38,9 @@ MORE_STEPS = 30  # how many times the steps of the plain solve its variants may 
 STENCILS = ({-1: -0.5, 1: 0.5}, {0: 1.5, -1: -2.0, -2: 0.5}, {1: -2.5, 2: 4.0, 3: -1.5})
 
 
-class Slopes(NamedTuple):
+class Derivatives(NamedTuple):
     values: Floats  # [output, time], and after the outputs their integrals if those were asked for
-    slopes: Floats  # [name, output, time]
+    derivatives: Floats  # [name, output, time]
     errors: Floats  # the same, where differences have measured them, and otherwise 0
 
 
@@ -73,11 +73,11 @@ class Differentiator:
         self.has_free_breakpoints = thrown or Watch.KINK in watches or Watch.RADICAND in watches
         self.dates = Evaluator(graph, _dates(graph, needed))
         leaves = [graph.leaf(Leaf.INPUT, name) for name in self.forward.values()]
-        slopes = gradients(graph, [formula.node for formula in system.initial], leaves)
+        derivatives = gradients(graph, [formula.node for formula in system.initial], leaves)
         self.starts = [
             {
                 state: Evaluator(graph, [slope[leaf]])
-                for state, slope in zip(system.states, slopes, strict=True)
+                for state, slope in zip(system.states, derivatives, strict=True)
                 if leaf in slope
                 and state not in inner(model).values
                 and state not in inputs.values()
@@ -88,22 +88,25 @@ class Differentiator:
         directions = tuple((name, *starts) for name, starts in pairs)
         self.extended = compile_outputs(system, texts, integrate, directions)
 
-    def __call__(self, model: Model, window: Window) -> Slopes:
-        slopes: dict[str, Floats] = {}
+    def __call__(self, model: Model, window: Window) -> Derivatives:
+        derivatives: dict[str, Floats] = {}
         values = None
         with suppress(SolveError):  # differences need no derivative of the rates
-            values, slopes = self._sensitivities(model, window)
+            values, derivatives = self._sensitivities(model, window)
         if values is None:
             values = solve_outputs(self.plain, model, window)[0]
         errors = np.zeros((len(self.names), *values.shape))
         for k, name in enumerate(self.names):
-            if name in slopes and (np.isfinite(slopes[name]) | ~np.isfinite(values)).all():
+            if (
+                name in derivatives
+                and (np.isfinite(derivatives[name]) | ~np.isfinite(values)).all()
+            ):
                 continue
             if window.rtol >= SEARCHING:
-                slopes[name] = self._quick_difference(model, name, window)
+                derivatives[name] = self._quick_difference(model, name, window)
             else:
-                slopes[name], errors[k] = self.difference(model, name, window)
-        return Slopes(values, np.array([slopes[name] for name in self.names]), errors)
+                derivatives[name], errors[k] = self.difference(model, name, window)
+        return Derivatives(values, np.array([derivatives[name] for name in self.names]), errors)
 
     def _blocks(self, model: Model, window: Window, scales: Floats) -> Floats:
         """The outputs, and then their change for each value's change by its scale."""

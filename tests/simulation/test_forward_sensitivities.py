@@ -15,7 +15,7 @@ from fracepi.simulation.solving import solve_outputs
 from fracepi.simulation.window import WindowOptions, resolve_window
 
 
-def slopes(model, text, names, at, rtol=1e-7, integrate=False):
+def derivatives(model, text, names, at, rtol=1e-7, integrate=False):
     window = resolve_window(model, WindowOptions(None, at[-1], at, rtol, None))
     return Differentiator(model, (text,), names, integrate)(model, window)
 
@@ -74,8 +74,8 @@ THROWN = make(
 )
 def test_against_differences(model, text, names):
     at = np.array([0.33, 5.35, 20.03])
-    found = slopes(model, text, names, at, integrate=True)
-    for name, slope in zip(names, found.slopes, strict=True):
+    found = derivatives(model, text, names, at, integrate=True)
+    for name, slope in zip(names, found.derivatives, strict=True):
         right = differences(model, text, name, at)
         assert (
             np.abs(slope - right).max(axis=1) < 3e-6 * np.abs(right).max(axis=1) + 1e-9
@@ -90,8 +90,8 @@ def test_the_derivative_by_the_order_against_the_series(order):
         [[float(mpmath.rgamma(order * j + 1))] for j in k[:, 0]]
     )
     right = (terms * k * (np.log(times) - digamma(order * k + 1))).sum(axis=0)
-    found = slopes(make({"y": "-y"}, {"y": 1}, order=order), "y", ["order"], times)
-    assert found.slopes[0, 0] == pytest.approx(right, abs=1e-6)
+    found = derivatives(make({"y": "-y"}, {"y": 1}, order=order), "y", ["order"], times)
+    assert found.derivatives[0, 0] == pytest.approx(right, abs=1e-6)
 
 
 @pytest.mark.parametrize("lag", [0, 1e-3, 0.5, 1])
@@ -105,14 +105,14 @@ def test_the_derivative_by_a_delay_against_the_method_of_steps(lag):
         )
 
     model = make({"y": "-y(t - tau)"}, {"y": 1}, order=0.8, parameters={"tau": lag})
-    found = slopes(model, "y", ["tau"], [3])
-    assert found.slopes[0, 0, 0] == pytest.approx(sum(map(term, range(2, 100))), abs=1e-5)
+    found = derivatives(model, "y", ["tau"], [3])
+    assert found.derivatives[0, 0, 0] == pytest.approx(sum(map(term, range(2, 100))), abs=1e-5)
 
 
 def test_sensitivities_are_resolved_where_the_state_is_at_rest():
     model = make({"y": "k - y"}, {"y": 1}, parameters={"k": 1}, order=0.6)
     times = np.array([1e-4, 1, 50])
-    assert slopes(model, "y", ["k"], times).slopes[0, 0] == pytest.approx(
+    assert derivatives(model, "y", ["k"], times).derivatives[0, 0] == pytest.approx(
         1 - ml(-(times**0.6), 0.6), abs=1e-6
     )
 

@@ -1,7 +1,5 @@
 """What fracepi raises and warns with."""
 
-from __future__ import annotations
-
 import difflib
 import warnings
 from collections.abc import Collection, Iterable, Iterator

@@ -1,7 +1,5 @@
 """Reading text as editors save it, and writing files so that nothing is lost."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import re

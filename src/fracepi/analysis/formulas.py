@@ -1,8 +1,6 @@
 """Closed forms: R0, F, V and the equilibria. Each is checked against the number before it is
 used."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """The equilibria and their verdicts alone, quickly enough to follow a slider."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

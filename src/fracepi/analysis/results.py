@@ -1,7 +1,5 @@
 """The parts of an Analysis. Their fields are the keys of the JSON."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -13,8 +13,8 @@ from fracepi.files import check_target
 
 
 def control(
+    *,
     model: options.Model,
-    destination: TypesetDestination,
     use: str | None = options.USE,
     method: str = option("--method NAME", "direct (the default) or sweep.", default="direct"),
     start: str | None = options.START,
@@ -32,6 +32,7 @@ def control(
     ),
     workers: int | None = options.WORKERS,
     save: Path | None = option("--save FILE", "Write the policy, as CSV.", OUTPUT),
+    destination: TypesetDestination,
     seed: int | None = options.SEED,
 ) -> None:
     """Find the controls that minimise the model's objective."""

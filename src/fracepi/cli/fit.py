@@ -15,10 +15,10 @@ UNCERTAINTY = "Uncertainty"
 
 
 def fit(
+    *,
     model: options.Model,
     fitting: options.Fitting,
     reading: options.Reading,
-    destination: Destination,
     source: str = options.SOURCE,
     sigma: str | None = option("--sigma NUMBER", "The noise's size, if it is known."),
     start: str | None = options.START,
@@ -44,6 +44,7 @@ def fit(
     workers: int | None = options.WORKERS,
     scheduler: str | None = options.SCHEDULER,
     save: Path | None = option("--save FILE", "Write the fit as a model file.", OUTPUT),
+    destination: Destination,
     seed: int | None = options.SEED,
 ) -> None:
     """Fit a model to data, with intervals, forecasts and a test of its memory."""

@@ -1,7 +1,5 @@
 """The entry point: the list of commands, and how errors and warnings end up on the screen."""
 
-from __future__ import annotations
-
 import io
 import sys
 import warnings

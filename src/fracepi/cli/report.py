@@ -30,15 +30,16 @@ def _planned_fit(
 
 
 def report(
+    *,
     model: options.Model,
-    fitting: options.Fitting,
-    reading: options.Reading,
     start: str | None = options.START,
     until: str | None = options.UNTIL,
     orders: str | None = option("--orders NUMBERS", "The orders to compare, as 0.7,0.9,1."),
     claims: Path | None = option("--claims FILE", "Check the claims in this file."),
     use: str | None = options.USE,
+    fitting: options.Fitting,
     data: str | None = option("--data DATA", "Fit the model to this.", DATA),
+    reading: options.Reading,
     value: str | None = options.VALUE,
     output: Path = option(
         "-o --output FILE", "report.html by default.", OUTPUT, Path("report.html")

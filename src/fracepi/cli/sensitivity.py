@@ -7,10 +7,8 @@ from fracepi.cli.output import Destination
 
 
 def sensitivity(
+    *,
     model: options.ModelWithPolicy,
-    window: options.Window,
-    running: options.Running,
-    destination: Destination,
     of: str = option("--of OUTPUT", "R0 (the default), or an expression.", default="R0"),
     measure: str = options.MEASURE,
     method: str = option(
@@ -25,6 +23,9 @@ def sensitivity(
         "Or a distribution, as NAME=loguniform:LO:HI or NAME=normal:MEAN:SD. Repeatable.",
     ),
     samples: int | None = option("--samples N", "The size of the sample."),
+    window: options.Window,
+    running: options.Running,
+    destination: Destination,
     seed: int | None = options.SEED,
 ) -> None:
     """Rank the parameters by their effect on R0 or on any output."""

@@ -11,10 +11,8 @@ from fracepi.errors import InputError
 
 
 def sweep(
+    *,
     model: options.ModelWithPolicy,
-    window: options.Window,
-    running: options.Running,
-    destination: Destination,
     vary: list[str] | None = option(
         "--vary NAME=VALUES",
         "As 0.5,0.9 or LO:HI:COUNT; also order, scenario or operator. Repeat it for a grid.",
@@ -23,6 +21,9 @@ def sweep(
     measure: str = options.MEASURE,
     only: str | None = options.ONLY,
     phase: str | None = option("--phase X,Y", "Plot Y against X.", OUTPUT),
+    window: options.Window,
+    running: options.Running,
+    destination: Destination,
     seed: int | None = options.SEED,
 ) -> None:
     """Run a model for a list or a grid of values."""

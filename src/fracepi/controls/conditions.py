@@ -1,7 +1,5 @@
 """The Hamiltonian, the costate equations and the control law, derived from the model."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """`fracepi.control` and `fracepi.compare_strategies`."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

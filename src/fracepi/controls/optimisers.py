@@ -1,7 +1,5 @@
 """The two ways to improve the controls on one mesh."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

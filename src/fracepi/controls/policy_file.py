@@ -1,7 +1,5 @@
 """A policy as a table: the time, and a column for each control."""
 
-from __future__ import annotations
-
 import csv
 import io
 import os

@@ -1,7 +1,5 @@
 """A control problem, checked and compiled; and a policy's true cost, from the ordinary solver."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple

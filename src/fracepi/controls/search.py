@@ -1,7 +1,5 @@
 """From several starts on a coarse mesh, to the best of them on a mesh that is fine enough."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What one cell says: a number, perhaps a bound or with an interval, or a time."""
 
-from __future__ import annotations
-
 import datetime as dt
 import html
 import math

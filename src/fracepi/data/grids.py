@@ -1,7 +1,5 @@
 """A CSV, TSV or Excel file, or a DataFrame, as grids of cells."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

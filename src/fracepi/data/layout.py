@@ -1,7 +1,5 @@
 """Finding the table in a grid, and making it long: one row for each time."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple

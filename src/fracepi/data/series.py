@@ -1,7 +1,5 @@
 """From a long table to one series: choosing its rows and its column, and reading its cells."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 import re

@@ -1,7 +1,5 @@
 """The page's state: which model is open, with which values, and which runs are pinned."""
 
-from __future__ import annotations
-
 import asyncio
 import re
 from collections.abc import AsyncIterator, Callable

@@ -1,7 +1,5 @@
 """Small charts as SVG. Matplotlib takes a third of a second, which is too slow for a slider."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from html import escape
 

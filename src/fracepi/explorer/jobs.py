@@ -1,7 +1,5 @@
 """A study that runs beside the page, with its progress, a way to cancel it, and its downloads."""
 
-from __future__ import annotations
-
 import asyncio
 import base64
 import io

@@ -1,7 +1,5 @@
 """What is on the page."""
 
-from __future__ import annotations
-
 from htmltools import Tag, TagAttrs, TagList, tags
 from shiny import ui
 

@@ -1,7 +1,5 @@
 """The part of the page that follows the sliders."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 

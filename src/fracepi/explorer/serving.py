@@ -1,7 +1,5 @@
 """Serving the page on this machine only, and to itself only."""
 
-from __future__ import annotations
-
 import gc
 import socket
 import webbrowser

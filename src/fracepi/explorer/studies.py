@@ -1,7 +1,5 @@
 """The tabs for a fit, sensitivity and control: from their inputs to a call and its command."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

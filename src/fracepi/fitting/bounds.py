@@ -1,7 +1,5 @@
 """The box in which a fit searches, and the unit cube that stands for it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """One whole fit: the search, the uncertainty, and what must be said about them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """`fracepi.fit` and `fracepi.fit_each`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Does memory help? The model at order 1, or without its delay, against the model with it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -4,8 +4,6 @@ Twice the negative log-likelihood is the sum of the squared residuals, plus a pa
 the dispersion alone. A bound such as <500 enters through the probability of lying beyond it.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import Any

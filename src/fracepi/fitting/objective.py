@@ -1,8 +1,6 @@
 """The likelihood of all the data as a function of the free values, and minimising it from a
 start."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

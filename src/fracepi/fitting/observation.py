@@ -1,7 +1,5 @@
 """What the model predicts for each data point."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Profile likelihood: how far each value can move while the others make up for it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Draws of the free values: by a parametric bootstrap, or from the posterior."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Mapping

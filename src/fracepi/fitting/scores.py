@@ -1,7 +1,5 @@
 """Numbers that say how well a fit did."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

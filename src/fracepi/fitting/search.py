@@ -1,7 +1,5 @@
 """Minimising from many starts, on the ensemble runner."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from dataclasses import replace

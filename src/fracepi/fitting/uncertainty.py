@@ -1,7 +1,5 @@
 """Intervals for the estimates, for R0 and for the curves, by whichever method was asked for."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple

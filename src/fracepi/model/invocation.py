@@ -1,7 +1,5 @@
 """The command line that repeats a result."""
 
-from __future__ import annotations
-
 import shlex
 from pathlib import Path
 

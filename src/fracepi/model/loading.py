@@ -1,7 +1,5 @@
 """Finding a model: by its bundled name, by its path, or from its text."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from pathlib import Path

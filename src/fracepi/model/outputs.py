@@ -1,7 +1,5 @@
 """Expressions that a user asks for beside the model file, such as --of "I + A"."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 from fracepi.errors import InputError, shorten

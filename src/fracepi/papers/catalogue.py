@@ -1,7 +1,5 @@
 """`fracepi.reproduce`."""
 
-from __future__ import annotations
-
 import importlib
 import os
 import shlex

@@ -1,7 +1,5 @@
 """What the five studies share."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Farman et al. (2022): a Laplace-Adomian series for HIV by viral load."""
 
-from __future__ import annotations
-
 import math
 import tomllib
 from typing import Any

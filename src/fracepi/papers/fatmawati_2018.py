@@ -1,7 +1,5 @@
 """Fatmawati, Shaiful & Utoyo (2018): HIV in a two-sex population."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.figure import Figure
 

@@ -1,7 +1,5 @@
 """Pitchaimani & Saranya Devi (2021): three stages, three therapies and a delay."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 import fracepi

@@ -1,7 +1,5 @@
 """Putra, Suryanto & Shofianah (2021): treatment and behaviour change."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 import fracepi

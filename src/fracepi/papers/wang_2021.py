@@ -1,7 +1,5 @@
 """Wang et al. (2021): sensitivity and optimal control with the Caputo-Fabrizio operator."""
 
-from __future__ import annotations
-
 import math
 
 import pandas as pd

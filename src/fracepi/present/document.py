@@ -3,8 +3,6 @@
 Every string here is plain text, which each renderer escapes, except `Equation.latex`.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

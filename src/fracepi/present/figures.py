@@ -1,7 +1,5 @@
 """The look of every plot, and saving one."""
 
-from __future__ import annotations
-
 import io
 import math
 import os

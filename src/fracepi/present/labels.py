@@ -1,7 +1,5 @@
 """Users' text and names in a plot."""
 
-from __future__ import annotations
-
 import textwrap
 
 from fracepi.errors import printable, shorten

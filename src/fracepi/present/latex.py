@@ -1,7 +1,5 @@
 """Names and documents as LaTeX, which needs only amsmath."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata

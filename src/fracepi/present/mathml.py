@@ -1,7 +1,5 @@
 """Equations as MathML, which browsers typeset without scripts or downloads."""
 
-from __future__ import annotations
-
 import re
 from html import escape
 

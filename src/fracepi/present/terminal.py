@@ -1,7 +1,5 @@
 """A document as text, through Rich. Users' text is never read as markup or as control codes."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Iterable, Iterator
 

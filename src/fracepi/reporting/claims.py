@@ -1,7 +1,5 @@
 """`fracepi.check_claims`: a file of what a paper prints, against what is computed now."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Mapping

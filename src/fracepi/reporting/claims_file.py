@@ -1,7 +1,5 @@
 """The file of claims: its keys, and reading it."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any, Literal, Self
 

@@ -1,7 +1,5 @@
 """What a Report holds: `inner(report)` gives it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Comparing a computed value with what a paper prints."""
 
-from __future__ import annotations
-
 import operator
 import re
 from decimal import Decimal

@@ -1,7 +1,5 @@
 """Computing what a claim is about."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from fracepi.analysis.analyze import Analysis, analyze

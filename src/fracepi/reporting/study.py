@@ -1,7 +1,5 @@
 """`fracepi.report`: the whole study of one model."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Finished batches, kept in a folder so that a run can go on from them."""
 
-from __future__ import annotations
-
 import hashlib
 import zipfile
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Showing how much of the work is done."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

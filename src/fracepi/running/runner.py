@@ -4,8 +4,6 @@ A batch's result depends on the batch alone, and results are put back in order, 
 same for any number of workers.
 """
 
-from __future__ import annotations
-
 import itertools
 import os
 import threading

@@ -1,7 +1,5 @@
 """Stopping the solves of a thread that Ctrl-C does not reach."""
 
-from __future__ import annotations
-
 import threading
 from contextvars import ContextVar
 

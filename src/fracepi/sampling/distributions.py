@@ -1,7 +1,5 @@
 """The distributions from which values are drawn, cut to the values that are valid."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple

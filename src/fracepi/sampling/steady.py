@@ -1,7 +1,5 @@
 """R0 and equilibria for many sets of values at once, and their exact derivatives for one."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

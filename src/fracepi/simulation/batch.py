@@ -1,7 +1,5 @@
 """Many solves of one model at once, inside the compiled solver."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """What a user should know about a run that did not fail."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

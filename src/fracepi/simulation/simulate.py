@@ -1,7 +1,5 @@
 """`fracepi.simulate`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Solving a model for some outputs, as the studies do."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ The registers are the two times, the states, the function's extra arguments, the
 the flag by which the function reports success.
 """
 
-from __future__ import annotations
-
 import ctypes
 from collections.abc import Callable
 from functools import lru_cache

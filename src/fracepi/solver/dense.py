@@ -1,7 +1,5 @@
 """A finished solve as a function of time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

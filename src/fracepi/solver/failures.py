@@ -1,7 +1,5 @@
 """Saying in words why the stepper stopped: where, at which term, and what would cure it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

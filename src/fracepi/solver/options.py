@@ -1,7 +1,5 @@
 """Checks on what a caller asks of a solve."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import Any

@@ -1,7 +1,5 @@
 """What a finished solve found."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from fracepi.arrays import Floats

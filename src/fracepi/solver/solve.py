@@ -1,7 +1,5 @@
 """`fracepi.solve`: the engine for a plain function."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

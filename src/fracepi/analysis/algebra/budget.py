@@ -4,8 +4,6 @@ Each step says what it will cost before it runs, from the size of what it works 
 input gives the same output however busy the computer is, and nothing is ever interrupted.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from contextvars import ContextVar

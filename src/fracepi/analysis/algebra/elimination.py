@@ -10,8 +10,6 @@ Where none applies, a Gröbner basis is tried. The coefficients may hold paramet
 taken to be in general position, with the signs that their values have.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 

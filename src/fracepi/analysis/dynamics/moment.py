@@ -1,7 +1,5 @@
 """A model that depends on the time is analysed with the rates of one moment."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fracepi.arrays import Floats

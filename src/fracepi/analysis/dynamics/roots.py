@@ -1,7 +1,5 @@
 """Finding non-negative zeros of a vector field, from many starts at once."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 

@@ -1,7 +1,5 @@
 """The equations as sums of terms, each a constant times a product of things that vary."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import reduce
 from typing import NamedTuple

@@ -6,8 +6,6 @@ order 1, what is conserved is w·y plus those in transit, k ∫ g over the last 
 memory of the transit fades, and w·y alone returns to its first value in the end.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The equilibria of a model whose rates are ratios of polynomials, in exact arithmetic."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple

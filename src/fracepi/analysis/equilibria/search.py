@@ -1,7 +1,5 @@
 """The list of equilibria: searched for, completed by exact algebra, with each continuum once."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import NamedTuple
 

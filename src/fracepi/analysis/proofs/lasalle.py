@@ -1,7 +1,5 @@
 """From a Lyapunov function that does not rise to the states that converge."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import null_space
 

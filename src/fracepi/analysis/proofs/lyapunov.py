@@ -4,8 +4,6 @@ Both rest on D φ(y) ≤ φ'(y)·D y for a convex φ, which holds for all three 
 share one order (for Caputo's, see Vargas-De-León 2015). No verdict here comes from sampling.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

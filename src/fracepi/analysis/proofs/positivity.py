@@ -1,7 +1,5 @@
 """Whether states stay non-negative, and how large their total can grow."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Random states at which the inequalities of a proof are tried, before it is printed."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fracepi.analysis.dynamics.field import Setting

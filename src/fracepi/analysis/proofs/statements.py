@@ -1,7 +1,5 @@
 """What can be proved for all solutions: bounds and Lyapunov functions, put into words."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

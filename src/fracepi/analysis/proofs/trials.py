@@ -1,7 +1,5 @@
 """Short simulations that try to refute a proof before it is printed."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The conditions of the next-generation method (van den Driessche & Watmough 2002), in words."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fracepi.analysis.dynamics.field import Field, Setting

@@ -1,7 +1,5 @@
 """Which terms of the infected states' equations are new infections."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """R0 as the spectral radius of F V⁻¹, after van den Driessche & Watmough (2002)."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The bifurcation diagram along one parameter."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

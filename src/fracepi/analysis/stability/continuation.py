@@ -1,7 +1,5 @@
 """Branches of equilibria along a parameter, by pseudo-arclength continuation."""
 
-from __future__ import annotations
-
 import itertools
 from functools import lru_cache
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What is known of an equilibrium's unstable roots, in types that cannot pass "unknown" for no."""
 
-from __future__ import annotations
-
 from enum import Enum
 from typing import NamedTuple, NoReturn
 

@@ -1,8 +1,6 @@
 """Everything that is said about one equilibrium: its stability, and the order and the delays at
 which that changes."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@ happen at the frequencies where |μ| = 1, at the delays (arg μ + 2πj)/ω, and 
 |μ| is falling.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 

@@ -1,7 +1,5 @@
 """From nodes of the graph to a Program: the registers are numbered, and the instructions listed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 

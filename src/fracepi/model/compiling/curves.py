@@ -1,7 +1,5 @@
 """The parts of the equations that depend on the time alone, as code that the solver can bound."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fracepi.arrays import Integers

@@ -1,7 +1,5 @@
 """Where operations on the solution have an edge, and the forms that keep their digits near zero."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from fracepi.model.compiling.curves import following_the_solution

@@ -1,7 +1,5 @@
 """The times at which step, abs, min or max of the time changes branch."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any

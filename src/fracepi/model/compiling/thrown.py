@@ -1,7 +1,5 @@
 """The steps whose argument follows the solution, each made a state of its own for the solver."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from fracepi.model.compiling.curves import following_the_solution

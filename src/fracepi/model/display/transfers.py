@@ -1,7 +1,5 @@
 """The arrows of a compartment diagram, each with the terms that it carries."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from fracepi.model.expressions import syntax

@@ -1,7 +1,5 @@
 """Exact derivatives, as new nodes of the graph."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 
 from fracepi.model.expressions.graph import Graph, Leaf

@@ -1,7 +1,5 @@
 """The flows between states, read off the equations: a term that one loses and another gains."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Expressions as LaTeX."""
 
-from __future__ import annotations
-
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.functions import FUNCTIONS
 from fracepi.present.latex import escape, name_latex, number_latex

@@ -1,7 +1,5 @@
 """A large graph evaluated with a few calls of NumPy, each for many nodes at once."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Checks that a model file's tables agree about which names exist."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 from fracepi.errors import shorten, suggestion

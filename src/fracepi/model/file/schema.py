@@ -1,7 +1,5 @@
 """The keys of a model file, and the kind of value that each takes."""
 
-from __future__ import annotations
-
 import math
 from typing import Annotated, Any
 

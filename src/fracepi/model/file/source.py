@@ -1,7 +1,5 @@
 """Places in a model file, and errors that quote them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from fracepi.errors import InputError, printable

@@ -5,8 +5,6 @@ not tell, and mends what word processors do to the syntax: curly quotes, odd spa
 signs. It also quotes keys such as β, which TOML would refuse.
 """
 
-from __future__ import annotations
-
 import re
 import tomllib
 from typing import Any

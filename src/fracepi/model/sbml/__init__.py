@@ -1,7 +1,5 @@
 """SBML, read into the text of a model file and written from a Model."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fracepi.errors import InputError

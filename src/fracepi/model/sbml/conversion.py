@@ -5,8 +5,6 @@ definition; and the rest become parameters. A species is a concentration unless 
 is an amount. In a compartment that changes in size, the state is its amount.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from fracepi.model.expressions.functions import FUNCTIONS

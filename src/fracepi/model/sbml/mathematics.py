@@ -1,7 +1,5 @@
 """SBML's mathematics as the expressions of a model file."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from itertools import pairwise

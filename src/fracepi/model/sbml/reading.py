@@ -1,7 +1,5 @@
 """An SBML document as the text of a model file."""
 
-from __future__ import annotations
-
 import json
 import re
 from typing import Any

@@ -1,7 +1,5 @@
 """Designs on the unit cube, and the indices that each gives. SALib does Sobol's and Morris's."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from typing import Any, NamedTuple

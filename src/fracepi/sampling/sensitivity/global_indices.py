@@ -1,7 +1,5 @@
 """Global indices, from an ensemble of runs over the parameters' ranges."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Normalised local indices: the percentage by which an output moves when a value moves by 1%."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """`fracepi.sensitivity`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -4,8 +4,6 @@ No step suits every value: 1e-4 of a date is seven weeks, and 1e-4 of a phase ma
 the step is found by trying, and the differences themselves show how accurate they are.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple

@@ -5,8 +5,6 @@ delay or a switch changes the scheme itself, so its derivative is a difference o
 derivatives if a state throws a switch, or if the solution touches an edge, as sqrt(S) does at 0.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import suppress

@@ -4,8 +4,6 @@ What is left of their errors is then smooth, and cancels in a difference. That m
 cheap at a loose tolerance, as a search wants it.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fracepi.arrays import Floats

@@ -7,8 +7,6 @@ start-up, and the start-up decides which solution is found. Here the scheme begi
 after any initial jump, with two steps of Heun's method.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fracepi.arrays import Floats

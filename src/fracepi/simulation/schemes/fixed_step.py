@@ -1,7 +1,5 @@
 """A model on a published fixed-step scheme, evaluated by NumPy and not by the compiled engine."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any

@@ -5,8 +5,6 @@ whole number of steps. The error falls like h^min(2, 1 + a), and the cost grows 
 plain NumPy and shares nothing with the adaptive stepper, which makes it a check on that.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -5,8 +5,6 @@ has a recurrence for its coefficients, so no derivative is taken symbolically. A
 powers of the time since the start, and the first term of everything is a constant.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping
 

@@ -4,8 +4,6 @@ With A_k the Adomian polynomials of f, the terms are y_0 = y(0) and y_(k+1) = c 
 The Laplace transform only serves to take I^a of a power, which has a closed form.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The door from Python into the compiled stepper."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """What the kernel is asked to solve, and the words in which it answers."""
 
-from __future__ import annotations
-
 from enum import IntEnum
 from typing import NamedTuple
 

@@ -11,8 +11,6 @@ ends on a switch sees its own side of it. A lag's flag is 1 while t - lag is bef
 A signal is a function of time that is given as a table.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ L_j is the Lagrange polynomial that is 1 at c_j and 0 at the other nodes. Every 
 nodes along its last axis, and a matrix is stored by columns, so that a product is a sum of rows.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

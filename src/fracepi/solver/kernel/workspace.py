@@ -4,8 +4,6 @@ Kernels count time from the start, as an anchor (the latest breakpoint) plus an 
 1e-30 after a switch at t = 1990 then keep their meaning.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 from typing import Any, NamedTuple
 

@@ -4,8 +4,6 @@ A kink at time b returns at b + lag, smoother each time. It is followed for as l
 feels it. After that, or if the queue is full, ordinary error control deals with what is left.
 """
 
-from __future__ import annotations
-
 from fracepi.solver.kernel.collocation.past import SAME_TIME
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.workspace import Run

@@ -1,7 +1,5 @@
 """Delayed values at the stages. A step may be longer than a lag: it then looks into itself."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.past import SAME_TIME, dense_basis, locate, value_at

@@ -1,7 +1,5 @@
 """How much error each state is allowed on a step, and how much it has."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.sliding import (

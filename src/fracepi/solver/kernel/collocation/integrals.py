@@ -1,7 +1,5 @@
 """The ordinary integrals of some outputs, and their peaks, found as the solve goes."""
 
-from __future__ import annotations
-
 from fracepi.solver.kernel.collocation.error_estimate import working_rtol
 from fracepi.solver.kernel.collocation.rates import load_states
 from fracepi.solver.kernel.evaluation.interpreter import execute

@@ -1,7 +1,5 @@
 """The value just after a breakpoint, where an instant term c f makes the solution jump."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.delays import look_back

@@ -6,8 +6,6 @@ is the trapezoid rule for the kernel's Laplace integral, good to about 1e-12. Ea
 running sum z_m = ∫ exp(-λ_m (t - u)) f(u) du. Rates are in units of 1/span.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Signs, gathered step by step, that a run needs a warning or a second solve."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.error_estimate import ROUNDING

@@ -3,8 +3,6 @@
 On a step the solution is the polynomial of degree 8 through its left value and its stages.
 """
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.evaluation.interpreter import (

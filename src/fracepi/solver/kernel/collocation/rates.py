@@ -1,7 +1,5 @@
 """The right-hand side f and its Jacobian, at the stages of the current step."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -10,8 +10,6 @@ faster before it slides, and g = 0 is too ill-conditioned an equation for θ. Su
 a ramp that is as narrow as the tolerance: g = width·(θ - 1/2).
 """
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.numerics.jit import kernel

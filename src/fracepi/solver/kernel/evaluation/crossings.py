@@ -4,8 +4,6 @@ The search goes from left to right. It passes an interval once bounds show that 
 its sign there, or is monotone; otherwise it halves the interval.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

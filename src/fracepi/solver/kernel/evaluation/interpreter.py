@@ -1,7 +1,5 @@
 """Running a Program's instructions, for eight times at once."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.arrays import Floats, Integers

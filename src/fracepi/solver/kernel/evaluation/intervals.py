@@ -4,8 +4,6 @@ Ends are not rounded outwards, so a range may miss a value by a rounding error. 
 has no value on a part of its operand's range, that part is left out.
 """
 
-from __future__ import annotations
-
 import math
 
 from fracepi.arrays import Floats, Integers

@@ -5,8 +5,6 @@ from 1 to 8 a number M_k ≥ |g^(k)(τ)|/k! there. The M_k follow the rules for 
 with every term taken positive (Cauchy's majorants).
 """
 
-from __future__ import annotations
-
 import math
 
 from fracepi.arrays import Floats, Integers

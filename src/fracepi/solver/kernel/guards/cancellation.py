@@ -4,8 +4,6 @@ In 1 - K/(K + I), a small I is lost to rounding. In new - new(t - 5), the errors
 when the state has fallen far below them. Neither shows in the error of a step.
 """
 
-from __future__ import annotations
-
 from fracepi.solver.kernel.collocation.error_estimate import EPSILON
 from fracepi.solver.kernel.collocation.notices import notice
 from fracepi.solver.kernel.collocation.rates import load_states

@@ -4,8 +4,6 @@ A polynomial through eight stages can step over such an edge and show no sign of
 operands are watched, and a step that takes one across its edge unseen is not accepted.
 """
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.error_estimate import ROUNDING, UNBORN

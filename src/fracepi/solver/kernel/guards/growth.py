@@ -5,8 +5,6 @@ states that have hardly risen from zero, states that were lost in a trough, or a
 of large states, as I = N - S - R is. The Jacobian shows such growth.
 """
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.notices import notice

@@ -4,8 +4,6 @@ No step is short enough to follow such noise. It is measured only once a step ha
 tolerance takes it in only for as long as the steps would fail without that.
 """
 
-from __future__ import annotations
-
 from fracepi.solver.kernel.collocation.notices import notice
 from fracepi.solver.kernel.collocation.rates import load_states
 from fracepi.solver.kernel.collocation.sliding import first_switch

@@ -4,8 +4,6 @@ A step is taken only if each forcing is resolved on it, or if the whole range th
 on it could not change the result. Both are decided by bounds, and not by samples.
 """
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.error_estimate import ROUNDING, working_rtol

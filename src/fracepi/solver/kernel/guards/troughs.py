@@ -1,7 +1,5 @@
 """States that are almost zero: their sign, and whether they could grow from there unseen."""
 
-from __future__ import annotations
-
 from fracepi.solver.kernel.collocation.error_estimate import UNBORN, absolute_floor
 from fracepi.solver.kernel.collocation.notices import notice
 from fracepi.solver.kernel.collocation.rates import load_states

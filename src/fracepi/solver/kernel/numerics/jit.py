@@ -1,7 +1,5 @@
 """How kernels are compiled, cached and handed their arrays."""
 
-from __future__ import annotations
-
 import hashlib
 import sys
 import threading

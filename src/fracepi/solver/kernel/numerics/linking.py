@@ -5,8 +5,6 @@ kernel six calls deep would so be compiled six times, though only entry points a
 kernel stops at its LLVM code, which halves the time of the one compilation.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary

@@ -4,8 +4,6 @@ Rows are compared after division by their state's tolerance, and the diagonal is
 ten times smaller than the best pivot. Rounding in a large state then never leaks into a tiny one.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fracepi.arrays import Floats

@@ -1,7 +1,5 @@
 """The polynomial through eight stage values, on a step that goes from 0 to 1."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.numerics.jit import kernel

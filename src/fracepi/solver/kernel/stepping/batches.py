@@ -1,7 +1,5 @@
 """Solving the rows of a Batch one after another, without returning to Python in between."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.arrays import Floats

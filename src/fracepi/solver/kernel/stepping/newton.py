@@ -1,7 +1,5 @@
 """Simplified Newton iteration for the stages: Y = known + A f(Y), with A = c + k h^a W."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Going across a breakpoint, whether it was known before or a state has thrown a switch."""
 
-from __future__ import annotations
-
 from fracepi.solver.kernel.collocation.breakpoints import echo, move_anchor
 from fracepi.solver.kernel.collocation.error_estimate import ROUNDING
 from fracepi.solver.kernel.collocation.jump import settle, stand_at_anchor

@@ -1,7 +1,5 @@
 """Setting a solve up at its start."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.breakpoints import move_anchor

@@ -1,7 +1,5 @@
 """Choosing the next step."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.error_estimate import LOOSEST

@@ -1,7 +1,5 @@
 """The adaptive collocation loop. It returns every so often, and can be called again to go on."""
 
-from __future__ import annotations
-
 import math
 
 from fracepi.solver.kernel.collocation.breakpoints import echo

@@ -4,8 +4,6 @@ A step is solved with the switches as they are. If that takes one out of its ran
 to end there, and the switch turns at the start of the next.
 """
 
-from __future__ import annotations
-
 from fracepi.solver.kernel.collocation.error_estimate import ROUNDING
 from fracepi.solver.kernel.collocation.notices import (
     blame,

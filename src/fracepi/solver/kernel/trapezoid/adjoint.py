@@ -8,8 +8,6 @@ An interval of length zero is a jump. The adjoint runs the same recurrence backw
 a fixed amount for each node.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The tables and the scratch space of the product trapezoid rule in `adjoint`."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,1 +1,1 @@
-"""Data, likelihoods, estimates, intervals and forecasts."""
+"""Likelihoods, estimates, intervals and forecasts."""

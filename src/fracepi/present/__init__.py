@@ -1,1 +1,1 @@
-"""Results as text, tables, pages and plots."""
+"""Documents, and their terminal, HTML, LaTeX and figure forms. Nothing here knows a study."""

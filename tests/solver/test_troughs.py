@@ -200,9 +200,7 @@ def locked_down(force):
     )
 
 
-@pytest.mark.parametrize(
-    "force", ["1 - 1/(1 + x)", "1 - 0.5*exp(-0.5*x) - 0.5*exp(-1.5*x)", "2*sqrt(1 + x) - 2"]
-)
+@pytest.mark.parametrize("force", ["1 - 0.5*exp(-0.5*x) - 0.5*exp(-1.5*x)", "2*sqrt(1 + x) - 2"])
 def test_a_force_of_infection_that_rounds_to_nothing_gets_a_warning(force):
     with pytest.warns(fracepi.FracepiWarning, match="rounding spoils the rate of I"):
         fracepi.simulate(locked_down(force), at=[400])
@@ -227,3 +225,60 @@ def test_a_fixed_infectious_period_keeps_the_error_of_its_peak_and_says_so():
     assert not fracepi.simulate(model, at=[30]).warnings
     with pytest.warns(fracepi.FracepiWarning, match="I is what has entered less what has left"):
         fracepi.simulate(model, at=[85])
+
+
+@pytest.mark.parametrize(
+    "force",
+    [
+        "1 - 1/(1 + x)",
+        "1 - exp(-x/2)*exp(-x/2)",
+        "1 - (1 - 0.1*x)^5*(1 - 0.05*x)^10",
+        "1 - sqrt(1 - x)/(1 + x/2)",
+    ],
+)
+def test_a_chance_over_several_routes_keeps_its_digits(force):
+    """Each force is x to first order, and x is below 1e-12 from the start."""
+    model = make({"I": f"1e15*({force}) - 1.5*I"}, {"I": 100}, definitions={"x": "I/1e15"})
+    assert fracepi.simulate(model, at=[200])["I"][0] == pytest.approx(100 * math.exp(-100), 1e-6, 0)
+
+
+def cohort(infection):
+    return make(
+        {"S": "-new + 0.2*I - 0.7*S", "I": "new - 0.9*I"},
+        {"S": 990, "I": 10},
+        parameters={"b": 1.5},
+        definitions={"new": infection, "prevalence": "I/(S + I)"},
+    )
+
+
+def test_a_share_of_a_group_that_fades_keeps_its_digits():
+    """The outflow cancels in the prevalence, which tends to 1 - 0.2/b."""
+    model = cohort("b*S*I/(S + I)")
+    assert fracepi.simulate(model, at=[730])["prevalence"][0] == pytest.approx(1 - 0.2 / 1.5)
+    index = fracepi.sensitivity(model, "prevalence", at=730).indices["b"]
+    assert index == pytest.approx(0.2 / 1.3)
+
+
+def test_a_product_that_underflows_gets_a_warning():
+    with pytest.warns(fracepi.FracepiWarning, match="rounding spoils"):
+        fracepi.simulate(cohort("0.1*b*sqrt(S*I)"), at=[730])
+
+
+def test_a_state_that_has_faded_to_zero_stays_there():
+    model = make(
+        {"S": "5*S*(1 - (S + I)/1e6) - 20*S*I/(S + I)", "I": "20*S*I/(S + I) - 10*I"},
+        {"S": 1e6, "I": 10},
+    )
+    run = fracepi.simulate(model, at=[35, 36, 50, 55, 60])
+    assert run["S"][1] / run["S"][0] == pytest.approx(math.exp(-15))
+    assert not run["S"][2:].any()
+
+
+def test_a_size_that_is_lost_in_a_difference_gets_a_warning():
+    model = make(
+        {"I": "0.5*S*I/1e9 - 0.01*I", "R": "0.01*I"},
+        {"I": 1, "R": 0},
+        definitions={"S": "1e9 - I - R"},
+    )
+    with pytest.warns(fracepi.FracepiWarning, match="S cannot be told from 0 at t = 300"):
+        fracepi.simulate(model, at=[30, 300])

@@ -140,6 +140,7 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
 
     found += cautions.about_negative_states(model, outcome.negative_at)
     found += cautions.about_definitions(model, times, request.values)
+    found += cautions.about_differences(model, times, request.values, rtol) if adaptive else []
     if outcome.jump_gain > cautions.NEAR_POLE:
         found += cautions.about_pole(model, problem, outcome.first)
     error, jump = None, {}

@@ -56,10 +56,10 @@ WARNINGS = {
         "be wrong from there on. Move its threshold clear of the values at which the state rests."
     ),
     Notice.CANCELLED: (
-        "From about t = {time:.6g}, rounding spoils the rate of {name}, "
-        "while it is small and could grow. The run may miss its return, or mistime it. Write "
-        "its terms without a difference of nearly equal numbers: I/(K + I) for 1 - K/(K + I), "
-        "and each 1 - exp(-x) in brackets of its own."
+        "From about t = {time:.6g}, rounding spoils the rate of {name}, because it is so small. "
+        "Its later values cannot be relied on, nor their derivatives, nor any return. Write its "
+        "terms without a difference of nearly equal numbers or a product of two tiny ones: "
+        "S*(1 - exp(-x)) for S - S*exp(-x), and sqrt(S)*sqrt(I) for sqrt(S*I)."
     ),
     Notice.CLOCK: (
         "The rate of {name} changes within the last digits of the time at "

@@ -11,8 +11,8 @@ from fracepi.model.compiling.edges import (
     find_watches,
     lenient_operations,
     switched_products,
-    without_cancellation,
 )
+from fracepi.model.compiling.small_values import without_cancellation
 from fracepi.model.expressions.graph import VARYING, Graph, Leaf
 from fracepi.solver.kernel.program import Curves, Op, Program, Term
 
@@ -93,12 +93,16 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     registers = _Registers(graph, layout, roots + watched)
     of = registers.of
     for_rates = graph.needed(rates + outputs * equations.for_adjoint + watched)
+    for_jacobian = sorted(set(graph.needed(partials)) - set(for_rates))
+    if {Op.ROOT, Op.POWER} & set(lenient.values()):
+        # A root's slope is infinite at zero. Times zero, that must not spoil a whole entry.
+        lenient |= {i: Op.SWITCHED for i in for_jacobian if graph.nodes[i].op == Op.MUL}
     for_outputs = graph.needed(outputs)
     has_limits = any(lenient.get(i) == Op.SHARE for i in for_outputs)
     program = Program(
         setup=registers.code(registers.computed, {}, varying=False),
         rate_code=registers.code(for_rates, lenient),
-        jacobian_code=registers.code(sorted(set(graph.needed(partials)) - set(for_rates)), lenient),
+        jacobian_code=registers.code(for_jacobian, lenient),
         output_code=registers.code(for_outputs, switched),
         constants=np.array([graph.nodes[i].a for i in registers.numbers], dtype=np.float64),
         rates=registers.holding(rates),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fracepi.model.compiling.assembly import Assembled, Equations, Layout, assemble
+from fracepi.model.compiling.small_values import shares_first
 from fracepi.model.compiling.switches import Switches
 from fracepi.model.compiling.thrown import ThrownSwitches
 from fracepi.model.expressions.derivatives import gradients, tangents
@@ -45,7 +46,7 @@ class Compiled:
         directions: Sequence[Sequence[str]] = (),
     ) -> None:
         self.system, self.graph, self.blocks = system, graph, 1 + len(directions)
-        roots = [*system.rates, *outputs]
+        roots = shares_first(graph, [*system.rates, *outputs])
         self.delayed = graph.leaves(roots, Leaf.DELAYED)
         self.lags = list(dict.fromkeys(graph.nodes[i].b for i in self.delayed))
         self.flags = [graph.leaf(Leaf.IN_HISTORY, None, lag) for lag in self.lags]

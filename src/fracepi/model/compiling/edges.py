@@ -1,4 +1,4 @@
-"""Where operations on the solution have an edge, and the forms that keep their digits near zero."""
+"""Where operations on the solution have an edge."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Watched(NamedTuple):
     result: int
 
 
-def _vanishing(graph: Graph, roots: list[int]) -> set[int]:
+def vanishing_nodes(graph: Graph, roots: list[int]) -> set[int]:
     """The nodes that are made of states as a size of a group is: zero if all of those are."""
     found: set[int] = set()
     for i in graph.needed(roots):
@@ -58,7 +58,7 @@ def switched_products(graph: Graph, roots: list[int], switches: list[int]) -> di
 
 def lenient_operations(graph: Graph, roots: list[int]) -> dict[int, Op]:
     """For each node that has one, the operation that also has a value at the domain's edge."""
-    vanishing, found = _vanishing(graph, roots), {}
+    vanishing, found = vanishing_nodes(graph, roots), {}
     for i in graph.needed(roots):
         op, a, b = graph.nodes[i]
         if op == Op.DIV and a in vanishing and b in vanishing:
@@ -80,7 +80,7 @@ def with_empty_shares(graph: Graph, roots: list[int]) -> list[int]:
 
 def find_watches(graph: Graph, roots: list[int]) -> list[Watched]:
     """The operands that the solver has to keep an eye on, each once."""
-    following, vanishing = following_the_solution(graph, roots), _vanishing(graph, roots)
+    following, vanishing = following_the_solution(graph, roots), vanishing_nodes(graph, roots)
     lenient, found = lenient_operations(graph, roots), {}
     swept: set[int] = set()  # what holds an exp, tanh, sin or cos, whose own watch is enough
     for i in sorted(following):
@@ -111,64 +111,3 @@ def find_watches(graph: Graph, roots: list[int]) -> list[Watched]:
 def _is_negative(graph: Graph, exponent: int) -> bool:
     op, a, _ = graph.nodes[exponent]
     return op == Op.NEG or (op == Leaf.NUMBER and a < 0)
-
-
-def _logarithm(graph: Graph, node: int) -> int:
-    """log(node), through log1p if the node is written as 1 + x or 1 - x."""
-    op, a, b = graph.nodes[node]
-    if op == Op.ADD and graph.one in (a, b):
-        return graph.apply(Op.LOG1P, b if a == graph.one else a)
-    if op == Op.SUB and a == graph.one:
-        return graph.apply(Op.LOG1P, graph.apply(Op.NEG, b))
-    return graph.apply(Op.LOG, node)
-
-
-def _less_one(graph: Graph, node: int) -> int | None:
-    """node - 1 through expm1, if the node is an exponential or a power."""
-    op, a, b = graph.nodes[node]
-    do = graph.apply
-    if op == Op.EXP:
-        return do(Op.EXPM1, a)
-    if op == Op.MUL and a == b:
-        op, b = Op.POW, graph.number(2)
-    if op != Op.POW:
-        return None
-    careful = do(Op.EXPM1, do(Op.MUL, b, _logarithm(graph, a)))
-    positive = do(Op.STEP, do(Op.SUB, a, graph.number(1e-3)))
-    plain = do(Op.GATE, do(Op.SUB, graph.one, positive), do(Op.SUB, node, graph.one))
-    return do(Op.ADD, do(Op.GATE, positive, careful), plain)
-
-
-def _logistic(graph: Graph, above: int, below: int) -> int | None:
-    """k*exp(x)/(c + exp(x)) as k/(1 + c*exp(-x)), which does not overflow."""
-    op, first, second = graph.nodes[below]
-    for rise, rest in ((first, second), (second, first)) if op == Op.ADD else ():
-        top, x, y = graph.nodes[above]
-        factor = graph.one if above == rise else {x: y, y: x}.get(rise) if top == Op.MUL else None
-        if graph.nodes[rise].op == Op.EXP and factor is not None:
-            fall = graph.apply(Op.EXP, graph.apply(Op.NEG, graph.nodes[rise].a))
-            return graph.apply(
-                Op.DIV, factor, graph.apply(Op.ADD, graph.one, graph.apply(Op.MUL, rest, fall))
-            )
-    return None
-
-
-def without_cancellation(graph: Graph, roots: list[int]) -> list[int]:
-    """The roots with 1 - exp(-x), 1 - (1 - x)^n and log(1 + x) in forms that are still right when
-    x is below 1e-16. Forces of infection are written so, and a trough takes them there."""
-
-    def rule(old: int, op: int, a: int, b: int) -> int | None:
-        if op == Op.DIV:
-            return _logistic(graph, a, b)
-        if not graph.depends[old] & ON_STATE:
-            return None
-        if op == Op.LOG:
-            return _logarithm(graph, a)
-        if op != Op.SUB or graph.one not in (a, b):
-            return None
-        less_one = _less_one(graph, b if a == graph.one else a)
-        return (
-            graph.apply(Op.NEG, less_one) if less_one is not None and a == graph.one else less_one
-        )
-
-    return graph.rewrite(roots, rule)

@@ -14,6 +14,7 @@ from fracepi.solver.kernel.program import Op
 Range = tuple[float, float]
 LOW, HIGH = 0, 1
 LAST_DIGIT = 1.2e-16  # the least share that is sure to change a number
+SMALLEST_NORMAL, SMALLEST_DIGIT = 2.3e-308, 5e-324  # below the first, digits are lost
 GAMMA_MINIMUM = (1.4616321449683623, 0.8856031944108887)  # where, and its value
 
 
@@ -151,13 +152,25 @@ def narrow_to_lane(ranges: Floats, registers: Floats, lane: int) -> None:
 
 
 @kernel
-def propagate(code: Integers, ranges: Floats) -> None:
-    """Widen the range of each result whose operands have been widened."""
+def round_outwards(ranges: Floats, row: int) -> None:
+    """Widen a range by its last digit, or by what underflow takes."""
+    low, high = ranges[row, LOW], ranges[row, HIGH]
+    size = max(abs(low), abs(high))
+    digit = LAST_DIGIT * size if size > SMALLEST_NORMAL else SMALLEST_DIGIT
+    ranges[row, LOW], ranges[row, HIGH] = low - digit, high + digit
+
+
+@kernel
+def propagate(code: Integers, ranges: Floats, rounding: bool) -> None:
+    """Widen the range of each result whose operands have been widened; with `rounding`, also by
+    its own."""
     for i in range(len(code)):
         a, b = code[i, 2], code[i, 3]
         if ranges[a, LOW] < ranges[a, HIGH] or ranges[b, LOW] < ranges[b, HIGH]:
             low, high = instruction_range(code, i, ranges)
             widen(ranges, code[i, 1], low, high)
+            if rounding and code[i, 0] != Op.STEP and code[i, 0] != Op.GATE:
+                round_outwards(ranges, code[i, 1])
 
 
 @kernel

@@ -1,23 +1,32 @@
-"""Small states whose digits a subtraction has taken.
+"""Small states whose digits the arithmetic has taken.
 
-In 1 - K/(K + I), a small I is lost to rounding. In new - new(t - 5), the errors of the peak stay
-when the state has fallen far below them. Neither shows in the error of a step.
+In 2*sqrt(1 + I) - 2, a small I is lost to rounding, and in sqrt(S*I) to underflow. In
+new - new(t - 5), the errors of the peak stay when the state has fallen far below them. None of
+these shows in the error of a step.
 """
+
+import math
 
 from fracepi.solver.kernel.collocation.error_estimate import EPSILON
 from fracepi.solver.kernel.collocation.notices import notice
 from fracepi.solver.kernel.collocation.rates import load_states
-from fracepi.solver.kernel.evaluation.interpreter import execute
-from fracepi.solver.kernel.evaluation.intervals import HIGH, LOW, narrow_to_lane, propagate_rounding
-from fracepi.solver.kernel.guards.growth import CHOSEN, LEFT_OUT, number_chosen, outgrowing
+from fracepi.solver.kernel.evaluation.interpreter import execute, first_delayed
+from fracepi.solver.kernel.evaluation.intervals import (
+    HIGH,
+    LOW,
+    narrow_to_lane,
+    propagate,
+    round_outwards,
+)
+from fracepi.solver.kernel.guards.troughs import DIM
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.problem import Notice
-from fracepi.solver.kernel.program import LANES
-from fracepi.solver.kernel.workspace import Run
+from fracepi.solver.kernel.program import FIRST_STATE, LANES
+from fracepi.solver.kernel.workspace import TINY, Depth, Run
 
 SMALL = 1e-6  # of the largest state
 DRAINED = 1e-3  # of the state's own peak
-SPOILT = 1e-4  # the share of a rate's terms that its rounding may be
+SPOILT, LEAST_SPOILT = 100.0, 1e-6  # the rounding that a rate may have: in rtol, and of its terms
 
 
 @kernel
@@ -34,52 +43,48 @@ def notice_drained(run: Run) -> None:
 
 
 @kernel
-def small_states_grow(run: Run) -> bool:
-    """Choose the small states, and say whether they multiply by themselves."""
-    values, place = run.work.stages.values, run.work.linear.places
-    n, most, found = len(place) - run.program.thrown, 0.0, False
-    for d in range(n):
-        most = max(most, run.work.states.peak[d])
-    for d in range(len(place)):
-        small = d < n and 0.0 < abs(values[d, LANES - 1]) < SMALL * most
-        place[d] = CHOSEN if small else LEFT_OUT
-        found |= small
-    return found and outgrowing(run, number_chosen(run), 1.0 / run.work.clock[0].span) >= 0
+def is_small(run: Run, d: int, most: float) -> bool:
+    """Whether state d is far below the largest, and is promised a relative tolerance."""
+    size, floor = abs(run.work.stages.values[d, LANES - 1]), max(run.request.atol[d], TINY)
+    if run.problem.order[d] < 1.0:
+        floor += run.work.states.noise[d]
+    return bool(DIM * floor < size < SMALL * most and run.work.states.depth[d] != Depth.UNBORN)
 
 
 @kernel
-def notice_spoilt_rates(run: Run) -> None:
-    """Note a chosen state whose rate is no more than roughly right."""
-    stages, states, place = run.work.stages, run.work.states, run.work.linear.places
+def notice_spoilt_rates(run: Run, most: float) -> None:
+    """Note a small state whose rate is only roughly right, through the rounding of whatever is
+    computed from small states."""
+    stages, states, n = run.work.stages, run.work.states, run.program.block - run.program.thrown
     load_states(run)
     execute(run.program.rate_code, stages.registers)
     narrow_to_lane(stages.ranges, stages.registers, LANES - 1)
-    propagate_rounding(run.program.rate_code, stages.ranges)
-    for d in range(len(place)):
+    for d in range(n):
+        if is_small(run, d, most):
+            round_outwards(stages.ranges, FIRST_STATE + d)
+    for k in range(len(run.program.delayed)):
+        if abs(stages.registers[first_delayed(run.program) + k, LANES - 1]) < SMALL * most:
+            round_outwards(stages.ranges, first_delayed(run.program) + k)
+    propagate(run.program.rate_code, stages.ranges, True)
+    allowed = max(SPOILT * run.request.rtol, LEAST_SPOILT)
+    for d in range(n):
         row = run.program.rates[d]
         terms = states.rounding[d] / EPSILON + abs(stages.registers[row, LANES - 1])
-        spoilt = stages.ranges[row, HIGH] - stages.ranges[row, LOW] > SPOILT * terms
-        if place[d] != LEFT_OUT and spoilt and is_fed_by_chosen(run, d):
+        width = stages.ranges[row, HIGH] - stages.ranges[row, LOW]
+        moves = width * run.work.clock[0].span > allowed * abs(stages.values[d, LANES - 1])
+        if is_small(run, d, most) and moves and allowed * terms < width < math.inf:
             notice(run, Notice.CANCELLED.value, d)
 
 
 @kernel
-def is_fed_by_chosen(run: Run, d: int) -> bool:
-    """Whether a small state adds to the rate of d; for itself, more than it takes."""
-    entries, place, fed = run.program.jacobian, run.work.linear.places, False
-    for k in range(len(entries)):
-        fed |= (
-            entries[k, 0] == d
-            and place[entries[k, 1]] != LEFT_OUT
-            and run.work.stages.partials[k] > 0.0
-        )
-    return fed
-
-
-@kernel
 def notice_lost_digits(run: Run) -> None:
-    """After a step."""
+    """After a step, and before the tolerance gives way to the rates' rounding."""
     if run.program.lag_count:
         notice_drained(run)
-    if not run.problem.callback and small_states_grow(run):
-        notice_spoilt_rates(run)
+    n, most, found = run.program.block - run.program.thrown, 0.0, False
+    for d in range(n):
+        most = max(most, run.work.states.peak[d])
+    for d in range(n):
+        found |= is_small(run, d, most)
+    if found and not run.problem.callback:
+        notice_spoilt_rates(run, most)

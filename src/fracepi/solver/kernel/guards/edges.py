@@ -100,7 +100,7 @@ def leaves_domain(run: Run, register: int) -> bool:
         y = stages.registers[first_delayed(program) + slot, lane]
         error = run.request.rtol * states.peak[program.delayed[slot, 0]]
         widen(stages.ranges, first_delayed(program) + slot, y - error, y + error)
-    propagate(program.watch_code, stages.ranges)
+    propagate(program.watch_code, stages.ranges, False)
     return bool(stages.ranges[register, HIGH] < 0.0)
 
 

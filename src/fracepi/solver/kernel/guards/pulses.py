@@ -90,7 +90,7 @@ def doubts_matter(run: Run) -> bool:
     """Whether the widened values could move a state, or an integrand, by more than is allowed."""
     program, states, ranges = run.program, run.work.states, run.work.stages.ranges
     clock, integrals = run.work.clock[0], run.work.integrals
-    propagate(program.rate_code, ranges)
+    propagate(program.rate_code, ranges, False)
     for d in range(len(program.rates)):
         width = ranges[program.rates[d], HIGH] - ranges[program.rates[d], LOW]
         reach = run.problem.instant[d] + states.power[d]
@@ -104,7 +104,7 @@ def doubts_matter(run: Run) -> bool:
             clock.culprit = d
             return True
     if len(program.integrands):
-        propagate(program.integrand_code, ranges)
+        propagate(program.integrand_code, ranges, False)
     for k in range(len(program.integrands)):
         width = ranges[program.integrands[k], HIGH] - ranges[program.integrands[k], LOW]
         size = largest(magnitude(load(integrals.stages, k))) + integrals.gross[k] / clock.span

@@ -3,8 +3,9 @@
 from fracepi.solver.kernel.collocation.error_estimate import UNBORN, absolute_floor
 from fracepi.solver.kernel.collocation.notices import notice
 from fracepi.solver.kernel.collocation.rates import load_states
-from fracepi.solver.kernel.collocation.sliding import first_switch
+from fracepi.solver.kernel.collocation.sliding import first_switch, state_at_zero
 from fracepi.solver.kernel.evaluation.interpreter import execute
+from fracepi.solver.kernel.evaluation.intervals import SMALLEST_NORMAL
 from fracepi.solver.kernel.guards.growth import follow_lost
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.problem import Notice
@@ -12,7 +13,6 @@ from fracepi.solver.kernel.program import FIRST_STATE, LANES
 from fracepi.solver.kernel.workspace import TINY, UNDERFLOW, Depth, Run
 
 DIM = 1e5  # a state below so many times its absolute floor has lost its relative tolerance
-SMALLEST_NORMAL = 2.3e-308  # arithmetic on less is slow
 
 
 @kernel
@@ -56,6 +56,10 @@ def keep_sign(run: Run) -> None:
 def update_depths(run: Run) -> None:
     """After a step: sort the states by depth, and note those that come back, or could."""
     clock, states, lost = run.work.clock[0], run.work.states, False
+    for d in range(first_switch(run), len(states.left)):
+        held = state_at_zero(run, d)
+        if held >= 0:
+            states.depth[held] = Depth.UNBORN  # it has run out, and not faded
     for d in range(first_switch(run)):
         size, depth = abs(states.left[d]), states.depth[d]
         floor, falling = absolute_floor(run, d), states.left[d] * states.slope[d] <= 0.0

@@ -1,0 +1,150 @@
+"""Forms of the equations that keep their digits when states are tiny, as they are in a trough."""
+
+from functools import partial, reduce
+
+from fracepi.model.compiling.edges import vanishing_nodes
+from fracepi.model.expressions.graph import ON_STATE, Graph, Leaf
+from fracepi.solver.kernel.program import Op
+
+NEAR_ONE = 0.5  # further from 1, a value less 1 loses nothing
+CLEARLY_POSITIVE = 1e-3  # a base whose logarithm is safe to take
+MOST_OPERANDS = 50  # that a product is taken apart into: squares of squares have no end
+
+
+class _LessOne:
+    """Writes x - 1 without the subtraction, for products, quotients, powers and exponentials of
+    things like 1 + y. A chance of escaping infection over several routes is such an x."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.known: dict[int, int | None] = {graph.one: graph.zero}
+
+    def __call__(self, node: int) -> int | None:
+        if node not in self.known:
+            for i in self.graph.needed([node]):
+                if i not in self.known:
+                    self.known[i] = self._from_operands(i)
+        return self.known[node]
+
+    def _from_operands(self, node: int) -> int | None:
+        graph, do, (op, a, b) = self.graph, self.graph.apply, self.graph.nodes[node]
+        if op < 0:
+            return None
+        x, y = self.known[a], self.known[b]
+        if op == Op.EXP:
+            return do(Op.EXPM1, a)
+        if op in (Op.ADD, Op.SUB) and a == graph.one:
+            return do(op, graph.zero, b)
+        if op == Op.ADD and b == graph.one:
+            return int(a)
+        if op == Op.DIV and graph.nodes[b].op == Op.ADD and a in graph.nodes[b][1:]:
+            _, first, second = graph.nodes[b]
+            return do(Op.NEG, do(Op.DIV, second if a == first else first, b))
+        if op in (Op.POW, Op.SQRT):
+            exponent = b if op == Op.POW else graph.number(0.5)
+            logarithm = do(Op.LOG, a)
+            if x is not None:
+                logarithm = self._either(self._is_small(x), do(Op.LOG1P, x), logarithm)
+            careful = do(Op.EXPM1, do(Op.MUL, exponent, logarithm))
+            positive = do(Op.STEP, do(Op.SUB, a, graph.number(CLEARLY_POSITIVE)))
+            return self._either(positive, careful, do(Op.SUB, node, graph.one))
+        if x is None or y is None or op not in (Op.MUL, Op.DIV):
+            return None
+        careful = do(Op.ADD, x, do(op, a, y)) if op == Op.MUL else do(op, do(Op.SUB, x, y), b)
+        return self._either(self._is_small(x), careful, do(Op.SUB, node, graph.one))
+
+    def _is_small(self, x: int) -> int:
+        do = self.graph.apply
+        return do(Op.STEP, do(Op.SUB, self.graph.number(NEAR_ONE**2), do(Op.MUL, x, x)))
+
+    def _either(self, condition: int, first: int, second: int) -> int:
+        do = self.graph.apply
+        otherwise = do(Op.GATE, do(Op.SUB, self.graph.one, condition), second)
+        return do(Op.ADD, do(Op.GATE, condition, first), otherwise)
+
+
+def _logistic(graph: Graph, above: int, below: int) -> int | None:
+    """k*exp(x)/(c + exp(x)) as k/(1 + c*exp(-x)), which does not overflow."""
+    op, first, second = graph.nodes[below]
+    for rise, rest in ((first, second), (second, first)) if op == Op.ADD else ():
+        top, x, y = graph.nodes[above]
+        factor = graph.one if above == rise else {x: y, y: x}.get(rise) if top == Op.MUL else None
+        if graph.nodes[rise].op == Op.EXP and factor is not None:
+            fall = graph.apply(Op.EXP, graph.apply(Op.NEG, graph.nodes[rise].a))
+            return graph.apply(
+                Op.DIV, factor, graph.apply(Op.ADD, graph.one, graph.apply(Op.MUL, rest, fall))
+            )
+    return None
+
+
+def without_cancellation(graph: Graph, roots: list[int]) -> list[int]:
+    """The roots with 1 - exp(-x), 1 - (1 - x)^n*(1 - y)^m, log(1 + x) and their like in forms that
+    are still right when x and y are below 1e-16."""
+    less_one = _LessOne(graph)
+
+    def careful(old: int, op: int, a: int, b: int) -> int | None:
+        if op == Op.DIV:
+            return _logistic(graph, a, b)
+        if not graph.depends[old] & ON_STATE:
+            return None
+        if op == Op.LOG and graph.nodes[a].op in (Op.ADD, Op.SUB):
+            return None if (x := less_one(a)) is None else graph.apply(Op.LOG1P, x)
+        if op != Op.SUB or graph.one not in (a, b):
+            return None
+        x = less_one(b if a == graph.one else a)
+        return graph.apply(Op.NEG, x) if x is not None and a == graph.one else x
+
+    return graph.rewrite(roots, careful)
+
+
+def shares_first(graph: Graph, roots: list[int]) -> list[int]:
+    """The roots with b*S*I/N as b*S*(I/N). Each of S and I may be followed down to 1e-295, and
+    their product cannot."""
+    vanishing = vanishing_nodes(graph, roots)
+    replacements = {}
+    for i in sorted(vanishing):
+        op, above, group = graph.nodes[i]
+        if op != Op.DIV or group not in vanishing:
+            continue
+        factors = _operands(graph, above, Op.MUL)
+        members = [x for x in factors if x in vanishing and _is_within(graph, x, group)]
+        if members and sum(x in vanishing for x in factors) > 1:
+            factors.remove(members[-1])
+            replacements[i] = factors, members[-1], group
+
+    new: dict[int, int] = {}
+
+    def divided_early(old: int, op: int, a: int, b: int) -> int:
+        if old not in replacements:
+            new[old] = graph.apply(op, a, b)
+            return new[old]
+        factors, member, group = replacements[old]
+        share = graph.apply(Op.DIV, new.get(member, member), new.get(group, group))
+        if old in graph.written:
+            graph.written.setdefault(share, graph.written[old])
+        product = reduce(partial(graph.apply, Op.MUL), (new.get(x, x) for x in factors))
+        new[old] = graph.apply(Op.MUL, product, share)
+        return new[old]
+
+    return graph.rewrite(roots, divided_early) if replacements else roots
+
+
+def _operands(graph: Graph, root: int, op: Op) -> list[int]:
+    """Of a chain of one operation, from left to right."""
+    found: list[int] = []
+    waiting = [root]
+    while waiting and len(found) < MOST_OPERANDS:
+        node = graph.nodes[last := waiting.pop()]
+        if node.op == op:
+            waiting += [node.b, node.a]
+        else:
+            found.append(last)
+    return found + waiting[::-1]
+
+
+def _is_within(graph: Graph, member: int, group: int) -> bool:
+    """Whether the member is made of the group's states alone, so that it empties with it."""
+    own, groups = (
+        {*graph.leaves([x], Leaf.STATE), *graph.leaves([x], Leaf.DELAYED)} for x in (member, group)
+    )
+    return own <= groups

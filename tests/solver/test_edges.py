@@ -172,9 +172,9 @@ def test_a_saturating_force_keeps_its_digits_in_a_trough(force):
 
 
 def test_one_that_loses_them_gets_a_warning():
-    model = make({"I": "(0.1 + 2*step(t - 100))*(1 - 1/(1 + I)) - I"}, {"I": 1})
-    with pytest.warns(fracepi.FracepiWarning, match="could grow again"):
-        fracepi.simulate(model, at=[300])
+    model = make({"I": "(0.1 + 2*step(t - 100))*(2 - 2/(1 + I))/2 - I"}, {"I": 1})
+    with quietly():
+        assert "rounding spoils" in " ".join(fracepi.simulate(model, at=[300]).warnings)
 
 
 @pytest.mark.parametrize("order", [0.6, 1])
@@ -239,3 +239,23 @@ def test_a_start_that_is_only_rounding_is_zero(shares):
     model = make({"R": "R^1.5"}, {"R": "1 - s - i"}, parameters=values)
     assert fracepi.simulate(model, at=[0, 1])["R"].tolist() == [0, 0]
     assert fracepi.sweep(model, {"s": [shares[0]]}, of="R", at=[1]).runs[0]["R"][0] == 0
+
+
+def test_a_state_that_has_run_out_under_a_root_costs_no_more_steps():
+    rates = {"S": "-10.1*sqrt(S*I) - 0.0355*S", "I": "10.1*sqrt(S*I) - 19.2*I"}
+    model = make(rates, {"S": 1e9, "I": 34200}, order={"S": 1, "I": 0.89})
+    with quietly():
+        run = fracepi.simulate(model, at=[2, 1e3, 1e6], rtol=1e-9)
+    assert not run["S"].any()
+    assert run.counters.steps < 1000
+
+
+@pytest.mark.parametrize(("start", "tiny"), [(1e-7, 5e-9), (1e-3, 1e-6), (4e-3, 1e-11)])
+def test_an_initial_jump_does_not_cross_a_pole(start, tiny):
+    """After the jump, S + 0.01 S/(S + tiny) is the start."""
+    model = make({"S": f"-0.02*S/(S + {tiny})"}, {"S": start}, order=0.5)
+    run = fracepi.simulate(model.with_operator("caputo-fabrizio"), at=[0, 1])
+    b = 0.01 + tiny - start
+    assert run["S"][0] == pytest.approx(
+        2 * start * tiny / (b + math.sqrt(b * b + 4 * start * tiny)), 1e-6, 0
+    )

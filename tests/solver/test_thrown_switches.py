@@ -296,3 +296,16 @@ def test_deaths_above_a_capacity_that_is_only_just_exceeded():
     equations = {"S": "-3e-7*S*I", "I": "3e-7*S*I - 0.1*I", "D": "0.01*I*step(I - 299500)"}
     run = fracepi.simulate(make(equations, {"S": 999990, "I": 10, "D": 0}), at=[300])
     assert run["D"] == pytest.approx([5075.99534], rel=1e-7)  # 0.01 log(S1/S2)/beta
+
+
+@pytest.mark.parametrize("operator", OPERATORS[1:])
+@pytest.mark.parametrize("order", [0.8, 0.9, 0.95])
+def test_a_constant_removal_holds_a_state_at_exactly_zero(operator, order):
+    def culled(switch):
+        rates = {"S": "-3e-7*S*I", "I": f"3e-7*S*I - 0.1*I - 3000*{switch}*step(t - 2030)"}
+        model = make(rates, {"S": 1e6, "I": 100}).with_operator(operator)
+        return fracepi.simulate(model.with_values({"order": order}), start=2000, at=[2120, 2150])
+
+    run = culled("step(I)")
+    assert not run["I"].any()
+    assert run["S"] == pytest.approx(culled("I/(I + 1e-4)")["S"], rel=1e-5)

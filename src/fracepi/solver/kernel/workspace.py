@@ -102,6 +102,7 @@ class States(NamedTuple):
     scale: Floats  # the error that is allowed
     error: Floats  # and its estimate on this step
     noise: Floats  # the part of it that no shorter step removes
+    leftover: Floats  # what Newton may have left, which an instant term carries into this step
     rounding: Floats  # the most that rounding changes the rate by
     jitter: Floats  # the same, from all its operations, while the clock is noisy
     floor: Floats  # the absolute error in which a state that is lost was lost

@@ -25,6 +25,7 @@ SOON, SOON_FASTEST = 0.01, 0.1  # of the time to the target, and of the fastest 
 TIME_DIGITS = 1e-11  # a step below this share of its offset has nodes with few digits
 LOOSEST_SHORT = 1e-2  # the rtol of the shortest steps: a blow-up must not be stepped over
 LEGENDRE_WEIGHT, LEAP_WEIGHT = 0.05, 0.25  # bring the second and third signs to the first's size
+MISJUDGED = 2.0  # tolerances: an error above this, for the size reached, means a second solve
 JUMP_SHARE = 0.05  # rates that miss by this share of their change have a jump
 JUMP_WEIGHT = 40.0  # and the error is then so much larger than any sign shows
 
@@ -105,6 +106,7 @@ def set_scales(run: Run) -> None:
         if atol[d] < 0.0 and (states.left[d] == 0.0 or states.depth[d] == Depth.UNBORN):
             size = max(size, UNBORN * clock.seed)
         states.scale[d] = max(atol[d], TINY) + rtol * size + states.noise[d]
+        states.scale[d] = max(states.scale[d], states.leftover[d])
         if states.left[d] * states.slope[d] < 0.0:
             # A state that runs out cannot be followed closer to zero than the time is resolved.
             states.scale[d] += ROUNDING * clock.offset * abs(states.slope[d])
@@ -158,6 +160,6 @@ def misjudged(run: Run) -> bool:
     """Whether a state that started from zero stayed too small for the error it was allowed."""
     states, floor = run.work.states, UNBORN * run.work.clock[0].seed
     for d in range(run.program.block):
-        if states.worst_error[d] > 2.0 * run.request.rtol * max(states.peak[d], floor):
+        if states.worst_error[d] > MISJUDGED * run.request.rtol * max(states.peak[d], floor):
             return True
     return False

@@ -8,10 +8,13 @@ from fracepi.solver.kernel.collocation.sliding import first_switch, is_bound, sl
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import largest, load, spread, store
 from fracepi.solver.kernel.numerics.lu import factor_real, set_identity, solve_real
-from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.program import LANES, Watch
 from fracepi.solver.kernel.workspace import Run
 
 SWITCH_SIZE = 1e3  # against which θ is measured, since it has fewer digits than a state
+POLE_MARGIN = 1e-3  # the share of the way to a pole that an update leaves
+MOST_HALVINGS, MOST_ITERATIONS = 100, 50
+CONVERGED, STUCK = 1e-14, 1e-9  # relative updates; the second, if they no longer shrink
 
 
 @kernel
@@ -65,6 +68,33 @@ def bind_row(run: Run, d: int) -> None:
 
 
 @kernel
+def is_past_a_pole(run: Run) -> bool:
+    """Whether a divisor has another sign than before the latest update."""
+    stages, watches, past = run.work.stages, run.program.watches, False
+    for k in range(len(watches)):
+        if watches[k, 0] == Watch.DIVISOR:
+            past |= stages.watched[k, 0] * stages.registers[watches[k, 1], 0] < 0.0
+    return past
+
+
+@kernel
+def stop_before_pole(run: Run) -> None:
+    """Shorten the latest update, which began at `stages.update`, so that it crosses no pole."""
+    stages, low, high = run.work.stages, 0.0, 1.0
+    for d in range(len(stages.values)):
+        stages.update[d, 1] = stages.values[d, 0] - stages.update[d, 0]
+    for _ in range(MOST_HALVINGS):
+        found = high - low < POLE_MARGIN * high
+        share = (1.0 - POLE_MARGIN) * low if found else 0.5 * (low + high)
+        for d in range(len(stages.values)):
+            store(stages.values, d, stages.update[d, 0] + share * stages.update[d, 1])
+        evaluate_rates(run)
+        if found:
+            return
+        low, high = (low, share) if is_past_a_pole(run) else (share, high)
+
+
+@kernel
 def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
     """Newton's method for y = (1 - s) left + s (known + power f(y)), from the stage values.
 
@@ -72,9 +102,17 @@ def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
     """
     stages, states, linear = run.work.stages, run.work.states, run.work.linear
     n, entries, previous = run.program.block, run.program.jacobian, math.inf
-    for iteration in range(50):
+    near_pole = False  # from there, the updates grow for a while
+    for iteration in range(MOST_ITERATIONS):
         if not evaluate_rates(run):
             return False
+        if iteration > 0 and is_past_a_pole(run):
+            stop_before_pole(run)
+            previous, near_pole = math.inf, True
+        for k in range(len(run.program.watches)):
+            stages.watched[k, 0] = stages.registers[run.program.watches[k, 1], 0]
+        for d in range(len(stages.values)):
+            stages.update[d, 0] = stages.values[d, 0]
         evaluate_jacobian(run)
         set_identity(linear.real_lu, n)
         for d in range(n):
@@ -92,9 +130,12 @@ def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
         for first in range(0, len(states.left), n):
             change = update_block(run, share, first)
             norm = norm if change <= norm or math.isnan(norm) else change
-        if norm < 1e-14 or 0.5 * previous < norm < 1e-9:
+        stuck = 0.5 * previous < norm < STUCK and not (near_pole and norm > 1.5 * previous)
+        converged = norm < CONVERGED and (not near_pole or norm <= 0.1 * previous < math.inf)
+        if converged or stuck:
             return True
-        if not math.isfinite(norm) or (continuous and iteration > 3 and norm > previous):
+        diverges = continuous and iteration > 3 and norm > previous and not near_pole
+        if diverges or not math.isfinite(norm):
             return False
         previous = norm
     return False

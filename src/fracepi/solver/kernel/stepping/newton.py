@@ -108,6 +108,23 @@ def instant_weight(run: Run, d: int) -> float:
 
 
 @kernel
+def isolate_empty_states(run: Run) -> None:
+    """Take out of Newton's matrix the effects of each state that is zero and that nothing feeds.
+    It then stays exactly zero. Pivoting would give it the rounding of the other rows."""
+    stages, entries, n = run.work.stages, run.program.jacobian, run.program.block
+    for d in range(first_switch(run) if len(stages.values) == n else 0):
+        if run.work.states.left[d] != 0.0:
+            continue
+        sizes = magnitude(load(stages.values, d)) + magnitude(load(stages.rates, d))
+        empty = total(sizes + magnitude(load(stages.known, d))) == 0.0
+        for k in range(len(entries) if empty else 0):
+            empty &= entries[k, 0] != d or entries[k, 1] == d or stages.jacobian[k] == 0.0
+        for k in range(len(entries) if empty else 0):
+            if entries[k, 1] == d and entries[k, 0] != d:
+                stages.jacobian[k] = 0.0
+
+
+@kernel
 def factor_in_eigenbasis(run: Run) -> None:
     """With one order, I - A J splits into a complex matrix for each eigenvalue pair of W."""
     linear, entries, stages = run.work.linear, run.program.jacobian, run.work.stages
@@ -161,6 +178,7 @@ def linearise(run: Run) -> None:
     clock.unevenness = unevenness(run) if has_sharp_terms(run) else 1.0
     if not clock.direct:
         clock.factorizations += 1
+        isolate_empty_states(run)
         if clock.mixed:
             factor_whole(run)
         else:

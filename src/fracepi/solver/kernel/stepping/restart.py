@@ -5,11 +5,12 @@ from fracepi.solver.kernel.collocation.error_estimate import ROUNDING
 from fracepi.solver.kernel.collocation.jump import settle, stand_at_anchor
 from fracepi.solver.kernel.collocation.past import SAME_TIME
 from fracepi.solver.kernel.collocation.rates import evaluate_jacobian, evaluate_rates
+from fracepi.solver.kernel.collocation.sliding import first_switch, is_bound
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import store
 from fracepi.solver.kernel.numerics.polynomials import NOWHERE
 from fracepi.solver.kernel.problem import Status
-from fracepi.solver.kernel.program import LANES
+from fracepi.solver.kernel.program import FIRST_STATE, LANES
 from fracepi.solver.kernel.stepping.switches import (
     first_turn,
     move_onto_threshold,
@@ -21,6 +22,8 @@ from fracepi.solver.kernel.stepping.switches import (
 from fracepi.solver.kernel.workspace import SHORTEST_STEP, Run
 
 TURNS_PER_SWITCH = 3  # to the other side, to sliding and out of it
+INDECISION_CUT = 0.1  # of the step, once a switch has tried them all
+REAL_JUMP = 0.01  # in allowed errors: a smaller jump is not carried forward by the lags
 
 
 @kernel
@@ -44,8 +47,12 @@ def jump_at_anchor(run: Run) -> None:
             if clock.status == Status.RUNNING:
                 clock.status = Status.NO_JUMP
             return
+        for d in range(first_switch(run), len(states.left)):
+            e = run.program.rates[d] - FIRST_STATE  # the state, if that alone is the argument
+            if 0 <= e < first_switch(run) and is_bound(run, d) and not run.work.thrown.width[d]:
+                states.settled[e] = 0.0
         for d in range(len(states.left)):
-            if abs(states.settled[d] - states.left[d]) > 0.01 * states.scale[d]:
+            if abs(states.settled[d] - states.left[d]) > REAL_JUMP * states.scale[d]:
                 echo(run)
             states.left[d] = states.settled[d]
     for d in range(len(states.left)):
@@ -100,7 +107,7 @@ def throw_switch(run: Run, d: int, up: bool) -> None:
     clock.tries = 0
     if clock.turns > TURNS_PER_SWITCH * run.program.thrown:
         # Neither side will do, nor sliding, on a step of this length.
-        clock.planned_h, clock.turns = 0.1 * clock.h, 0
+        clock.planned_h, clock.turns = INDECISION_CUT * clock.h, 0
         if clock.planned_h < SHORTEST_STEP * clock.span:
             clock.status = Status.COLLAPSED
     cross_breakpoint(run)

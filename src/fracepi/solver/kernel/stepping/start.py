@@ -3,6 +3,7 @@
 import math
 
 from fracepi.solver.kernel.collocation.breakpoints import move_anchor
+from fracepi.solver.kernel.collocation.error_estimate import UNBORN
 from fracepi.solver.kernel.collocation.jump import jump_gain, stand_at_anchor
 from fracepi.solver.kernel.collocation.memory import set_weights
 from fracepi.solver.kernel.collocation.rates import evaluate_rates
@@ -64,11 +65,12 @@ def begin(run: Run) -> None:
         y = states.left[d] = states.base[d] = problem.initial[d]
         states.peak[d], states.negative_at[d] = abs(y), math.nan
         states.worst_error[d] = states.scale[d] = states.drift[d] = states.rounding[d] = 0.0
+        states.leftover[d] = 0.0
         store(stages.values, d, y)
         if y != 0.0 and d < run.program.block:
             clock.seed = min(clock.seed, abs(y))
     if clock.seed == math.inf:
-        clock.seed = 1e-12
+        clock.seed = UNBORN
     set_depths(run)
     integrals = run.work.integrals
     for k in range(len(integrals.left)):

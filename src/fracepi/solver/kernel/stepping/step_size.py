@@ -21,6 +21,8 @@ LEAST_ERROR = 1e-12  # so that an exact step does not divide by zero
 DIVERGED_CUT, REPEATED_CUT = 0.4, 0.1  # after Newton fails, and after it keeps failing
 MILDEST_CUT, DEEPEST_CUT = 0.8, 1e-2  # after too large an error
 BREAKPOINT_CUT = 1e-8  # the deepest cut at a breakpoint, where the error falls only like h^a
+STEP_ROUNDING = 1e-9  # so that max_step can divide the span
+LEAST_POWER = 0.5  # of the order: an error that falls more slowly than this is noise
 WILD_ERROR = 1e3  # an estimate above this says little of the right step
 
 
@@ -62,7 +64,7 @@ def fit_step(run: Run) -> bool:
         return False
     h = min(clock.planned_h, run.problem.max_step)
     remaining = ((clock.target - clock.anchor) - clock.offset) - clock.residue
-    arrives = remaining <= STRETCH * h and remaining <= run.problem.max_step * (1.0 + 1e-9)
+    arrives = remaining <= STRETCH * h and remaining <= run.problem.max_step * (1.0 + STEP_ROUNDING)
     clock.h = remaining if arrives else min(h, 0.5 * remaining)
     return bool(arrives)
 
@@ -110,7 +112,7 @@ def plan_after_failure(run: Run, error: float) -> None:
             power = min(power, lowest_order(run) * (clock.level + 1))
         if clock.tries and clock.failed_error < math.inf:
             seen = math.log(clock.failed_error / error) / math.log(clock.failed_h / clock.h)
-            power = min(max(seen, 0.5 * lowest_order(run)), ERROR_ORDER)
+            power = min(max(seen, LEAST_POWER * lowest_order(run)), ERROR_ORDER)
         factor = min(MILDEST_CUT, math.pow(AIM / error, 1.0 / power))
         at_breakpoint = clock.offset == 0.0 and error < WILD_ERROR
         factor = max(factor, BREAKPOINT_CUT if at_breakpoint else DEEPEST_CUT)

@@ -23,7 +23,7 @@ from fracepi.solver.kernel.numerics.lanes import largest, load, magnitude, store
 from fracepi.solver.kernel.problem import Status
 from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.radau_tableau import NODES
-from fracepi.solver.kernel.stepping.newton import solve_stages
+from fracepi.solver.kernel.stepping.newton import CONVERGED, solve_stages
 from fracepi.solver.kernel.stepping.restart import arrive, meets_switch
 from fracepi.solver.kernel.stepping.start import begin
 from fracepi.solver.kernel.stepping.step_size import (
@@ -103,8 +103,9 @@ def accept_step(run: Run) -> None:
         if states.anchored[d] == 0.0 and run.request.atol[d] < 0.0 and resolved:
             states.worst_error[d] = max(states.worst_error[d], states.error[d] - states.noise[d])
         states.left[d], states.left_rate[d] = values[d, last], run.work.stages.rates[d, last]
+        states.leftover[d] = CONVERGED * states.scale[d] if run.problem.instant[d] else 0.0
         gap = clock.h * (1.0 - NODES[0, last - 1])
-        states.slope[d] = (values[d, last] - values[d, last - 1]) / gap
+        states.slope[d] = (values[d, last] - values[d, last - 1]) / gap if states.left[d] else 0.0
     update_depths(run)
     if len(run.program.watches):
         notice_empty_shares(run)
@@ -146,6 +147,7 @@ def take_step(run: Run) -> None:
     unexplained = error > 1.0 and not (clock.noisy or clock.not_finite) and has_sharp_terms(run)
     if unexplained and not len(run.request.mesh) and measure_jitter(run):
         clock.noisy = True
+        notice_lost_digits(run)
         return
     shortest = clock.h <= NEARLY * SHORTEST_STEP * clock.span
     if clock.status != Status.RUNNING:

@@ -37,6 +37,9 @@ HYSTERESIS = 0.02  # the share of its error by which an argument may be on the w
 PRECISE = 1e-4  # and by which it may be at a clear crossing
 AT_ONCE = 1e-9  # of a step
 RAMP = 4.0  # a ramp's width, in errors of its argument
+KNOCKED_OFF = 10.0  # errors of its argument by which a breakpoint ends a slide
+CLEAR = 3.0  # widths of its ramp, beyond which an argument has left its threshold
+ZERO_THRESHOLD = 1e-6  # a threshold below this share of the distance to it is taken for zero
 LONG_IDLE = 1e-4  # of the span
 
 
@@ -125,7 +128,10 @@ def turn_at_anchor(run: Run) -> bool:
         elif run.work.clock[0].jumps and is_bound(run, d):
             up, out = share > 0.5, abs(share - 0.5) > 0.5 + states.scale[d]
         else:
-            up, out = argument > 0.0, abs(argument) > 10.0 * thrown.sure_band[d] + thrown.width[d]
+            up, out = (
+                argument > 0.0,
+                abs(argument) > KNOCKED_OFF * thrown.sure_band[d] + thrown.width[d],
+            )
         if out:
             turn(run, d, up)
             return True
@@ -212,7 +218,7 @@ def move_onto_threshold(run: Run, d: int) -> None:
             state, slope, largest_part = e, partials[k], part
     if state >= 0:
         change = argument / slope
-        if abs(change - states.left[state]) <= 1e-6 * abs(change):  # the threshold is zero
+        if abs(change - states.left[state]) <= ZERO_THRESHOLD * abs(change):
             change = states.left[state]
             if abs(change) > max(
                 states.scale[state], PRECISE * run.request.rtol * states.peak[state]
@@ -236,7 +242,7 @@ def review_switches(run: Run) -> None:
         notice_grazing(run, d)
         if (
             largest(magnitude(load(run.work.stages.rates, d)))
-            > thrown.band[d] + 3.0 * thrown.width[d]
+            > thrown.band[d] + CLEAR * thrown.width[d]
         ):
             thrown.away[d], thrown.width[d] = True, 0.0
             continue

@@ -5,12 +5,12 @@ import re
 import runpy
 from pathlib import Path
 
-import numpy as np
 import pytest
 from helpers import quietly
 
 import fracepi
 from fracepi.model.expressions import functions
+from fracepi.model.result import StudyResult
 from fracepi.simulation.schemes import fixed_step, grid
 from fracepi.solver import operators
 
@@ -33,22 +33,36 @@ def test_an_operator(run_in, monkeypatch):
     head = f'operator = "{name}"\norder = 0.5\nnormalization = 2\n'
     model = fracepi.loads(head + '[initial]\ny = 0\n[equations]\ny = "1"')
     assert fracepi.simulate(model, at=[4])["y"][0] == pytest.approx(1 / math.gamma(1.5))
-    assert row.title in str(model)
+    assert "Normalization 2." in str(model)
+    assert "dy/dt" not in str(model.with_values({"order": 1}))
+    assert fracepi.analyze(fracepi.load("two-sex").with_operator(name)).equilibria
 
 
 def test_a_function(run_in, monkeypatch, tmp_path):
     ((name, row),) = run_in(functions, f"rows = {{{FUNCTION}}}")["rows"].items()
     monkeypatch.setitem(functions.FUNCTIONS, name, row)
-    model = fracepi.loads('[parameters]\nk = 8\n[initial]\ny = 0\n[equations]\ny = "log2(k)"')
+    monkeypatch.setitem(functions.FUNCTIONS, "hill", functions.Function("x^y/(1 + x^y)", "h(#1)"))
+    equations = '[equations]\ny = "-sinh(y)"\nz = "hill(x, 2)"'
+    model = fracepi.loads(f"[parameters]\nx = 3\n[initial]\ny = 1\nz = 0\n{equations}")
     model.save(tmp_path / "model.xml")
-    assert fracepi.simulate(tmp_path / "model.xml", at=[2])["y"][0] == pytest.approx(6)
-    assert fracepi.sensitivity(model, "y", at=2).indices["k"] == pytest.approx(1 / np.log(8))
+    for each in (model, tmp_path / "model.xml"):
+        run = fracepi.simulate(each, at=[50])
+        assert run["y"][0] == pytest.approx(2 * math.tanh(0.5) * math.exp(-50), rel=1e-6, abs=0)
+        assert run["z"][0] == pytest.approx(45)
+    assert fracepi.sensitivity(model, "z", at=2).indices["x"] == pytest.approx(0.2)
 
 
 def test_a_scheme(run_in, monkeypatch):
-    monkeypatch.setitem(fixed_step.SCHEMES, "euler", run_in(grid, SCHEME)["forward_euler"])
+    monkeypatch.setitem(fixed_step.SCHEMES, "midpoint", run_in(grid, SCHEME)["midpoint"])
     model = fracepi.loads('[initial]\ny = 1\n[equations]\ny = "-y"')
     with quietly():
-        run = fracepi.simulate(model, at=[1], method="euler", step=0.1)
-    assert run["y"][0] == pytest.approx(0.9**10)
-    assert run.error["y"] == pytest.approx(math.exp(-1) - 0.9**10)
+        run = fracepi.simulate(model, at=[1], method="midpoint", step=0.1)
+    assert run["y"][0] == pytest.approx(0.905**10)
+    assert run.error["y"] == pytest.approx(0.905**10 - math.exp(-1), rel=1e-4)
+
+
+def test_a_result_cannot_hide_a_key_of_the_model():
+    with pytest.raises(TypeError, match="initial"):
+
+        class Halving(StudyResult):
+            initial: float

@@ -168,7 +168,17 @@ def control(
     cost changes by less than the share `tolerance`. Check the result's `converged`.
     """
     model = as_model(model)
-    settings = _Settings(method, start, until, every, budget, ceiling, starts, tolerance, seed)
+    settings = _Settings(
+        method=method,
+        start=start,
+        until=until,
+        every=every,
+        budget=budget,
+        ceiling=ceiling,
+        starts=starts,
+        tolerance=tolerance,
+        seed=seed,
+    )
     runner = Runner(workers, progress=progress)
     result = _solve(model, checked_controls(model, use), settings, runner, {})
     warn(result.warnings)

@@ -151,15 +151,15 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
     if may_jump and (outcome.first != problem.initial).any():
         jump = dict(zip(model.states, (outcome.first - problem.initial).tolist(), strict=True))
     return Trajectory(
-        model,
-        asked,
-        request.values if back is None else request.values[:, back],
-        method.name,
-        rtol if adaptive else None,
-        outcome.counters,
-        jump,
-        error,
-        tuple(found),
-        Dense(sample, start, end, rows),
-        series,
+        model=model,
+        t=asked,
+        _rows=request.values if back is None else request.values[:, back],
+        method=method.name,
+        rtol=rtol if adaptive else None,
+        counters=outcome.counters,
+        jump=jump,
+        error=error,
+        warnings=tuple(found),
+        _dense=Dense(sample, start, end, rows),
+        series=series,
     )

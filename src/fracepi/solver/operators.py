@@ -1,26 +1,39 @@
 """The operators, as cases of one equation: y = y0 + c f + k I^a[f]."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, shorten, suggestion
 
+_HALF = np.array([0.5])
 
-class Operator(NamedTuple):
+
+@dataclass(frozen=True)
+class Operator:
     title: str
     mark: str  # before the D of a typeset equation
-    coefficients: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]  # order, M -> a, c, k
-    jumps: bool = True  # c is not 0, so the normalization M and the initial jump matter
+    coefficients: Callable[[Floats, Floats], tuple[Any, Any, Any]]  # order, M -> a, c, k
+
+    @cached_property
+    def jumps(self) -> bool:
+        """Whether c is not 0, so that a solution may jump at its start."""
+        return bool(np.any(self.coefficients(_HALF, _HALF)[1]))
+
+    @cached_property
+    def normalized(self) -> bool:
+        """Whether M matters."""
+        one, other = (np.hstack(self.coefficients(_HALF, M)) for M in (_HALF, 2 * _HALF))
+        return bool((one != other).any())
 
 
 OPERATORS = {
-    "caputo": Operator("Caputo", "C", lambda a, _: (a, 0.0 * a, 0.0 * a + 1.0), jumps=False),
-    "caputo-fabrizio": Operator(
-        "Caputo-Fabrizio", "CF", lambda a, M: (np.ones_like(a), (1 - a) / M, a / M)
-    ),
+    "caputo": Operator("Caputo", "C", lambda a, _: (a, 0, 1)),
+    "caputo-fabrizio": Operator("Caputo-Fabrizio", "CF", lambda a, M: (1, (1 - a) / M, a / M)),
     "atangana-baleanu": Operator("Atangana-Baleanu", "ABC", lambda a, M: (a, (1 - a) / M, a / M)),
 }
 
@@ -36,4 +49,6 @@ def operator_name(text: object) -> str:
 
 def coefficients(operator: str, order: Floats, M: Floats) -> tuple[Floats, Floats, Floats]:
     """(a, c, k) for states of these orders and normalizations."""
-    return OPERATORS[operator].coefficients(order, M)
+    a, c, k = OPERATORS[operator].coefficients(order, M)
+    zeros = 0.0 * order
+    return a + zeros, c + zeros, k + zeros

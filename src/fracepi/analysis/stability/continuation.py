@@ -113,8 +113,8 @@ class Tracer:
             u = points[-1]
             guess = u + length * direction
             new = self.correct(guess, direction)
-            turned = None if new is None else self.tangent(new, direction)
-            if new is None or turned is None or np.linalg.norm(new - guess) > 0.1 * length:
+            tangent = None if new is None else self.tangent(new, direction)
+            if new is None or tangent is None or np.linalg.norm(new - guess) > 0.1 * length:
                 length /= 2
                 continue
             if (edge := self._at_edge(u, new)) is not None:
@@ -129,7 +129,7 @@ class Tracer:
             points.append(new)
             # Steps grow with the states, and are short where the parameter has no room to turn.
             length = min(1.5 * length, LONGEST_STEP * max(1.0, new[:-1].max(initial=0.0)))
-            length, direction = min(length, LONGEST_STEP / max(abs(turned[-1]), 1e-9)), turned
+            length, direction = min(length, LONGEST_STEP / max(abs(tangent[-1]), 1e-9)), tangent
         return points, False
 
     def count(self, u: Floats) -> Count:

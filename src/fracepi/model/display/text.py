@@ -23,7 +23,7 @@ from fracepi.present.document import (
     without_empty_columns,
 )
 from fracepi.present.latex import name_latex, number_latex
-from fracepi.solver.operators import OPERATORS
+from fracepi.solver.operators import OPERATORS, coefficients
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
@@ -34,12 +34,18 @@ def _equation(left: tuple[str, str], formula: Formula) -> Equation:
     return Equation((left[0], text), (left[1], expression_latex(formula.tree)))
 
 
+def _is_ordinary(model: Model, d: int) -> bool:
+    numbers = inner(model).numbers
+    terms = coefficients(model.operator, numbers.order, numbers.normalization)
+    return [x[d] for x in terms] == [1, 0, 1]
+
+
 def _derivative(model: Model, d: int) -> tuple[str, str]:
     state, formula = model.states[d], inner(model).system.orders[d]
     if inner(model).order is None and not isinstance(formula.tree, syntax.Number):
         text = formula.text if isinstance(formula.tree, syntax.Name) else f"({formula.text})"
         latex = expression_latex(formula.tree)
-    elif (order := model.orders[state]) == 1:
+    elif (order := model.orders[state]) == 1 and _is_ordinary(model, d):
         return f"d{state}/dt", f"\\frac{{d{name_latex(state)}}}{{dt}}"
     else:
         text, latex = number(order), number_latex(order)
@@ -82,12 +88,10 @@ def document(model: Model) -> list[Block]:
     file = inner(model).system.file
     facts = [f"{model.source}."] if model.source else []
     facts.append(f"{setting_words(model)}.")
-    if OPERATORS[model.operator].jumps:
-        scales = joined(
-            [number(value) for value in dict.fromkeys(inner(model).numbers.normalization)]
-        )
-        jump = "with" if model.initial_jump else "without"
-        facts.append(f"Normalization {scales}, {jump} the initial jump.")
+    if (operator := OPERATORS[model.operator]).normalized or operator.jumps:
+        scales = joined([number(M) for M in dict.fromkeys(inner(model).numbers.normalization)])
+        jump = f", {'with' if model.initial_jump else 'without'} the initial jump"
+        facts.append(f"Normalization {scales}{jump if operator.jumps else ''}.")
     if model.span:
         unit = f" {model.time_unit}".rstrip()
         facts.append(f"From t = {number(model.span[0])} to {number(model.span[1])}{unit}.")

@@ -1,19 +1,24 @@
 """The functions of the expression language: what each computes, and how it is typeset and saved."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
+from fracepi.model.expressions import syntax
 from fracepi.solver.kernel.program import Op
 
 
 class Function(NamedTuple):
-    """In the two forms, #1 stands for the arguments."""
+    """In the two forms, #1 stands for the arguments. A formula is saved written out."""
 
-    node: Op | Callable[..., int]  # an instruction, or a formula: (graph, *arguments) -> node
+    definition: Op | str  # an instruction, or a formula in x, and in y and z for more arguments
     latex: str
-    mathml: str  # as SBML has it
+    mathml: str = ""  # of an instruction, as SBML has it
     several: bool = False  # it takes two or more arguments
     periodic: bool = False  # so that pi is expected inside it
+
+    def formula(self) -> tuple[syntax.Expression, list[str]]:
+        """Its tree, and the names of its arguments."""
+        tree = syntax.parse(str(self.definition))
+        return tree, sorted({use.name for use in syntax.names_in(tree)} & {"x", "y", "z"})
 
 
 def _call(head: str) -> str:

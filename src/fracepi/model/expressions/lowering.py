@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Callable
 from functools import partial, reduce
 
 from fracepi.errors import InputError, shorten, suggestion
@@ -134,19 +133,23 @@ class Scope:
         return self._written(self._function(call, arguments), call.span)
 
     def _function(self, call: Call, arguments: list[int]) -> int:
-        name = call.function.name
-        op, several = FUNCTIONS[name].node, FUNCTIONS[name].several
-        build: Callable[..., int] = (
-            partial(self.graph.apply, op) if isinstance(op, Op) else partial(op, self.graph)
-        )
-        if several and len(arguments) > 1:
-            return reduce(build, arguments)
-        if several:
+        name, function = call.function.name, FUNCTIONS[call.function.name]
+        op = function.definition
+        tree, names = (None, ["x"]) if isinstance(op, Op) else function.formula()
+        if function.several and len(arguments) == 1:
             raise ExpressionError(f"gives {name} one argument. It takes two or more.", call.span)
-        if len(arguments) > 1:
-            message = f"gives {name} {len(arguments)} arguments, but it takes one. Is that a "
-            raise ExpressionError(message + "decimal comma? Write 0.5 for 0,5.", call.span)
-        return build(arguments[0])
+        if len(arguments) != len(names) and not function.several:
+            message = f"gives {name} {len(arguments)} arguments, but it takes "
+            message += ("one", "two", "three")[len(names) - 1] + "."
+            comma = " Is that a decimal comma? Write 0.5 for 0,5." * (len(arguments) > len(names))
+            raise ExpressionError(message + comma, call.span)
+        if isinstance(op, Op):
+            apply = partial(self.graph.apply, op)
+            return reduce(apply, arguments) if function.several else apply(arguments[0])
+        assert tree is not None
+        inside = Scope(self.graph, names)
+        inside.nodes.update(zip(names, arguments, strict=True))
+        return inside.lower(tree)
 
     def _lag(self, call: Call, when: int) -> int:
         graph = self.graph

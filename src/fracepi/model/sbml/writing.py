@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import unicodedata
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fracepi.errors import printable, warn
 from fracepi.inner import inner
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.functions import FUNCTIONS, ZERO
-from fracepi.model.expressions.graph import ON_TIME, VARYING
+from fracepi.model.expressions.graph import ON_TIME, VARYING, Graph
+from fracepi.model.expressions.lowering import Scope
 from fracepi.model.file.writing import ENTRY_TABLES, model_content
 from fracepi.model.sbml import NAMESPACE, library
-from fracepi.solver.operators import OPERATORS
+from fracepi.solver.operators import OPERATORS, coefficients
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
@@ -44,6 +48,7 @@ def _apply(operator: str, *arguments: str) -> str:
 class _Mathematics:
     def __init__(self, model: Model, ids: dict[str, str]) -> None:
         self.scope, self.ids = inner(model).system.scope.copy(), ids
+        self.arguments: dict[str, str] = {}  # inside a function's formula
 
     def node(self, tree: syntax.Expression) -> Any:
         text = self.markup(tree, _SYMBOL.format("time"))
@@ -55,6 +60,8 @@ class _Mathematics:
         match tree:
             case syntax.Number(_, value):
                 return f"<cn>{value!r}</cn>"
+            case syntax.Name(_, written) if written in self.arguments:
+                return self.arguments[written]
             case syntax.Name(_, written):
                 if (name := self.scope.resolve(written)) in self.ids:
                     return f"<ci>{self.ids[name]}</ci>"
@@ -86,8 +93,13 @@ class _Mathematics:
                     lag = self.markup(written, ZERO)
             what = self.markup(call.function, time)
             return f"<apply>{_SYMBOL.format('delay')}{what}{lag}</apply>"
-        inside = "".join(self.markup(argument, time) for argument in call.arguments)
-        return FUNCTIONS[function].mathml.replace("#1", inside)
+        inside = [self.markup(argument, time) for argument in call.arguments]
+        if mathml := FUNCTIONS[function].mathml:
+            return mathml.replace("#1", "".join(inside))
+        formula, names = FUNCTIONS[function].formula()
+        within = copy.copy(self)
+        within.scope, within.arguments = Scope(Graph(), []), dict(zip(names, inside, strict=True))
+        return within.markup(formula, time)
 
 
 def _annotation(model: Model, ids: dict[str, str]) -> str:
@@ -111,10 +123,11 @@ def _annotation(model: Model, ids: dict[str, str]) -> str:
 
 
 def _cautions(model: Model) -> list[str]:
-    kept = ["the order and the operator"] * (min(model.orders.values()) < 1)
-    kept += ["the normalization"] * (
-        OPERATORS[model.operator].jumps and bool((inner(model).numbers.normalization != 1).any())
-    )
+    numbers = inner(model).numbers
+    unscaled = coefficients(model.operator, numbers.order, np.ones(len(numbers.order)))
+    kept = ["the order and the operator"] * bool((np.transpose(unscaled) != (1, 0, 1)).any())
+    scaled = OPERATORS[model.operator].normalized and (numbers.normalization != 1).any()
+    kept += ["the normalization"] * bool(scaled)
     kept += ["the history"] * bool(inner(model).system.history)
     kept += ["the start"] * bool(model.span and model.span[0])
     message = (

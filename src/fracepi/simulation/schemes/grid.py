@@ -32,21 +32,24 @@ class Grid:
     def h(self) -> float:
         return (self.problem.end - self.problem.start) / (len(self.t) - 1)
 
-    def delayed(self, y: Floats, n: int) -> Floats:
-        """A row for each lag: the states so long before node n, or the first before the start."""
+    def delayed(self, y: Floats, n: float) -> Floats:
+        """A row for each lag: the states so long before node n, or the first before the start.
+        Between nodes they are interpolated, and the latest node is the one at or before n."""
         place = np.maximum(n - self.problem.lags / self.h, 0.0)
         low = place.astype(int)
-        past: Floats = y[:, low] + (place - low) * (y[:, np.minimum(low + 1, n)] - y[:, low])
+        past: Floats = y[:, low] + (place - low) * (y[:, np.minimum(low + 1, int(n))] - y[:, low])
         return past.T
 
-    def rates(self, y: Floats, n: int) -> Floats:
-        """f at node n, from y[state, node] up to there. Raises SolveError if it is not finite."""
-        found = self.f(self.t[n], y[:, n], self.delayed(y, n))
+    def rates(self, y: Floats, n: float, state: Floats | None = None) -> Floats:
+        """f at node n, from y[state, node] up to there; or between nodes, at a `state` that is
+        given. Raises SolveError if it is not finite."""
+        t = float(self.t[int(n)] + n % 1 * self.h)
+        found = self.f(t, y[:, int(n)] if state is None else state, self.delayed(y, n))
         if not np.isfinite(found).all():
             name = self.names[int(np.argmin(np.isfinite(found)))]
-            message = f"The rate of {name} is not a finite number at t = {self.t[n]:.7g}. Either "
-            message += "the solution blows up, or the step is too long for this explicit method."
-            raise SolveError(message, float(self.t[n]), name)
+            message = f"The rate of {name} is not a finite number at t = {t:.7g}. Either the "
+            message += "solution blows up, or the step is too long for this explicit method."
+            raise SolveError(message, t, name)
         return found
 
 

@@ -130,7 +130,9 @@ def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
         for first in range(0, len(states.left), n):
             change = update_block(run, share, first)
             norm = norm if change <= norm or math.isnan(norm) else change
-        stuck = 0.5 * previous < norm < STUCK and not (near_pole and norm > 1.5 * previous)
+        stuck = 0.5 * previous < norm < STUCK and (
+            not near_pole or iteration == MOST_ITERATIONS - 1
+        )
         converged = norm < CONVERGED and (not near_pole or norm <= 0.1 * previous < math.inf)
         if converged or stuck:
             return True

@@ -176,3 +176,91 @@ def test_sampling_refutes_a_false_proof():
         assert function_rises(setting, Proof(weights, both > 0, {}), endemic, False) == rises
     for rate, fails in ((0.1, False), (0.11, True)):
         assert bound_fails(setting, Bound(both, 1.0, rate, 0, False)) == fails
+
+
+def analysed(rates, initial, at=None, **more):
+    with quietly():
+        return fracepi.analyze(make(rates, initial, **more), at=at)
+
+
+@pytest.mark.parametrize(
+    "gain",
+    ["new(t - tau)", "new(t - 5)", "0.003*(1 - 0.8*step(t - 30 - tau))*S(t - tau)*I(t - tau)"],
+)
+def test_a_delayed_term_has_the_rates_of_the_chosen_time(gain):
+    analysis = analysed(
+        {"S": "1 - new - 0.01*S", "I": f"{gain} - 0.11*I"},
+        {"S": 99, "I": 1},
+        at=32,
+        parameters={"tau": 5},
+        definitions={"new": "0.003*(1 - 0.8*step(t - 30))*S*I"},
+        infected=["I"],
+    )
+    assert analysis.r0 == pytest.approx(0.2 * 0.003 * 100 / 0.11)
+    assert [e.critical_delay for e in analysis.equilibria] == [None]
+
+
+@pytest.mark.parametrize("removed", ["R", "D"])
+def test_a_closed_population_that_starts_below_the_threshold_is_named(removed):
+    rates = {"S": "-1e-4*S*I", "I": "1e-4*S*I - 0.11*I", "R": "0.08*I", "D": "0.03*I"}
+    analysis = analysed(rates, {"S": 990, "I": 10, "R": 0, "D": 0, removed: 200}, infected=["I"])
+    assert analysis.r0 == pytest.approx(1e-4 * 1200 / 0.11)
+    assert "a case causes 0.9 new ones" in " ".join(analysis.warnings)
+    assert "take hold" not in str(analysis)
+    assert [(e.dimension, e.stable) for e in analysis.equilibria] in ([(1, False)], [(1, None)])
+
+
+def test_vaccination_that_leaves_nobody_susceptible_is_named():
+    rates = {"S": "-0.3*S*I - 1e-6*S", "I": "0.3*S*I - 0.1*I", "R": "0.1*I + 1e-6*S"}
+    analysis = analysed(rates, {"S": 0.99, "I": 0.01, "R": 0}, infected=["I"])
+    assert "a case causes 2.97 new ones" in " ".join(analysis.warnings)
+    assert "dies out" not in str(analysis)
+
+
+def test_a_continuum_is_shown_near_the_state_of_r0():
+    rates = {
+        "S": "-0.25e-6*S*I",
+        "I": "0.25e-6*S*I - 0.12*I",
+        "H": "0.02*I - 0.08*H",
+        "R": "0.1*I + 0.07*H",
+        "D": "0.01*H",
+    }
+    for start in ({"I": 10, "H": 5}, {"I": 0, "H": 10}):
+        analysis = analysed(rates, {"S": 1e6, "R": 0, "D": 0} | start, infected=["I", "H"])
+        (only,) = analysis.equilibria
+        assert (only.state["S"], only.stable) == (pytest.approx(1e6, rel=1e-4), False)
+
+
+def test_a_plane_of_equilibria_is_listed_once():
+    rates = {"S": "-0.3*S*I", "V": "-0.03*V*I", "I": "(0.3*S + 0.03*V)*I - 0.1*I", "R": "0.1*I"}
+    analysis = analysed(rates, {"S": 0.5, "V": 0.499, "I": 0.001, "R": 0}, infected=["I"])
+    assert [e.dimension for e in analysis.equilibria] == [2]
+
+
+def test_a_stage_that_the_history_overdraws_is_named():
+    rates = {"S": "-new", "E": "new - new(t - 5)", "I": "new(t - 5) - 0.1*I", "R": "0.1*I"}
+    analysis = analysed(
+        rates,
+        {"S": 990, "E": 0, "I": 10, "R": 0},
+        definitions={"new": "3e-4*S*I"},
+        infected=["E", "I"],
+    )
+    assert analysis.r0 == pytest.approx(3)
+    assert "14.85 have entered E before the start" in " ".join(analysis.warnings)
+    assert "E - those in transit" in " ".join(str(analysis).split())
+
+
+def test_a_fixed_infectious_period_is_refused_with_its_cure():
+    rates = {"S": "-new", "I": "new - new(t - 7)", "R": "new(t - 7)"}
+    initial = {"S": 0.99, "I": 0.01, "R": 0}
+    analysis = analysed(rates, initial, definitions={"new": "0.3*S*I"}, infected=["I"])
+    assert "write its exit as I/tau" in " ".join(analysis.warnings)
+
+
+def test_no_state_attracts_all_beside_another_that_is_stable():
+    rates = {"S": "1 - 0.5*S*I - 0.1*S", "I": "0.5*S*I - 0.6*I"}
+    analysis = analysed(
+        rates, {"S": 9, "I": 1}, infected=["I"], order=0.7, operator="caputo-fabrizio"
+    )
+    assert [e.stable for e in analysis.equilibria] == [True, True]
+    assert not any(each.function for each in analysis.global_stability)

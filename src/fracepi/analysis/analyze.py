@@ -173,7 +173,8 @@ class Analysis(StudyResult):
                 found.append(
                     f"At the {equilibrium.kind} equilibrium a growth rate is {gain:.3g} times "
                     "M/(1 - order). Past 1 this operator turns growth into decay, so a verdict "
-                    "of stable there is the operator's doing and not the epidemic's."
+                    "of stable there is the operator's doing and not the epidemic's, and a run "
+                    "from nearby may jump away."
                 )
         moving = [*setting.field.rates.roots, *setting.field.lags]
         if (name := inner(self.model).system.order_parameter) in setting.field.parameters_in(

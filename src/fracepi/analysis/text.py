@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fracepi.analysis.results import Along, DelayEffect, Equilibrium, Polynomial
 from fracepi.errors import listing
 from fracepi.inner import inner
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from fracepi.analysis.analyze import Analysis
 
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
+FOLLOWED_DIGITS = 5  # of a delay that was located by counting roots
 LARGEST_MATRIX = 8  # that is printed
 
 
@@ -56,7 +59,8 @@ def r0_sentence(analysis: Analysis) -> str:
         return f"{name} = 1: a case just replaces itself."
     words = f"{name} = {number(r0, 7)}, which is {'above' if r0 > 1 else 'below'} 1"
     outcome = "can take hold" if r0 > 1 else "dies out after a small introduction"
-    return f"{words}." if inner(analysis).threshold_doubt else f"{words}: the infection {outcome}."
+    doubtful = inner(analysis).threshold_doubt or inner(analysis).starts_otherwise
+    return f"{words}." if doubtful else f"{words}: the infection {outcome}."
 
 
 def r0_blocks(analysis: Analysis) -> list[Block]:
@@ -148,8 +152,9 @@ def _order_words(analysis: Analysis, e: Equilibrium) -> str:
 
 def _delay_words(effect: DelayEffect) -> str:
     name, reach = effect.delay, effect.searched_up_to
+    digits = 7 if reach is None else FOLLOWED_DIGITS
     crossings = [
-        f"at {number(c.delay, 7)} with frequency {number(c.frequency)} (period "
+        f"at {number(c.delay, digits)} with frequency {number(c.frequency)} (period "
         f"{number(2 * math.pi / c.frequency, 4)}), {c.direction}"
         for c in effect.crossings
     ]
@@ -170,7 +175,7 @@ def _delay_words(effect: DelayEffect) -> str:
     else:
         words += f"No Hopf bifurcation in {name} was found. "
     if effect.critical_delay is not None:
-        words += f"The critical delay is {number(effect.critical_delay, 7)}."
+        words += f"The critical delay is {number(effect.critical_delay, digits)}."
     return words.strip()
 
 
@@ -204,6 +209,7 @@ def _equilibrium_blocks(
 def equilibria_blocks(analysis: Analysis) -> list[Block]:
     setting, found = inner(analysis).setting, analysis.equilibria
     count = f"{len(found) or 'no'} non-negative equilibri{'um' if len(found) == 1 else 'a'}"
+    count += ", with a continuum counted as one" * any(e.dimension for e in found)
     if analysis.complete:
         words = f"The model has {count}; exact algebra proves the list complete."
     else:
@@ -214,9 +220,13 @@ def equilibria_blocks(analysis: Analysis) -> list[Block]:
             for w, name in zip(law, setting.field.names, strict=True)
             if w
         )
-        terms += " + those in transit" * bool(
-            setting.conserved.leaking[k] and setting.conserved.transit_weights[law != 0].any()
-        )
+        if (
+            setting.conserved.leaking[k]
+            and (weights := law * setting.conserved.transit_weights).any()
+        ):
+            anywhere = np.abs(setting.initial) + 1e-3 * setting.size
+            held = weights @ setting.field.transit.held(anywhere, setting.inputs)
+            terms += f" {'+-'[bool(held < 0)]} those in transit"
         kept = (
             f"{terms.replace('+ -1*', '- ').replace('+ -', '- ')} = {setting.total_name(k)} = "
             f"{number(total)}"

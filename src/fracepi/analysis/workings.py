@@ -12,7 +12,7 @@ import numpy as np
 from fracepi.analysis.algebra.budget import within
 from fracepi.analysis.dynamics.field import Field, Setting
 from fracepi.analysis.dynamics.moment import changes_in_time, moment_note
-from fracepi.analysis.equilibria.search import Listed, find_equilibria
+from fracepi.analysis.equilibria.search import Listed, find_equilibria, nearest_with_totals
 from fracepi.analysis.proofs import statements
 from fracepi.analysis.proofs.positivity import Bound, Orthant
 from fracepi.analysis.proofs.trials import Trial, run_trials
@@ -35,6 +35,7 @@ class Workings:
     generation: Generation | None
     first_warnings: tuple[str, ...]  # those that are known at once
     seconds: float  # for each piece of algebra
+    starts_otherwise: bool  # the initial state is on the other side of the threshold
 
     @cached_property
     def threshold_doubt(self) -> str | None:
@@ -52,8 +53,9 @@ class Workings:
         if verdict is not (Verdict.STABLE if above else Verdict.UNSTABLE):
             return None
         return (
-            f"R0 is {'above' if above else 'below'} 1, but with this operator and these delays a "
-            f"few cases {'fade' if above else 'multiply'}. So R0 is not this model's threshold."
+            f"R0 is {'above' if above else 'below'} 1, but with this operator and these delays the "
+            f"linearised equations of the infected are {'stable' if above else 'unstable'}. So R0 "
+            "may not be this model's threshold."
         )
 
     @cached_property
@@ -68,7 +70,11 @@ class Workings:
 
     @cached_property
     def points(self) -> Listed:
-        preferred = [] if self.generation is None else [self.generation.state]
+        preferred = (
+            []
+            if self.generation is None
+            else nearest_with_totals(self.setting, self.generation.state)
+        )
         with np.errstate(all="ignore"):
             return find_equilibria(self.setting, preferred, self.seconds)
 
@@ -105,6 +111,21 @@ def _reproduction_warnings(
     return warnings
 
 
+def _about_the_start(setting: Setting, method: NextGeneration, found: Generation) -> str | None:
+    """A closed population never forgets its start, so R0 misleads if that is far from its state."""
+    if not (found.neutral or len(setting.laws)):
+        return None
+    number = method.at_the_start(setting)
+    if number is None or (number - 1) * (found.r0 - 1) >= -1e-12:
+        return None
+    state = listing(f"{name} = {y:g}" for name, y in setting.named(found.state).items() if y)
+    return (
+        f"R0 is for the disease-free state {state or 'in which every state is 0'}. Among the "
+        f"uninfected of the initial state a case causes {number:.4g} new ones, which is on the "
+        f"other side of 1: from there, a few cases {'multiply' if number > 1 else 'fade'} at first."
+    )
+
+
 def prepare(model: Model, at: float | None, seconds: float) -> Workings:
     """Find R0, and what must be said at once."""
     setting = Setting(Field(model, at=at), model)
@@ -119,11 +140,20 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
             "A total that the equations seem to conserve is not conserved, because of their "
             "orders or delays. So the equilibria are not tied to the initial total."
         )
+    for name, owed in setting.field.overdrawn_stages().items():
+        found.append(
+            f"By the history, {owed:.6g} have entered {name} before the start, and the delay takes "
+            f"them out. It starts with {model.initial[name]:g}, so it runs short, and the results "
+            f"follow that. Start {name} with {owed:.6g}, or give a [history] without infection."
+        )
+    about_start = None
     if model.infected:
         try:
             method = NextGeneration(setting)
             generation = method.at(setting)
             found += _reproduction_warnings(setting, method, generation)
+            about_start = _about_the_start(setting, method, generation)
+            found += [about_start] if about_start else []
         except Undefined as reason:
             found.append(str(reason))
-    return Workings(setting, method, generation, tuple(found), seconds)
+    return Workings(setting, method, generation, tuple(found), seconds, bool(about_start))

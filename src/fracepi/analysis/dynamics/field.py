@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
-from fracepi.analysis.dynamics.moment import stand_ins, start_of
+from fracepi.analysis.dynamics.moment import at_moment, start_of
 from fracepi.analysis.dynamics.terms import TermTable, conservation_laws, receivers, states_in
 from fracepi.analysis.dynamics.totals import Transit, conserved_totals, no_totals
 from fracepi.arrays import Floats
@@ -34,8 +34,8 @@ class Field:
         system = self.system = inner(model).system
         graph = self.graph = graph or system.graph.copy()
         self.time = start_of(model) if at is None else at
-        self._moment = stand_ins(model, graph, self.time)
-        self.all_rates = graph.substitute(system.rates, self._moment)  # of the counters too
+        self._model = model
+        self.all_rates = at_moment(model, graph, system.rates, self.time)  # of the counters too
         at_rest = self.at_rest(self.all_rates)
         self.kept = self._kept(model, at_rest)
         self.names = [system.states[d] for d in self.kept]
@@ -52,12 +52,11 @@ class Field:
         self.lag_values = Evaluator(graph, self.lags)
         self.table = TermTable(graph, self.rates.roots)
         self.has_laws = len(conservation_laws(self.table.matrix(inner(model).numbers.inputs))) > 0
-        self._model = model
 
     def at_rest(self, nodes: list[int]) -> list[int]:
         delayed = self.graph.leaves(nodes, Leaf.DELAYED)
         now = {i: self.system.state_nodes[self.graph.nodes[i].a] for i in delayed}
-        return self.graph.substitute(nodes, now | self._moment)
+        return self.graph.substitute(at_moment(self._model, self.graph, nodes, self.time), now)
 
     def _kept(self, model: Model, rates: list[int]) -> list[int]:
         """A state that no equation uses stays only as the end of a closed population's flows, or
@@ -77,6 +76,7 @@ class Field:
         )
         laws = conservation_laws(matrix[candidates])
         closed = laws[np.abs(laws[:, : len(active)]).sum(axis=1) > 0].any(axis=0)
+        closed |= laws[(laws[:, closed] != 0).any(axis=1)].any(axis=0)  # two ends of one flow
         return sorted(
             d for d, stays in zip(candidates, closed, strict=True) if stays or d in active
         )
@@ -109,6 +109,21 @@ class Field:
     @cached_property
     def transit(self) -> Transit:
         return Transit(self._model, self.graph, self.delayed_table, self.kept)
+
+    def overdrawn_stages(self) -> dict[str, float]:
+        """The states that a delay alone empties, and from which the history takes more than they
+        hold at the start: each with what it should hold."""
+        if not self.lags:
+            return {}
+        numbers, everyone = inner(self._model).numbers, list(range(len(self.all_rates)))
+        idle = ~TermTable(self.graph, self.at_rest(self.all_rates)).matrix(numbers.inputs).any(1)
+        if not idle.any():
+            return {}
+        transit = Transit(self._model, self.graph, TermTable(self.graph, self.all_rates), everyone)
+        order, _, gain = coefficients(self._model.operator, numbers.order, numbers.normalization)
+        owed = -gain * transit.at_start(numbers.inputs, 1)[0]
+        short = idle & (order == 1) & (owed > (1 + 1e-3) * numbers.initial) & (owed > 0)
+        return {self.system.states[d]: float(owed[d]) for d in np.flatnonzero(short)}
 
     @cached_property
     def lag_jacobians(self) -> list[MatrixFunction]:

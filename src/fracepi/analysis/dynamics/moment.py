@@ -5,7 +5,8 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.errors import InputError
 from fracepi.inner import inner
-from fracepi.model.expressions.graph import ON_SWITCH, ON_TIME, Graph, Leaf
+from fracepi.model.expressions.graph import ON_SWITCH, ON_TIME, VARYING, Graph, Leaf
+from fracepi.model.expressions.lowering import is_linear_in_time
 from fracepi.model.model import Model
 from fracepi.solver.kernel.program import Op
 
@@ -24,11 +25,21 @@ def _levels(model: Model, times: Floats) -> dict[str, Floats]:
     }
 
 
-def stand_ins(model: Model, graph: Graph, time: float) -> dict[int, int]:
-    """Numbers for the time, and for the controls that follow a policy."""
+def at_moment(model: Model, graph: Graph, nodes: list[int], time: float) -> list[int]:
+    """The nodes with numbers for the time, and for the controls that follow a policy. A delayed
+    term has the rates of that time too, and not those of a lag before it."""
+    lags = {graph.nodes[i].b for i in graph.leaves(inner(model).system.rates, Leaf.DELAYED)}
+    shifts = {(Op.ADD, graph.apply(Op.NEG, lag)) for lag in lags}  # as a delayed definition has it
+    shifts |= {(Op.SUB, lag) for lag in lags if graph.depends[lag]}  # a number may be a date
+
+    def unshifted(old: int, op: int, a: int, b: int) -> int | None:
+        shifted = (op, b) in shifts and graph.depends[a] & VARYING == ON_TIME
+        return a if shifted and is_linear_in_time(graph, a) else None
+
     levels = _levels(model, np.array([time]))
-    found = {graph.leaf(Leaf.SIGNAL, name): graph.number(x[0]) for name, x in levels.items()}
-    return found | {graph.time: graph.number(time)}
+    numbers = {graph.leaf(Leaf.SIGNAL, name): graph.number(x[0]) for name, x in levels.items()}
+    nodes = graph.rewrite(nodes, unshifted) if lags else nodes
+    return graph.substitute(nodes, numbers | {graph.time: graph.number(time)})
 
 
 def changes_in_time(model: Model) -> bool:

@@ -1,9 +1,11 @@
 """The list of equilibria: searched for, completed by exact algebra, with each continuum once."""
 
+import itertools
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linprog
 
 from fracepi.analysis.algebra.budget import within
 from fracepi.analysis.dynamics.field import Setting
@@ -12,6 +14,7 @@ from fracepi.arrays import Floats
 
 STARTS, FEWEST_STARTS = 240, 8
 MANY_STATES = 30  # beyond this, the starts are fewer, since each costs the cube of the states
+EVEN_SCALE = 1e-2  # of the largest: along a continuum, a nearly empty state may grow as much
 KINDS = ("disease-free", "endemic", "other")
 
 
@@ -93,6 +96,8 @@ def _finite(values: Floats) -> Floats:
 def _dimension(setting: Setting, y: Floats) -> int:
     """How many directions lead from y to other equilibria, as near as one likes."""
     scale = np.where(y > 0, y, y.max() or setting.size)
+    if kind_of(setting, y) == "disease-free" and len(setting.laws):
+        scale = np.maximum(scale, EVEN_SCALE * scale.max())
     matrix = _finite(setting.residual_jacobian(y)) * scale
     gross = _finite(np.abs(setting.residual_jacobian(y + 0.01 * scale))) @ scale
     _, singular, directions = np.linalg.svd(matrix / np.where(gross > 0, gross, 1.0)[:, None])
@@ -102,10 +107,12 @@ def _dimension(setting: Setting, y: Floats) -> int:
     # Each trial moves along a flat direction, and then looks for an equilibrium across it.
     trials = np.vstack([flat, -flat, np.abs(flat) * (y == 0), np.eye(len(y))])
     moved = []
-    for trial in trials[np.abs(trials @ flat.T).max(axis=1) > 0.05]:
+    trials = trials[np.abs(trials @ flat.T).max(axis=1) > 0.05]
+    # From a corner of the orthant, a step across may have to leave the empty states as they are.
+    for trial, on_face in itertools.product(trials, [False] if y.all() else [False, True]):
         z = np.maximum(y + 0.01 * scale * trial, 0.0)
         for _ in range(8):
-            across = _finite(setting.residual_jacobian(z)) * scale
+            across = _finite(setting.residual_jacobian(z)) * scale * ((z > 0) | (not on_face))
             step = np.linalg.lstsq(across, -_finite(setting.residual(z)), rcond=1e-9)[0]
             z = np.maximum(z + scale * step, 0.0)
         for near in _accepted(setting, np.where(z > 1e-9 * scale, z, 0.0)[None]):
@@ -136,6 +143,24 @@ def classify(setting: Setting, points: list[Floats]) -> list[Point]:
             supports.append(y > 0)
     infected = setting.field.infected or slice(None)
     return sorted(found, key=lambda p: (KINDS.index(p.kind), p.y[infected].sum(), p.y.sum()))
+
+
+def nearest_with_totals(setting: Setting, y: Floats) -> list[Floats]:
+    """A disease-free state, and after it the nearest that has the model's conserved totals."""
+    healthy = setting.field.uninfected
+    if not len(setting.laws) or setting.leaks or not healthy or _accepted(setting, y[None]):
+        return [y]
+    laws, n = setting.laws[:, healthy], len(healthy)
+    gap = setting.totals - setting.laws @ y
+    # The unknowns are what each state gains, and what it loses.
+    scale = np.abs(gap).max() or 1.0
+    bounds = [(0, None)] * n + [(0, x) for x in y[healthy] / scale]
+    moved = linprog(np.ones(2 * n), A_eq=np.hstack([laws, -laws]), b_eq=gap / scale, bounds=bounds)
+    if not moved.success:
+        return [y]
+    near = y.copy()
+    near[healthy] += (moved.x[:n] - moved.x[n:]) * scale
+    return [y, near]
 
 
 def _could_rest_at(setting: Setting, y: Floats) -> bool:

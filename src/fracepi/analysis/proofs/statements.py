@@ -124,14 +124,23 @@ def _rises(proof: Proof, point: Point, trial: Trial) -> bool:
 
 
 def _conclusion(
-    setting: Setting, place: int, points: list[Point], proof: Proof, trials: list[Trial]
+    setting: Setting,
+    place: int,
+    equilibria: list[tuple[Point, Equilibrium]],
+    proof: Proof,
+    trials: list[Trial],
 ) -> GlobalStability:
     """The states that converge, unless another equilibrium or a trial run refutes that."""
-    point, names = points[place], setting.field.names
+    point, names = equilibria[place][0], setting.field.names
     disease_free = point.kind == "disease-free"
     whole = not point.dimension and rest_follows(setting, point.y, proof.converging)
     covered = proof.converging | whole
-    rivals = [other.y for other in points if _inside(proof, disease_free, other.y)]
+    # One on the region's edge counts too, if it attracts what is near it.
+    rivals = [
+        other.y
+        for other, found in equilibria
+        if _inside(proof, disease_free, other.y) or (found.stable and not disease_free)
+    ]
     if any(covered.any() and not same(point.y[covered], y[covered]) for y in rivals):
         return _unproved(place, "another equilibrium contradicts the function that was found")
     if function_rises(setting, proof, point.y, disease_free):
@@ -170,7 +179,7 @@ def global_stability(
 ) -> tuple[GlobalStability, ...]:
     """An entry for each equilibrium that is not locally unstable."""
     orthant, bound = bounds
-    points, found = [point for point, _ in equilibria], []
+    found = []
     for place, (point, equilibrium) in enumerate(equilibria):
         if equilibrium.stable is False:
             continue
@@ -185,6 +194,6 @@ def global_stability(
         found.append(
             _unproved(place, reason or "")
             if proof is None
-            else _conclusion(setting, place, points, proof, trials)
+            else _conclusion(setting, place, equilibria, proof, trials)
         )
     return tuple(found)

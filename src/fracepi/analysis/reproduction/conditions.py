@@ -36,6 +36,22 @@ def check_nobody_arrives_infected(setting: Setting) -> None:
         raise Undefined(f"{name} grows when nobody is infected, so no state is disease-free.")
 
 
+def check_exits_are_rates(setting: Setting) -> None:
+    """In new - new(t - tau), the gain and the loss cancel at rest."""
+    field = setting.field
+    for i in field.infected if field.lags else ():
+        if (
+            not field.table.matrix(setting.inputs)[i].any()
+            and field.transit.held.roots[i] != field.graph.zero
+        ):
+            name = field.names[i]
+            raise Undefined(
+                f"{name} is infectious for a fixed time, and the next-generation method needs a "
+                f"rate of exit. For R0, write its exit as {name}/tau, with tau that time: a case "
+                "is then infectious for as long on average."
+            )
+
+
 def why_unsettled(setting: Setting, y: Floats) -> Undefined:
     """`y` is where the search for a disease-free state ended."""
     growing = [setting.field.names[d] for d in np.flatnonzero(y > UNBOUNDED * setting.size)]

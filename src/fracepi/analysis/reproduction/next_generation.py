@@ -46,6 +46,7 @@ class NextGeneration:
 
     def __init__(self, setting: Setting) -> None:
         field = self.field = setting.field
+        conditions.check_exits_are_rates(setting)
         self.split = find_split(setting)
         graph, infected = field.graph, [field.states[i] for i in field.infected]
         pairs = zip(self.split.new, field.infected, strict=True)
@@ -77,13 +78,14 @@ class NextGeneration:
 
     def before_the_epidemic(self, initial: Floats) -> Floats:
         """The initial states, with everyone put back among the susceptible of their group."""
-        initial = np.where(initial.real >= 0, initial, 0.0)
-        y = np.where(self.healthy, initial, 0.0)
+        kept = np.where(initial.real >= 0, initial, 0.0)
+        y = np.where(self.healthy, kept, 0.0)
         for members, susceptible in self._populations:
             if susceptible:
-                shares = initial[..., susceptible] + 1e-300
+                shares = kept[..., susceptible] + 1e-300
                 y[..., members] = 0.0
                 whole = initial[..., members].sum(axis=-1, keepdims=True)
+                whole = np.where(whole.real >= 0, whole, 0.0)
                 y[..., susceptible] = whole * (shares / shares.sum(axis=-1, keepdims=True))
         return y
 
@@ -128,6 +130,13 @@ class NextGeneration:
         neutral = np.count_nonzero(np.abs(growth) <= tiny) > laws
         unstable = bool((growth.real > tiny).any())
         return Generation(float(spectral_radius(F, V)), y, F, V, bool(neutral), unstable)
+
+    def at_the_start(self, setting: Setting) -> float | None:
+        """The same number among the uninfected of the initial state, if it has one there."""
+        y = np.where(self.healthy, setting.initial, 0.0)
+        F, V = self.F(y, setting.inputs), self.V(y, setting.inputs)
+        usable = np.isfinite(F).all() and np.isfinite(V).all() and conditions.dies_out(V)
+        return float(spectral_radius(F, V)) if usable else None
 
 
 def stage_shares(generation: Generation) -> Floats | None:

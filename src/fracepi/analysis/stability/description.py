@@ -161,9 +161,7 @@ def describe(setting: Setting, point: Point) -> Equilibrium:
         unknown = None, (), None, (), None, None, ()
         return Equilibrium(point.kind, state, point.dimension, None, reason, *unknown)
     count, eigenvalues = local.roots(), local.eigenvalues()
-    factors = [
-        polynomial(np.linalg.eigvals(b.whole).astype(complex)) for b in local.linear.blocks()
-    ]
+    factors = [polynomial(local.eigenvalues_of(block)) for block in local.linear.blocks()]
     verdict = Verdict.UNKNOWN if point.dimension and not count.at_least else count.verdict
     effects = tuple(
         _tied_effect(setting, point.y, delay) if delay.tied else _effect(local, delay, verdict)

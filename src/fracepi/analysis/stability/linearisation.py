@@ -56,12 +56,14 @@ class Local(NamedTuple):
         matrices = linear.present[rows, states], linear.delayed[:, rows, states]
         return Local(Linearisation(*matrices, linear.lags, *operator), self.floor)
 
+    def eigenvalues_of(self, block: Linearisation) -> Complexes:
+        values = np.linalg.eigvals(block.whole).astype(complex)
+        return np.where(np.abs(values) > self.floor, values, 0)
+
     def eigenvalues(self) -> Complexes:
         """Of the Jacobian without delays, the rightmost first."""
-        found = [np.linalg.eigvals(block.whole) for block in self.linear.blocks()]
-        values = np.concatenate([np.zeros(0, complex), *found])
-        values = np.where(np.abs(values) > self.floor, values, 0)
-        return np.sort_complex(values)[::-1]
+        found = map(self.eigenvalues_of, self.linear.blocks())
+        return np.sort_complex(np.concatenate([np.zeros(0, complex), *found]))[::-1]
 
     def at_order(self, setting: Setting, order: float) -> Local:
         """With this order for every state, and the rates as they are."""
@@ -145,6 +147,7 @@ def polynomial(roots: Complexes) -> Polynomial | None:
         return None
     roots = np.where(np.abs(roots) < 1e-13 * np.abs(roots).max(initial=0.0), 0.0, roots)
     found = np.atleast_1d(np.poly(roots)).real + 0.0
+    found[np.abs(found) < 1e-13 * np.atleast_1d(np.poly(-np.abs(roots)))] = 0.0
     return Polynomial(tuple(found.tolist()), tuple(_hurwitz(found)), _discriminant(roots))
 
 

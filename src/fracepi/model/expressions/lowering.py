@@ -167,7 +167,7 @@ class Scope:
         if lag == graph.zero:
             return node
         self.lags.setdefault(lag, span)
-        earlier = {graph.time: graph.apply(Op.SUB, graph.time, lag)}
+        earlier = {graph.time: graph.apply(Op.ADD, graph.time, graph.apply(Op.NEG, lag))}
         lags = set()
         for i in graph.needed([node]):
             kind, state, inner = graph.nodes[i]

@@ -13,7 +13,7 @@ RECENT_STEPS = 50  # a term that failed an attempt longer ago is not the cause
 EMPTY = 1e-9  # of the least initial value
 _NEGATIVE = "If it should stop at 0, write max(0, ...) inside it."
 _NO_VALUE = {
-    Op.DIV: "divides by zero there. If a group can be empty, divide by max(..., 1e-9).",
+    Op.DIV: "divides by zero there. If the divisor may be 0, divide by max(..., 1e-9).",
     Op.LOG: "takes the logarithm of 0 or less there. Keep its argument above 0.",
     Op.SQRT: f"takes the root of a negative number there. {_NEGATIVE}",
     Op.POW: (
@@ -30,7 +30,7 @@ _EDGE = {
         "is to stop a flow out of an empty state S, write step(S) in its place."
     ),
     Op.STEP: (
-        "turns on and off ever faster there, and does not settle on its threshold. Smooth it: for "
+        "turns on and off ever faster there, beyond what the solver can follow. Smooth it: for "
         "step(x), write (1 + tanh(x/w))/2 with a small width w."
     ),
     Op.EXP: _STEEP,

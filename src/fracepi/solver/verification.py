@@ -188,8 +188,9 @@ def _tightened(check: _Check) -> tuple[_Solve, list[str]]:
         return best, []
     return best, [
         f"The model amplifies errors: {check.words(difference, 'differs by')} between the two "
-        "most accurate solves. It may be chaotic, or come back from a trough that is too deep to "
-        "follow. End the run earlier for values that can be relied on."
+        "most accurate solves. That happens in chaos, after a trough that is too deep to follow, "
+        "and after thousands of turns of a switch. End the run earlier for values that can be "
+        "relied on."
     ]
 
 

@@ -217,3 +217,12 @@ def test_a_narrow_campaign_under_an_instant_operator(start):
     )
     found = fracepi.sensitivity(model, of="V", parameters=["a", "T", "A"]).derivatives
     assert found == pytest.approx({"a": 43.2882, "T": 2.39707, "A": 11.5146}, rel=1e-5)
+
+
+@pytest.mark.parametrize("imported", [0, 1e-12, 1e-6])
+def test_a_value_that_is_almost_zero_has_the_derivative_of_zero(imported):
+    """By SIR's first integral, the peak gains all that is imported until its time."""
+    rates = {"S": "-3e-10*S*I", "I": "3e-10*S*I - 0.1*I + imported"}
+    model = make(rates, {"S": 1e9, "I": 1}, parameters={"imported": imported})
+    found = fracepi.sensitivity(model, "I", measure="peak", until=200, parameters=["imported"])
+    assert found.derivatives["imported"] == pytest.approx(107.4658, rel=1e-4)

@@ -89,7 +89,8 @@ def _of_run(target: Target, window: Window) -> _Found:
             k = np.flatnonzero(unsure)[-1]
             when = "" if target.kind == "peak" else f" at t = {window.times[k]:g}"
             warnings.append(
-                f"The derivative by {name}{when} is {slope[k]:.4g}, give or take {error[k]:.2g}. "
+                f"The derivative by {name}{when} is {slope[k]:.4g}, give or take at least "
+                f"{error[k]:.2g}. "
                 + ("It cannot be told from 0. " if abs(slope[k]) <= error[k] else "")
                 + "There may be none if the run is on a switch, or at the edge of a threshold."
             )

@@ -21,7 +21,7 @@ MOST_LEVELS = 24
 NOISY = 1e-5  # the relative error beyond which longer steps are tried
 LONGER = SHRINK**4
 UNROUND = 79 / 128
-FELT = 1e-6  # a step that moves the outputs by less than this share is too short
+RESOLVED = 1e-6  # a step that moves the outputs by less than this share is too short
 MOST_GROWTH = 1e3  # of a step that is too short, from one try to the next
 
 
@@ -99,15 +99,15 @@ class Differences:
         shares = np.nanmax(np.abs(change), axis=-1, initial=0.0) / sizes
         return float(shares[shares > 0].min()) if shares.any() else 0.0
 
-    def _felt_step(self, reach: Reach) -> float:
-        """The first step, made longer until the outputs' own errors no longer hide its effect."""
+    def _resolving_step(self, reach: Reach, natural: bool) -> float:
+        """The first step, made longer until the outputs' own errors no longer hide its effect. A
+        `natural` one stays within the size of the value."""
         step = reach.first
-        natural = self.value != 0 and reach.longest == math.inf
         for _ in range(2 if natural else 10):
             effect = self._effect(step)
-            if effect >= FELT or 2 * step > reach.longest or (natural and effect == 0):
+            if effect >= RESOLVED or 2 * step > reach.longest or (natural and effect == 0):
                 break
-            growth = min(MOST_GROWTH, 100 * FELT / effect) if effect else MOST_GROWTH
+            growth = min(MOST_GROWTH, 100 * RESOLVED / effect) if effect else MOST_GROWTH
             step = exact_step(min(growth * step, reach.longest))
         return step
 
@@ -135,15 +135,27 @@ class Differences:
                 break
         return best
 
+    def _as_if_zero(self, best: Derivative, reach: Reach) -> Derivative:
+        """A value so small that all of it hardly matters gets the steps that zero would."""
+        step = self._resolving_step(reach, False)
+        if not self._effect(step):
+            return best
+        long = self._shrinking(step)
+        sharp = long.error < np.minimum(best.error, np.abs(long.slope) / 10)
+        return _either(sharp & (np.abs(long.slope - best.slope) <= best.error), long, best)
+
     def derivative(self, reach: Reach) -> Derivative:
         """Where short steps are noisy, a date also gets long ones, if those agree with them."""
-        step = self._felt_step(reach)
+        natural = self.value != 0 and reach.longest == math.inf
+        step = self._resolving_step(reach, natural)
         best = self._shrinking(step)
         noisy = (best.error > NOISY * np.abs(best.slope)) & (best.error < np.abs(best.slope))
         if noisy.any() and reach.longest < math.inf:
             long = self._shrinking(LONGER * step)
             agrees = np.abs(long.slope - best.slope) <= best.error
             best = _either(agrees & (long.error < best.error), long, best)
+        if natural and self._effect(step) < RESOLVED:
+            best = self._as_if_zero(best, reach._replace(first=step))
         if not np.isfinite(best.error).any() and np.isfinite(self.centre).any():
             raise SolveError(f"The model cannot be solved at any value near {self.value:g}.")
         return best._replace(slope=np.where(np.abs(best.slope) <= best.error / 10, 0.0, best.slope))

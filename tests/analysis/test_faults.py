@@ -264,3 +264,40 @@ def test_no_state_attracts_all_beside_another_that_is_stable():
     )
     assert [e.stable for e in analysis.equilibria] == [True, True]
     assert not any(each.function for each in analysis.global_stability)
+
+
+def test_global_stability_in_a_closed_population_is_for_its_own_total():
+    rates = {"S": "-0.05*S*I + 0.01*R", "I": "0.05*S*I - 0.1*I", "R": "0.1*I - 0.01*R"}
+    (found,) = analysed(rates, {"S": 0.9, "I": 0.1, "R": 0}, infected=["I"]).global_stability
+    assert found.established
+    assert found.region.endswith("S + I + R = 1")
+
+
+@pytest.mark.parametrize("beta", [1e-5, 2.9e-5, 3.2e-5, 3.4e-5])
+def test_transmission_is_new_beside_cells_that_divide(beta):
+    analysis = analysed(
+        {"X": "10 - beta*X*Y - 0.01*X", "Y": "beta*X*Y + r*Y*(1 - (X + Y)/K) - 0.03*Y"},
+        {"X": 1000, "Y": 1},
+        parameters={"beta": beta, "r": 0.05, "K": 1500},
+        infected=["Y"],
+    )
+    assert analysis.r0 == pytest.approx(beta * 1000 / (0.03 - 0.05 / 3))
+
+
+def test_the_infected_go_back_to_their_own_group():
+    rates = {
+        "S1": "-S1*(3e-4*I1 + 2e-5*I2)",
+        "I1": "S1*(3e-4*I1 + 2e-5*I2) - 0.3*I1",
+        "S2": "-S2*(5e-5*I1 + 3e-5*I2)",
+        "I2": "S2*(5e-5*I1 + 3e-5*I2) - 0.3*I2",
+        "R": "0.3*(I1 + I2)",
+    }
+    initial = {"S1": 900, "I1": 100, "S2": 2990, "I2": 10, "R": 0}
+    state = analysed(rates, initial, infected=["I1", "I2"]).reproduction.disease_free_state
+    assert (state["S1"], state["S2"]) == pytest.approx((1000, 3000))
+
+
+def test_another_disease_free_state_with_a_higher_number_is_named():
+    rates = {"S": "0.2*S*(S/20 - 1)*(1 - S/100) - 0.01*S*I", "I": "0.01*S*I - 0.5*I"}
+    analysis = analysed(rates, {"S": 10, "I": 1}, infected=["I"])
+    assert "S = 100, the reproduction number is 2." in " ".join(analysis.warnings)

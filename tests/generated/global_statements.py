@@ -166,10 +166,12 @@ def _never_rises(function, description, start, run):
 
 
 def _start_inside(runs, region, equilibrium):
-    """A random state in the region that has the equilibrium's conserved totals, or None."""
+    """A random state in the region, or None. It has the equilibrium's totals only if the region
+    fixes some."""
     dynamics = runs.dynamics
+    laws = dynamics.laws if " = " in (region or "") else dynamics.laws[:0]
     for draw in range(MOST_DRAWS):
-        y = _with_totals(dynamics.laws, runs.random_state() * SHRINKING**draw, equilibrium)
+        y = _with_totals(laws, runs.random_state() * SHRINKING**draw, equilibrium)
         try:
             if y is not None and is_inside(region or "", dynamics.description, y):
                 return y

@@ -158,6 +158,7 @@ class Analysis(StudyResult):
         found, setting = list(self._inner.first_warnings), self._inner.setting
         if self._inner.threshold_doubt:
             found.append(self._inner.threshold_doubt)
+        found += self._inner.about_other_states()
         if not self.complete:
             found.append("The equilibria were searched for, and the search may have missed some.")
         for y in self._inner.points.undefined[:1]:

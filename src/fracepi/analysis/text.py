@@ -167,7 +167,7 @@ def _delay_words(effect: DelayEffect) -> str:
     words = (
         ""
         if reach is None
-        else f"As {name} also enters elsewhere, it was followed up to {number(reach)}. "
+        else f"As {name} may move the equilibrium, it was followed up to {number(reach)}. "
     )
     if crossings:
         words += f"Hopf bifurcation in {name}: roots cross {'; '.join(crossings)}"
@@ -276,6 +276,8 @@ def well_posedness_blocks(analysis: Analysis) -> list[Block]:
         False: f"{names} can become negative: something is removed even when none is left.",
         None: f"That {names} cannot become negative is not established.",
     }[found.invariant]
+    if found.invariant is False and inner(analysis).setting.lags.any():
+        words += " With a delay, that may take a start that does not match the history."
     if found.invariant and inner(analysis).setting.operator[1].any():
         words += " With this operator, that holds while growth rates stay below M/(1 - order)."
     if found.bound is None or found.initial_total is None:
@@ -337,7 +339,17 @@ def along_blocks(along: Along, has_r0: bool) -> list[Block]:
     blocks += [Paragraph(" ".join(sentences))] if sentences else []
     if along.bifurcations:
         rows: list[list[Cell]] = [[b.kind, b.value, *b.state.values()] for b in along.bifurcations]
-        blocks.append(Table(["bifurcation", name, *along.bifurcations[0].state], rows, 7))
+        blocks.append(
+            Table(
+                [
+                    "bifurcation",
+                    name + "(0)" * (name in along.bifurcations[0].state),
+                    *along.bifurcations[0].state,
+                ],
+                rows,
+                7,
+            )
+        )
     return blocks
 
 

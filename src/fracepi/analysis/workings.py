@@ -20,12 +20,18 @@ from fracepi.analysis.reproduction.conditions import Undefined
 from fracepi.analysis.reproduction.next_generation import Generation, NextGeneration
 from fracepi.analysis.stability.counts import Verdict
 from fracepi.analysis.stability.linearisation import linearise_all_states
+from fracepi.arrays import Floats
 from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.model import Model
 
 if TYPE_CHECKING:
     from fracepi.analysis.formulas import SymbolicGeneration
+
+
+def _state_words(setting: Setting, y: Floats) -> str:
+    named = (f"{name} = {value:g}" for name, value in setting.named(y).items() if value)
+    return listing(named) or "with every state 0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +59,25 @@ class Workings:
         if verdict is not (Verdict.STABLE if above else Verdict.UNSTABLE):
             return None
         return (
-            f"R0 is {'above' if above else 'below'} 1, but with this operator and these delays the "
+            f"R0 is {'above' if above else 'below'} 1, but with this model's memory the "
             f"linearised equations of the infected are {'stable' if above else 'unstable'}. So R0 "
             "may not be this model's threshold."
         )
+
+    def about_other_states(self) -> list[str]:
+        """An R0 below 1 says nothing of another disease-free state, such as a host's upper one."""
+        if self.method is None or self.generation is None or self.generation.r0 >= 1:
+            return []
+        for point in self.points.points:
+            if point.kind == "disease-free" and not point.dimension:
+                number = self.method.among(self.setting, point.y)
+                if number is not None and number > 1:
+                    return [
+                        f"At another disease-free state, {_state_words(self.setting, point.y)}, "
+                        f"the reproduction number is {number:.4g}. R0 is for the one that the "
+                        "initial state leads to."
+                    ]
+        return []
 
     @cached_property
     def symbolic(self) -> SymbolicGeneration | None:
@@ -98,10 +119,10 @@ def _reproduction_warnings(
             f"{listing(dead_ends)}."
         )
     if found.neutral:
-        state = listing(f"{name} = {y:g}" for name, y in setting.named(found.state).items() if y)
+        state = _state_words(setting, found.state)
         warnings.append(
-            f"The disease-free states form a continuum. R0 is taken at {state}, where everyone of "
-            "the initial state is susceptible."
+            f"The disease-free states form a continuum. R0 is taken at {state}, where the model "
+            "settles once everyone of the initial state is put back among the susceptible."
         )
     if found.unstable:
         warnings.append(
@@ -115,12 +136,12 @@ def _about_the_start(setting: Setting, method: NextGeneration, found: Generation
     """A closed population never forgets its start, so R0 misleads if that is far from its state."""
     if not (found.neutral or len(setting.laws)):
         return None
-    number = method.at_the_start(setting)
+    number = method.among(setting, setting.initial)
     if number is None or (number - 1) * (found.r0 - 1) >= -1e-12:
         return None
-    state = listing(f"{name} = {y:g}" for name, y in setting.named(found.state).items() if y)
+    state = _state_words(setting, found.state)
     return (
-        f"R0 is for the disease-free state {state or 'in which every state is 0'}. Among the "
+        f"R0 is for the disease-free state {state}. Among the "
         f"uninfected of the initial state a case causes {number:.4g} new ones, which is on the "
         f"other side of 1: from there, a few cases {'multiply' if number > 1 else 'fade'} at first."
     )

@@ -103,13 +103,18 @@ def _inside(proof: Proof, disease_free: bool, y: Floats) -> bool:
 
 
 def _region(setting: Setting, proof: Proof, disease_free: bool) -> str:
+    """Other values of a conserved total have other equilibria, so the region has the model's."""
     names = setting.field.names
+    pairs = zip(setting.laws, setting.totals, strict=True)
+    totals = [
+        f"{_weighted(law, names).replace('+ -', '- ')} = {total:.10g}" for law, total in pairs
+    ]
     if not disease_free:
-        return ", ".join(f"{names[d]} > 0" for d in np.flatnonzero(proof.weights))
+        return ", ".join([*(f"{names[d]} > 0" for d in np.flatnonzero(proof.weights)), *totals])
     limits = [f"{names[d]} <= {limit:.10g}" for d, limit in proof.limits.items()]
-    if proof.total is not None:
+    if proof.total is not None and not (setting.laws == 1).all(axis=1).any():
         limits.append(f"{' + '.join(names)} <= {proof.total:.10g}")
-    return ", ".join(["all states >= 0", *limits])
+    return ", ".join(["all states >= 0", *limits, *totals])
 
 
 def _rises(proof: Proof, point: Point, trial: Trial) -> bool:

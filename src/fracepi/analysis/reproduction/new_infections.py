@@ -110,6 +110,16 @@ class _Inference:
         ]
         return [self.nodes[other] for other in found]
 
+    def _limits_own_growth(self, term: Term) -> bool:
+        """As -r*X*Y/K does in r*Y*(1 - (X + Y)/K), which has nothing to do with beta*X*Y."""
+        own, parameters = ((self.field.states[term.row], 1),), self.field.parameters_in
+        return any(
+            (other.row, other.part) == (term.row, own)
+            and value > 0
+            and set() < parameters([other.coefficient]) <= parameters([term.coefficient])
+            for other, value in self.values.items()
+        )
+
     def _sort_plain_terms(self) -> list[_Gain]:
         """Take what flows explain, and give the gains that they do not."""
         field, flows = self.field, set(self.field.system.flows)
@@ -127,7 +137,11 @@ class _Inference:
             moved = all((field.kept[source], field.kept[term.row]) in flows for source in sources)
             if states_in(self.graph, [factor for factor, _ in term.part]) & healthy:
                 is_transfer = moved and not (column[field.uninfected] < 0).any()
-                if column[term.row] > 0 and not is_transfer:
+                if slope.sum() > 0:
+                    counts = column[term.row] > 0 or self._is_lost_by_the_uninfected(node)
+                else:
+                    counts = column[term.row] > 0 and not self._limits_own_growth(term)
+                if counts and not is_transfer:
                     self.new[term.row].append(node)
             elif slope.sum() > 0 and not moved:
                 if self._is_lost_by_the_uninfected(node):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from fracepi.analysis.dynamics.field import Setting, generic_values
 from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
@@ -59,7 +60,7 @@ class NextGeneration:
 
     @cached_property
     def _populations(self) -> list[tuple[list[int], list[int]]]:
-        """Each group of states that flows join, and those in it from which infection draws."""
+        """Pairs of some states, and of the susceptible states from which their people came."""
         field = self.field
         links = np.zeros((len(field.system.states),) * 2, dtype=bool)
         for source, target in field.system.flows:
@@ -72,22 +73,30 @@ class NextGeneration:
         counters = double_counters(field.table.matrix(self._generic), likeliest)
         links[counters] = links[:, counters] = False
         susceptible = self.healthy & links[:, field.infected].any(axis=1)
-        count, labels = connected_components(links, directed=False)
-        groups = [labels == label for label in range(count)]
-        return [(list(np.flatnonzero(g)), list(np.flatnonzero(g & susceptible))) for g in groups]
+        labels = connected_components(links, directed=False)[1]
+        # A way that leads through another susceptible state starts there.
+        onward = csr_array(links & ~susceptible)
+        origins: list[list[int]] = [[] for _ in links]
+        for source in np.flatnonzero(susceptible).tolist():
+            for reached in breadth_first_order(onward, source, return_predecessors=False):
+                origins[reached].append(source)
+        found: dict[tuple[int, ...], list[int]] = {}
+        for state, own in enumerate(origins):
+            group = np.flatnonzero(susceptible & (labels == labels[state])).tolist()
+            found.setdefault(tuple(own or group), []).append(state)
+        return [(members, list(sources)) for sources, members in found.items() if sources]
 
     def before_the_epidemic(self, initial: Floats) -> Floats:
-        """The initial states, with everyone put back among the susceptible of their group."""
+        """The initial states, with everyone put back among the susceptible that they came from."""
         kept = np.where(initial.real >= 0, initial, 0.0)
         y = np.where(self.healthy, kept, 0.0)
+        for members, _ in self._populations:
+            y[..., members] = 0.0
         for members, susceptible in self._populations:
-            if susceptible:
-                shares = kept[..., susceptible] + 1e-300
-                y[..., members] = 0.0
-                whole = initial[..., members].sum(axis=-1, keepdims=True)
-                whole = np.where(whole.real >= 0, whole, 0.0)
-                y[..., susceptible] = whole * (shares / shares.sum(axis=-1, keepdims=True))
-        return y
+            shares = kept[..., susceptible] + 1e-300
+            whole = initial[..., members].sum(axis=-1, keepdims=True)
+            y[..., susceptible] += whole * (shares / shares.sum(axis=-1, keepdims=True))
+        return np.where(y.real >= 0, y, 0.0)
 
     def _settled(self, initial: Floats, inputs: Inputs) -> tuple[Floats, Mask]:
         """Where each row goes without the disease, and whether it has come to rest there."""
@@ -131,9 +140,9 @@ class NextGeneration:
         unstable = bool((growth.real > tiny).any())
         return Generation(float(spectral_radius(F, V)), y, F, V, bool(neutral), unstable)
 
-    def at_the_start(self, setting: Setting) -> float | None:
-        """The same number among the uninfected of the initial state, if it has one there."""
-        y = np.where(self.healthy, setting.initial, 0.0)
+    def among(self, setting: Setting, state: Floats) -> float | None:
+        """The same number among the uninfected of another state, if it has one there."""
+        y = np.where(self.healthy, state, 0.0)
         F, V = self.F(y, setting.inputs), self.V(y, setting.inputs)
         usable = np.isfinite(F).all() and np.isfinite(V).all() and conditions.dies_out(V)
         return float(spectral_radius(F, V)) if usable else None

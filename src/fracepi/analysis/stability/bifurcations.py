@@ -64,8 +64,8 @@ def follow(setting: Setting, name: str, low: float, high: float) -> Along:
         if not repeated:
             bifurcations.append(Bifurcation(event.kind, event.value, setting.named(event.y)))
     warnings = [
-        f"A branch could not be followed beyond {name} from {c.values.min():g} to "
-        f"{c.values.max():g}."
+        f"A branch was followed for {name} from {c.values.min():g} to {c.values.max():g}, and its "
+        "end was not reached."
         for c in curves
         if not c.whole
     ]

@@ -205,3 +205,26 @@ def test_a_triangle_feeds_a_model_that_is_wholly_empty(start, width):
     model = make({"E": source, "I": "0.1*E"}, {"E": 0, "I": 0}, span=[start, start + 50 * width])
     right = [5 * width, 0.1 * 5 * width * 36 * width]
     assert [fracepi.simulate(model)[name][-1] for name in "EI"] == pytest.approx(right, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "ramp",
+    [
+        "(1 + tanh(x/2))/2",
+        "0.5*tanh(x/2) + 0.5",
+        "1 - 1/(1 + exp(x))",
+        "(tanh(x/2) - tanh(x/2 - 500))/2",
+    ],
+)
+def test_the_tail_of_a_ramp_seeds_what_grows(ramp):
+    """Up to t = 60, the ramp is exp(x) to twelve digits."""
+    model = make({"I": f"({ramp}) + 0.5*I"}, {"I": 0}, definitions={"x": "0.3*(t - 160)"})
+    right = math.exp(-48) * (math.exp(30) - math.exp(18)) / 0.2
+    assert fracepi.simulate(model, at=[60])["I"][0] == pytest.approx(right, rel=1e-5, abs=0)
+
+
+def test_the_derivative_of_what_a_tail_seeds():
+    """The pulse's integral against exp(r (100 - t)) is Gaussian."""
+    model = make({"I": "exp(-((t - 60)/7)^2) + r*I"}, {"I": 0}, parameters={"r": 0.8})
+    found = fracepi.sensitivity(model, "I", at=100)
+    assert found.derivatives["r"] / found.value == pytest.approx(40 + 24.5 * 0.8, rel=1e-6)

@@ -3,7 +3,7 @@
 from functools import partial, reduce
 
 from fracepi.model.compiling.edges import vanishing_nodes
-from fracepi.model.expressions.graph import ON_STATE, Graph, Leaf
+from fracepi.model.expressions.graph import ON_STATE, ON_TIME, Graph, Leaf
 from fracepi.solver.kernel.program import Op
 
 NEAR_ONE = 0.5  # further from 1, a value less 1 loses nothing
@@ -77,16 +77,54 @@ def _logistic(graph: Graph, above: int, below: int) -> int | None:
     return None
 
 
+def _rise(graph: Graph, x: int, sign: float) -> int:
+    """(1 + tanh(sign*x))/2, with all its digits where that is tiny."""
+    fall = graph.apply(Op.EXP, graph.apply(Op.MUL, graph.number(-2 * sign), x))
+    return graph.apply(Op.DIV, graph.one, graph.apply(Op.ADD, graph.one, fall))
+
+
+def _ramp_tail(graph: Graph, op: int, a: int, b: int) -> int | None:
+    """c ± c*tanh(x), tanh(x) - tanh(y), 1 - tanh(x)^2 and 1 - 1/(1 + exp(x)), as logistics."""
+    do, nodes, two = graph.apply, graph.nodes, graph.number(2)
+    if op == Op.SUB and nodes[a].op == nodes[b].op == Op.TANH:
+        x, y = nodes[a].a, nodes[b].a
+        parts = (do(Op.MUL, _rise(graph, x, sign), _rise(graph, y, -sign)) for sign in (1, -1))
+        return do(Op.MUL, two, do(Op.SUB, *parts))
+    for level, ramp in [(a, b), (b, a)] if op == Op.ADD else [(a, b)]:
+        kind, first, second = nodes[ramp]
+        if level == graph.one and op == Op.SUB:
+            if kind == Op.MUL and first == second and nodes[first].op == Op.TANH:
+                sides = (do(Op.MUL, two, _rise(graph, nodes[first].a, sign)) for sign in (1, -1))
+                return do(Op.MUL, *sides)
+            if kind == Op.DIV and first == graph.one and nodes[second].op == Op.ADD:
+                rest = {*nodes[second][1:]} - {graph.one}
+                if (
+                    graph.one in nodes[second][1:]
+                    and len(rest) == 1
+                    and nodes[rise := rest.pop()].op == Op.EXP
+                ):
+                    return _rise(graph, nodes[rise].a, 0.5)
+        if kind == Op.MUL and level in (first, second):
+            ramp = second if level == first else first
+        elif level != graph.one:
+            continue
+        if nodes[ramp].op == Op.TANH:
+            rise = _rise(graph, nodes[ramp].a, 1 if op == Op.ADD else -1)
+            return do(Op.MUL, do(Op.MUL, two, level), rise)
+    return None
+
+
 def without_cancellation(graph: Graph, roots: list[int]) -> list[int]:
     """The roots with 1 - exp(-x), 1 - (1 - x)^n*(1 - y)^m, log(1 + x) and their like in forms that
-    are still right when x and y are below 1e-16."""
+    are still right when x and y are below 1e-16. So are the tails of ramps in time."""
     less_one = _LessOne(graph)
 
     def careful(old: int, op: int, a: int, b: int) -> int | None:
         if op == Op.DIV:
             return _logistic(graph, a, b)
         if not graph.depends[old] & ON_STATE:
-            return None
+            is_sum_in_time = op in (Op.ADD, Op.SUB) and graph.depends[old] & ON_TIME
+            return _ramp_tail(graph, op, a, b) if is_sum_in_time else None
         if op == Op.LOG and graph.nodes[a].op in (Op.ADD, Op.SUB):
             return None if (x := less_one(a)) is None else graph.apply(Op.LOG1P, x)
         if op != Op.SUB or graph.one not in (a, b):

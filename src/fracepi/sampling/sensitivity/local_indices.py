@@ -157,7 +157,8 @@ def local_indices(target: Target) -> Sensitivity:
         raise SolveError(f"{words} has no derivative at these values.")
     if not varies:
         indices[:, -1] = 0.0
-        warnings.append(f"The output, {words}, does not vary with these parameters.")
+        verb = "was not found to" if warnings else "does not"
+        warnings.append(f"The output, {words}, {verb} vary with these parameters.")
     elif values[-1] == 0:
         raise InputError(
             f"The output, {words}, is 0, so it has no relative indices. Choose another time."

@@ -37,7 +37,7 @@ from fracepi.solver.kernel.numerics.lu import (
 )
 from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.radau_tableau import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
-from fracepi.solver.kernel.workspace import Run
+from fracepi.solver.kernel.workspace import Depth, Run
 
 # Norms are in units of the allowed error. A rate is the ratio of two successive norms, as in
 # Hairer & Wanner (1996), section IV.8.
@@ -50,6 +50,7 @@ FROZEN_CONVERGED = 1e-6  # on a given mesh: differences of two solves must not b
 ROUNDING_NORM, ROUNDING_RATE = 0.3, 0.5  # small updates that no longer shrink are rounding
 DIVERGING, PATIENCE = 0.9, 3  # a rate that ends the attempt, after so many iterations
 STALE_RATE, MOST_JACOBIANS = 0.1, 3  # a rate that asks for a new Jacobian, and how often
+UNBORN_ITERATIONS = 3  # sensitivities lag an iteration behind their states
 NEGLIGIBLE = 0.02  # below this norm of A J, plain iteration is as quick as Newton's
 EVEN = 10.0  # the most unevenness at which all stages converge alike
 LARGE_UPDATE = 1e-3  # as a share of the states: after it, their allowed errors are out of date
@@ -237,6 +238,19 @@ def match_rates(run: Run) -> None:
 
 
 @kernel
+def unborn_still_move(run: Run) -> bool:
+    """Whether the last update changed a state that has hardly risen, or its sensitivities, by more
+    than rtol of itself. Its allowed error does not see that, but what grows from it would."""
+    stages, depth = run.work.stages, run.work.states.depth
+    for d in range(first_switch(run)):
+        if depth[d % run.program.block] == Depth.UNBORN:
+            change, size = stages.update[d, LANES - 1], stages.values[d, LANES - 1]
+            if abs(change) > run.request.rtol * abs(size):
+                return True
+    return False
+
+
+@kernel
 def newton_tolerance(run: Run) -> float:
     """The error that the iteration may leave in the stages of this step."""
     clock = run.work.clock[0]
@@ -254,6 +268,7 @@ def solve_stages(run: Run) -> bool:
     clock, tolerance = run.work.clock[0], newton_tolerance(run)
     previous, stale, jacobians = math.inf, True, 0
     watching = len(run.program.watches) + run.program.thrown > 0
+    has_sensitivities = first_switch(run) > run.program.block
     for iteration in range(MOST_ITERATIONS):
         clock.not_finite = not evaluate_rates(run)
         if clock.not_finite:
@@ -270,6 +285,8 @@ def solve_stages(run: Run) -> bool:
         rate = norm / previous
         steady = iteration > 0 and clock.unevenness < EVEN  # the next updates shrink at this rate
         converged = norm < tolerance or (steady and norm * rate < tolerance * (1.0 - rate))
+        if converged and has_sensitivities and iteration < UNBORN_ITERATIONS:
+            converged = not unborn_still_move(run)
         stuck = rate > ROUNDING_RATE or iteration == MOST_ITERATIONS - 1
         rounding = iteration > 1 and norm < ROUNDING_NORM and stuck
         if (converged or rounding) and (not watching or watches_settle(run)):

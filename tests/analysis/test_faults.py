@@ -301,3 +301,28 @@ def test_another_disease_free_state_with_a_higher_number_is_named():
     rates = {"S": "0.2*S*(S/20 - 1)*(1 - S/100) - 0.01*S*I", "I": "0.01*S*I - 0.5*I"}
     analysis = analysed(rates, {"S": 10, "I": 1}, infected=["I"])
     assert "S = 100, the reproduction number is 2." in " ".join(analysis.warnings)
+
+
+def test_a_host_that_a_delay_makes_cycle_gets_no_verdict_from_r0():
+    rates = {"S": "80*N(t - 3)*exp(-N(t - 3)) - S - 0.2*S*I", "I": "0.2*S*I - I"}
+    analysis = analysed(rates, {"S": 4, "I": 0.1}, definitions={"N": "S + I"}, infected=["I"])
+    assert analysis.r0 == pytest.approx(0.2 * math.log(80))
+    assert "dies out" not in str(analysis)
+    assert "unstable even without the disease" in " ".join(analysis.warnings)
+
+
+@pytest.mark.parametrize("capacity", [5, 10, 30])
+def test_r0_is_not_taken_where_a_cycling_host_is_extinct(capacity):
+    rates = {
+        "S": f"S*(1 - S/{capacity}) - S*P/(1 + S) - S*I",
+        "I": "S*I - I",
+        "P": "0.5*S*P/(1 + S) - 0.2*P",
+    }
+    analysis = analysed(rates, {"S": 2, "I": 0.1, "P": 1}, infected=["I"])
+    assert analysis.r0 == pytest.approx(2 / 3)
+
+
+def test_a_continuum_is_shown_by_a_point_with_no_more_people_than_the_start():
+    rates = {"S": "-2.2e-4*S*I", "I": "2.2e-4*S*I - 0.2*I", "R": "0.1*I"}
+    analysis = analysed(rates, {"S": 590, "I": 10, "R": 400}, infected=["I"])
+    assert sum(analysis.equilibria[0].state.values()) <= 1000

@@ -5,6 +5,7 @@ import numpy as np
 SIZE = 1e-6  # Of the disturbance, against each state's scale. Distances are in units of this.
 TOLERANCE = 1e-9
 GROWN = 3000
+LEFT_FOR_GOOD = 0.5 / SIZE
 FADED = 0.1
 NOISE = 0.02
 STILL_FALLING = 0.9  # The most that the last quarter of a run may keep of the second.
@@ -34,6 +35,8 @@ def fades(dynamics, y):
         _, second, _, last = (part.max(axis=1) for part in np.split(distances, 4, axis=1))
         if last.max() > GROWN:
             return False
+        if distances.max() > LEFT_FOR_GOOD:
+            return None  # it came back through a trough, which says nothing of small disturbances
         is_falling = ((last < STILL_FALLING * second) | (last < NOISE)).all()
         if is_falling and last.max() < FADED and length >= long_enough:
             return True

@@ -59,7 +59,7 @@ def r0_sentence(analysis: Analysis) -> str:
         return f"{name} = 1: a case just replaces itself."
     words = f"{name} = {number(r0, 7)}, which is {'above' if r0 > 1 else 'below'} 1"
     outcome = "can take hold" if r0 > 1 else "dies out after a small introduction"
-    doubtful = inner(analysis).threshold_doubt or inner(analysis).starts_otherwise
+    doubtful = inner(analysis).threshold_doubt or inner(analysis).r0_misleads
     return f"{words}." if doubtful else f"{words}: the infection {outcome}."
 
 
@@ -234,7 +234,11 @@ def equilibria_blocks(analysis: Analysis) -> list[Block]:
         fading = setting.conserved.leaking[k] and "in transit" not in terms
         verb = "A run that settles ends with" if fading else "The equations conserve"
         words += f" {verb} {kept}; other totals have other equilibria."
-    blocks: list[Block] = [Heading("Equilibria and their stability"), Paragraph(words)]
+    blocks: list[Block] = [
+        Heading("Equilibria and their stability"),
+        *_held_fixed(analysis),
+        Paragraph(words),
+    ]
     if found:
         rows: list[list[Cell]] = [
             [name, *(e.state[name] for e in found)] for name in setting.field.names
@@ -268,6 +272,13 @@ def findings(analysis: Analysis) -> list[str]:
     return found + ["The search for equilibria may have missed some."] * (not analysis.complete)
 
 
+def _held_fixed(analysis: Analysis) -> list[Block]:
+    if analysis.at is None:
+        return []
+    time = number(analysis.at, 10)
+    return [Paragraph(f"This holds the rates of t = {time} fixed, and may fail as they change.")]
+
+
 def well_posedness_blocks(analysis: Analysis) -> list[Block]:
     found = analysis.well_posedness
     names = joined(found.doubtful_states)
@@ -293,7 +304,7 @@ def well_posedness_blocks(analysis: Analysis) -> list[Block]:
             if found.initial_inside
             else "outside it, so results for that region apply only in the limit."
         )
-    return [Heading("Well-posedness"), Paragraph(words)]
+    return [Heading("Well-posedness"), *_held_fixed(analysis), Paragraph(words)]
 
 
 def global_blocks(analysis: Analysis) -> list[Block]:
@@ -316,7 +327,7 @@ def global_blocks(analysis: Analysis) -> list[Block]:
         words += f"The initial state lies {side} that region."
         blocks += [Paragraph(words), Equations([_equation("L", "L", found.function)])]
     nothing = Paragraph("Not established: no equilibrium that was found is locally stable.")
-    return [Heading("Global stability"), *(blocks or [nothing])]
+    return [Heading("Global stability"), *_held_fixed(analysis), *(blocks or [nothing])]
 
 
 def along_blocks(along: Along, has_r0: bool) -> list[Block]:

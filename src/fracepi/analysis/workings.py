@@ -41,7 +41,7 @@ class Workings:
     generation: Generation | None
     first_warnings: tuple[str, ...]  # those that are known at once
     seconds: float  # for each piece of algebra
-    starts_otherwise: bool  # the initial state is on the other side of the threshold
+    r0_misleads: bool  # about what a few cases do, for a reason among those warnings
 
     @cached_property
     def threshold_doubt(self) -> str | None:
@@ -124,12 +124,21 @@ def _reproduction_warnings(
             f"The disease-free states form a continuum. R0 is taken at {state}, where the model "
             "settles once everyone of the initial state is put back among the susceptible."
         )
-    if found.unstable:
-        warnings.append(
-            "The disease-free state is unstable even without the disease, so R0 < 1 does not make "
-            "it stable."
-        )
     return warnings
+
+
+def _about_the_host(setting: Setting, found: Generation) -> str | None:
+    """R0 is a threshold only if the population stays at the disease-free state."""
+    if not (found.unstable or setting.lags.any()) or not setting.field.uninfected:
+        return None
+    with np.errstate(all="ignore"):
+        local = linearise_all_states(setting, found.state)
+        if local is None or not local.among(setting.field.uninfected).roots().at_least:
+            return None
+    return (
+        "The disease-free state is unstable even without the disease. The population does not "
+        "stay there, so R0 does not say whether the infection takes hold."
+    )
 
 
 def _about_the_start(setting: Setting, method: NextGeneration, found: Generation) -> str | None:
@@ -167,14 +176,17 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
             f"them out. It starts with {model.initial[name]:g}, so it runs short, and the results "
             f"follow that. Start {name} with {owed:.6g}, or give a [history] without infection."
         )
-    about_start = None
+    misleading: list[str] = []
     if model.infected:
         try:
             method = NextGeneration(setting)
             generation = method.at(setting)
             found += _reproduction_warnings(setting, method, generation)
-            about_start = _about_the_start(setting, method, generation)
-            found += [about_start] if about_start else []
+            reasons = (
+                _about_the_start(setting, method, generation),
+                _about_the_host(setting, generation),
+            )
+            found += (misleading := list(filter(None, reasons)))
         except Undefined as reason:
             found.append(str(reason))
-    return Workings(setting, method, generation, tuple(found), seconds, bool(about_start))
+    return Workings(setting, method, generation, tuple(found), seconds, bool(misleading))

@@ -146,21 +146,21 @@ def classify(setting: Setting, points: list[Floats]) -> list[Point]:
 
 
 def nearest_with_totals(setting: Setting, y: Floats) -> list[Floats]:
-    """A disease-free state, and after it the nearest that has the model's conserved totals."""
+    """A disease-free state; and if it has other totals than the model, also the initial state with
+    as few people added to the uninfected as give it those."""
     healthy = setting.field.uninfected
     if not len(setting.laws) or setting.leaks or not healthy or _accepted(setting, y[None]):
         return [y]
-    laws, n = setting.laws[:, healthy], len(healthy)
-    gap = setting.totals - setting.laws @ y
-    # The unknowns are what each state gains, and what it loses.
+    near = np.zeros(len(y))
+    near[healthy] = setting.initial[healthy].clip(0)
+    gap = setting.totals - setting.laws @ near
     scale = np.abs(gap).max() or 1.0
-    bounds = [(0, None)] * n + [(0, x) for x in y[healthy] / scale]
-    moved = linprog(np.ones(2 * n), A_eq=np.hstack([laws, -laws]), b_eq=gap / scale, bounds=bounds)
-    if not moved.success:
+    added = linprog(np.ones(len(healthy)), A_eq=setting.laws[:, healthy], b_eq=gap / scale)
+    if not added.success:
         return [y]
-    near = y.copy()
-    near[healthy] += (moved.x[:n] - moved.x[n:]) * scale
-    return [y, near]
+    near[healthy] += added.x * scale
+    free = np.isin(np.arange(len(y)), healthy)
+    return [y, near, *relax(setting.rates, setting.jacobian, near[None], free)]
 
 
 def _could_rest_at(setting: Setting, y: Floats) -> bool:

@@ -17,6 +17,8 @@ from fracepi.analysis.reproduction.new_infections import find_split
 from fracepi.arrays import Floats
 from fracepi.solver.kernel.program import Op
 
+RESTARTS = (1.0, 0.3, 3.0, 0.1, 10.0, 0.01, 100.0)  # times the initial state
+
 
 class Generation(NamedTuple):
     """R0 and what it is made of."""
@@ -26,7 +28,7 @@ class Generation(NamedTuple):
     F: Floats
     V: Floats
     neutral: bool  # other disease-free states lie arbitrarily near
-    unstable: bool  # even without the disease
+    unstable: bool  # even without the disease, at order 1 and without delays
 
 
 def spectral_radius(F: Floats, V: Floats) -> Floats:
@@ -58,6 +60,18 @@ class NextGeneration:
         self.healthy = np.isin(np.arange(len(field.names)), field.uninfected)
         self._generic = generic_values(setting.inputs)
 
+    def _self_made(self) -> list[int]:
+        """Uninfected states that grow only from themselves, as predators do. They are nobody's
+        recovered, and would never come back."""
+        field, matrix = self.field, self.field.table.matrix(self._generic)
+        factors = [{node for node, power in part if power > 0} for part in field.table.parts]
+        return [
+            d
+            for d in field.uninfected
+            if (matrix[d] > 0).any()
+            and all(field.states[d] in factors[k] for k in np.flatnonzero(matrix[d] > 0))
+        ]
+
     @cached_property
     def _populations(self) -> list[tuple[list[int], list[int]]]:
         """Pairs of some states, and of the susceptible states from which their people came."""
@@ -71,6 +85,7 @@ class NextGeneration:
             range(len(links)), key=lambda d: (d in field.infected, field.kept[d] not in used)
         )
         counters = double_counters(field.table.matrix(self._generic), likeliest)
+        counters += self._self_made()
         links[counters] = links[:, counters] = False
         susceptible = self.healthy & links[:, field.infected].any(axis=1)
         labels = connected_components(links, directed=False)[1]
@@ -115,7 +130,18 @@ class NextGeneration:
         if (unfinished := bounded & ~is_root(f, jacobian, y)).any():
             polished = newton(f, jacobian, y, self.healthy & (y > 0))
             y = np.where(unfinished[:, None], without_dust(polished, size), y)
-        return y, is_root(f, jacobian, y) & (y < 1e90).all(axis=1)
+
+        # Long implicit steps can land on a face that the true solution is driven away from.
+        def is_driven_off(y: Floats) -> Mask:
+            own_growth = np.diagonal(np.nan_to_num(jacobian(y)), axis1=-2, axis2=-1)
+            return np.asarray(((y == 0) & (start > 0) & (own_growth > 0)).any(axis=1))
+
+        stranded = is_driven_off(y) if ((y == 0) & (start > 0)).any() else np.zeros(len(y), bool)
+        for factor in RESTARTS if stranded.any() else ():
+            other = without_dust(newton(f, jacobian, factor * start, self.healthy), size)
+            better = stranded & is_root(f, jacobian, other) & ~is_driven_off(other)
+            y, stranded = np.where(better[:, None], other, y), stranded & ~better
+        return y, is_root(f, jacobian, y) & (y < 1e90).all(axis=1) & ~stranded
 
     def disease_free(self, initial: Floats, inputs: Inputs) -> Floats:
         """For each row of initial values, where the model settles without the disease; or NaN."""

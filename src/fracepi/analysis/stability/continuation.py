@@ -152,6 +152,8 @@ class Tracer:
             u = point(boundary(lambda share: orientation(point(share)) != first, 0, 1))
             turns = self.tangent(a, chord)[-1] * self.tangent(b, chord)[-1] < 0
             kind = "fold" if turns else "transcritical"
+            if not turns and self._is_at_a_kink(a, b):
+                kind = "change of stability"
         else:
             least = min(before.at_least, after.at_least)
             rising = after.at_least > least
@@ -160,6 +162,14 @@ class Tracer:
             )
             kind = "Hopf" if self._oscillates(u, before, after) else "change of stability"
         return Event(kind, self.value(u[-1]), self.state(u).clip(0))
+
+    def _is_at_a_kink(self, a: Floats, b: Floats) -> bool:
+        """There a branch can turn round without a tangent that shows it."""
+        setting = self.setting_at(float(np.clip(a[-1], 0, 1)))
+        if not setting.field.kinks.roots:
+            return False
+        sides = [setting.field.kinks(self.state(u), setting.inputs) for u in (a, b)]
+        return bool((sides[0] * sides[1] <= 0).any())
 
     def _oscillates(self, u: Floats, before: Count, after: Count) -> bool:
         """An even number of roots crossed, and not through zero or through the operator's pole."""

@@ -3,17 +3,23 @@
 import csv
 import io
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.data import cells
-from fracepi.data.grids import file_grids
-from fracepi.errors import InputError, shorten
+from fracepi.data.cells import folded, is_number, words
+from fracepi.data.layout import table_under
+from fracepi.data.numbers import decimal_mark, read_numbers, refuse_shifted_cells
+from fracepi.data.sources import file_grids
+from fracepi.data.table import Table
+from fracepi.errors import InputError, shorten, warn
 from fracepi.files import write_text
 from fracepi.inner import inner
 from fracepi.model.model import Model
+
+_PLAIN = re.compile(r"[-+]?[\d.,][\d ',.]*([eE][-+]?\d+)?")
 
 
 def write_policy(model: Model, path: Path) -> None:
@@ -25,44 +31,41 @@ def write_policy(model: Model, path: Path) -> None:
     write_text(path, "\ufeff" * (not buffer.getvalue().isascii()) + buffer.getvalue())
 
 
+def _policy_table(path: Path) -> Table:
+    grid = file_grids(path, str(path))[0]
+    for place, row in enumerate(grid.head):
+        named = [k for k, cell in enumerate(row) if folded(cell) in ("t", "time")]
+        if named and place + 1 < len(grid.records):
+            return table_under(grid, place, named[0])
+    raise InputError(f"{path} is not a policy. It needs a header such as t,u1,u2.")
+
+
 def load_policy(path: str | os.PathLike[str]) -> dict[str, Floats]:
     """A saved policy, or one typed into a spreadsheet, for `Model.with_policy`."""
-    grids = file_grids(Path(path), str(path))
-    rows = [
-        (line, row) for grid in grids[:1] for line, row in zip(grid.lines, grid.rows, strict=True)
-    ]
-    starts = [k for k, (_, row) in enumerate(rows) if {"t", "time"} & set(map(cells.folded, row))]
-    if not starts:
-        raise InputError(f"{path} is not a policy. It needs a header such as t,u1,u2.")
-    head = rows[starts[0]][1]
-    names = {
-        k: "t" if cells.folded(cell) in ("t", "time") else cells.words(cell)
-        for k, cell in enumerate(head)
-        if cell != ""
-    }
-    if len(set(names.values())) < len(names):
-        raise InputError(f"{path}:{rows[starts[0]][0]}: a column is named twice. Remove one.")
-    body = [
-        (line, row)
-        for line, row in rows[starts[0] + 1 :]
-        if sum(cell != "" for cell in row) > 1 or any(map(cells.is_number, row))
-    ]
-    marks = cells.decimal_marks(cell for _, row in body for cell in row)
-    decimal = "," if marks & {",", "?,"} and not marks & {".", "?."} else "."
-    columns: dict[str, list[float]] = {name: [] for name in names.values()}
-    for line, row in body:
-        for k, cell in enumerate(row):
-            try:
-                if k in names:
-                    found = cells.reading(cell, decimal)
-                    columns[names[k]].append(found.value)
-                if (k not in names and cells.is_number(cell) and k > max(names)) or (
-                    k in names and found.censored
-                ):
-                    raise ValueError
-            except ValueError:
-                message = f"'{shorten(cells.words(cell))}' is not a plain number under a heading."
-                raise InputError(
-                    f"{path}:{line}: {message} Give one for each time and control."
-                ) from None
-    return {name: np.array(values) for name, values in columns.items()}
+    table = _policy_table(Path(path))
+    columns = [k for k in range(len(table.names)) if table.is_named(k)]
+    names = ["t" if k == table.time else table.names[k] for k in columns]
+    if len(set(names)) < len(names):
+        raise InputError(f"{path}: a column is named twice. Remove one.")
+    rows = np.arange(len(table.rows))
+    refuse_shifted_cells(table, rows)
+    cells = table.values(columns, rows)
+    filled = np.sum([column.where(lambda cell: cell != "") for column in cells], axis=0)
+    rows = rows[(filled > 1) | np.any([column.where(is_number) for column in cells], axis=0)]
+
+    def place(point: int) -> str:
+        return table.at(rows[point])
+
+    found, notes = {}, [*table.grid.notes]
+    for name, column in zip(names, (column.take(rows) for column in cells), strict=True):
+        odd = column.where(lambda cell: not _PLAIN.fullmatch(words(cell)))
+        if odd.any():
+            cell = shorten(words(column.at(first := int(np.argmax(odd)))))
+            raise InputError(
+                f"{place(first)}: '{cell}' is not a plain number. Give one for each time and "
+                "control, and a share as 0.5 and not as 50%."
+            )
+        decimal = decimal_mark(table, column, place, notes, "Write it as in 6000, or as in 6.0.")
+        found[name] = read_numbers(column, decimal, name, place).value.copy()
+    warn(dict.fromkeys(notes))
+    return found

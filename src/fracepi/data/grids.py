@@ -1,132 +1,114 @@
-"""A CSV, TSV or Excel file, or a DataFrame, as grids of cells."""
+"""Rows of cells, split and cleaned only when they are asked for."""
 
 import csv
-import io
-import re
-import zipfile
-from collections import Counter
-from pathlib import Path
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from fracepi.arrays import Integers
 from fracepi.data.cells import Cell, clean
-from fracepi.errors import InputError
-from fracepi.files import decode, plain_lines, read_bytes
 
-LARGEST_FILE = 100_000_000  # bytes
-LARGEST_UNPACKED = 1_000_000_000
-MOST_CELLS = 20_000_000
+HEAD_ROWS = 140  # in which a table must begin
+SAMPLED_CELLS = 60_000  # from which the layout of a larger table is decided
 
 
-class Grid(NamedTuple):
+class Column(NamedTuple):
+    """Cells that repeat are stored once, so that each is interpreted once."""
+
+    codes: Integers
+    cells: list[Cell]
+
+    def take(self, chosen: Any) -> "Column":
+        return Column(self.codes[chosen], self.cells)
+
+    def at(self, place: int) -> Cell:
+        return self.cells[int(self.codes[place])]
+
+    def _used(self) -> list[int]:
+        used: list[int] = np.flatnonzero(np.bincount(self.codes.ravel())).tolist()
+        return used
+
+    def distinct(self) -> list[Cell]:
+        """In the order of their first appearance in the file."""
+        return list(dict.fromkeys(self.cells[code] for code in self._used()))
+
+    def map(self, function: Callable[[Cell], Any]) -> NDArray[Any]:
+        """The function's value for each place."""
+        used = self._used()
+        places = np.zeros(len(self.cells), dtype=np.int32)
+        places[used] = np.arange(len(used))
+        return np.array([function(self.cells[code]) for code in used])[places[self.codes]]
+
+    def where(self, holds: Callable[[Cell], Any]) -> NDArray[np.bool_]:
+        return self.map(lambda cell: bool(holds(cell))).astype(bool)
+
+
+def column_of(cells: Iterable[Any]) -> Column:
+    codes: dict[Any, int] = defaultdict(itertools.count().__next__)
+    found = np.fromiter(map(codes.__getitem__, cells), dtype=np.int64)
+    return Column(found, [clean(cell) for cell in codes])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
     place: str  # the file, and the sheet if there are several
     sheet: str
-    rows: list[list[Cell]]  # all of one length
-    lines: list[int]
-    separator: str
-    notes: list[str]
+    records: Sequence[Any]  # lines of text if there is a separator, and otherwise lists of cells
+    lines: Sequence[int]
+    separator: str = ""
+    notes: list[str] = field(default_factory=list)
+    spaced: bool = False  # only spaces tell the cells apart, so a blank one cannot be seen
 
+    def _split(self, rows: Iterable[int]) -> Iterator[list[Any]]:
+        records = map(self.records.__getitem__, rows)
+        if not self.separator:
+            return records
+        return csv.reader(records, delimiter=self.separator, skipinitialspace=True)
 
-def _grid(
-    place: str, sheet: str, rows: list[list[Any]], lines: list[int], separator: str = ""
-) -> Grid:
-    width = max(map(len, rows), default=0)
-    if width * len(rows) > MOST_CELLS:
-        raise InputError(f"{place} has more than {MOST_CELLS:,} cells. Cut it down first.")
-    cells = [[clean(cell) for cell in row] + [""] * (width - len(row)) for row in rows]
-    return Grid(place, sheet, cells, lines, separator, [])
+    def spread(self, rows: Integers) -> Integers:
+        """All of these rows, or of a large table some from all over it."""
+        count = max(HEAD_ROWS, SAMPLED_CELLS // max(self.width, 1))
+        return rows[:: 1 + len(rows) // count | 1]
 
+    @cached_property
+    def width(self) -> int:
+        count = len(self.records)
+        rows = [*range(min(count, HEAD_ROWS)), *range(0, count, 1 + count // 1000)]
+        return max(map(len, self._split(rows)), default=0)
 
-def _separator(lines: list[str]) -> str:
-    """Commas are also parts of numbers, so any other mark that most lines share wins."""
-    sample = [re.sub(r'"[^"]*"|&\w+;', "", line) for line in lines if line.strip()][:300]
-    for mark in "\t;|,":
-        if sum(mark in line for line in sample) >= max(2, 0.5 * len(sample)):
-            return mark
-    counts = Counter(mark for line in sample for mark in set(line) & set("\t;|,"))
-    return counts.most_common(1)[0][0] if counts.total() > 1 else " "
+    def row(self, i: int) -> list[Cell]:
+        cells = [clean(cell) for cell in next(self._split([i]), [])]
+        return (cells + [""] * self.width)[: self.width]
 
+    @cached_property
+    def head(self) -> list[list[Cell]]:
+        rows = [[*row, *[""] * (self.width - len(row))] for row in self._split(self._head_rows)]
+        found = column_of(itertools.chain.from_iterable(rows))
+        codes = found.codes.reshape(len(rows), self.width).tolist()
+        return [[found.cells[code] for code in row] for row in codes]
 
-def _text_grid(content: bytes, name: str) -> Grid:
-    notes = []
-    try:
-        text = decode(content, name)
-    except InputError:
-        if b"\0" in content[:1000] or content.startswith((b"%PDF", b"{\\rtf")):
-            raise
-        text = content.decode("cp1252", "replace")
-        notes.append(f"{name} is not UTF-8, and was read as Windows-1252. Names may look wrong.")
-    lines = plain_lines(text).replace("\0", "").split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
-        lines[0] = ""
-    separator = declared[1] if declared else _separator(lines)
-    joined = "\n".join(line.strip() if separator == " " else line for line in lines)
-    reader = csv.reader(io.StringIO(joined), delimiter=separator, skipinitialspace=True)
-    rows, numbers, last = [], [], 0
-    try:
-        for row in reader:
-            if reader.line_num - last > 1 and any(
-                cell.count("\n") > 1
-                and cell.count(separator) > 2
-                and re.search(r"\n[^\n]*\d[^\n]*\n", cell)
-                for cell in row
-            ):
-                raise csv.Error("a quotation mark is not closed, and swallows the lines below")
-            rows.append(row)
-            numbers.append(last + 1)
-            last = reader.line_num
-    except csv.Error as error:
-        raise InputError(f"{name}:{last + 1}: {error}. Mend that line.") from None
-    return _grid(name, "", rows, numbers, separator)._replace(notes=notes)
+    @property
+    def _head_rows(self) -> range:
+        return range(min(len(self.records), HEAD_ROWS))
 
+    def cells(self, rows: Integers, columns: Sequence[int]) -> Column:
+        """With codes[row, column], from one pass over the rows."""
+        last, pick = max(columns), itemgetter(*columns, columns[0])
+        blanks = [""] * (last + 1)
+        whole = (row if len(row) > last else row + blanks for row in self._split(rows.tolist()))
+        found = column_of(itertools.chain.from_iterable(map(pick, whole)))
+        return Column(found.codes.reshape(len(rows), len(columns) + 1)[:, :-1], found.cells)
 
-def _sheets(content: bytes, name: str) -> list[Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED:
-                    raise InputError(f"{name} unpacks to more than 1 GB. Cut it down first.")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
-        tables = {
-            title: sheet.to_python(skip_empty_area=False)
-            for title, sheet in sheets.items()
-            if sheet.height
-        }
-    except (CalamineError, zipfile.BadZipFile):
-        raise InputError(
-            f"{name} is not a workbook that can be read. Unpack it, or save it as CSV."
-        ) from None
-    return [
-        _grid(
-            f"{name}, sheet '{title}'" if len(tables) > 1 else name,
-            title,
-            rows,
-            [*range(1, len(rows) + 1)],
-        )
-        for title, rows in tables.items()
-    ]
-
-
-def file_grids(path: Path, name: str) -> list[Grid]:
-    """A grid for each sheet. The content tells the format, whatever the name ends in."""
-    content = read_bytes(path, LARGEST_FILE)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _sheets(content, name)
-    return [_text_grid(content, name)]
-
-
-def frame_grid(frame: Any) -> Grid:
-    """A pandas DataFrame or Series. Its index is a column too, unless it only counts the rows."""
-    import pandas as pd
-
-    frame = frame.to_frame(frame.name or "value") if isinstance(frame, pd.Series) else frame
-    counts = pd.api.types.is_integer_dtype(frame.index) and frame.index.name is None
-    if not counts or (
-        frame.shape[1] == 1 or (frame.index.min() >= 1800 and frame.index.max() < 2200)
-    ):
-        frame = frame.reset_index()
-    heads = [[*frame.columns.get_level_values(level)] for level in range(frame.columns.nlevels)]
-    rows = heads + frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    return _grid("the DataFrame", "", rows, [*range(1 - len(heads), len(rows))], ",")
+    def repeats(self, rows: Integers) -> NDArray[np.bool_]:
+        """Which rows are exactly as an earlier one of them."""
+        first: dict[Any, int] = {}
+        records = map(self.records.__getitem__, rows.tolist())
+        keys = map(str.strip, records) if self.separator else map(tuple, records)
+        return np.array([first.setdefault(key, k) != k for k, key in enumerate(keys)], dtype=bool)

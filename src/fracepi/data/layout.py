@@ -1,63 +1,41 @@
-"""Finding the table in a grid, and making it long: one row for each time."""
+"""Finding the table in a grid: its header, and where its times stand."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
-from fracepi.data.cells import Cell, folded, is_missing, is_number, moment, words
+import numpy as np
+
+from fracepi.data.cells import Cell, folded, is_missing, is_number, words
 from fracepi.data.grids import Grid
-from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.data.periods import meanings
+from fracepi.data.table import Table, find_column
+from fracepi.data.time_columns import closes_period, is_time_heading, part_of_year, within_year
+from fracepi.errors import InputError, listing
 
-_TIME_WORDS = re.compile(
-    r"(calendar |report(ing)? |time |ref )?(years?|yr|period|dates?|time|t|days?|weeks?|months?|"
-    r"quarter|annee|ano|anio|jahr|datum|fecha|tahun)( ?\(.*\))?"
-)
 _HEADED_YEAR = re.compile(r"(.*?)[ _-]*(?<!\d)((?:19|20)\d\d)(?!\d)[ _-]*(\D*)")
+_BESIDE_VALUES = re.compile(r"(?i)total|sum|change|average|mean|diff|note|flag|%")
 SEARCHED_ROWS = 100  # for the header
+HEADER_ROWS = 3
+Row = list[Cell]
 
 
-class Table(NamedTuple):
-    grid: Grid
-    names: list[str]
-    rows: list[list[Cell]]
-    lines: list[int]
-    time: int  # its column
-    notes: list[str]
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
 
 
-def find_column(names: Sequence[str], wanted: str, among: Sequence[int], place: str) -> int:
-    """The column of this name, in any letter case, or the only one whose name holds these words."""
-    key, heads = folded(wanted), {k: folded(names[k]) for k in among}
-    found = [k for k in among if names[k] == wanted]
-    found = found or [k for k, head in heads.items() if key in (head, f"column {k + 1}")]
-    found = found or [k for k, head in heads.items() if all(word in head for word in key.split())]
-    if len(found) > 1:
-        choices = listing((f"'{names[k]}' (column {k + 1})" for k in found), 30)
-        raise InputError(f"{place}: several columns fit '{shorten(wanted)}': {choices}. Name one.")
-    if not found:
-        every = f"The columns are: {listing((repr(names[k]) for k in among), 30)}."
-        hint = suggestion(wanted, [names[k] for k in among], every)
-        raise InputError(f"{place} has no column '{shorten(wanted)}'. {hint}")
-    return found[0]
-
-
-def _filled(row: list[Cell]) -> int:
-    return sum(cell != "" for cell in row)
-
-
-def _is_header(row: list[Cell]) -> bool:
-    alone_at_left = _filled(row) == 1 and row[0] != ""
+def _is_header(row: Row) -> bool:
+    alone_at_left = _filled(row) == 1 and row[0] != "" and len(row) > 1
     return (
-        _filled(row) > 0 and not alone_at_left and not any(is_number(c) or moment(c) for c in row)
+        _filled(row) > 0 and not alone_at_left and not any(is_number(c) or meanings(c) for c in row)
     )
 
 
-def _stacked(rows: list[list[Cell]], below: int) -> list[list[str]]:
+def _stacked(rows: list[Row], below: int) -> list[list[str]]:
     """The header rows above a row. In the upper ones a cell spans the blanks to its right."""
     while below > 0 and not _filled(rows[below - 1]):
         below -= 1
     found: list[list[str]] = []
-    for row in rows[max(0, below - 3) : below][::-1]:
+    for row in rows[max(0, below - HEADER_ROWS) : below][::-1]:
         if not _is_header(row):
             break
         texts = [words(cell) for cell in row]
@@ -72,31 +50,44 @@ def _named(heads: list[list[str]], width: int) -> list[str]:
     return [name or f"column {k + 1}" for k, name in enumerate(parts)]
 
 
-def _long(grid: Grid, column: int, plain_numbers: bool, below: int = 0) -> Table | None:
-    """The table whose times are in this column, if there is one."""
-    rows = [(k, row) for k, row in enumerate(grid.rows) if k >= below and _filled(row)]
+def _long_table(grid: Grid, heads: list[list[str]], first: int, time: int) -> Table:
+    rows, columns = np.arange(first, len(grid.records)), {k: k for k in range(grid.width)}
+    return Table(grid, _named(heads, grid.width), rows, time, columns)
 
-    def timed(row: list[Cell]) -> bool:
-        return bool(moment(row[column]) or (plain_numbers and is_number(row[column])))
+
+def table_under(grid: Grid, header: int, time: int) -> Table:
+    """The long table under one row of headings."""
+    return _long_table(grid, [[words(cell) for cell in grid.head[header]]], header + 1, time)
+
+
+def _long(grid: Grid, column: int, plain_numbers: bool) -> Table | None:
+    """The table whose times are in this column, if there is one."""
+    least = min(2, grid.width)
+    rows = [(k, row) for k, row in enumerate(grid.head) if _filled(row) >= least]
+
+    def timed(row: Row) -> bool:
+        return bool(meanings(row[column]) or (plain_numbers and is_number(row[column])))
 
     for place, (start, row) in enumerate(rows[:SEARCHED_ROWS]):
-        following = [other for _, other in rows[place : place + 30] if _filled(other) > 1]
-        opens = timed(row) and _filled(row) > 1 and not any(map(_is_header, following[1:2]))
-        if below or (opens and sum(map(timed, following)) >= 0.7 * len(following)):
-            heads = (
-                [[words(c) for c in grid.rows[below - 1]]] if below else _stacked(grid.rows, start)
-            )
-            body = [(k, row) for k, row in rows[place:] if [words(c) for c in row] not in heads]
-            lines = [grid.lines[k] for k, _ in body]
-            return Table(grid, _named(heads, len(row)), [r for _, r in body], lines, column, [])
+        following = [other for _, other in rows[place : place + 30]]
+        if not timed(row) or (any(map(_is_header, following[1:2])) and grid.width > 1):
+            continue
+        given = [other for other in following if not is_missing(other[column])]
+        if sum(map(timed, given)) < 0.7 * len(given):
+            continue
+        # Rows between the header and here belong to the table, though their times are odd.
+        headers = [k for k, above in rows[:place] if _is_header(above)]
+        if headers and not _stacked(grid.head, start):
+            start = headers[-1] + 1
+        return _long_table(grid, _stacked(grid.head, start), start, column)
     return None
 
 
-def _headed_times(row: list[Cell]) -> dict[int, tuple[Cell, str]]:
+def _headed_times(row: Row) -> dict[int, tuple[Cell, str]]:
     """The columns that a time heads, with that time and whatever else the head says."""
     found: dict[int, tuple[Cell, str]] = {}
     for k, cell in enumerate(row):
-        if moment(cell):
+        if meanings(cell):
             found[k] = cell, ""
         elif is_number(cell):
             return {}
@@ -105,68 +96,120 @@ def _headed_times(row: list[Cell]) -> dict[int, tuple[Cell, str]]:
     return found
 
 
-def _wide(grid: Grid, least: int) -> Table | None:
-    """The table with a column for each time, melted."""
-    heads = [(k, _headed_times(row)) for k, row in enumerate(grid.rows[:SEARCHED_ROWS])]
-    place, columns = max(heads, key=lambda head: len(head[1]), default=(0, {}))
-    times = list(dict.fromkeys(time for time, _ in columns.values()))
-    years = [found.year for time in times if (found := moment(time))]
-    if len(times) < least or years not in (sorted(years), sorted(years, reverse=True)):
-        return None
-    row, first, below = grid.rows[place], min(columns), place + 1
-    above, under = _stacked(grid.rows, place)[-1:], [""] * len(row)
-    if any(
-        _filled(r) > 1 and sum(map(is_number, r)) > 1 for r in grid.rows[max(0, place - 1) : place]
-    ):
-        return None
-    following = grid.rows[below : below + 1]
-    spanned = len(columns) > 1 and all(row[k + 1] == "" for k in columns if k + 1 < len(row))
-    if (
-        following
-        and _is_header(following[0])
-        and (spanned or (len(times) < len(columns) and not any(m for _, m in columns.values())))
-    ):
-        under, below = [words(cell) for cell in following[0]], below + 1
-        for k in range(first + 1, len(row)):
-            if row[k] == "" and under[k]:
-                columns[k] = columns[k - 1]
+def _are_in_order(times: list[Cell]) -> bool:
+    """Values can look like years, but only times would all rise or all fall."""
+    periods = [next(iter(meanings(time).values())) for time in times]
+    years = [period.start.year for period in periods if period.kind == "year"]
+    return years in (sorted(years), sorted(years, reverse=True))
+
+
+def _measures(
+    columns: dict[int, tuple[Cell, str]], above: list[str], under: list[str]
+) -> dict[str, dict[Cell, int]]:
+    """For each quantity of a wide table, its column at each time."""
     measures: dict[str, dict[Cell, int]] = {}
     group = ""
     for k, (time, rest) in sorted(columns.items()):
-        group = (above[0][k] if above else "") or group
+        group = above[k] or group
         name = " ".join(filter(None, (group, rest, under[k]))) or "value"
         while time in measures.setdefault(name, {}):
             name += " (again)"
         measures[name][time] = k
+    return measures
+
+
+def _wide(grid: Grid, least: int) -> Table | None:
+    """The table with a column for each time."""
+    heads = [(k, _headed_times(row)) for k, row in enumerate(grid.head[:SEARCHED_ROWS])]
+    place, columns = max(heads, key=lambda head: len(head[1]), default=(0, {}))
+    times = list(dict.fromkeys(time for time, _ in columns.values()))
+    if len(times) < least or not _are_in_order(times):
+        return None
+    if place and sum(map(is_number, grid.head[place - 1])) > 1:
+        return None
+    row, below, blank = grid.head[place], place + 1, [""] * grid.width
+    spanned = len(columns) > 1 and all(row[k + 1] == "" for k in columns if k + 1 < len(row))
+    repeated = len(times) < len(columns) and not any(rest for _, rest in columns.values())
+    under = blank
+    if (spanned or repeated) and any(map(_is_header, grid.head[below : below + 1])):
+        under, below = [words(cell) for cell in grid.head[below]], below + 1
+        for k in range(min(columns) + 1, len(row)):
+            if row[k] == "" and under[k] and k - 1 in columns:
+                columns[k] = columns[k - 1]
+    if not any(not is_missing(cells[k]) for cells in grid.head[below:] for k in columns):
+        return None
+    measures = _measures(columns, (_stacked(grid.head, place) or [blank])[-1], under)
     labels = [k for k in range(len(row)) if k not in columns]
-    names = [" ".join(filter(None, (words(row[k]), under[k]))) or f"column {k + 1}" for k in labels]
-    rows, lines = [], []
-    for line, cells in zip(grid.lines[below:], grid.rows[below:], strict=True):
-        if any(not is_missing(cells[k]) for k in columns) and cells != row:
-            for time in times:
-                values = [cells[m[time]] if time in m else "" for m in measures.values()]
-                rows.append([*(cells[k] for k in labels), time, *values])
-                lines.append(line)
-    return Table(grid, [*names, "time", *measures], rows, lines, len(labels), []) if rows else None
+    names = _named([[words(cell) for cell in row], under], grid.width)
+    among = [names[k] for k in labels if min(columns) < k < max(columns) and row[k] != ""]
+    odd = [repr(name) for name in among if not _BESIDE_VALUES.search(name)]
+    return Table(
+        grid,
+        names=[*(names[k] for k in labels), "time", *measures],
+        rows=np.arange(below, len(grid.records)),
+        time=len(labels),
+        sources=dict(enumerate(labels)),
+        heads=times,
+        measures={
+            k: [each.get(time, grid.width) for time in times]
+            for k, each in enumerate(measures.values(), len(labels) + 1)
+        },
+        notes=(f"Among the times, these columns were left out: {listing(odd)}.",) * bool(odd),
+    )
+
+
+def _kinds(grid: Grid, first: int, column: int) -> set[str]:
+    cells = (row[column] for row in grid.head[first:])
+    return {period.kind for cell in cells for period in meanings(cell).values()}
+
+
+def _joined_parts(grid: Grid, place: int, wanted: str | None) -> Table | None:
+    """The table whose header, in this row, has the year apart from its week, month or quarter."""
+    row = grid.head[place]
+    found: dict[str, int] = {}
+    for k, cell in enumerate(row):
+        if part := part_of_year(cell):
+            found.setdefault(part, k)
+    year = found.pop("year", None)
+    if "month" not in found:
+        found.pop("day", None)
+    asked = [part for part, k in found.items() if wanted and folded(row[k]) == folded(wanted)]
+    finest = ("day", "week", "month", "quarter")
+    part = next((part for part in (asked if wanted else finest) if part in found), None)
+    if year is None or part is None or "year" not in _kinds(grid, place + 1, year):
+        return None
+    given = [r[found[part]] for r in grid.head[place + 1 :] if r[found[part]] != ""]
+    if sum(within_year(part, cell) is not None for cell in given) <= len(given) / 2:
+        return None
+    parts = {name: found[name] for name in (("month", "day") if part == "day" else (part,))}
+    table = _long_table(grid, _stacked(grid.head, place + 1), place + 1, year)
+    return replace(table, parts=parts)
+
+
+def _likeliest(tables: list[Table]) -> list[Table]:
+    """A full date comes before a year or a week's number, and a start before an end."""
+    dated = [t for t in tables if "day" in _kinds(t.grid, int(t.rows[0]), t.time)] or tables
+    return [t for t in dated if not closes_period(t.names[t.time])] or dated
 
 
 def _by_heading(grid: Grid, wanted: str | None) -> Table | None:
     """The long table under a heading that names the time."""
-    for place, row in enumerate(grid.rows[:SEARCHED_ROWS]):
-        if _filled(row) < 2:
+    for place, row in enumerate(grid.head[:SEARCHED_ROWS]):
+        if _filled(row) < min(2, grid.width) or not (wanted or _is_header(row)):
             continue
         if wanted is None:
-            named = [k for k, cell in enumerate(row) if _TIME_WORDS.fullmatch(folded(cell))]
+            named = [k for k, cell in enumerate(row) if is_time_heading(cell)]
         else:
             named = [k for k, cell in enumerate(row) if folded(cell) == folded(wanted)]
         named = [k for k in named if row[k] == (wanted or "t")] or named  # t beside a state T
-        if not _is_header(row) and (wanted is None or not named):
-            continue
-        tables = [
-            t for k in named if (t := _long(grid, k, True, 0)) and t.lines[0] > grid.lines[place]
-        ]
-        if wanted is not None and named:
-            tables = tables or [t for k in named if (t := _long(grid, k, True, place + 1))]
+        tables = [t for k in named if (t := _long(grid, k, True)) and t.rows[0] > place]
+        tables = _likeliest(tables)
+        has_date = any("day" in _kinds(grid, place + 1, t.time) for t in tables)
+        may_be_apart = named and not has_date and row[named[0]] != "t"
+        if may_be_apart and (joined := _joined_parts(grid, place, wanted)):
+            return joined
+        if wanted and named and not tables:
+            tables = [table_under(grid, place, k) for k in named]
         if len(tables) > 1:
             choices = listing(repr(table.names[table.time]) for table in tables)
             raise InputError(
@@ -177,36 +220,42 @@ def _by_heading(grid: Grid, wanted: str | None) -> Table | None:
     return None
 
 
-def _carry_labels(table: Table) -> None:
-    """A label that is written once, above blanks, holds for those rows: cells were merged."""
-    rows = table.rows
-    for k in range(table.time):
-        given = [row[k] for row in rows if row[k] != ""]
-        if (
-            rows[0][k] != ""
-            and len(set(given)) == len(given) <= len(rows) / 2
-            and not any(map(is_number, given))
-        ):
-            for above, row in zip(rows, rows[1:], strict=False):  # noqa: RUF007
-                row[k] = row[k] or (above[k] if row[table.time] != "" else "")
+def _by_content(grid: Grid, time: str | None) -> Table | None:
+    found = (_long(grid, k, time is not None) for k in range(grid.width))
+    table = next(filter(None, found), None)
+    if table is None or time is None:
+        return table
+    return replace(table, time=find_column(table.names, time, range(grid.width), grid.place))
+
+
+def months_across(table: Table) -> Table:
+    """A table with a row for each year and a column for each month or quarter, as a wide one."""
+    named = {k: name for k, name in enumerate(table.names) if not is_number(name)}
+    for part in ("month", "quarter", "week") if not (table.heads or table.parts) else ():
+        columns = [k for k, name in named.items() if within_year(part, name) is not None]
+        beside_years = "year" in _kinds(table.grid, int(table.rows[0]), table.time)
+        if len(columns) >= 3 and table.time < columns[0] and beside_years:
+            return Table(
+                table.grid,
+                names=[*table.names[: columns[0]], "value"],
+                rows=table.rows,
+                time=table.time,
+                sources={k: k for k in range(columns[0])},
+                heads=[table.names[k] for k in columns],
+                measures={columns[0]: columns},
+                parts={part: -1},
+            )
+    return table
 
 
 def find_table(grid: Grid, time: str | None) -> Table:
     """A named column of times is trusted first, then a row of times, then a column of them."""
-    width = len(grid.rows[0]) if grid.rows else 0
     table = _by_heading(grid, time) or (_wide(grid, 3) if time is None else None)
-    if table is None:
-        candidates = (_long(grid, k, time is not None) for k in range(width))
-        table = next(filter(None, candidates), None)
-        if table is not None and time is not None:
-            table = table._replace(time=find_column(table.names, time, range(width), grid.place))
-    table = table or _wide(grid, 1)
-    if table is None:
-        hint = (
-            "Name the column of times with --time." if width > 1 else "It needs times and values."
-        )
+    table = table or _by_content(grid, time) or _wide(grid, 1)
+    if table is None or not len(table.rows):
+        several = grid.width > 1
+        hint = "Name the column of times with --time." if several else "It needs times and values."
         raise InputError(
             f"{grid.place}: no table with years, dates or a column 'time' was found. {hint}"
         )
-    _carry_labels(table)
     return table

@@ -8,14 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from fracepi.arrays import Floats
+from fracepi.data.calendar import Clock
 from fracepi.inner import inner
 from fracepi.present.figures import panels
 from fracepi.present.labels import plain
 
 if TYPE_CHECKING:
     from fracepi.data.reader import Data
+
+DATE_STEPS = {"Y": (1, 2, 5, 10, 20, 50), "M": (1, 2, 3, 4, 6), "D": (1, 2, 3, 5, 7, 10, 14, 21)}
 
 
 def draw_points(data: Data, t: Floats, panel: Axes) -> None:
@@ -39,16 +43,38 @@ def draw_points(data: Data, t: Floats, panel: Axes) -> None:
                 label=label,
                 zorder=3,
             )
-    panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=inner(data).yearly))
+    yearly = inner(data).calendar.kind == "year"
+    panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=yearly))
+
+
+def _round_dates(first: str, last: str, most: int) -> NDArray[np.datetime64]:
+    """As many whole days, months or years between two dates as there is room for."""
+    days = np.arange(np.datetime64(first) + 1, np.datetime64(last) + 1)
+    for unit, steps in DATE_STEPS.items():
+        whole = days.astype(f"datetime64[{unit}]")
+        whole = whole[whole == days]
+        for step in steps:
+            if 2 <= len(found := whole[whole.astype(np.int64) % step == 0]) <= most:
+                return found
+    return days[len(days) // 5 :: max(1, 3 * len(days) // 5)][:2]
+
+
+def show_dates(panel: Axes, clock: Clock, most_ticks: int) -> None:
+    """Mark the time axis, as far as it now reaches, with dates."""
+    limits = panel.get_xlim()
+    dates = _round_dates(clock.date(limits[0]), clock.date(limits[1]), most_ticks)
+    days = [date.toordinal() for date in dates.astype("datetime64[D]").tolist()]
+    panel.set_xticks(clock.time(days), list(map(str, dates)))
+    panel.set(xlim=limits, xlabel="date")
 
 
 def draw_data(data: Data) -> Figure:
     figure, (panel,) = panels(1, data.name)
     draw_points(data, data.t, panel)
-    panel.set(
-        xlabel="year" if inner(data).yearly or inner(data).dates else "time",
-        ylabel=plain(data.name, 35),
-    )
+    yearly = inner(data).calendar.kind == "year"
+    panel.set(xlabel="year" if yearly else "time", ylabel=plain(data.name, 35))
+    if data.dates:
+        show_dates(panel, Clock(), 4)
     if any(data.censored):
         panel.legend()
     return figure

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,16 +9,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from fracepi.arrays import Floats
 from fracepi.data import cells, text
-from fracepi.data.grids import Grid, file_grids, frame_grid
-from fracepi.data.layout import Table, find_table
-from fracepi.data.series import label_column, read_series, select_rows
+from fracepi.data.calendar import Calendar, Time, decimal_years, iso_date
+from fracepi.data.conventions import Times, read_times
+from fracepi.data.grids import Grid
+from fracepi.data.layout import find_table, months_across
+from fracepi.data.options import ReadingOptions
+from fracepi.data.selection import label_column, select_rows
+from fracepi.data.series import heading_of, read_series
+from fracepi.data.sources import file_grids, frame_grid
+from fracepi.data.table import Table, fitting_columns
+from fracepi.data.time_columns import time_cells
 from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.present.result import Result, plain_data, plotted
-from fracepi.solver import options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,9 +32,10 @@ _FOLDER = Path(__file__).parent
 Where = Mapping[str, Any] | Sequence[tuple[str, str]] | str | None
 
 
-class Calendar(NamedTuple):
-    dates: tuple[dt.date, ...] | None
-    yearly: bool
+class Workings(NamedTuple):
+    calendar: Calendar
+    column: str  # of the values
+    blanks: int  # times without a value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +51,8 @@ class Data(Result):
     high: Floats
     credit: str
     warnings: tuple[str, ...]
-    _inner: Calendar
+    _inner: Workings
+    dates: tuple[str, ...] | None = None  # as 2020-03-31; a week or a month is its first day
     _text = text
 
     def to_dict(self) -> dict[str, Any]:
@@ -98,30 +103,13 @@ def _pairs(where: Where) -> list[tuple[str, str]]:
 class Reader:
     """A source whose tables are found once, and from which several series can then be read."""
 
-    def __init__(
-        self,
-        source: Any,
-        time: str | None = None,
-        sheet: str | None = None,
-        years: Sequence[float] | None = None,
-        decimal: str | None = None,
-        dates: str | None = None,
-    ) -> None:
-        marks = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
-        if decimal not in marks or dates not in (None, "dmy", "mdy"):
-            raise InputError("The decimal mark is point or comma, and dates are dmy or mdy.")
-        self.forms, self.time, self.years = {"decimal": marks[decimal], "dates": dates}, time, None
-        if years is not None:
-            ends = options.vector("years", years).tolist()
-            if len(ends) != 2 or not ends[0] <= ends[1]:
-                raise InputError("The years go from a first to a last, as in --years 2000:2019.")
-            self.years = ends[0], ends[1]
-        self.grids = _grids(source)
+    def __init__(self, source: Any, options: ReadingOptions) -> None:
+        self.options, self.grids, sheet = options, _grids(source), options.sheet
+        self._times: dict[Table, Times] = {}
         if sheet is not None:
             hint = suggestion(sheet, filter(None, (grid.sheet for grid in self.grids)))
-            self.grids = [
-                grid for grid in self.grids if cells.folded(grid.sheet) == cells.folded(sheet)
-            ]
+            titles = [grid.sheet for grid in self.grids]
+            self.grids = [self.grids[k] for k in fitting_columns(titles, sheet, range(len(titles)))]
             if not self.grids:
                 raise InputError(f"{source} has no sheet '{shorten(sheet)}'. {hint}")
         bundled = isinstance(source, str) and source == BUNDLED
@@ -132,27 +120,46 @@ class Reader:
         found, errors = [], []
         for grid in self.grids:
             try:
-                found.append(find_table(grid, self.time))
+                found.append(find_table(grid, self.options.time))
             except InputError as error:
                 errors.append(error)
         if not found:
             raise errors[0] if errors else InputError("The workbook is empty.")
         return found
 
+    @cached_property
+    def _with_months_across(self) -> dict[Table, Table]:
+        return {table: months_across(table) for table in self.tables}
+
+    def _times_of(self, table: Table) -> Times:
+        def place(point: int) -> str:
+            in_header = table.heads and not table.parts
+            return table.grid.place if in_header else table.at(point // table.points_in_row)
+
+        if table not in self._times:
+            comma = table.grid.separator == ";"
+            decimal = self.options.mark or ("," if comma else ".")
+            column, heading = time_cells(table), heading_of(table)
+            self._times[table] = read_times(column, heading, self.options.dates, place, decimal)
+        return self._times[table]
+
     def _from(self, table: Table, pairs: list[tuple[str, str]], value: str | None) -> Data:
-        series = read_series(table, pairs, value, self.years, self.forms)
-        values, censored, low, high = zip(*series.readings, strict=True)
+        table = self._with_months_across[table] if value is None else table
+        select_rows(table, pairs)  # which reads the times and the labels in one pass
+        series = read_series(table, self._times_of(table), pairs, value, self.options)
+        calendar, values = series.calendar, series.values
         return Data(
-            table.grid.place,
-            ", ".join([*(text for _, text in pairs), series.column]),
-            np.array(series.times),
-            np.array(values),
-            censored,
-            np.array(low),
-            np.array(high),
-            self.credit,
-            tuple(series.notes),
-            Calendar(tuple(series.dates) if series.dates else None, series.yearly),
+            source=table.grid.place,
+            name=", ".join([*(text for _, text in pairs), series.column]),
+            t=decimal_years(calendar.times) if calendar.dated else calendar.times,
+            value=values.value.copy(),
+            censored=tuple((None, ">", "<")[int(side)] for side in values.side.tolist()),
+            low=values.low.copy(),
+            high=values.high.copy(),
+            credit=self.credit,
+            warnings=tuple(series.notes),
+            _inner=Workings(calendar, series.column, series.blanks),
+            dates=tuple(map(iso_date, calendar.times.tolist())) if calendar.dated else None,
         )
 
     def read(self, where: Where, value: str | None) -> Data:
@@ -183,9 +190,13 @@ class Reader:
 
     def labels(self, where: Where, by: str) -> list[tuple[str, str]]:
         """The filter for each distinct label of a column."""
-        table = select_rows(self.tables[0], _pairs(where))
-        k = label_column(table, by)
-        texts = dict.fromkeys(cells.words(row[k]) for row in table.rows if row[table.time] != "")
+        table = self.tables[0]
+        rows, k = select_rows(table, _pairs(where)).rows, label_column(table, by)
+        if not table.heads:
+            rows = rows[~self._times_of(table).column.take(rows).where(cells.is_missing)]
+        if k not in table.sources:
+            raise InputError(f"{table.grid.place}: '{shorten(by)}' is no column of labels.")
+        texts = map(cells.words, table.labels(k).take(rows).distinct())
         return [(table.names[k], text) for text in texts if text]
 
     def read_label(self, where: Where, label: tuple[str, str], value: str | None) -> Data:
@@ -198,16 +209,25 @@ def read_data(
     where: Where = None,
     time: str | None = None,
     value: str | None = None,
-    years: Sequence[float] | None = None,
+    years: Sequence[Time | None] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    combine: str | None = None,
+    difference: bool = False,
+    dated: str | None = None,
+    per: str | None = None,
 ) -> Data:
-    """One series from a CSV, TSV or Excel file, a DataFrame, or the bundled "new-infections".
+    """One series from a CSV, TSV, Excel or zip file, a DataFrame, or the bundled "new-infections".
 
-    `where` picks rows, as in `{"country": "Kenya"}`, and `value` a column. Whatever is ambiguous
-    raises InputError with the choices.
+    `where` picks rows, as in `{"country": "Kenya"}`, and `value` a column. Rows of one time are
+    combined by "sum", "count" or "keep", and `difference` turns a cumulative series into new
+    cases. Whatever is ambiguous raises InputError with the choices.
     """
-    data = Reader(source, time, sheet, years, decimal, dates).read(where, value)
+    layout: dict[str, Any] = {"time": time, "sheet": sheet, "decimal": decimal, "dates": dates}
+    options = ReadingOptions(
+        years=years, combine=combine, difference=difference, dated=dated, per=per, **layout
+    )
+    data = Reader(source, options).read(where, value)
     warn(data.warnings)
     return data

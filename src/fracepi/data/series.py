@@ -1,340 +1,316 @@
-"""From a long table to one series: choosing its rows and its column, and reading its cells."""
+"""From a table to one series, step by step: its points, their times and their values."""
 
-import datetime as dt
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from fracepi.data import cells
-from fracepi.data.cells import Reading, folded, is_missing, is_number, words
-from fracepi.data.layout import Table, find_column
-from fracepi.errors import InputError, listing, shorten, suggestion
+import numpy as np
+from numpy.typing import NDArray
 
-_SIDES = {
-    "low": re.compile(r"\b(low|lower|lo|lci|lcl|lb|min)\b"),
-    "high": re.compile(r"\b(high|upper|hi|uci|ucl|ub|max)\b"),
-}
-_CODE = re.compile(r"\b(id|code|fips|iso|index|footnotes?|notes?|comments?|flags?|unnamed)\b")
+from fracepi.arrays import Floats, Integers
+from fracepi.data import combining, numbers
+from fracepi.data.calendar import YEARS, Calendar, decimal_years, iso_date, period_in
+from fracepi.data.cells import is_missing, is_number, label_key, words
+from fracepi.data.columns import bound_columns, sign_column, value_column
+from fracepi.data.conventions import Times
+from fracepi.data.coverage import between_times
+from fracepi.data.grids import Column
+from fracepi.data.numbers import Values
+from fracepi.data.options import ReadingOptions
+from fracepi.data.periods import KINDS, Period
+from fracepi.data.selection import Filters, differing_labels, select_rows
+from fracepi.data.table import Table
+from fracepi.data.time_columns import CYCLES, closes_period, part_of_year
+from fracepi.errors import InputError, listing, shorten
+
+NUMBER = len(KINDS)  # the kind of a time that is a plain number
+ROWS_COUNTED, YEARLY = "count of rows", "Each period is a year."
+_TOTAL = re.compile(r"(?i)(grand )?(total|sum)\b")
+_WEEKS = {"iso": "ISO weeks, from Monday", "cdc": "CDC weeks, from Sunday"}
 
 
 class Series(NamedTuple):
     column: str
-    times: list[float]
-    dates: list[dt.date] | None
-    yearly: bool
-    readings: list[Reading]
+    calendar: Calendar
+    values: Values
+    blanks: int  # times without a value
     notes: list[str]
 
 
-def _head(name: str) -> str:
-    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+def heading_of(table: Table) -> str:
+    columns = [table.time, *(k for k in table.parts.values() if k >= 0)]
+    return "" if table.heads and not table.parts else " and ".join(table.names[k] for k in columns)
 
 
-def _at(table: Table, k: int) -> str:
-    return f"{table.grid.place}:{table.lines[k]}"
+def _in_numbers(time: Period | float | None) -> tuple[float, float, float]:
+    """Its kind, its start and its end; NaN if it is no time."""
+    if isinstance(time, Period):
+        return KINDS.index(time.kind), time.start.toordinal(), time.end.toordinal()
+    return (math.nan,) * 3 if time is None else (NUMBER, time, time)
 
 
-def _keep(table: Table, chosen: Sequence[int]) -> Table:
-    return table._replace(
-        rows=[table.rows[k] for k in chosen], lines=[table.lines[k] for k in chosen]
-    )
+@dataclass(eq=False)
+class _Points:
+    """Those of the chosen rows. Each step leaves out some, and says so."""
 
+    table: Table
+    options: ReadingOptions
+    rows: Integers  # for each point
+    written: Column  # its time
+    times: Floats  # rows of _in_numbers
+    cells: list[Column]  # its value, and any sign and bounds; none if rows are counted
+    notes: list[str]
 
-def label_column(table: Table, name: str, text: str | None = None) -> int:
-    """A named column. If there is none, one without a heading that holds the text will do."""
-    columns = range(len(table.names))
-    if name:
-        try:
-            return find_column(table.names, name, columns, table.grid.place)
-        except InputError:
-            columns_left = [k for k in columns if table.names[k] == f"column {k + 1}"]
-            if text is None or not _holding(table, columns_left, text):
-                raise
-            return _holding(table, columns_left, text)[0]
-    if holding := _holding(table, columns, text or ""):
-        return holding[0]
-    labels = {
-        cell for row in table.rows for cell in row if isinstance(cell, str) and is_missing(cell)
-    }
-    hint = suggestion(text or "", sorted(labels), "Write --where COLUMN=TEXT to see the choices.")
-    raise InputError(f"{table.grid.place}: no cell is '{shorten(text or '')}'. {hint}")
-
-
-def _holding(table: Table, columns: Sequence[int], text: str) -> list[int]:
-    return [
-        k
-        for k in columns
-        if cells.label_key(text) in map(cells.label_key, {row[k] for row in table.rows})
-    ]
-
-
-def select_rows(table: Table, where: Sequence[tuple[str, str]]) -> Table:
-    for name, text in where:
-        k = label_column(table, name, text)
-        labels = {
-            cell: cells.label_key(cell) for cell in dict.fromkeys(row[k] for row in table.rows)
-        }
-        key = cells.label_key(cells.clean(text))
-        if key not in labels.values():
-            holding = [words(cell) for cell, label in labels.items() if key in label]
-            hint = (
-                f"Did you mean {listing(map(repr, holding))}?"
-                if holding
-                else suggestion(text, map(words, labels))
-            )
-            raise InputError(
-                f"{table.grid.place}: no row has {table.names[k]} = '{shorten(text)}'. {hint}"
-            )
-        table = _keep(table, [i for i, row in enumerate(table.rows) if labels[row[k]] == key])
-    return table
-
-
-def _bound_columns(table: Table, k: int) -> dict[str, int]:
-    """The columns, just after a value's, whose headings call them its lower and upper bound."""
-    found: dict[str, int] = {}
-    for j in range(k + 1, min(k + 7, len(table.names))):
-        side = next(
-            (side for side, pattern in _SIDES.items() if pattern.search(_head(table.names[j]))),
-            None,
+    def keep(self, chosen: Any) -> None:
+        self.rows, self.written, self.times = (
+            self.rows[chosen],
+            self.written.take(chosen),
+            self.times[chosen],
         )
-        if _is_numeric(table, j):
-            if side is None or side in found:
-                break
-            found[side] = j
-    return found if len(found) == 2 else {}
+        self.cells = [column.take(chosen) for column in self.cells]
 
+    def place(self, point: int) -> str:
+        return self.table.at(self.rows[point])
 
-def _is_numeric(table: Table, k: int) -> bool:
-    given = [row[k] for row in table.rows[:2000] if not is_missing(row[k])]
-    return k != table.time and bool(given) and sum(map(is_number, given)) >= 0.5 * len(given)
+    def lines(self, chosen: Any) -> str:
+        return listing(str(self.table.line(row)) for row in np.unique(self.rows[chosen]).tolist())
 
+    def has_value(self) -> NDArray[np.bool_]:
+        return ~self.cells[0].where(is_missing) if self.cells else np.ones(len(self.rows), bool)
 
-def _sign_column(table: Table, k: int) -> int | None:
-    signs = {row[k - 1] for row in table.rows} - {""} if k else set()
-    return k - 1 if signs and signs <= {"<", ">", "<=", ">=", "≤", "≥", "="} else None
+    def drop_untimed(self) -> None:
+        """Notes and repeated headers go without a word; a row that holds a value does not."""
+        untimed = np.isnan(self.times[:, 0])
+        if not untimed.any():
+            return
+        if self.cells:
+            counts = untimed & self.cells[0].where(is_number)
+        else:
+            counts = untimed.copy()
+            rows = (self.table.grid.row(i) for i in self.table.rows[self.rows[untimed]].tolist())
+            least = min(2, self.table.grid.width)
+            counts[untimed] = [len(row) - row.count("") >= least for row in rows]
+        odd = counts & self.written.where(lambda x: not (is_missing(x) or _TOTAL.match(words(x))))
+        if odd.any():
+            first = int(np.argmax(odd))
+            raise InputError(
+                f"{self.place(first)}: '{shorten(words(self.written.at(first)).rstrip('?'))}' is "
+                "not a time like the others. Use years, numbers, or dates such as 2005-03-31."
+            )
+        if counts.any():
+            self.notes.append(f"Lines without a time were left out: {self.lines(counts)}.")
+        self.keep(~untimed)
 
+    def unwrap_season(self) -> None:
+        """Weeks 51, 52, 1, 2 without a year are four in a row, in each series of the table."""
+        part, written = part_of_year(heading_of(self.table)), self.times[:, 1]
+        if part not in ("week", "month") or (self.times[:, 0] != NUMBER).any() or not len(written):
+            return
+        if not 1 <= written.min() <= written.max() <= CYCLES[part]:
+            return
+        table, cycle = self.table, 12 if part == "month" else max(52, written.max())
+        labels = [k for k in table.sources if k != table.time and k not in table.numeric]
+        keys = [table.labels(k).codes[self.rows] for k in labels]
+        series = np.unique([0 * self.rows, *keys], axis=1, return_inverse=True)[1].ravel()
+        unwrapped = written.copy()
+        for own in (series == k for k in range(series.max() + 1)):
+            steps = np.diff(written[own])
+            if (steps < -cycle / 2).any() and (steps[steps < 0] < -cycle / 2).all():
+                unwrapped[own] += cycle * np.append(0, np.cumsum(steps < 0))
+            elif (
+                (steps > cycle / 2).any()
+                and (steps[steps > 0] > cycle / 2).all()
+                and steps.min() < 0
+            ):
+                unwrapped[own] += cycle * np.append(np.cumsum(steps[::-1] > 0)[::-1], 0)
+        if (unwrapped != written).any():
+            self.times[:, 1] = self.times[:, 2] = unwrapped
+            self.notes.append(
+                f"The {part}s cross New Year, so {part} 1 is counted as {cycle + 1:g}. For dates, "
+                "add a column of years."
+            )
 
-def _value_choices(table: Table, used: set[int]) -> list[int]:
-    numeric = [k for k in range(len(table.names)) if k not in used and _is_numeric(table, k)]
-    bounds = {j for k in numeric for j in _bound_columns(table, k).values()}
-    plain = [k for k in numeric if k not in bounds]
-    counters = [k for k in plain if k < table.time and table.names[k] == f"column {k + 1}"]
-    return [
-        k for k in plain if k not in counters and not _CODE.search(_head(table.names[k]))
-    ] or plain
+    def inside(self) -> NDArray[np.bool_]:
+        """Which points lie in the stretch that was asked for. A last year counts whole."""
+        found = np.ones(len(self.rows), dtype=bool)
+        plain = self.times[:, 0] == NUMBER
+        t = self.times[:, 1] if plain.all() else decimal_years(self.times[:, 1])
+        for is_last, end in enumerate(self.options.years or ()):
+            if end is None:
+                continue
+            is_number_here = plain.all() and isinstance(end, int | float)
+            period = None if is_number_here else period_in("Each end of the years", end)
+            if period is not None:
+                if plain.all() and len(t) and not YEARS[0] < t.min() <= t.max() < YEARS[1]:
+                    raise InputError(f"{self.table.grid.place} has no dates. Give --years numbers.")
+                first, after = decimal_years([period.start.toordinal(), period.end.toordinal()])
+                found &= t < after if is_last else t >= first
+            elif is_last:
+                found &= t < end + 1 if end % 1 == 0 and not plain.all() else t <= end
+            else:
+                found &= t >= end
+        return found
 
+    def choose_kind(self, counted: NDArray[np.bool_]) -> int:
+        """Of a table that mixes yearly and monthly rows, say, one kind is kept."""
+        kinds = [int(kind) for kind in np.unique(self.times[counted, 0])]
+        names = [(*KINDS, "number")[kind] for kind in kinds]
+        wanted = self.options.per
+        if (wanted is None and len(kinds) > 1) or (wanted is not None and wanted not in names):
+            choices = " or ".join(f"--per {name}" for name in names if name in KINDS)
+            cure = f"Choose with {choices}." if len(kinds) > 1 else "Leave out --per."
+            raise InputError(
+                f"{self.table.grid.place} has rows for each {' and for each '.join(names)}. {cure}"
+            )
+        return kinds[0] if wanted is None else KINDS.index(wanted)
 
-def _value_column(table: Table, wanted: str | None, used: set[int]) -> int:
-    choices, place = _value_choices(table, used), table.grid.place
-    if wanted is not None:
-        exact = [k for k, name in enumerate(table.names) if folded(name) == folded(wanted)]
-        fitting = [
-            k for k in choices if all(w in folded(table.names[k]) for w in folded(wanted).split())
+    def calendar(self, kind: int, convention: str) -> Calendar:
+        """Rows without a value count here, since they end the periods before them."""
+        name, heading = (*KINDS, "number")[kind], heading_of(self.table)
+        starts, ends = self.times[:, 1], self.times[:, 2]
+        if name == "year":
+            years = decimal_years(starts)
+            return Calendar(name, years, years, years + 1, heading, YEARLY)
+        if name not in ("day", "number"):
+            rule = f"The periods are {_WEEKS[convention] if name == 'week' else name + 's'}."
+            return Calendar(name, starts, starts, ends, heading, rule)
+        side = self.options.dated or ("end" if closes_period(heading) else None)
+        if (
+            name == "number"
+            and part_of_year(heading) in ("week", "month", "quarter", "year")
+            and not (starts % 1).any()
+        ):
+            first = starts - (side == "end")
+            return Calendar(name, starts, first, first + 1, heading, "Each period has length 1.")
+        distinct, places = np.unique(starts, return_inverse=True)
+        first, after, rule = between_times(distinct, name == "day", side)
+        return Calendar(name, starts, first[places], after[places], heading, rule, side is None)
+
+    def refuse_repeats(self, calendar: Calendar, k: int | None) -> None:
+        time = Counter(calendar.times.tolist()).most_common(1)[0][0]
+        clashing, place = calendar.times == time, self.table.grid.place
+        combine = "Or give --combine sum, count or keep, to add the rows, count them or keep all."
+        if not (labels := differing_labels(self.table, self.rows[clashing], k)):
+            raise InputError(
+                f"{place}: the time {calendar.words(time)} has different values, on lines "
+                f"{self.lines(clashing)}. Keep one; they are never averaged. {combine}"
+            )
+        choices = [
+            f'\n    --where "{name}=..." with {listing(filter(None, texts), 10)}'
+            for name, texts in list(labels.items())[:4]
         ]
-        known = (
-            exact
-            or fitting
-            or (range(len(table.names)) if re.match(r"column \d|$", wanted) else choices)
-        )
-        return find_column(table.names, wanted, known or range(len(table.names)), place)
-    if not choices:
-        raise InputError(f"{place}: these rows hold no numbers beside the time.")
-    named = [k for k in choices if folded(table.names[k]) == "value"]
-    if len(choices) > 1 and len(named) != 1:
-        names = listing((repr(table.names[k]) for k in choices), 30)
-        raise InputError(f"{place}: several columns hold values. Choose one with --value: {names}.")
-    return (named or choices)[0]
+        raise InputError(f"{place}: several series fit. Choose one:{''.join(choices)}\n{combine}")
+
+    def values(self, k: int) -> Values:
+        table, (column, *others) = self.table, self.cells
+        decimal = self.options.mark or numbers.decimal_mark(table, column, self.place, self.notes)
+        found = numbers.read_numbers(column, decimal, table.names[k], self.place)
+        if sign_column(table, k):
+            found = numbers.with_sign(found, others.pop(0))
+        return numbers.with_interval(found, others[0], others[1], decimal) if others else found
 
 
-def _decimal(table: Table, whole: Table, k: int, given: str | None, notes: list[str]) -> str:
-    """From the series' own cells, or else from those of the whole table."""
-    own = cells.decimal_marks(row[k] for row in table.rows)
-    if given is not None or len(own & {".", ","}) == 1 or not own:
-        return given or ("," if "," in own else ".")
-    marks = cells.decimal_marks(
-        c for row in whole.rows[:5000] for j, c in enumerate(row) if j != whole.time
-    )
-    if not own & {".", ","} and len(marks & {".", ","}) == 1:
-        return "," if "," in marks else "."
-    i = next(
-        i
-        for i, row in enumerate(table.rows)
-        if cells.decimal_marks([row[k]]) - {"."} or own == {".", ","}
-    )
-    if own == {"?."} and table.grid.separator != ";":
-        if all(re.fullmatch(r"\D*(\d+\.\d\d0|\d{1,3})", words(row[k])) for row in table.rows):
-            notes.append(
-                f"The point in '{table.rows[i][k]}' was read as a decimal point. If it "
-                "separates thousands, give --decimal comma."
-            )
-        return "."
-    raise InputError(
-        f"{_at(table, i)}: it is unclear whether the mark in '{shorten(words(table.rows[i][k]))}' "
-        "separates decimals or thousands. Give --decimal point or --decimal comma."
-    )
+def _points(
+    table: Table, times: Times, where: Filters, value: str | None, options: ReadingOptions
+) -> tuple[_Points, int | None]:
+    chosen, count = select_rows(table, where), table.points_in_row
+    numbers.refuse_shifted_cells(table, chosen.rows)
+    k, cells = None, []
+    if options.combine != "count":
+        k = value_column(table, value, chosen.columns)
+        cells = table.values([k, *sign_column(table, k), *bound_columns(table, k)], chosen.rows)
+    elif table.heads or value is not None:
+        raise InputError("--combine count takes a table with a row for each case, and no --value.")
+    rows, heads = np.repeat(chosen.rows, count), np.tile(np.arange(count), len(chosen.rows))
+    written = times.column.take(heads if table.heads and not table.parts else rows * count + heads)
+    spans = written.map(lambda cell: _in_numbers(times.read(cell))).reshape(-1, 3)
+    spans = spans.astype(np.float64)
+    notes = [*table.grid.notes, *table.notes, *chosen.notes]
+    points = _Points(table, options, rows, written, spans, cells, notes)
+    for key in chosen.heads:
+        points.keep(points.written.map(label_key) == key)
+    return points, k
 
 
-def _times(
-    table: Table, decimal: str, dates: str | None
-) -> tuple[list[float], list[dt.date] | None, bool]:
-    column = [row[table.time] for row in table.rows]
-    moments = [cells.moment(cell) for cell in column]
-    known = [found for found in moments if found]
-    if len(known) == len(column) and not any(m.date or m.swapped for m in known):
-        return [float(m.year) for m in known], None, True
-    if len(known) == len(column) and all(m.date or m.swapped for m in known):
-        readings = {
-            "dmy": [m.date for m in known],
-            "mdy": [m.swapped if m.open_order else m.date for m in known],
-        }
-        valid = {
-            tuple(filter(None, days))
-            for order, days in readings.items()
-            if all(days) and dates in (None, order)
-        }
-        if len(valid) != 1:
-            i = next(i for i, m in enumerate(known) if m.date != m.swapped and m.open_order)
-            raise InputError(
-                f"{_at(table, i)}: '{column[i]}' could have the day or the month first. "
-                "Give --dates dmy or --dates mdy."
-            )
-        days = list(valid.pop())
-        return [cells.decimal_year(day) for day in days], days, False
-    marks = cells.decimal_marks(column)
-    decimal = "," if "," in marks else "." if "." in marks else decimal
-    times = []
-    for i, cell in enumerate(column):
-        try:
-            if (found := cells.reading(cell, decimal)).censored:
-                raise ValueError
-            times.append(found.value)
-        except ValueError:
-            i = (
-                next((j for j, m in enumerate(moments) if not m), i)
-                if len(known) > len(column) / 2
-                else i
-            )
-            message = f"'{shorten(words(column[i]))}' is not a time like the others."
-            raise InputError(
-                f"{_at(table, i)}: {message} Use years, numbers, or dates such as 2005-03-31."
-            ) from None
-    if "date" in folded(table.names[table.time]) and times and 2e4 < min(times) <= max(times) < 7e4:
-        # A spreadsheet's count of days, as a date is saved from a cell that has lost its format.
-        days = [dt.date(1899, 12, 30) + dt.timedelta(int(serial)) for serial in times]
-        return [cells.decimal_year(day) for day in days], days, False
-    return times, None, False
+def _refuse_empty(points: _Points, name: str) -> None:
+    known = points.times[points.has_value()]
+    have = "Its cells are blank or missing."
+    if len(known):
+        kind, ends = known[:, 0].max(), np.array([known[:, 1].min(), known[:, 1].max()])
+        ends = decimal_years(ends) if kind == KINDS.index("year") else ends
+        first, last = (iso_date(end) if 0 < kind < NUMBER else f"{end:g}" for end in ends)
+        have = f"It has {first} to {last}."
+    raise InputError(f"{points.table.grid.place}: the column '{name}' has no values here. {have}")
 
 
-def _refuse_repeats(table: Table, times: list[float], k: int) -> None:
-    time = Counter(times).most_common(1)[0][0]
-    rows = [i for i, other in enumerate(times) if other == time]
-    differing = [
-        (j, labels)
-        for j in range(len(table.names))
-        if j not in (k, table.time)
-        and _sign_column(table, j + 1) is None
-        and len(labels := dict.fromkeys(words(table.rows[i][j]) for i in rows)) > 1
-        if not _is_numeric(table, j) or j < table.time
-    ]
-    if not differing:
-        lines = listing(str(table.lines[i]) for i in rows)
-        raise InputError(
-            f"{table.grid.place}: the time {time:g} has different values, on lines "
-            f"{lines}. Keep one; they are never averaged."
-        )
-    differing.sort(
-        key=lambda item: (bool(_CODE.search(_head(table.names[item[0]]))), -len(item[1]))
-    )
-    options = [
-        f'\n    --where "{table.names[j]}=..." with {listing(filter(None, labels), 10)}'
-        for j, labels in differing[:4]
-    ]
-    raise InputError(f"{table.grid.place}: several series fit. Choose one:{''.join(options)}")
+def _counted(points: _Points, calendar: Calendar) -> tuple[Calendar, Values]:
+    times = combining.every_period(calendar)
+    counts = np.bincount(np.searchsorted(times, calendar.times), minlength=len(times))
+    step = times[-1] - times[-2] if len(times) > 1 and calendar.kind in ("day", "number") else None
+    last = times[-1] + (step or 1) if calendar.kind in ("day", "number") else calendar.ends.max()
+    starts, ends = times, np.append(times[1:], last)
+    rule = "Each value counts the rows of its period, and is 0 if there are none."
+    whole = calendar._replace(times=times, starts=starts, ends=ends, rule=rule, assumed=False)
+    return whole, combining.exact(counts.astype(np.float64))
 
 
-def _reading(table: Table, i: int, k: int, decimal: str, sign: int | None) -> Reading:
-    cell = table.rows[i][k]
-    try:
-        found = cells.reading(cell, decimal)
-    except ValueError:
-        message = f"'{shorten(words(cell))}' in the column '{table.names[k]}' is not a number."
-        raise InputError(f"{_at(table, i)}: {message} Mend it, or leave the cell blank.") from None
-    mark = "=" if sign is None else words(table.rows[i][sign])[:1] or "="
-    return found if mark == "=" else found._replace(censored="<" if mark in "<≤" else ">")
-
-
-def _refuse_split_numbers(table: Table) -> None:
-    """An unquoted comma in a number or a name pushes cells past the last heading."""
-    width = max(
-        (j + 1 for j, name in enumerate(table.names) if name != f"column {j + 1}"), default=0
-    )
-    for i, row in enumerate(table.rows if table.grid.separator and width > table.time + 1 else ()):
-        if any(is_number(cell) for cell in row[width:]):
-            raise InputError(
-                f"{_at(table, i)}: this line has more cells than the header. Put a number "
-                "or a name that holds a separator in quotes."
-            )
+def _one_value_each(
+    points: _Points, calendar: Calendar, k: int, rows_at: dict[float, int]
+) -> tuple[Calendar, Values]:
+    """Rows of one time are added, kept or refused."""
+    table, combine, notes = points.table, points.options.combine, points.notes
+    if np.diff(calendar.times).all() or combine == "keep":
+        return calendar, points.values(k)
+    distinct, places = np.unique(points.rows, return_inverse=True)
+    repeats = table.grid.repeats(table.rows[distinct])
+    if combine == "sum":
+        notes += combining.about_totals(differing_labels(table, distinct, k))
+        if repeats.any():
+            notes.append(f"{repeats.sum()} rows repeat another exactly, and were added too.")
+        return combining.added_up(calendar, points.values(k), rows_at, notes)
+    if repeats.any():
+        notes.append(f"{repeats.sum()} rows that repeat another exactly were read once.")
+        points.keep(~repeats[places])
+        calendar = calendar.take(~repeats[places])
+    if not np.diff(calendar.times).all():
+        points.refuse_repeats(calendar, k)
+    return calendar, points.values(k)
 
 
 def read_series(
-    whole: Table,
-    where: Sequence[tuple[str, str]],
-    value: str | None,
-    years: tuple[float, float] | None,
-    forms: Mapping[str, str | None],
+    table: Table, times: Times, where: Filters, value: str | None, options: ReadingOptions
 ) -> Series:
-    """`forms` has the decimal mark and the order of dates, if they were given."""
-    _refuse_split_numbers(whole)
-    table, notes = select_rows(whole, where), [*whole.grid.notes]
-    untimed = [
-        i
-        for i, row in enumerate(table.rows)
-        if is_missing(row[table.time]) or sum(c != "" for c in row) == 1
-    ]
-    if lost := [
-        str(table.lines[i]) for i in untimed if any(map(is_number, table.rows[i][table.time + 1 :]))
-    ]:
-        notes.append(f"Lines without a time were left out: {listing(lost)}.")
-    table = _keep(table, sorted(set(range(len(table.rows))) - set(untimed)))
-    k = _value_column(table, value, {label_column(whole, *pair) for pair in where})
-    marks = Counter(words(row[k]) or "blank" for row in table.rows if is_missing(row[k]))
-    table = _keep(table, [i for i, row in enumerate(table.rows) if not is_missing(row[k])])
-    decimal = _decimal(table, whole, k, forms["decimal"], notes)
-    times, dates, yearly = _times(table, decimal, forms["dates"])
-    last = math.inf if years is None else years[1] + (1 - 1e-9) * bool(dates)
-    kept = [i for i, t in enumerate(times) if years is None or years[0] <= t <= last]
-    if not kept:
-        have = (
-            f"It has {min(times):g} to {max(times):g}."
-            if times
-            else "Its cells are blank or missing."
-        )
-        raise InputError(
-            f"{table.grid.place}: the column '{table.names[k]}' has no values here. {have}"
-        )
-    distinct = {tuple(table.rows[i]): i for i in kept}
-    if len(distinct) < len(kept):
-        notes.append(
-            f"{len(kept) - len(distinct)} rows that repeat another exactly were read once."
-        )
-    kept = sorted(distinct.values(), key=times.__getitem__)
-    table, times = _keep(table, kept), [times[i] for i in kept]
-    if len(set(times)) < len(times):
-        _refuse_repeats(table, times, k)
-    sign, bounds, readings = _sign_column(table, k), _bound_columns(table, k), []
-    for i, row in enumerate(table.rows):
-        found = _reading(table, i, k, decimal, sign)
-        if bounds and all(is_number(row[j]) for j in bounds.values()):
-            low, high = (_reading(table, i, bounds[side], decimal, None).value for side in _SIDES)
-            found = found._replace(low=low, high=high)
-        readings.append(found)
-    if said := {mark: count for mark, count in marks.items() if mark != "blank"}:
-        notes.append(
-            "Missing values were left out: "
-            f"{listing(f'{n} × {shorten(m, 30)!r}' for m, n in said.items())}."
-        )
-    return Series(
-        table.names[k], times, dates and [dates[i] for i in kept], yearly, readings, notes
+    points, k = _points(table, times, where, value, options)
+    name = ROWS_COUNTED if k is None else table.names[k]
+    points.drop_untimed()
+    points.unwrap_season()
+    if not (counted := points.inside() & points.has_value()).any():
+        _refuse_empty(points, name)
+    kind = points.choose_kind(counted)
+    own = np.flatnonzero(points.times[:, 0] == kind)
+    points.keep(own[np.argsort(points.times[own, 1], kind="stable")])
+    calendar, inside, given = (
+        points.calendar(kind, times.convention),
+        points.inside(),
+        points.has_value(),
     )
+    blanks = len(np.setdiff1d(calendar.times[inside & ~given], calendar.times[given]))
+    if points.cells:
+        marks = Counter(points.cells[0].take(inside & ~given).map(words).tolist())
+        if said := [f"{n} × {shorten(mark, 30)!r}" for mark, n in marks.items() if mark]:
+            points.notes.append(f"Missing values were left out: {listing(said)}.")
+    if options.difference:  # the total before the stretch gives its first rise
+        earlier = calendar.times[given & (calendar.times < calendar.times[inside & given][0])]
+        inside |= calendar.times == earlier.max(initial=-np.inf)
+    rows_at = dict(zip(*np.unique(calendar.times[inside], return_counts=True), strict=True))
+    points.keep(inside & given)
+    calendar = calendar.take(inside & given)
+    if k is None:
+        calendar, values = _counted(points, calendar)
+    else:
+        calendar, values = _one_value_each(points, calendar, k, rows_at)
+    if options.difference:
+        calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
+    return Series(name, calendar, values, blanks, points.notes)

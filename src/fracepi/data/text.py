@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from fracepi.data.coverage import about_periods
+from fracepi.data.series import ROWS_COUNTED, YEARLY
 from fracepi.inner import inner
 from fracepi.present.document import (
     Block,
@@ -12,7 +14,6 @@ from fracepi.present.document import (
     Heading,
     Paragraph,
     Table,
-    number,
     without_empty_columns,
 )
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from fracepi.data.reader import Data
 
 ROWS = 60
+HEADS = ["t", "censored", "value", "low", "high"]
 
 
 def table(data: Data) -> Table:
@@ -30,23 +32,37 @@ def table(data: Data) -> Table:
         [t, mark, value, *(None if math.isnan(x) else float(x) for x in ends)]
         for t, mark, value, *ends in columns
     ]
-    return Table(["t", "censored", "value", "low", "high"], rows, 8)
+    if data.dates is None:
+        return Table(HEADS, rows, 8)
+    dated = [[*row, date] for row, date in zip(rows, data.dates, strict=True)]
+    return Table([*HEADS, "date"], dated, 8)
+
+
+def _summary(data: Data) -> str:
+    calendar, column, blanks = inner(data)
+    first, last = (calendar.words(time) for time in calendar.times[[0, -1]])
+    words = f"{len(data.t):,} values from {first} to {last}, in {data.source}. "
+    words += f"They are read from '{column}', " if column != ROWS_COUNTED else "They count rows, "
+    words += f"and the times from {repr(calendar.heading) if calendar.heading else 'the header'}."
+    bounds = sum(map(bool, data.censored))
+    words += f" {bounds} of them are only bounds." * bool(bounds)
+    words += f" {blanks} more {'time has' if blanks == 1 else 'times have'} no value." * bool(
+        blanks
+    )
+    periods = about_periods(calendar) or [calendar.rule] * (calendar.rule != YEARLY)
+    return " ".join([words, *periods])
 
 
 def document(data: Data) -> list[Block]:
-    bounds, whole = sum(map(bool, data.censored)), without_empty_columns(table(data))
-    words = (
-        f"{len(data.t):,} values from {number(data.t[0])} to {number(data.t[-1])}, in "
-        f"{data.source}."
-    )
-    words += f" {bounds} of them are only bounds." * bool(bounds)
-    words += " Dates are given as decimal years." * bool(inner(data).dates)
+    whole = table(data)
+    shown = whole._replace(rows=whole.rows[:ROWS])
+    if data.dates:
+        shown = Table(["date", *HEADS[1:]], [[row[-1], *row[1:-1]] for row in shown.rows], 8)
     blocks: list[Block] = [
         Heading(data.name),
-        Paragraph(words),
-        whole._replace(rows=whole.rows[:ROWS]),
+        Paragraph(_summary(data)),
+        without_empty_columns(shown),
     ]
-    blocks += [Paragraph(f"These are the first {ROWS}; CSV and JSON hold all.")] * (
-        len(data.t) > ROWS
-    )
+    if len(data.t) > ROWS:
+        blocks.append(Paragraph(f"These are the first {ROWS}; CSV and JSON hold all."))
     return blocks + [Paragraph(data.credit)] * bool(data.credit)

@@ -47,7 +47,7 @@ def offer_studies(session: Session, setup: Callable[[], Setup]) -> None:
         (file,) = given.data_upload() or [{"name": BUNDLED, "datapath": BUNDLED}]
         name, path = Path(file["name"]).name, file["datapath"]
         rows = [text.strip() for text in given.where().split(";") if text.strip()]
-        columns = {key: given[key]().strip() or None for key in ("time", "value")}
+        columns: dict[str, Any] = {key: given[key]().strip() or None for key in ("time", "value")}
         try:
             with collected():
                 found = fracepi.read_data(path, where=typed_filters(rows), **columns)

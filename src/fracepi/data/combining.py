@@ -1,0 +1,98 @@
+"""What analysts do next: adding up rows, counting cases, and going from cumulative to new."""
+
+import datetime as dt
+import re
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.data.calendar import Calendar
+from fracepi.data.numbers import Values
+from fracepi.data.periods import months
+from fracepi.errors import InputError, listing
+
+COMBINATIONS = ("sum", "count", "keep")
+MOST_PERIODS = 1_000_000
+_TOTAL = re.compile(r"(?i)(grand )?totals?\b.*|all\b.*|both\b.*|overall|national|world|global")
+
+
+def exact(value: Floats) -> Values:
+    return Values(value, np.zeros(len(value)), *np.full((2, len(value)), np.nan))
+
+
+def added_up(
+    calendar: Calendar, values: Values, rows_at: dict[float, int], notes: list[str]
+) -> tuple[Calendar, Values]:
+    """`rows_at` has the number of rows at each time, those without a value too."""
+    times, first, places, counts = np.unique(calendar.times, True, True, True)
+    below, above = (np.bincount(places, values.side == side) > 0 for side in (-1, 1))
+    if (mixed := below & above).any():
+        when = calendar.words(times[np.argmax(mixed)])
+        raise InputError(
+            f"At {when}, an upper and a lower bound cannot be added. Choose fewer rows."
+        )
+    total = np.bincount(places, values.value).astype(np.float64)
+    most = max(rows_at.values())
+    if (short := counts < most).any():
+        notes.append(
+            f"Up to {most} rows were added at each time, but fewer have a value at "
+            f"{listing(map(calendar.words, times[short]), 5)}. Those sums may be too low."
+        )
+    largest = np.full(len(times), -np.inf)
+    np.maximum.at(largest, places, values.value)
+    if counts.min() > 2 and total.any() and np.allclose(2 * largest, total, rtol=1e-9):
+        notes.append("At each time one row equals the sum of the others. It may be counted twice.")
+    ends = (np.where(counts == 1, end[first], np.nan) for end in (values.low, values.high))
+    return calendar.take(first), Values(total, 1.0 * above - below, *ends)
+
+
+def about_totals(labels: dict[str, list[str]]) -> list[str]:
+    """`labels` are those that tell apart the rows which were added."""
+    return [
+        f"The rows that were added include {name} = '{label}', which may be a total of the others."
+        for name, texts in labels.items()
+        for label in texts
+        if _TOTAL.fullmatch(label)
+    ][:1]
+
+
+def every_period(calendar: Calendar) -> Floats:
+    """The times from the first to the last, since one without a row had no case."""
+    times = np.unique(calendar.times)
+    if calendar.kind in ("month", "quarter"):
+        found = [float(times[0])]
+        while found[-1] < times[-1]:
+            date = dt.date.fromordinal(int(found[-1]))
+            period = months(calendar.kind, date.year, date.month)
+            assert period is not None
+            found.append(period.end.toordinal())
+        return np.array(found, dtype=np.float64)
+    if (times % 1).any():
+        raise InputError("Cases are counted by dates or by whole numbers. Round their times.")
+    weekly = calendar.dated and len(times) > 2 and not (np.diff(times) % 7).any()
+    step = 7 if calendar.kind == "week" or weekly else 1
+    if (times[-1] - times[0]) / step > MOST_PERIODS:
+        raise InputError(f"The cases span more than {MOST_PERIODS:,} periods. Give --years.")
+    return np.arange(times[0], times[-1] + 1, step)
+
+
+def differenced(
+    calendar: Calendar, values: Values, side: str | None, notes: list[str]
+) -> tuple[Calendar, Values]:
+    """Each value less the one before. A total is as of the end of its day, or of its period."""
+    if values.side.any() or len(values.value) < 2 or not np.diff(calendar.times).all():
+        raise InputError("--difference needs two times or more, each with one exact value.")
+    edges = calendar.ends
+    if calendar.kind in ("day", "number") and "whole months" not in calendar.rule:
+        edges = calendar.times + (calendar.dated and side != "start")
+    new = np.diff(values.value)
+    if (falls := new < 0).any():
+        pairs = zip(calendar.times[1:][falls], new[falls], strict=True)
+        places = listing((f"{calendar.words(time)} (by {-x:g})" for time, x in pairs), 5)
+        notes.append(f"The cumulative series falls at {places}. Those values are negative.")
+    rule = (
+        "Each value is the rise since the time before, so the first total, "
+        f"{values.value[0]:g} at {calendar.words(calendar.times[0])}, gives none."
+    )
+    later = calendar.take(slice(1, None))
+    return later._replace(starts=edges[:-1], ends=edges[1:], rule=rule, assumed=False), exact(new)

@@ -1,0 +1,73 @@
+"""The period that each value covers, where its cell names only a day or a number."""
+
+import datetime as dt
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.data.calendar import Calendar
+from fracepi.data.periods import months
+from fracepi.errors import listing
+
+UNEVEN = 1.2  # the ratio beyond which two periods differ by more than months do
+_LENGTHS = {1: "month", 3: "quarter", 12: "year"}
+
+
+def _whole_months(days: Floats) -> Floats | None:
+    """The ends of the months, quarters or years that these days begin, if they all do."""
+    if len(days) < 2 or np.diff(days).min() < 28:
+        return None
+    dates = [dt.date.fromordinal(int(day)) for day in days]
+    kind = _LENGTHS.get(int(np.diff([12 * date.year + date.month for date in dates]).min()))
+    if kind is None or any(date.day != 1 for date in dates):
+        return None
+    periods = [months(kind, date.year, date.month) for date in dates]
+    return np.array([period.end.toordinal() for period in periods if period], dtype=np.float64)
+
+
+def _months_before(ends: Floats) -> Floats | None:
+    """The starts of the months, quarters or years that end just before these days."""
+    if (later := _whole_months(ends)) is None:
+        return None
+    count = round((later[0] - ends[0]) / 30.4)
+    dates = [dt.date.fromordinal(int(day)) for day in ends]
+    firsts = [divmod(12 * date.year + date.month - 1 - count, 12) for date in dates]
+    return np.array(
+        [dt.date(year, month + 1, 1).toordinal() for year, month in firsts], dtype=float
+    )
+
+
+def between_times(times: Floats, dated: bool, side: str | None) -> tuple[Floats, Floats, str]:
+    """The starts, the ends and the rule in words, for distinct rising times. `side` is "start" or
+    "end" if it is known which of its period a time is."""
+    word, day = ("date", 1.0) if dated else ("time", 0.0)
+    if dated and side != "end" and (ends := _whole_months(times)) is not None:
+        return times, ends, "Each date opens a period of whole months."
+    if dated and side != "start" and (starts := _months_before(times + 1)) is not None:
+        return starts, times + 1, "Each date closes a period of whole months."
+    gaps = np.diff(times) if len(times) > 1 else np.ones(1)
+    if side == "end":
+        starts = np.append(times[0] - gaps[0], times[:-1]) + day
+        return starts, times + day, f"Each period ends with its {word}, and follows the one before."
+    ends = np.append(times[1:], times[-1] + gaps[-1])
+    return times, ends, f"Each period runs from its {word} to the next."
+
+
+def about_periods(calendar: Calendar) -> list[str]:
+    """For values that are sums over their periods: what must be said if those are uneven."""
+    times, first = np.unique(calendar.times, return_index=True)
+    lengths = (calendar.ends - calendar.starts)[first]
+    if lengths.max() <= UNEVEN * lengths.min():
+        return []
+    unit = " days" * calendar.dated
+    words = f"The periods are uneven, from {lengths.min():g} to {lengths.max():g}{unit}. "
+    words += calendar.rule
+    neighbours = np.maximum(np.append(lengths[1:], 0), np.append(0, lengths[:-1]))
+    if (lone := (lengths > UNEVEN * neighbours) & (lengths > np.median(lengths))).any():
+        places = listing(map(calendar.words, times[lone]), 5)
+        words += (
+            f" That of {places} is longer than its neighbours. If a report is missing there, add "
+            "its row with a blank value."
+        )
+    cure = " If each time closes its period, give --dated end."
+    return [words + cure * calendar.assumed]

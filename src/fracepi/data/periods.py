@@ -1,0 +1,160 @@
+"""The period that one cell names: a year, a quarter, a month, a week or a day."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+from epiweeks import Week
+
+from fracepi.data.cells import Cell, words
+
+KINDS = ("year", "quarter", "month", "week", "day")
+SURE = ""  # the convention of a cell that has only one meaning
+LATEST_SHORT_YEAR = 50  # two digits are a year from 1951 to 2050
+MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_YEAR = r"(1[89]\d\d|2[01]\d\d)"
+_ANY_YEAR = r"(1[89]\d\d|2[01]\d\d|\d\d)"
+_NAME = r"([a-z]{3,9})\.?"
+_DAY = r"(\d\d?)(?:st|nd|rd|th)?"
+_WEEK = r"(?:w|wk|week|kw|ew|se|s) ?(\d\d?)"
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(z|utc|[ap]m|[-+]\d\d:?\d\d)?$")
+
+
+class Period(NamedTuple):
+    """From the day `start` to just before the day `end`."""
+
+    kind: str
+    start: dt.date
+    end: dt.date
+
+
+Meanings = dict[str, Period | None]  # by convention, such as dmy or iso
+
+
+def month_number(name: str) -> int:
+    """0 unless the name is a month's, or its first three letters or more."""
+    fitting = [k for k, month in enumerate(MONTHS, 1) if month.startswith(name)]
+    return fitting[0] if fitting and len(name) >= 3 else 0
+
+
+def _year_number(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) > 2 else year + (2000 if year <= LATEST_SHORT_YEAR else 1900)
+
+
+def months(kind: str, year: int, month: int) -> Period | None:
+    """The year, quarter or month that starts with this month."""
+    if not 1 <= month <= 12:
+        return None
+    later = month - 1 + {"year": 12, "quarter": 3, "month": 1}[kind]
+    return Period(kind, dt.date(year, month, 1), dt.date(year + later // 12, later % 12 + 1, 1))
+
+
+def _day(year: str, month: int | str, day: int | str) -> Period | None:
+    try:
+        date = dt.date(_year_number(year), int(month), int(day))
+    except ValueError:
+        return None
+    return Period("day", date, date + dt.timedelta(1))
+
+
+def _weeks(year: str, week: str) -> Meanings:
+    found: Meanings = {}
+    for system in ("iso", "cdc"):
+        try:
+            start = Week(int(year), int(week), system).startdate()
+        except ValueError:
+            continue
+        found[system] = Period("week", start, start + dt.timedelta(7))
+    return found
+
+
+def _month(year: str, month: int | str) -> Period | None:
+    return months("month", _year_number(year), int(month))
+
+
+def _quarter(year: str, quarter: str) -> Meanings:
+    return {SURE: months("quarter", _year_number(year), 3 * int(quarter) - 2)}
+
+
+def _two_years(first: str, second: str) -> Period | None:
+    """A fiscal year or a season counts as the year in which it begins."""
+    follows = int(second) % 100 == (int(first) + 1) % 100
+    return months("year", int(first), 1) if follows else None
+
+
+def _year_and_number(year: str, mark: str, number: str) -> Meanings:
+    span = _two_years(year, number) if mark and len(number) == 2 else None
+    return {"months": _month(year, number), "span": span} | _weeks(year, number)
+
+
+def _three_numbers(first: str, mark: str, second: str, third: str) -> Meanings:
+    found = {"dmy": _day(third, second, first), "mdy": _day(third, first, second)}
+    if len(first) == len(third) == 2:
+        found["ymd" if mark == "-" else "ymd if asked"] = _day(first, second, third)
+    return found
+
+
+_FORMS: list[tuple[str, Callable[..., Meanings]]] = [
+    (
+        rf"(?:yr|fy|x|year)? ?{_YEAR}(?:[.,]0+)?年?(?:[a-z]| ?[*†‡]+| ?[(\[].*)?",
+        lambda year: {SURE: months("year", int(year), 1)},
+    ),
+    (rf"x?{_YEAR}[-/._年](\d\d?)[-/._月](\d\d?)日?", lambda *ymd: {SURE: _day(*ymd)}),
+    (rf"{_YEAR}(\d\d)(\d\d)", lambda *ymd: {SURE: _day(*ymd)}),
+    (rf"x?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?{_ANY_YEAR}", _three_numbers),
+    (rf"(?:fy ?)?{_YEAR} ?[-–/] ?(\d{{4}})", lambda *years: {SURE: _two_years(*years)}),
+    (rf"(?:fy ?|(?=\d+–)){_YEAR}[-–/](\d\d)", lambda *years: {SURE: _two_years(*years)}),
+    (rf"{_YEAR}([-/_])(\d\d?)", _year_and_number),
+    (rf"{_YEAR}()(\d\d)", _year_and_number),
+    (rf"{_YEAR}[-_ ]?[m年](\d\d?)月?", lambda year, month: {SURE: _month(year, month)}),
+    (rf"(\d\d?)[-/]{_YEAR}", lambda n, year: _year_and_number(year, "", n)),
+    (rf"{_YEAR}[-_ /]?{_WEEK}", _weeks),
+    (rf"{_WEEK}[-_ /,] ?{_YEAR}", lambda week, year: _weeks(year, week)),
+    (rf"{_YEAR}[-_ /]?q([1-4])", _quarter),
+    (rf"q([1-4])[-_ /]?{_ANY_YEAR}", lambda quarter, year: _quarter(year, quarter)),
+    (
+        rf"{_DAY}\.?[- /]?{_NAME}[- /]?{_ANY_YEAR}",
+        lambda day, name, year: {SURE: _day(year, month_number(name), day)},
+    ),
+    (
+        rf"{_NAME}[- ]{_DAY}(?:,? |[-,]){_ANY_YEAR}",
+        lambda name, day, year: {SURE: _day(year, month_number(name), day)},
+    ),
+    (
+        rf"{_YEAR}[- ]{_NAME}[- ]{_DAY}",
+        lambda year, name, day: {SURE: _day(year, month_number(name), day)},
+    ),
+    (rf"{_NAME}[- /]?'?{_ANY_YEAR}", lambda name, year: {SURE: _month(year, month_number(name))}),
+    (rf"{_YEAR}[- ]{_NAME}", lambda year, name: {SURE: _month(year, month_number(name))}),
+]
+_COMPILED = [(re.compile(form), read) for form, read in _FORMS]
+
+
+@lru_cache(maxsize=2**14)
+def meanings(cell: Cell) -> dict[str, Period]:
+    """The period that a cell names under each convention that makes sense of it."""
+    if isinstance(cell, dt.date):
+        date = dt.date(cell.year, cell.month, cell.day)
+        return {SURE: Period("day", date, date + dt.timedelta(1))}
+    text = _TIME_OF_DAY.sub("", _WEEKDAY.sub("", words(cell)[:60].casefold()))
+    for form, read in _COMPILED:
+        if match := form.fullmatch(text):
+            return {key: period for key, period in read(*match.groups()).items() if period}
+    return {}

@@ -1,0 +1,102 @@
+"""Choosing rows by their labels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracepi.arrays import Integers
+from fracepi.data.cells import clean, is_missing, label_key, words
+from fracepi.data.columns import is_code, sign_column
+from fracepi.data.table import Table, find_column
+from fracepi.errors import InputError, listing, shorten, suggestion
+
+Filters = Sequence[tuple[str, str]]  # a column, or "" for any, and a text
+SHOWN_ROWS = 500  # that are looked at to say how several series differ
+
+
+class Selection(NamedTuple):
+    rows: Integers
+    columns: set[int]  # that chose them
+    heads: list[str]  # keys that the times of a wide table must have
+    notes: list[str]
+
+
+def _matches(table: Table, k: int, text: str) -> NDArray[np.bool_]:
+    key = label_key(clean(text))
+    return table.labels(k).where(lambda cell: label_key(cell) == key)
+
+
+def _holding(table: Table, columns: list[int], text: str) -> list[int]:
+    """The columns with this label. Those of numbers are searched only if no other has it."""
+    of_labels = [k for k in columns if k not in table.numeric and k != table.time]
+    for group in (of_labels, [k for k in columns if k not in of_labels]):
+        if group is of_labels or not is_missing(text):
+            table.load(group)
+            if found := [k for k in group if _matches(table, k, text).any()]:
+                return found
+    return []
+
+
+def label_column(table: Table, name: str, text: str | None = None) -> int:
+    """A named column. If there is none, one without a heading that holds the text will do."""
+    columns, place = list(table.sources), table.grid.place
+    if name:
+        try:
+            return find_column(table.names, name, sorted({*columns, table.time}), place)
+        except InputError:
+            unnamed = [k for k in columns if not table.is_named(k)]
+            if text is None or not (holding := _holding(table, unnamed, text)):
+                raise
+            return holding[0]
+    text = text or ""
+    holding = _holding(table, columns, text)
+    if len({_matches(table, k, text).tobytes() for k in holding}) > 1:
+        choices = " or ".join(f'--where "{table.names[k]}={text}"' for k in holding)
+        raise InputError(f"{place}: '{shorten(text)}' stands in several columns. Give {choices}.")
+    if holding:
+        return holding[0]
+    of_labels = (k for k in columns if k not in table.numeric and k != table.time)
+    labels = {words(cell) for k in of_labels for cell in table.labels(k).distinct()}
+    hint = suggestion(text, sorted(labels)[:5000], "Write --where COLUMN=TEXT to see the choices.")
+    raise InputError(f"{place}: no cell is '{shorten(text)}'. {hint}")
+
+
+def select_rows(table: Table, where: Filters) -> Selection:
+    columns = [label_column(table, *pair) for pair in where]
+    table.load([*columns, table.time, *table.parts.values()])
+    rows, heads, notes = np.arange(len(table.rows)), [], []
+    for k, (_, text) in zip(columns, where, strict=True):
+        if k not in table.sources:
+            heads.append(label_key(clean(text)))
+            continue
+        if not (chosen := _matches(table, k, text)[rows]).any():
+            labels = [words(cell) for cell in table.labels(k).take(rows).distinct()]
+            near = [repr(label) for label in labels if label_key(text) in label_key(label)]
+            hint = f"Did you mean {listing(near)}?" if near else suggestion(text, labels[:5000])
+            raise InputError(
+                f"{table.grid.place}: no row has {table.names[k]} = '{shorten(text)}'. {hint}"
+            )
+        rows = rows[chosen]
+        if k in table.carried and k != table.time:
+            notes.append(f"Blank cells under '{table.names[k]}' were read as the label above them.")
+    return Selection(rows, set(columns), heads, notes)
+
+
+def differing_labels(table: Table, rows: Integers, value: int | None) -> dict[str, list[str]]:
+    """The columns of labels that tell some rows apart, the likeliest first."""
+    skipped = {value, table.time, *table.parts.values()}
+    columns = [
+        k
+        for k in table.sources
+        if k not in skipped and not sign_column(table, k + 1)
+        if k not in table.numeric or k < table.time
+    ]
+    table.load(columns)
+    labels = {k: table.labels(k).take(rows[:SHOWN_ROWS]).distinct() for k in columns}
+    order = sorted(
+        (k for k in columns if len(labels[k]) > 1),
+        key=lambda k: (is_code(table.names[k]), k in table.numeric, -len(labels[k])),
+    )
+    return {table.names[k]: [words(cell) for cell in labels[k]] for k in order}

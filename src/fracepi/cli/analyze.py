@@ -26,11 +26,12 @@ def analyze(
     seed: int | None = options.SEED,
 ) -> None:
     """Find R0, the equilibria, their stability and their bifurcations."""
-    given = parsing.numbers(time_limit=time_limit, at=at)
+    loaded = model.load()
+    given = parsing.numbers(time_limit=time_limit) | parsing.times(loaded, at=at)
     if along is not None:
         name, text = parsing.assignment("--along", along, "NAME=LO:HI")
         given["along"] = {name: parsing.interval("--along", text)}
-    analysis = fracepi.analyze(model.load(), **given)
+    analysis = fracepi.analyze(loaded, **given)
     if len(analysis.model.states) > MANY_STATES:
         for part, words in STAGES.items():
             tell(f"{words} ...")

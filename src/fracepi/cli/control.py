@@ -39,7 +39,8 @@ def control(
     if save is not None:
         check_target(save, (".csv",))
     loaded = model.load()
-    given = parsing.numbers(start=start, until=until, every=every, tolerance=tolerance)
+    given = parsing.times(loaded, start=start, until=until)
+    given |= parsing.numbers(every=every, tolerance=tolerance)
     given |= {"method": method, "budget": budget or (), "ceiling": ceiling or (), "starts": starts}
     given |= {"seed": seed or 0, "workers": workers}
     result: fracepi.Control | fracepi.Strategies

@@ -48,6 +48,7 @@ def fit(
     seed: int | None = options.SEED,
 ) -> None:
     """Fit a model to data, with intervals, forecasts and a test of its memory."""
+    from fracepi.data.options import ReadingOptions
     from fracepi.data.reader import Reader
 
     if save is not None:
@@ -55,7 +56,8 @@ def fit(
     if not (observe := fitting.observe):
         raise InputError("Say what the data measure: --observe I, or any expression.")
     loaded, layout = model.load(), reading.arguments()
-    given = fitting.arguments() | parsing.numbers(start=start, rtol=rtol)
+    given = fitting.arguments() | parsing.numbers(rtol=rtol)
+    given["start"] = parsing.time_or_date("--start", start)
     given |= {"starts": starts, "intervals": intervals, "samples": samples, "memory": memory}
     given |= {"seed": seed or 0, "workers": workers, "scheduler": scheduler}
     given["priors"] = parsing.assignments("--prior", priors, "NAME=LAW")
@@ -69,7 +71,7 @@ def fit(
         given |= layout | {"value": columns[0]}
         destination.deliver(fracepi.fit_each(loaded, source, by, observe[0], **given))
         return
-    rows, reader = layout.pop("where"), Reader(source, **layout)
+    rows, reader = layout.pop("where"), Reader(source, ReadingOptions(**layout))
     result = fracepi.fit(loaded, [reader.read(rows, c) for c in columns], observe, **given)
     if save is not None:
         result.save(save)

@@ -1,6 +1,7 @@
 """The options that commands share. A command takes a group of them as one parameter."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from fracepi.errors import InputError
 from fracepi.inner import inner
 
 ABOUT_MODEL = "A bundled model's name, a model file, or SBML."
-SOURCE = argument("DATA", "A CSV, TSV or Excel file, or new-infections.")
+SOURCE = argument("DATA", "A CSV, TSV, Excel or zip file, or new-infections.")
 START = option("--start TIME", "When the run and its memory begin.")
 UNTIL = option("--until TIME", "When the run ends.")
 RTOL = option("--rtol NUMBER", "Relative tolerance; 1e-7 by default.", SOLVER)
@@ -46,7 +47,8 @@ class Model:
         model = fracepi.load(self.model, self.scenario)
         if self.settings:
             pairs = [parsing.assignment("--set", text, "NAME=VALUE") for text in self.settings]
-            model = model.with_values({k: parsing.number(f"--set {k}", text) for k, text in pairs})
+            read = partial(parsing.number, in_years=parsing.counts_years(model))
+            model = model.with_values({name: read(f"--set {name}", text) for name, text in pairs})
         if self.order is not None:
             order = parsing.number("--order", self.order)
             model = fracepi.Model(inner(model).with_order(order, inner(model).values))
@@ -72,9 +74,11 @@ class Window:
         "--atol NUMBER", "Absolute tolerance; by default it follows each state's size.", SOLVER
     )
 
-    def arguments(self) -> dict[str, Any]:
-        given = parsing.numbers(start=self.start, until=self.until, rtol=self.rtol, atol=self.atol)
-        return given | {"at": None if self.at is None else parsing.number_list("--at", self.at)}
+    def arguments(self, model: "fracepi.Model") -> dict[str, Any]:
+        given = parsing.times(model, start=self.start, until=self.until)
+        read = partial(parsing.time, in_years=parsing.counts_years(model, self.start))
+        given["at"] = None if self.at is None else parsing.number_list("--at", self.at, read)
+        return given | parsing.numbers(rtol=self.rtol, atol=self.atol)
 
 
 @dataclass(frozen=True)
@@ -90,16 +94,35 @@ class Running:
 class Reading:
     where: list[str] | None = option("--where COLUMN=TEXT", "Keep these rows. Repeatable.", DATA)
     time: str | None = option("--time COLUMN", "The column of times.", DATA)
-    years: str | None = option("--years FIRST:LAST", "Keep these times.", DATA)
-    sheet: str | None = option("--sheet NAME", "The sheet of a workbook.", DATA)
+    years: str | None = option("--years FIRST:LAST", "Keep these times. Each may be a date.", DATA)
+    sheet: str | None = option(
+        "--sheet NAME", "The sheet of a workbook, or the file in a zip.", DATA
+    )
     decimal: str | None = option("--decimal MARK", "point or comma, where that is unclear.", DATA)
-    dates: str | None = option("--dates ORDER", "dmy or mdy, where that is unclear.", DATA)
+    dates: str | None = option(
+        "--dates ORDER", "dmy, mdy, ymd, iso, cdc or months, where that is unclear.", DATA
+    )
+    per: str | None = option(
+        "--per PERIOD", "Of mixed rows, keep those for a year, quarter, month, week or day.", DATA
+    )
+    dated: str | None = option(
+        "--dated SIDE", "start or end: where in its period a date lies.", DATA
+    )
+    combine: str | None = option(
+        "--combine HOW", "Rows of one time: sum them, count them, or keep them all.", DATA
+    )
+    difference: bool = flag("--difference", "From cumulative to new.", DATA)
 
     def arguments(self) -> dict[str, Any]:
         """For `read_data`."""
         from fracepi.data.reader import typed_filters
 
-        years = None if self.years is None else parsing.interval("--years", self.years)
+        years = None
+        if self.years is not None:
+            ends = self.years.split(":")
+            if len(ends) != 2:
+                raise InputError("--years takes FIRST:LAST, as in 2000:2019 or 2020-03-01:2020-06.")
+            years = [parsing.time_or_date("--years", end.strip() or None) for end in ends]
         return vars(self) | {"where": typed_filters(self.where or ()), "years": years}
 
 
@@ -115,7 +138,7 @@ class Fitting:
     noise: str | None = option(
         "--noise NAME", "normal (the default), lognormal, poisson or negative-binomial."
     )
-    forecast: str | None = option("--forecast TIME", "Forecast up to this time.")
+    forecast: str | None = option("--forecast TIME", "Forecast up to this time or date.")
 
     def arguments(self) -> dict[str, Any]:
         """For `fit`, but for `observe`."""
@@ -127,4 +150,4 @@ class Fitting:
             free[name] = parsing.interval(f"--free {name}", ends) if sign else None
         noise = "normal" if self.noise is None else self.noise
         given = {"free": free, "aggregate": self.aggregate or "none", "noise": noise}
-        return given | parsing.numbers(forecast=self.forecast)
+        return given | {"forecast": parsing.time_or_date("--forecast", self.forecast)}

@@ -1,22 +1,71 @@
 """Reading the values of options."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
+import fracepi
 from fracepi.errors import InputError, shorten
 
 MOST_COUNT = 10_000_000
 
 
-def number(flag: str, text: str) -> float:
-    """A number, or arithmetic such as 1/70."""
+_DATE = re.compile(r"(1[89]|2[01])\d\d(-\d\d?-\d\d?|/\d\d?/\d\d?|-\d\d|-?[WQ]\d\d?)")
+_LOCAL_DATE = re.compile(
+    r"\d\d?([-/.])\d\d?\1(\d\d){1,2}|\d{4}/\d\d|.*\d.*[a-z]{3}.*\d|[a-z]{3}.*\d", re.I
+)
+
+
+def number(flag: str, text: str, in_years: bool = False) -> float:
+    """A number, or arithmetic such as 1/70; and a date, where the time is in calendar years."""
+    from fracepi.data.calendar import Clock, model_time
     from fracepi.model.expressions.lowering import constant
 
+    if _DATE.fullmatch(text.strip().upper()):
+        return float(model_time(flag, text, Clock() if in_years else None))
     return constant(text, flag)
 
 
+def is_date(text: str) -> bool:
+    """Whether a time is written as a date, rightly or not."""
+    text = text.strip()
+    return bool(_DATE.fullmatch(text.upper()) or ("(" not in text and _LOCAL_DATE.fullmatch(text)))
+
+
+def time_or_date(flag: str, text: str | None) -> float | str | None:
+    """For a study that has a calendar from its data."""
+    return text if text is None or is_date(text) else number(flag, text)
+
+
+def time(flag: str, text: str, in_years: bool) -> float:
+    from fracepi.data.calendar import Clock, model_time
+
+    return float(model_time(flag, time_or_date(flag, text), Clock() if in_years else None))
+
+
+def counts_years(model: "fracepi.Model", start: str | None = None) -> bool:
+    """Whether the model's time is the calendar's year, so that dates have a place in it."""
+    from fracepi.data.calendar import YEARS
+
+    unit = model.time_unit.casefold()
+    if unit and not unit.startswith(("y", "a")):
+        return False
+    if start is not None and is_date(start):
+        return bool(unit) or counts_years(model)
+    first = number("--start", start) if start else (model.span or (0,))[0]
+    return YEARS[0] < first < YEARS[1]
+
+
+def times(model: "fracepi.Model", **given: str | None) -> dict[str, Any]:
+    """The options that were given of those that name a time, by their names in Python."""
+    in_years = counts_years(model, given.get("start"))
+    return {
+        key: time(f"--{key}", text, in_years) for key, text in given.items() if text is not None
+    }
+
+
 def numbers(**given: str | None) -> dict[str, Any]:
-    """The numeric options that were given, by their names in Python."""
+    """The same for those that are plain numbers."""
     return {
         name: number("--" + name.replace("_", "-"), text)
         for name, text in given.items()
@@ -29,13 +78,13 @@ def items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def number_list(flag: str, text: str) -> list[float]:
+def number_list(flag: str, text: str, read: Callable[[str, str], float] = number) -> list[float]:
     """1,10,50, or FIRST:LAST:COUNT for equally spaced numbers."""
     if ":" not in text:
-        if not items(text) or re.search(r"\d,0\d", text):
+        if not items(text) or re.search(r"\d,0\d(?![-/.]\d\d?[-/.])", text):
             raise InputError(f"{flag} takes numbers between commas, with decimal points: 0.5,1,10.")
-        return [number(flag, item) for item in items(text)]
-    parts = [number(flag, part) for part in text.split(":")]
+        return [read(flag, item) for item in items(text)]
+    parts = [read(flag, part) for part in text.split(":")]
     if len(parts) != 3 or not parts[2].is_integer() or not 2 <= parts[2] <= MOST_COUNT:
         raise InputError(
             f"{flag} takes FIRST:LAST:COUNT, with a whole count from 2 to {MOST_COUNT:,}, as in "

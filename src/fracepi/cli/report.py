@@ -58,13 +58,15 @@ def report(
         fit = partial(planned, fracepi.read_data(data, value=value, **reading.arguments()))
     elif stray := [name for name, text in for_fit.items() if text]:
         raise InputError(f"--{stray[0]} is for a fit. Give the data too, with --data.")
-    given = parsing.numbers(start=start, until=until)
+    given = parsing.times(loaded, start=start, until=until)
     given["use"] = parsing.names(use)
     given["orders"] = None if orders is None else parsing.number_list("--orders", orders)
     page = fracepi.report(loaded, fit=fit, claims=claims, seed=seed or 0, **given)
     for name, texts in for_fit.items():
-        for text in [texts] if isinstance(texts, str) else texts or ():
-            inner(page).record["command"] += f" --{name} {shlex.quote(text)}"
+        for text in texts if isinstance(texts, list) else filter(None, [texts]):
+            inner(page).record["command"] += f" --{name}" + f" {shlex.quote(str(text))}" * (
+                text is not True
+            )
     page.save(output, files=files)
     for message in page.warnings:
         tell(f"Warning: {message}")

@@ -29,8 +29,9 @@ def sensitivity(
     seed: int | None = options.SEED,
 ) -> None:
     """Rank the parameters by their effect on R0 or on any output."""
-    given = window.arguments() | vars(running) | parsing.numbers(spread=spread)
+    loaded = model.load()
+    given = window.arguments(loaded) | vars(running) | parsing.numbers(spread=spread)
     given |= {"method": method, "measure": measure, "samples": samples, "seed": seed or 0}
     given["parameters"] = parsing.names(parameters)
     given["ranges"] = parsing.assignments("--range", ranges, "NAME=LO:HI")
-    destination.deliver(fracepi.sensitivity(model.load(), of, **given))
+    destination.deliver(fracepi.sensitivity(loaded, of, **given))

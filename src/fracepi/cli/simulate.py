@@ -24,8 +24,9 @@ def simulate(
     seed: int | None = options.SEED,
 ) -> None:
     """Solve a model, and show its states over time."""
-    given = window.arguments() | parsing.numbers(step=step, max_step=max_step)
+    loaded = model.load()
+    given = window.arguments(loaded) | parsing.numbers(step=step, max_step=max_step)
     given |= {"method": method, "terms": terms, "estimate_error": estimate_error}
-    run = fracepi.simulate(model.load(), dense=destination.plot is not None, **given)
+    run = fracepi.simulate(loaded, dense=destination.plot is not None, **given)
     listed = window.at is not None and ":" not in window.at
     destination.deliver(run, {"names": parsing.names(only)}, all_rows=listed)

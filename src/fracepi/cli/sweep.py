@@ -28,13 +28,16 @@ def sweep(
 ) -> None:
     """Run a model for a list or a grid of values."""
     loaded = model.load()
+    read = partial(parsing.number, in_years=parsing.counts_years(loaded, window.start))
     values: dict[str, Any] = {}
     for name, text in parsing.assignments("--vary", vary, "NAME=VALUES").items():
         words = name in ("scenario", "operator") and name not in loaded.parameters
-        values[name] = parsing.items(text) if words else parsing.number_list(f"--vary {name}", text)
+        values[name] = (
+            parsing.items(text) if words else parsing.number_list(f"--vary {name}", text, read)
+        )
     if phase is not None and destination.plot is None:
         raise InputError("--phase chooses a plot. Add --plot FILE.")
-    given = window.arguments() | vars(running)
+    given = window.arguments(loaded) | vars(running)
     result = fracepi.sweep(loaded, values, of=of, measure=measure, **given)
     draw = partial(result.plot, phase=parsing.names(phase or None))
     destination.deliver(result, {"names": only and parsing.items(only)}, draw)

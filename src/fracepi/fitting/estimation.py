@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats
+from fracepi.data.coverage import about_periods
+from fracepi.data.time_columns import part_of_year
 from fracepi.errors import InputError, listing
 from fracepi.fitting import scores, uncertainty
 from fracepi.fitting.bounds import Box
@@ -19,7 +21,7 @@ from fracepi.fitting.profiles import flat_directions
 from fracepi.fitting.resampling import unbiased
 from fracepi.fitting.results import Fit, FittedSeries
 from fracepi.fitting.search import search
-from fracepi.fitting.study import Study
+from fracepi.fitting.study import Study, clock_of
 from fracepi.fitting.uncertainty import Spread
 from fracepi.inner import inner
 from fracepi.model.model import Model
@@ -69,17 +71,29 @@ def _series(
 
 
 def _time_unit(study: Study) -> tuple[str, list[str]]:
-    unit, data = study.model.time_unit, study.data[0]
-    in_years = (inner(data).yearly or inner(data).dates) and np.array_equal(
-        data.t, study.observed[0].t
-    )
-    if not in_years or unit.casefold().startswith(("y", "a")):
+    unit, calendar = study.model.time_unit, inner(study.data[0]).calendar
+    if calendar.kind == "number":
+        part = part_of_year(calendar.heading)
+        if not part or not unit or unit.casefold()[0] == part[0]:
+            return unit, []
+        return unit, [
+            f"The times under '{calendar.heading}' are taken as they stand, so every rate is read "
+            f"as per {part}, though the model file says {unit}."
+        ]
+    clock = clock_of(study.model, study.data)
+    if (clock and clock.origin is not None) or unit.casefold().startswith(("y", "a")):
         return unit, []
     warning = (
         "The data's times are years, so every rate is read as per year, though the model "
         f"file says {unit}."
     )
     return "years", [warning] * bool(unit)
+
+
+def _about_periods(study: Study) -> list[str]:
+    pairs = zip(study.data, study.observed, strict=True)
+    summed = (inner(data).calendar for data, each in pairs if each.aggregate == "interval")
+    return list(dict.fromkeys(words for calendar in summed for words in about_periods(calendar)))
 
 
 def _about_search(fit: Fit, objective: Objective, m: Floats, failed: int) -> list[str]:
@@ -112,7 +126,7 @@ def _about_search(fit: Fit, objective: Objective, m: Floats, failed: int) -> lis
 
 def _check_forecast(study: Study, until: float | None) -> None:
     last = max(float(each.t[-1]) for each in study.observed)
-    period = min(float(each.ends[-1] - each.t[-1]) for each in study.observed)
+    period = min(float(each.ends[-1] - each.starts[-1]) for each in study.observed)
     if until is not None and not last < until <= last + MOST_PERIODS * period:
         raise InputError(
             f"A forecast must end after the last data time, {last:g}, and within "
@@ -205,6 +219,7 @@ def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
         warnings=(),
     )
     warnings += [
+        *_about_periods(study),
         *cautions.about_model(model),
         *objective.predictor.cautions(model, until),
         *_about_search(fit, objective, m, found.failed),

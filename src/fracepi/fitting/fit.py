@@ -1,18 +1,20 @@
 """`fracepi.fit` and `fracepi.fit_each`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracepi.arrays import Floats
+from fracepi.data.calendar import Time
+from fracepi.data.options import ReadingOptions
 from fracepi.data.reader import Data, Reader, Where
 from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion, warn
 from fracepi.fitting import uncertainty
 from fracepi.fitting.estimation import Plan, estimate
 from fracepi.fitting.results import Fit, Fits
-from fracepi.fitting.study import Measurement, make_study, with_bounds
+from fracepi.fitting.study import Measurement, make_study, time_in, with_bounds
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.running.checkpoints import Arrays
@@ -33,7 +35,7 @@ class _Search(NamedTuple):
     intervals: str = "profile"
     samples: int | None = None
     priors: Mapping[str, Any] | None = None
-    forecast: float | None = None
+    forecast: Time | None = None
     memory: bool = False
     seed: int = 0
 
@@ -48,9 +50,8 @@ class _Search(NamedTuple):
         samples = options.whole("samples", default if self.samples is None else self.samples, 20)
         if options.whole("starts", self.starts, 1) > MOST_STARTS or samples > MOST_SAMPLES:
             raise InputError(f"The limits are {MOST_STARTS:,} starts and {MOST_SAMPLES:,} samples.")
-        until = None if self.forecast is None else options.number("forecast", self.forecast)
         seed = options.whole("seed", self.seed, 0)
-        return Plan(self.starts, self.intervals, samples, priors, until, bool(self.memory), seed)
+        return Plan(self.starts, self.intervals, samples, priors, None, bool(self.memory), seed)
 
 
 class _Recipe:
@@ -64,10 +65,16 @@ class _Recipe:
             )
         self.free = {name: free[name] if isinstance(free, Mapping) else None for name in names}
         self.model, self.measurement, self.plan = model, measurement, search.plan(self.free)
+        self.forecast = search.forecast
 
     def fit(self, data: Sequence[Data], runner: Runner) -> Fit:
         study = make_study(self.model, data, self.measurement)
-        return estimate(with_bounds(study, self.free), self.plan, runner)
+        plan = self.plan
+        if self.forecast is not None:
+            plan = plan._replace(forecast=time_in("forecast", self.forecast, self.model, data))
+        result = estimate(with_bounds(study, self.free), plan, runner)
+        about_data = [warning for each in data for warning in each.warnings]
+        return replace(result, warnings=(*dict.fromkeys(about_data), *result.warnings))
 
 
 def fit(
@@ -79,17 +86,20 @@ def fit(
     aggregate: str | Sequence[str] = "none",
     noise: str = "normal",
     sigma: float | Sequence[float] | None = None,
-    start: float | None = None,
+    start: Time | None = None,
     starts: int = 14,
     intervals: str = "profile",
     samples: int | None = None,
     priors: Mapping[str, Any] | None = None,
-    forecast: float | None = None,
+    forecast: Time | None = None,
     memory: bool = False,
     where: Where = None,
     time: str | None = None,
     value: str | None = None,
-    years: Sequence[float] | None = None,
+    years: Sequence[Time | None] | None = None,
+    combine: str | None = None,
+    difference: bool = False,
+    dated: str | None = None,
     rtol: float = options.RTOL,
     seed: int = 0,
     workers: int | None = None,
@@ -98,28 +108,26 @@ def fit(
 ) -> Fit:
     """Estimate the values `free` so that the expression `observe` follows the data.
 
-    `data` is a `Data`, or whatever `read_data` takes with `where`, `time`, `value` and `years`; or
+    `data` is a `Data`, or whatever `read_data` takes with the options from `where` to `dated`; or
     a list of those, with a list for `observe`. `free` is a list of names, or a mapping from each to
-    its bounds. `memory` also tests whether the order and any delays earn their place.
+    its bounds. `memory` also tests whether the order and any delays earn their place. `start`
+    and `forecast` may be dates.
     """
     runner, series = Runner(workers, scheduler, None, progress), []
+    reading = ReadingOptions(time, years=years, combine=combine, difference=difference, dated=dated)
     for source in data if isinstance(data, list | tuple) else [data]:
-        if isinstance(source, Data) and any(x is not None for x in (where, time, value, years)):
+        if isinstance(source, Data) and (where, value, reading) != (None, None, ReadingOptions()):
             raise InputError(
-                "These data are read already. Give where, time, value and years to read_data."
+                "These data are read already. Give the options that choose them to read_data."
             )
         series.append(
-            source
-            if isinstance(source, Data)
-            else Reader(source, time, None, years).read(where, value)
+            source if isinstance(source, Data) else Reader(source, reading).read(where, value)
         )
     if not series:
         raise InputError("There are no data to fit.")
     measurement = Measurement(observe, aggregate, noise, sigma, start, rtol)
     search = _Search(starts, intervals, samples, priors, forecast, memory, seed)
     result = _Recipe(as_model(model), free, measurement, search).fit(series, runner)
-    about_data = [warning for each in series for warning in each.warnings]
-    result = replace(result, warnings=(*about_data, *result.warnings))
     warn(result.warnings)
     return result
 
@@ -167,11 +175,11 @@ def fit_each(
     def taken(*keys: str) -> dict[str, Any]:
         return {key: more.pop(key) for key in keys if key in more}
 
-    reading = taken("time", "sheet", "years", "decimal", "dates")
+    reading = ReadingOptions(**taken(*(field.name for field in fields(ReadingOptions))))
     measurement = Measurement(observe, **taken(*Measurement._fields))
     recipe = _Recipe(as_model(model), free, measurement, _Search(**more))
     runner = Runner(workers, scheduler, None, progress)
-    reader, series, errors = Reader(data, **reading), {}, {}
+    reader, series, errors = Reader(data, reading), {}, {}
     for label in reader.labels(where, by):
         try:
             series[label[1]] = reader.read_label(where, label, value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from fracepi.inner import inner
 from fracepi.present.document import Block, Cell, Heading, Paragraph, Table, without_empty_columns
 
 if TYPE_CHECKING:
@@ -51,9 +52,9 @@ def document(fits: Fits) -> list[Block]:
         for label, fit in fits.fits.items()
     ]
     heads = [fits.by, "error, %", "starts agreeing", "R0", *first.estimates]
-    words = (
-        f"{first.series[0].observe} was fitted for each {fits.by}. CSV and JSON hold the intervals."
-    )
+    column = inner(first.series[0].data).column
+    words = f"{first.series[0].observe} was fitted to '{column}' for each {fits.by}. "
+    words += "CSV and JSON hold the intervals."
     blocks: list[Block] = [
         Heading(fits.model.name),
         Paragraph(words),

@@ -67,6 +67,8 @@ def _forecast_errors(fits: Mapping[str, _Fitted]) -> dict[str, float] | None:
     errors: dict[str, list[float]] = {name: [] for name in (*fits, "last value", "linear trend")}
     for place in range(max(len(plain) - ORIGINS, len(full.study.limits) + 2, 3), len(plain)):
         known, ahead = plain[:place][-5:], plain[place : place + HORIZON]
+        if t[ahead[0]] == t[known[-1]] or t[known[0]] == t[known[-1]]:
+            continue  # replicates are forecast together
         trend = np.polynomial.Polynomial.fit(t[known], data.y[known], 1)
         forecasts = {"last value": data.y[known[-1]], "linear trend": trend(t[ahead])}
         for name, fit in fits.items():

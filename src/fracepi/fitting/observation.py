@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,21 @@ MOST_STEPS = 20_000  # a trial point that needs more counts as failed
 
 
 class Observed(NamedTuple):
-    """One expression at some times, or its integral over the periods that start at them."""
+    """One expression at some times, or its integral over their periods."""
 
     text: str
     aggregate: str
     t: Floats
-    ends: Floats  # of the periods
+    starts: Floats  # of the periods
+    ends: Floats
+
+    def take(self, chosen: Any) -> "Observed":
+        return self._replace(t=self.t[chosen], starts=self.starts[chosen], ends=self.ends[chosen])
+
+    @property
+    def first(self) -> float:
+        """The earliest time that is needed."""
+        return float(self.t[0] if self.aggregate == "none" else self.starts[0])
 
 
 class Predictor:
@@ -46,7 +55,7 @@ class Predictor:
         self.integrate = any(each.aggregate != "none" for each in series)
         needed = [
             np.array([start]),
-            *(s.t for s in series),
+            *(s.t if s.aggregate == "none" else s.starts for s in series),
             *(s.ends for s in series if s.aggregate != "none"),
         ]
         times = np.unique(np.concatenate(needed))
@@ -62,7 +71,7 @@ class Predictor:
             later.append(
                 row + np.searchsorted(times, each.t if each.aggregate == "none" else each.ends)
             )
-            begins = row + np.searchsorted(times, each.t)
+            begins = row + np.searchsorted(times, each.starts)
             earlier.append(begins if each.aggregate == "interval" else np.full(len(each.t), zero))
         self.later, self.earlier = np.concatenate(later), np.concatenate(earlier)
 

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from fracepi.data.plots import draw_points
+from fracepi.data.plots import draw_points, show_dates
+from fracepi.fitting.text import fit_clock
 from fracepi.model.display.labels import quantity_label, title
 from fracepi.present.figures import COLOURS, MOST_PANELS, new_figure, panels
 from fracepi.present.labels import plain, symbol
@@ -25,7 +26,7 @@ def _time(fit: Fit) -> str:
     return plain(f"time ({fit.time_unit})" if fit.time_unit else "time", 40)
 
 
-def draw_series(fit: Fit, series: FittedSeries, panel: Axes) -> None:
+def draw_series(fit: Fit, series: FittedSeries, panel: Axes, most_ticks: int = 4) -> None:
     curve = series.curve
     bands = [
         (curve.prediction_low, curve.prediction_high, 0.13, "95% for new data"),
@@ -49,6 +50,8 @@ def draw_series(fit: Fit, series: FittedSeries, panel: Axes) -> None:
     )
     prefix = {"interval": "sum of ", "cumulative": "cumulative "}.get(series.aggregate, "")
     panel.set(xlabel=_time(fit), ylabel=prefix + quantity_label(fit.model, series.observe))
+    if clock := fit_clock(fit):
+        show_dates(panel, clock, most_ticks)
 
 
 def _profile(fit: Fit, name: str, panel: Axes) -> None:
@@ -84,6 +87,8 @@ def draw_fit(fit: Fit) -> Figure:
         side.axhline(0, color="grey", lw=0.6)
         side.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         side.set(xlabel=_time(fit), ylabel="data less fit", title="residuals")
+        if clock := fit_clock(fit):
+            show_dates(side, clock, 2)
     for k, name in enumerate(names):
         panel = parts[1, 0].add_subplot(rows, max(columns, 3), k + 1)
         _profile(fit, name, panel)
@@ -97,6 +102,6 @@ def draw_fits(fits: Fits) -> Figure:
     more = f"\nthe first {len(shown)} of {len(fits.fits)}" * (len(shown) < len(fits.fits))
     figure, axes = panels(len(shown), fits.model.name + more)
     for (label, fit), panel in zip(shown, axes, strict=True):
-        draw_series(fit, fit.series[0], panel)
+        draw_series(fit, fit.series[0], panel, 2)
         panel.set_title(plain(label, 30))
     return figure

@@ -115,6 +115,8 @@ class Fit(StudyResult):
         note = "Fitted by fracepi to " + "; ".join(
             f"{s.data.name} ({s.data.source})" for s in self.series
         )
+        if (clock := text.fit_clock(self)) and clock.origin is not None:
+            note += f". Time 0 is {clock.date(0)}"
         span = self.start, end if end > self.start else self.start + 1
         write_model(self.model, Path(path), note, span, self.time_unit, ranges)
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
+from fracepi.data.calendar import YEARS, Clock, Time, clock_for, model_time
+from fracepi.data.coverage import UNEVEN
 from fracepi.data.reader import Data
 from fracepi.errors import FracepiError, InputError, check_choice
 from fracepi.fitting import bounds
@@ -21,8 +23,6 @@ from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs
 from fracepi.solver import options
 
-_DAYS = {"day": 1.0, "week": 7.0}
-
 
 class Measurement(NamedTuple):
     """How the data relate to the model, as the caller gave it: once, or once for each series."""
@@ -31,7 +31,7 @@ class Measurement(NamedTuple):
     aggregate: str | Sequence[str] = "none"
     noise: str = "normal"
     sigma: float | Sequence[float] | None = None
-    start: float | None = None
+    start: Time | None = None
     rtol: float = options.RTOL
 
 
@@ -58,7 +58,7 @@ class Study:
             kept = each.t < until
             side = np.array([{"<": -1.0, ">": 1.0}.get(mark or "", 0.0) for mark in data.censored])
             if kept.any():
-                series.append(each._replace(t=each.t[kept], ends=each.ends[kept]))
+                series.append(each.take(kept))
                 likelihoods.append(Likelihood(self.noise, data.value[kept], side[kept], sigma))
         return Objective(self.predictor(series), bounds.make_box(self.limits), likelihoods)
 
@@ -83,26 +83,28 @@ class Study:
         return replace(self, model=self.model.with_values({name: value}), limits=limits)
 
 
-def timeline(model: Model, data: Sequence[Data]) -> list[tuple[Floats, Floats]]:
-    """Each series' times and the ends of its periods. Dates become days or weeks from the first
-    if that is the model's unit, and otherwise stay decimal years."""
-    days = _DAYS.get(model.time_unit.casefold().removesuffix("s"))
-    firsts = [dates[0] for each in data if (dates := inner(each).dates)]
-    found = []
-    for each in data:
-        t, dates = each.t, inner(each).dates
-        if days and dates and len(firsts) == len(data):
-            t = np.array([(date - min(firsts)).days / days for date in dates])
-        gaps = np.diff(t)
-        period = (
-            1.0
-            if inner(each).yearly or not len(gaps)
-            else float(np.median(gaps[gaps < 1.5 * gaps.min()]))
-        )
-        # Months differ in length, so a period ends at the next time unless one is missing.
-        following = np.append(t[1:], np.inf)
-        found.append((t, np.where(following - t < 1.2 * period, following, t + period)))
-    return found
+def clock_of(model: Model, data: Sequence[Data]) -> Clock | None:
+    return clock_for(model.time_unit, [inner(each).calendar for each in data])
+
+
+def _observed(text: str, aggregate: str, data: Data, clock: Clock | None) -> Observed:
+    """With the times and periods in the model's unit."""
+    calendar = inner(data).calendar
+    times, starts, ends = calendar.times, calendar.starts, calendar.ends
+    if aggregate == "cumulative" and calendar.assumed:
+        # A running total is as of its own date, however late the next one comes.
+        shortest = (ends - starts).min()
+        ends = np.where(ends - starts <= UNEVEN * shortest, ends, starts + shortest)
+    if clock is not None and calendar.dated:
+        times, starts, ends = map(clock.time, (times, starts, ends))
+    return Observed(text, aggregate, times, starts, ends)
+
+
+def time_in(name: str, time: Any, model: Model, data: Sequence[Data]) -> float:
+    """A time that is given as a number or as a date, on the clock of these data."""
+    in_years = all(YEARS[0] < each.t[0] < YEARS[1] for each in data)
+    clock = clock_of(model, data) or (Clock() if in_years else None)
+    return options.number(name, model_time(name, time, clock))
 
 
 def _for_each(name: str, given: Any, count: int) -> list[Any]:
@@ -168,16 +170,16 @@ def make_study(model: Model, data: Sequence[Data], given: Measurement) -> Study:
         check_choice("aggregate", kind, AGGREGATES)
     for each in data:
         _check_data(each, noise)
-    observed = tuple(
-        Observed(text, kind, *times)
-        for text, kind, times in zip(texts, kinds, timeline(model, data), strict=True)
-    )
-    first = min(float(each.t[0]) for each in observed)
-    start = first if given.start is None else options.number("start", given.start)
+    clock = clock_of(model, data)
+    observed = tuple(_observed(*each, clock) for each in zip(texts, kinds, data, strict=True))
+    first = min(each.first for each in observed)
+    start = first if given.start is None else time_in("start", given.start, model, data)
     if start > first:
+        words = (clock.date(x) if clock else f"{x:g}" for x in (start, first))
         raise InputError(
-            f"The start, {start:g}, is after the first data time, {first:g}. Leave those "
-            "out with --years."
+            "The start, {}, is after the first data time, {}. Leave those out with --years.".format(
+                *words
+            )
         )
     options.tolerances(given.rtol, None, 1)
     return Study(model, tuple(data), observed, noise, tuple(sigmas), start, given.rtol, {})

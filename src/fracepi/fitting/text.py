@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.data.calendar import Clock, clock_for
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
 from fracepi.present.document import (
@@ -35,41 +37,26 @@ _METHODS = {
 }
 
 
+def fit_clock(fit: Fit) -> Clock | None:
+    return clock_for(fit.model.time_unit, [inner(each.data).calendar for each in fit.series])
+
+
 def table(fit: Fit) -> Table:
     rows: list[list[Cell]] = []
+    clock = fit_clock(fit)
     for each in fit.series:
-        curve, seen = (
-            each.curve,
-            dict(
-                zip(
-                    each.t.tolist(),
-                    zip(each.data.censored, each.data.value.tolist(), strict=True),
-                    strict=True,
-                )
-            ),
-        )
+        curve, seen = each.curve, defaultdict(list)
+        for t, *point in zip(
+            each.t.tolist(), each.data.censored, each.data.value.tolist(), strict=True
+        ):
+            seen[t].append(point)
         columns = curve.value, curve.low, curve.high, curve.prediction_low, curve.prediction_high
         for k, t in enumerate(curve.t.tolist()):
-            rows.append(
-                [
-                    each.observe,
-                    t,
-                    *seen.get(t, (None, None)),
-                    *(None if c is None else float(c[k]) for c in columns),
-                ]
-            )
-    heads = [
-        "observe",
-        "t",
-        "censored",
-        "data",
-        "fit",
-        "low",
-        "high",
-        "prediction_low",
-        "prediction_high",
-    ]
-    return Table(heads, rows)
+            fitted: list[Cell] = [None if c is None else float(c[k]) for c in columns]
+            fitted += [clock.date(t)] if clock else []
+            rows += [[each.observe, t, *point, *fitted] for point in seen[t] or [[None, None]]]
+    heads = ["observe", "t", "censored", "data", "fit", "low", "high"]
+    return Table([*heads, "prediction_low", "prediction_high", *["date"] * bool(clock)], rows)
 
 
 def _estimates(fit: Fit) -> Table:
@@ -93,9 +80,10 @@ def _direction(moves: Mapping[str, float]) -> str:
     return "changing " + joined([f"{name} by {10 * x:+.2g}%" for name, x in moves.items()])
 
 
-def _forecast(each: FittedSeries) -> list[Block]:
-    curve, period = each.curve, each.t[-1] - each.t[-2] if len(each.t) > 1 else 1.0
-    period = 1.0 if inner(each.data).yearly else period
+def _forecast(each: FittedSeries, clock: Clock | None) -> list[Block]:
+    curve, times = each.curve, np.unique(each.t)
+    yearly = inner(each.data).calendar.kind == "year"
+    period = 1.0 if yearly or len(times) < 2 else times[-1] - times[-2]
     steps = (curve.t - each.t[-1]) / period
     ahead = np.flatnonzero(
         (steps > 0)
@@ -112,7 +100,10 @@ def _forecast(each: FittedSeries) -> list[Block]:
     )
     columns = curve.t, curve.value, curve.prediction_low, curve.prediction_high
     rows: list[list[Cell]] = [[None if c is None else float(c[k]) for c in columns] for k in ahead]
-    forecast = without_empty_columns(Table(["t", "forecast", "low", "high"], rows))
+    if clock:
+        rows = [[clock.date(curve.t[k]), *row[1:]] for k, row in zip(ahead, rows, strict=True)]
+    heads = ["date" if clock else "t", "forecast", "low", "high"]
+    forecast = without_empty_columns(Table(heads, rows))
     return [Heading(f"Forecast of {each.observe}"), forecast] if rows else []
 
 
@@ -143,8 +134,14 @@ def body(fit: Fit) -> list[Block]:
         f"{each.relative_rms:.1%}."
         for each in fit.series
     ]
+    clock = fit_clock(fit)
+    summed = (inner(each.data).calendar for each in fit.series if each.aggregate == "interval")
+    sentences += dict.fromkeys(calendar.rule for calendar in summed if calendar.kind != "year")
+    if clock and clock.origin is not None:
+        sentences.append(f"Time is in {fit.time_unit} from {clock.date(0)}.")
+    start = number(fit.start, 8) + (f" ({clock.date(fit.start)})" if clock else "")
     sentences.append(
-        f"By {how} from t = {number(fit.start)}: sum of squares {number(fit.rss, 5)}, "
+        f"By {how} from t = {start}: sum of squares {number(fit.rss, 5)}, "
         f"AICc {number(fit.aicc, 5)}."
     )
     sentences.append(
@@ -179,7 +176,7 @@ def body(fit: Fit) -> list[Block]:
             f"The largest R-hat is {rhat:.3f}, and the smallest effective sample {size:.0f}."
         )
     blocks += [Paragraph(" ".join(sentences))] if sentences else []
-    blocks += [block for each in fit.series for block in _forecast(each)]
+    blocks += [block for each in fit.series for block in _forecast(each, clock)]
     blocks += [
         Paragraph(f"Data: {credit}")
         for credit in {each.data.credit for each in fit.series}

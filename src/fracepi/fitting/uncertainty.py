@@ -160,16 +160,16 @@ def r0_with_interval(
 def curve_times(observed: Observed, start: float, until: float | None) -> Observed:
     """The data's times and a forecast in steps of their period; for point values, a fine grid
     too."""
-    period, last = float(observed.ends[-1] - observed.t[-1]), float(observed.t[-1])
-    ahead = last + period * np.arange(1, int(((until or last) - last) / period + 1e-9) + 1)
-    t, ends = np.append(observed.t, ahead), np.append(observed.ends, ahead + period)
+    observed = observed.take(np.unique(observed.t, return_index=True)[1])
+    period, last = float(observed.ends[-1] - observed.starts[-1]), float(observed.t[-1])
+    ahead = period * np.arange(1, int(((until or last) - last) / period + 1e-9) + 1)
+    t, starts, ends = (np.append(x, x[-1] + ahead) for x in observed[2:])
     if observed.aggregate == "none":
         end = max(last, until or last)
         fine = np.linspace(start, end, 121)
-        t = ends = np.union1d(
-            t, fine[np.abs(fine[:, None] - t).min(axis=1) > 1e-9 * (end - start)]
-        ).clip(max=end)
-    return observed._replace(t=t, ends=ends)
+        apart = np.abs(fine[:, None] - t).min(axis=1) > 1e-9 * (end - start)
+        t = starts = ends = np.union1d(t, fine[apart]).clip(max=end)
+    return observed._replace(t=t, starts=starts, ends=ends)
 
 
 def make_curve(
@@ -183,7 +183,7 @@ def make_curve(
         return Curve(observed.t, m, None, None, None, None)
     last = int(np.searchsorted(observed.t, study.observed[k].t[-1]))
     marks = np.unique([0, last, (last + len(m)) // 2, len(m) - 1])
-    probe = study.predictor([observed._replace(t=observed.t[marks], ends=observed.ends[marks])])
+    probe = study.predictor([observed.take(marks)])
     spread = _outlined(objective, spread, lambda units: probe.many(box.values(units), 1e-6))
     low, high = spread.limits(predictor.many(box.values(spread.points), ROUGH))
     if spread.ends is not None:

@@ -19,7 +19,8 @@ _FOOTNOTE = r"[*†‡]+|[\[(][a-z][\])]"
 _READING = re.compile(rf"{_NUMBER} ?(?:{_INTERVAL})? ?(?:{_FOOTNOTE})?")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−", "0123456789-+-")
 _POWER = re.compile(r"(?:(?<=\d)\s?[×xX*·⋅]\s?|(?<![\d.,]))10(?:\^([-−+]?\d+)|([⁻⁺]?[⁰¹²³⁴-⁹]+))")
-_WHOLE = re.compile(r"-?\d{1,15}")
+_DIGIT = re.compile(r"\d")
+_POINTED = re.compile(r"-?(\d+)\.(\d+)")
 
 
 def _as_exponent(power: re.Match[str]) -> str:
@@ -31,6 +32,8 @@ def clean(value: object) -> Cell:
     """A cell as a number, a date, or text without odd spaces, look-alikes or HTML entities.
     A raised number is a power after 10, and otherwise a footnote."""
     if isinstance(value, str):
+        if value.isascii() and value.replace(".", "").isalnum():
+            return value
         if ("^" in value or not value.isascii()) and not re.search(r"[^\W\dxX⁰¹²³⁴-⁹]", value):
             value = _POWER.sub(_as_exponent, value)
         if not value.isascii():
@@ -72,13 +75,15 @@ def label_key(cell: Cell) -> str:
 
 def is_missing(cell: Cell) -> bool:
     """Blank, or any mark without a digit: ..., NA, No data, #DIV/0!."""
-    return isinstance(cell, str) and (cell.startswith("#") or not re.search(r"\d", cell))
+    if not isinstance(cell, str) or cell[:1].isdigit():
+        return False
+    return cell.startswith("#") or not _DIGIT.search(cell)
 
 
 def is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or (
-        isinstance(cell, str) and bool(_READING.fullmatch(cell[:200]))
-    )
+    if not isinstance(cell, str):
+        return isinstance(cell, float)
+    return cell.isdecimal() or bool(_READING.fullmatch(cell[:200]))
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
@@ -86,8 +91,11 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     "?," where that mark could as well separate thousands."""
     found = set()
     for cell in cells:
-        marked = isinstance(cell, str) and ("." in cell or "," in cell)
-        match = _READING.fullmatch(str(cell)[:200]) if marked else None
+        if not isinstance(cell, str) or not ("," in cell or "." in cell):
+            continue
+        if "." in found and _POINTED.fullmatch(cell):
+            continue  # it can show nothing more
+        match = _READING.fullmatch(cell[:200])
         for digits in filter(None, match.groups()[1::2] if match else ()):
             marks = re.findall("[.,]", digits)
             if len(marks) > 1:
@@ -97,6 +105,14 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
                     "?" * bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", digits)) + marks[0]
                 )
     return found
+
+
+def plain_number(cell: Cell, decimal: str) -> float:
+    """The quick way, for digits with at most a decimal point. NaN for anything else."""
+    if isinstance(cell, str) and len(cell) < 30:
+        digits = cell.replace(".", "", decimal == ".")
+        return float(cell) if digits.isdecimal() else math.nan
+    return cell if isinstance(cell, float) and math.isfinite(cell) else math.nan
 
 
 class Reading(NamedTuple):
@@ -120,8 +136,8 @@ def _number(digits: str | None, decimal: str) -> float:
 
 def reading(cell: Cell, decimal: str) -> Reading:
     """Raises ValueError if the cell is not a finite number."""
-    if isinstance(cell, float) or (isinstance(cell, str) and _WHOLE.fullmatch(cell)):
-        found = Reading(float(cell))
+    if isinstance(cell, float):
+        found = Reading(cell)
     elif isinstance(cell, str) and len(cell) < 200 and (match := _READING.fullmatch(cell)):
         sign = match[1] and ("<" if match[1][0] in "<≤" else ">")
         value, low, high = (_number(match[k], decimal) for k in (2, 4, 6))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.data.calendar import Calendar
-from fracepi.data.numbers import Values
+from fracepi.data.numbers import Values, exact
 from fracepi.data.periods import months
 from fracepi.errors import InputError, listing
 
@@ -16,14 +16,10 @@ MOST_PERIODS = 1_000_000
 _TOTAL = re.compile(r"(?i)(grand )?totals?\b.*|all\b.*|both\b.*|overall|national|world|global")
 
 
-def exact(value: Floats) -> Values:
-    return Values(value, np.zeros(len(value)), *np.full((2, len(value)), np.nan))
-
-
 def added_up(
-    calendar: Calendar, values: Values, rows_at: dict[float, int], notes: list[str]
+    calendar: Calendar, values: Values, most: int, notes: list[str]
 ) -> tuple[Calendar, Values]:
-    """`rows_at` has the number of rows at each time, those without a value too."""
+    """`most` is the number of rows that a complete time has."""
     times, first, places, counts = np.unique(calendar.times, True, True, True)
     below, above = (np.bincount(places, values.side == side) > 0 for side in (-1, 1))
     if (mixed := below & above).any():
@@ -32,7 +28,6 @@ def added_up(
             f"At {when}, an upper and a lower bound cannot be added. Choose fewer rows."
         )
     total = np.bincount(places, values.value).astype(np.float64)
-    most = max(rows_at.values())
     if (short := counts < most).any():
         notes.append(
             f"Up to {most} rows were added at each time, but fewer have a value at "

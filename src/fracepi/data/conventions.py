@@ -18,6 +18,7 @@ from fracepi.errors import InputError, shorten
 ORDERS, WEEKS = ("dmy", "mdy", "ymd"), ("iso", "cdc")
 CONVENTIONS = (*ORDERS, *WEEKS, "months")
 SERIALS = (2e4, 7e4)  # of 1954 and 2091, as a spreadsheet counts days
+LONGEST_QUARTER = 92  # days
 SERIAL_ORIGIN = dt.date(1899, 12, 30)
 _CDC = {"mmwr", "cdc", "epi", "epiweek", "epidemiological", "epidemiologica"}
 _MONTH_AND_NUMBER = re.compile(r"(?i)([a-z]{3,9})[- ](\d\d)")
@@ -88,12 +89,12 @@ def _convention(dated: list[Cell], heading: str, given: str | None) -> str:
 
 def _refuse_days_without_year(dated: list[Cell]) -> None:
     """Jan-20, Jan-21 and Jan-22 are three days, unless other months stand between them."""
-    parts = [_MONTH_AND_NUMBER.fullmatch(words(cell)) for cell in dated]
-    for cell, (one, other) in zip(dated, pairwise(parts), strict=False):
-        if one and other and one[1] == other[1]:
-            raise _Unclear(
-                cell, "could be a day without its year. Add the year, or give --dates months."
-            )
+    short = [cell for cell in dated if _MONTH_AND_NUMBER.fullmatch(words(cell))]
+    starts = sorted({meanings(cell)[SURE].start for cell in short})
+    repeated = len({start.month for start in starts}) < len(starts)
+    if repeated and np.median([(b - a).days for a, b in pairwise(starts)]) > LONGEST_QUARTER:
+        message = "could be a day without its year. Add the year, or give --dates months."
+        raise _Unclear(short[0], message)
 
 
 def _number(decimal: str, cell: Cell) -> float | None:

@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 from fracepi.arrays import Integers
 from fracepi.data.cells import Cell, clean
 
-HEAD_ROWS = 140  # in which a table must begin
-SAMPLED_CELLS = 60_000  # from which the layout of a larger table is decided
+HEAD_ROWS, FEWEST_ROWS = 140, 30  # in which a table must begin; the second, if it is very wide
+SAMPLED_CELLS = 40_000  # from which the layout of a larger table is decided
 
 
 class Column(NamedTuple):
     """Cells that repeat are stored once, so that each is interpreted once."""
 
-    codes: Integers
+    codes: NDArray[np.signedinteger[Any]]
     cells: list[Cell]
 
     def take(self, chosen: Any) -> "Column":
@@ -44,7 +44,8 @@ class Column(NamedTuple):
         used = self._used()
         places = np.zeros(len(self.cells), dtype=np.int32)
         places[used] = np.arange(len(used))
-        return np.array([function(self.cells[code]) for code in used])[places[self.codes]]
+        found = np.array([function(self.cells[code]) for code in used])
+        return np.asarray(found[places[self.codes]])
 
     def where(self, holds: Callable[[Cell], Any]) -> NDArray[np.bool_]:
         return self.map(lambda cell: bool(holds(cell))).astype(bool)
@@ -52,7 +53,7 @@ class Column(NamedTuple):
 
 def column_of(cells: Iterable[Any]) -> Column:
     codes: dict[Any, int] = defaultdict(itertools.count().__next__)
-    found = np.fromiter(map(codes.__getitem__, cells), dtype=np.int64)
+    found = np.fromiter(map(codes.__getitem__, cells), dtype=np.int32)
     return Column(found, [clean(cell) for cell in codes])
 
 
@@ -74,8 +75,11 @@ class Grid:
 
     def spread(self, rows: Integers) -> Integers:
         """All of these rows, or of a large table some from all over it."""
-        count = max(HEAD_ROWS, SAMPLED_CELLS // max(self.width, 1))
-        return rows[:: 1 + len(rows) // count | 1]
+        return rows[:: 1 + len(rows) // self._affordable_rows | 1]
+
+    @property
+    def _affordable_rows(self) -> int:
+        return max(FEWEST_ROWS, SAMPLED_CELLS // max(self.width, 1))
 
     @cached_property
     def width(self) -> int:
@@ -96,7 +100,7 @@ class Grid:
 
     @property
     def _head_rows(self) -> range:
-        return range(min(len(self.records), HEAD_ROWS))
+        return range(min(len(self.records), HEAD_ROWS, self._affordable_rows))
 
     def cells(self, rows: Integers, columns: Sequence[int]) -> Column:
         """With codes[row, column], from one pass over the rows."""
@@ -106,9 +110,15 @@ class Grid:
         found = column_of(itertools.chain.from_iterable(map(pick, whole)))
         return Column(found.codes.reshape(len(rows), len(columns) + 1)[:, :-1], found.cells)
 
+    def longer_than(self, rows: Integers, width: int) -> Integers:
+        """Those of some lines of text that may have more cells."""
+        counts = [self.records[i].count(self.separator) for i in rows.tolist()]
+        return np.flatnonzero(np.array(counts) >= width)
+
     def repeats(self, rows: Integers) -> NDArray[np.bool_]:
         """Which rows are exactly as an earlier one of them."""
-        first: dict[Any, int] = {}
         records = map(self.records.__getitem__, rows.tolist())
         keys = map(str.strip, records) if self.separator else map(tuple, records)
-        return np.array([first.setdefault(key, k) != k for k, key in enumerate(keys)], dtype=bool)
+        found = np.ones(len(rows), dtype=bool)
+        found[np.unique(np.fromiter(map(hash, keys), np.int64), return_index=True)[1]] = False
+        return found

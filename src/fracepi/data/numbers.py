@@ -26,6 +26,10 @@ class Values(NamedTuple):
     high: Floats
 
 
+def exact(value: Floats) -> Values:
+    return Values(value, np.zeros(len(value)), *np.full((2, len(value)), np.nan))
+
+
 def _mixes_sizes(distinct: list[Cell]) -> bool:
     """As 987 and 1.048 do: whole numbers that are larger than all those with a point."""
     texts = [words(cell) for cell in distinct]
@@ -69,7 +73,10 @@ def read_numbers(column: Column, decimal: str, name: str, place: Place) -> Value
             return (math.nan,) * 4
         return found.value, SIDES[found.censored], found.low, found.high
 
-    values = Values(*column.map(read).reshape(-1, 4).T)
+    values = exact(column.map(lambda cell: cells.plain_number(cell, decimal)).astype(np.float64))
+    others = np.isnan(values.value)
+    for whole, part in zip(values, column.take(others).map(read).reshape(-1, 4).T, strict=True):
+        whole[others] = part
     if (bad := np.isnan(values.value)).any():
         first = int(np.argmax(bad))
         raise InputError(
@@ -111,6 +118,7 @@ def refuse_shifted_cells(table: Table, rows: Integers) -> None:
     width = max(named, default=-1) + 1
     if not header or width <= table.time + 1:
         return
+    rows = rows if grid.spaced else rows[grid.longer_than(table.rows[rows], width)]
     found = grid.cells(table.rows[rows], [table.sources.get(table.time, 0), width - 1, width])
     first, last, beyond = (Column(codes, found.cells) for codes in found.codes.T)
     if (long := beyond.where(is_number)).any():

@@ -55,7 +55,7 @@ def _round_dates(first: str, last: str, most: int) -> NDArray[np.datetime64]:
         whole = whole[whole == days]
         for step in steps:
             if 2 <= len(found := whole[whole.astype(np.int64) % step == 0]) <= most:
-                return found
+                return np.asarray(found)
     return days[len(days) // 5 :: max(1, 3 * len(days) // 5)][:2]
 
 

@@ -13,7 +13,8 @@ from fracepi.data.table import Table, find_column
 from fracepi.errors import InputError, listing, shorten, suggestion
 
 Filters = Sequence[tuple[str, str]]  # a column, or "" for any, and a text
-SHOWN_ROWS = 500  # that are looked at to say how several series differ
+LOADED_ROWS = 100_000  # in a longer table, labels are not carried down for a message
+SHOWN_ROWS = 5000  # that are looked at to say how several series differ
 
 
 class Selection(NamedTuple):
@@ -93,8 +94,9 @@ def differing_labels(table: Table, rows: Integers, value: int | None) -> dict[st
         if k not in skipped and not sign_column(table, k + 1)
         if k not in table.numeric or k < table.time
     ]
-    table.load(columns)
-    labels = {k: table.labels(k).take(rows[:SHOWN_ROWS]).distinct() for k in columns}
+    if len(table.rows) <= LOADED_ROWS:
+        table.load(columns)
+    labels = {k: table.some_labels(k, rows[:SHOWN_ROWS]).distinct() for k in columns}
     order = sorted(
         (k for k in columns if len(labels[k]) > 1),
         key=lambda k: (is_code(table.names[k]), k in table.numeric, -len(labels[k])),

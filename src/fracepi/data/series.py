@@ -64,6 +64,8 @@ class _Points:
     notes: list[str]
 
     def keep(self, chosen: Any) -> None:
+        if chosen.dtype == bool and chosen.all():
+            return
         self.rows, self.written, self.times = (
             self.rows[chosen],
             self.written.take(chosen),
@@ -86,12 +88,15 @@ class _Points:
         if not untimed.any():
             return
         if self.cells:
-            counts = untimed & self.cells[0].where(is_number)
+            counts = untimed.copy()
+            counts[untimed] = self.cells[0].take(untimed).where(is_number)
         else:
             counts = untimed.copy()
             rows = (self.table.grid.row(i) for i in self.table.rows[self.rows[untimed]].tolist())
             least = min(2, self.table.grid.width)
-            counts[untimed] = [len(row) - row.count("") >= least for row in rows]
+            counts[untimed] = [
+                len(row) - row.count("") >= least or any(map(is_number, row)) for row in rows
+            ]
         odd = counts & self.written.where(lambda x: not (is_missing(x) or _TOTAL.match(words(x))))
         if odd.any():
             first = int(np.argmax(odd))
@@ -135,9 +140,11 @@ class _Points:
     def inside(self) -> NDArray[np.bool_]:
         """Which points lie in the stretch that was asked for. A last year counts whole."""
         found = np.ones(len(self.rows), dtype=bool)
+        if not self.options.years:
+            return found
         plain = self.times[:, 0] == NUMBER
         t = self.times[:, 1] if plain.all() else decimal_years(self.times[:, 1])
-        for is_last, end in enumerate(self.options.years or ()):
+        for is_last, end in enumerate(self.options.years):
             if end is None:
                 continue
             is_number_here = plain.all() and isinstance(end, int | float)
@@ -189,7 +196,8 @@ class _Points:
         return Calendar(name, starts, first[places], after[places], heading, rule, side is None)
 
     def refuse_repeats(self, calendar: Calendar, k: int | None) -> None:
-        time = Counter(calendar.times.tolist()).most_common(1)[0][0]
+        times, counts = np.unique(calendar.times, return_counts=True)
+        time = times[np.argmax(counts)]
         clashing, place = calendar.times == time, self.table.grid.place
         combine = "Or give --combine sum, count or keep, to add the rows, count them or keep all."
         if not (labels := differing_labels(self.table, self.rows[clashing], k)):
@@ -253,27 +261,28 @@ def _counted(points: _Points, calendar: Calendar) -> tuple[Calendar, Values]:
     starts, ends = times, np.append(times[1:], last)
     rule = "Each value counts the rows of its period, and is 0 if there are none."
     whole = calendar._replace(times=times, starts=starts, ends=ends, rule=rule, assumed=False)
-    return whole, combining.exact(counts.astype(np.float64))
+    return whole, numbers.exact(counts.astype(np.float64))
 
 
 def _one_value_each(
-    points: _Points, calendar: Calendar, k: int, rows_at: dict[float, int]
+    points: _Points, calendar: Calendar, k: int, most: int
 ) -> tuple[Calendar, Values]:
     """Rows of one time are added, kept or refused."""
     table, combine, notes = points.table, points.options.combine, points.notes
     if np.diff(calendar.times).all() or combine == "keep":
         return calendar, points.values(k)
-    distinct, places = np.unique(points.rows, return_inverse=True)
+    distinct = np.flatnonzero(np.bincount(points.rows))
     repeats = table.grid.repeats(table.rows[distinct])
     if combine == "sum":
         notes += combining.about_totals(differing_labels(table, distinct, k))
         if repeats.any():
             notes.append(f"{repeats.sum()} rows repeat another exactly, and were added too.")
-        return combining.added_up(calendar, points.values(k), rows_at, notes)
+        return combining.added_up(calendar, points.values(k), most, notes)
     if repeats.any():
         notes.append(f"{repeats.sum()} rows that repeat another exactly were read once.")
-        points.keep(~repeats[places])
-        calendar = calendar.take(~repeats[places])
+        once = ~np.isin(points.rows, distinct[repeats])
+        points.keep(once)
+        calendar = calendar.take(once)
     if not np.diff(calendar.times).all():
         points.refuse_repeats(calendar, k)
     return calendar, points.values(k)
@@ -286,16 +295,13 @@ def read_series(
     name = ROWS_COUNTED if k is None else table.names[k]
     points.drop_untimed()
     points.unwrap_season()
-    if not (counted := points.inside() & points.has_value()).any():
+    inside, given = points.inside(), points.has_value()
+    if not (counted := inside & given).any():
         _refuse_empty(points, name)
     kind = points.choose_kind(counted)
     own = np.flatnonzero(points.times[:, 0] == kind)
-    points.keep(own[np.argsort(points.times[own, 1], kind="stable")])
-    calendar, inside, given = (
-        points.calendar(kind, times.convention),
-        points.inside(),
-        points.has_value(),
-    )
+    points.keep(rising := own[np.argsort(points.times[own, 1], kind="stable")])
+    calendar, inside, given = points.calendar(kind, times.convention), inside[rising], given[rising]
     blanks = len(np.setdiff1d(calendar.times[inside & ~given], calendar.times[given]))
     if points.cells:
         marks = Counter(points.cells[0].take(inside & ~given).map(words).tolist())
@@ -304,13 +310,14 @@ def read_series(
     if options.difference:  # the total before the stretch gives its first rise
         earlier = calendar.times[given & (calendar.times < calendar.times[inside & given][0])]
         inside |= calendar.times == earlier.max(initial=-np.inf)
-    rows_at = dict(zip(*np.unique(calendar.times[inside], return_counts=True), strict=True))
+    in_use = np.bincount(points.rows, given)[points.rows] > 0 if table.heads else True
+    most = int(np.unique(calendar.times[inside & in_use], return_counts=True)[1].max())
     points.keep(inside & given)
     calendar = calendar.take(inside & given)
     if k is None:
         calendar, values = _counted(points, calendar)
     else:
-        calendar, values = _one_value_each(points, calendar, k, rows_at)
+        calendar, values = _one_value_each(points, calendar, k, most)
     if options.difference:
         calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
     return Series(name, calendar, values, blanks, points.notes)

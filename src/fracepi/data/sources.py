@@ -113,6 +113,8 @@ def _text_grid(content: bytes, name: str) -> Grid:
         lines = [line.rstrip(others + " ") for line in lines]
     if (longest := max(map(len, lines))) > csv.field_size_limit():
         csv.field_size_limit(longest)
+    while len(lines) > 1 and not lines[-1].strip():
+        lines.pop()
     return Grid(name, "", *_records(lines, separator, name), separator, notes, spaced)
 
 

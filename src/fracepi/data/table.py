@@ -54,6 +54,13 @@ class Table:
         self.load([k])
         return self._labels[k]
 
+    def some_labels(self, k: int, rows: Integers) -> Column:
+        """Without a pass over the whole table, unless that has been made."""
+        if k in self._labels:
+            return self._labels[k].take(rows)
+        found = self.grid.cells(self.rows[rows], [self.sources[k]])
+        return Column(found.codes[:, 0], found.cells)
+
     def _carried_down(self, k: int, column: Column) -> Column:
         """A label that is written once, above blanks, holds for those rows: cells were merged.
         So does a year beside its weeks or months."""

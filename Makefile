@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test stress lint bench clean
+.PHONY: demo test stress lint lowest bench clean
 
 demo: $(VENV)/.base
 	$(BIN)/fracepi report staged-delay --scenario endemic -o report.html
@@ -21,6 +21,15 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests with the oldest versions that pyproject.toml allows: each >= becomes ==.
+lowest: | $(BIN)/python
+	sed -n '/^dependencies/,/^all = /p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
+		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)/lowest.txt
+	$(PYTHON) -m venv --clear $(VENV)/lowest
+	$(VENV)/lowest/bin/python -m pip install --quiet --disable-pip-version-check \
+		-c $(VENV)/lowest.txt -e ".[test]"
+	NUMBA_CACHE_DIR=$(abspath $(VENV))/lowest/cache $(VENV)/lowest/bin/python -m pytest -q -n auto --maxprocesses 4
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

@@ -1,11 +1,13 @@
 """Reading text as editors save it, and writing files so that nothing is lost."""
 
 import codecs
+import itertools
 import os
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from fracepi.errors import InputError
@@ -24,6 +26,37 @@ _NOT_TEXT = {
     b"%PDF": "a PDF file",
     b"{\\rtf": "rich text (RTF)",
 }
+_read: ContextVar[list[Path] | None] = ContextVar("read", default=None)
+
+
+def is_same_file(one: Path, other: Path) -> bool:
+    """Also through links, and in another letter case where that does not count."""
+    try:
+        return one.samefile(other)
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
+
+
+def refuse_clashes(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
+    for source, target in itertools.product(inputs, outputs):
+        if is_same_file(source, target):
+            raise InputError(
+                f"Cannot write {target}: this command reads it, and it would be lost. Choose "
+                "another name."
+            )
+    for one, other in itertools.combinations(outputs, 2):
+        if is_same_file(one, other):
+            raise InputError(f"Two results would be written to {other}. Give each its own name.")
+
+
+@contextmanager
+def keeping_inputs() -> Iterator[None]:
+    """Within this, no file that has been read is written: not even one that another file names."""
+    token = _read.set([])
+    try:
+        yield
+    finally:
+        _read.reset(token)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -33,6 +66,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
             content = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if (read := _read.get()) is not None and path not in read:
+        read.append(path)
     if len(content) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB.")
     return content
@@ -85,6 +120,7 @@ def check_target(path: Path, suffixes: tuple[str, ...] = ()) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file that takes the place of `path` only once it is whole."""
     check_target(path)
+    refuse_clashes(_read.get() or (), [path])
     target = path.resolve()
     temporary = target.with_name(f".{secrets.token_hex(6)}.tmp")
     try:

@@ -1,14 +1,21 @@
 """Declaring options once: in a command's signature, or in a group that commands share."""
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import typer
 
+from fracepi.files import keeping_inputs, refuse_clashes
+
 MODEL, SOLVER, RUNNING, OUTPUT, DATA = "Model", "Solver", "Running", "Output", "Data"  # panels
+# The parameters that name files, in whichever command.
+INPUTS = ("model", "source", "data", "policy", "claims", "original", "paper")
+OUTPUTS = ("output", "plot", "save", "file")
 
 
 def option(usage: str, help: str, panel: str | None = None, default: Any = None) -> Any:
@@ -28,7 +35,8 @@ def argument(metavar: str, help: str, default: Any = ...) -> Any:
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """For Typer: a parameter whose type is a dataclass gives way to that class's fields."""
+    """For Typer: a parameter whose type is a dataclass gives way to that class's fields.
+    Before any work, an output that is also an input, or another output, is refused."""
     flat, groups = [], {}
     for name, parameter in inspect.signature(command).parameters.items():
         members = [parameter]
@@ -39,9 +47,14 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**given: Any) -> None:
+        inputs = [Path(given[name]) for name in INPUTS if given.get(name)]
+        refuse_clashes(
+            filter(os.path.isfile, inputs), [given[name] for name in OUTPUTS if given.get(name)]
+        )
         for name, (group, fields) in groups.items():
             given[name] = group(**{field: given.pop(field) for field in fields})
-        command(**given)
+        with keeping_inputs():
+            command(**given)
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {member.name: member.annotation for member in flat}

@@ -2,12 +2,11 @@
 
 import contextlib
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 from fracepi.cli import options
 from fracepi.cli.declaring import argument, flag, option
 from fracepi.cli.output import tell
-from fracepi.errors import InputError
+from fracepi.extras import require
 
 
 @dataclass(frozen=True)
@@ -21,8 +20,7 @@ def explore(
     no_browser: bool = flag("--no-browser", "Only print the address."),
 ) -> None:
     """Open a local page with sliders, fits, sensitivity and control."""
-    if find_spec("shiny") is None:
-        raise InputError('The page needs Shiny. Install it with: pip install ".[explore]"')
+    require("explore")
     from fracepi.explorer.serving import serve
 
     loaded = model.load()

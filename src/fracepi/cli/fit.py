@@ -9,6 +9,7 @@ from fracepi.cli import options, parsing
 from fracepi.cli.declaring import DATA, OUTPUT, flag, option
 from fracepi.cli.output import Destination, tell
 from fracepi.errors import InputError
+from fracepi.extras import require
 from fracepi.files import check_target
 
 UNCERTAINTY = "Uncertainty"
@@ -51,6 +52,8 @@ def fit(
     from fracepi.data.options import ReadingOptions
     from fracepi.data.reader import Reader
 
+    if intervals == "bayes":
+        require("bayes")
     if save is not None:
         check_target(save)
     if not (observe := fitting.observe):

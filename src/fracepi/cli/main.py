@@ -1,6 +1,5 @@
 """The entry point: the list of commands, and how errors and warnings end up on the screen."""
 
-import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from fracepi.cli.analyze import analyze
 from fracepi.cli.control import control
 from fracepi.cli.data import data
 from fracepi.cli.declaring import with_groups
+from fracepi.cli.encoding import spell_what_cannot_be_encoded
 from fracepi.cli.explore import explore
 from fracepi.cli.fit import fit
 from fracepi.cli.models import models
@@ -58,9 +58,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, and a failed computation with 1."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a Greek name on a legacy code page
+    spell_what_cannot_be_encoded()
     with warnings.catch_warnings():
         warnings.simplefilter("always", FracepiWarning)
         warnings.showwarning = _show_warning

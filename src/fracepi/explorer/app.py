@@ -14,7 +14,7 @@ from shiny import App, Inputs, Outputs, Session, reactive, render, ui
 import fracepi
 from fracepi.errors import collected
 from fracepi.explorer import layout
-from fracepi.explorer.jobs import DRAWING, offer_downloads
+from fracepi.explorer.jobs import offer_downloads
 from fracepi.explorer.live import MOST_PINS, Setup, live, problem
 from fracepi.explorer.studies import offer_choices, offer_studies
 from fracepi.files import decode, plain_lines, read_bytes
@@ -24,7 +24,7 @@ from fracepi.model.expressions.lowering import constant
 from fracepi.model.file.writing import model_content, toml_text
 from fracepi.model.invocation import toml_name
 from fracepi.model.loading import as_model_text, read_model_text
-from fracepi.present.figures import MOST_PANELS, line_style
+from fracepi.present.figures import MOST_PANELS, line_style, off_screen
 from fracepi.present.page import document_html
 from fracepi.reporting.html import page_html
 from fracepi.reporting.study import ASSUMED_SPAN
@@ -42,7 +42,7 @@ def _figure(run: fracepi.Trajectory, pins: tuple[fracepi.Trajectory, ...]) -> Fi
 
 
 def _report(setup: Setup) -> bytes:
-    with DRAWING, collected():
+    with off_screen(), collected():
         return page_html(fracepi.report(setup.model, until=setup.until)).encode()
 
 

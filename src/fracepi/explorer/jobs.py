@@ -20,7 +20,6 @@ from fracepi.present.result import table_of
 from fracepi.present.spreadsheet import table_csv
 from fracepi.running.stopping import stop_signal
 
-DRAWING = threading.Lock()  # Matplotlib draws one figure at a time
 # Takes the argument `progress`, and gives a result; and the command that does the same.
 Study = tuple[Callable[..., Any], TagList]
 
@@ -42,7 +41,7 @@ class Job:
         try:
             with collected():
                 result = self.work(progress=self._note)
-            with DRAWING, off_screen():
+            with off_screen():
                 picture = base64.b64encode(svg_text(result.plot()).encode()).decode()
             if self.stop.is_set():
                 raise KeyboardInterrupt
@@ -71,7 +70,7 @@ def offer_downloads(
 
     def pdf(make: Callable[[], Figure]) -> bytes:
         buffer = io.BytesIO()
-        with DRAWING, off_screen():
+        with off_screen():
             make().savefig(buffer, format="pdf")
         return buffer.getvalue()
 

@@ -11,6 +11,7 @@ from fracepi.data.calendar import Time
 from fracepi.data.options import ReadingOptions
 from fracepi.data.reader import Data, Reader, Where
 from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion, warn
+from fracepi.extras import require
 from fracepi.fitting import uncertainty
 from fracepi.fitting.estimation import Plan, estimate
 from fracepi.fitting.results import Fit, Fits
@@ -43,6 +44,8 @@ class _Search(NamedTuple):
         if self.intervals not in uncertainty.METHODS:
             hint = suggestion(str(self.intervals), uncertainty.METHODS)
             raise InputError(f"There are no intervals '{shorten(str(self.intervals))}'. {hint}")
+        if self.intervals == "bayes":
+            require("bayes")
         priors = {name: parse_law(name, law)[0] for name, law in (self.priors or {}).items()}
         if priors and (self.intervals != "bayes" or priors.keys() - free.keys()):
             raise InputError("A prior needs --intervals bayes, and a name that is free.")

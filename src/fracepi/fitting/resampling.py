@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.errors import InputError
 from fracepi.fitting.noise import Likelihood
 from fracepi.fitting.objective import ROUGH, Objective, Optimum
 from fracepi.fitting.profiles import information
@@ -73,15 +72,10 @@ def sample_posterior(
 ) -> Posterior:
     """By emcee, with the first half of the steps dropped. Without a prior, a value is uniform on
     the scale on which it is searched, and a dispersion is uniform in its logarithm."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            import arviz
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import arviz
         import emcee
-    except ImportError:
-        raise InputError(
-            'Bayesian sampling needs emcee and ArviZ: pip install ".[bayes]"'
-        ) from None
     box, count = objective.box, len(objective.box.names)
 
     def log_density(points: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -39,6 +40,7 @@ _STYLE: dict[Any, Any] = {
     "text.usetex": False,
     "text.parse_math": True,
 }
+_drawing = threading.RLock()  # the settings are global: two threads would leave them changed
 _on_screen = ContextVar("on_screen", default=False)
 _hidden = ContextVar("hidden", default=False)
 
@@ -52,7 +54,7 @@ def styled(on_screen: bool = False) -> Iterator[None]:
         plt.draw_if_interactive()  # starts the backend now, or rc_context would undo its settings
     token = _on_screen.set(on_screen)
     try:
-        with mpl.rc_context(_STYLE):
+        with _drawing, mpl.rc_context(_STYLE):
             yield
     finally:
         _on_screen.reset(token)

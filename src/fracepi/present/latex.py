@@ -1,5 +1,6 @@
 """Names and documents as LaTeX, which needs only amsmath."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -24,6 +25,7 @@ _GREEK_NAMES = (
 )
 _GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK_NAMES.split(), strict=True))
 _COMMANDS = {*_GREEK.values(), "varepsilon", "varphi", "vartheta"}
+_LEVELS = {"<super>": r"\textsuperscript{{{}}}", "<sub>": r"\textsubscript{{{}}}"}
 _ESCAPES = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     **{letter: f"$\\{name}$" for letter, name in _GREEK.items()},
@@ -42,11 +44,18 @@ _ESCAPES = {
 }
 
 
+def _plain(text: str) -> str:
+    return "".join(_ESCAPES.get(mark, mark) for mark in unicodedata.normalize("NFKC", text))
+
+
+def _level(mark: str) -> str:
+    return _LEVELS.get(unicodedata.decomposition(mark).partition(" ")[0], "{}")
+
+
 def escape(text: str) -> str:
-    """Text that LaTeX prints as it stands."""
-    return "".join(
-        _ESCAPES.get(mark, mark) for mark in unicodedata.normalize("NFKC", printable(text))
-    )
+    """Text that LaTeX prints as it stands, with what is raised or lowered."""
+    runs = itertools.groupby(printable(text), _level)
+    return "".join(form.format(_plain("".join(marks))) for form, marks in runs)
 
 
 def _word(word: str) -> str:

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fracepi.files import write_text
+from fracepi.files import is_same_file, write_text
 from fracepi.inner import inner
 from fracepi.present.document import Table
 from fracepi.present.figures import save, styled
@@ -65,4 +65,6 @@ def write_files(report: Report, folder: Path) -> None:
     document = f"{_PREAMBLE}{_fallbacks(body)}\\begin{{document}}\n{body}\n\\end{{document}}\n"
     write_text(folder / "report.tex", document)
     if report.model is not None:
-        write_text(folder / "report-model.toml", inner(report.model).system.source.text)
+        source, target = inner(report.model).system.source, folder / "report-model.toml"
+        if not is_same_file(Path(source.name), target):
+            write_text(target, source.text)

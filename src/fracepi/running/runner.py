@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError
+from fracepi.extras import require
 from fracepi.running.checkpoints import Arrays, batch_file, keep, restored
 from fracepi.running.progress import Progress, progress_bar
 from fracepi.running.stopping import check_stop, stop_signal
@@ -57,6 +58,8 @@ class Runner:
         whole = isinstance(self.workers, int | np.integer) and 0 < self.workers <= MOST_WORKERS
         if self.workers is not None and not whole:
             raise InputError(f"workers must be a whole number from 1 to {MOST_WORKERS}.")
+        if isinstance(self.scheduler, str):
+            require("cluster")
         if self.workers is not None and self.scheduler is not None:
             raise InputError("A cluster has its own workers. Give one of workers and scheduler.")
 
@@ -126,12 +129,8 @@ class Runner:
 
 
 def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'A scheduler needs Dask. Install it with: pip install ".[cluster]"'
-        ) from None
+    from distributed import Client
+
     try:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):

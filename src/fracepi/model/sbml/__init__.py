@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from fracepi.errors import InputError
+from fracepi.extras import require
 
 NAMESPACE = "urn:fracepi:model:1"  # of the annotation that holds what SBML cannot say
 
 
 def library() -> Any:
-    try:
-        import libsbml
-    except ImportError:
-        raise InputError('SBML needs libSBML. Install it with: pip install ".[sbml]"') from None
+    require("sbml")
+    import libsbml
+
     return libsbml

@@ -27,13 +27,20 @@ def runs_for(method: str, count: int, samples: int) -> int:
     return samples * {"prcc": 1, "sobol": count + 2, "morris": count + 1}[method]
 
 
+def _salib_seed(seed: int) -> int:
+    """It takes 0 for no seed, and older versions take only 32 bits."""
+    return 1 + seed % (2**32 - 1)
+
+
 def design(method: str, count: int, samples: int, seed: int) -> Design:
     if method == "prcc":
         return Design(stats.qmc.LatinHypercube(count, seed=seed).random(samples), 1, [0])
     if method == "morris":
         from SALib.sample import morris
 
-        return Design(morris.sample(_problem(count), samples, seed=seed + 1), count + 1, [])
+        return Design(
+            morris.sample(_problem(count), samples, seed=_salib_seed(seed)), count + 1, []
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that the sample is not a power of two
         both = stats.qmc.Sobol(2 * count, seed=seed + 1).random(samples)
@@ -93,7 +100,11 @@ def sobol_indices(output: Floats, count: int, seed: int, resamples: int) -> Colu
     from SALib.analyze import sobol
 
     found = sobol.analyze(
-        _problem(count), output, calc_second_order=False, num_resamples=resamples, seed=seed + 1
+        _problem(count),
+        output,
+        calc_second_order=False,
+        num_resamples=resamples,
+        seed=_salib_seed(seed),
     )
     first, total = found["S1"], found["ST"]
     return {
@@ -109,7 +120,7 @@ def sobol_indices(output: Floats, count: int, seed: int, resamples: int) -> Colu
 def morris_indices(unit: Floats, output: Floats, seed: int, resamples: int) -> Columns:
     from SALib.analyze import morris
 
-    found = morris.analyze(_problem(unit.shape[1]), unit, output, resamples, seed=seed + 1)
+    found = morris.analyze(_problem(unit.shape[1]), unit, output, resamples, seed=_salib_seed(seed))
     size, margin = np.array(found["mu_star"]), np.array(found["mu_star_conf"])
     extra = {"mean": np.array(found["mu"]), "sigma": np.array(found["sigma"])}
     return {"indices": size, "low": size - margin, "high": size + margin, **extra}

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event, types
+from numba.core.errors import NumbaError
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
@@ -144,4 +145,11 @@ def entry_point(function: F, *example: Any, name: str = "solver") -> F:
             "run will do this: set NUMBA_CACHE_DIR to a folder of your own."
         )
     with _compiling, event.install_listener("numba:compile", _Announcer(message)):
-        return cast(F, dispatcher.compile(tuple(numba.typeof(value) for value in example)))
+        signature = tuple(numba.typeof(value) for value in example)
+        try:
+            return cast(F, dispatcher.compile(signature))
+        except NumbaError:
+            raise
+        except Exception:  # whatever unpickling makes of a damaged cache
+            dispatcher.recompile()  # which empties it
+            return cast(F, dispatcher.compile(signature))

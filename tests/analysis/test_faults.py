@@ -155,7 +155,7 @@ def test_cases_that_make_people_careful_are_not_people():
     new = "0.0003*exp(-C/500)*S*I"
     equations = {"C": new, "S": f"-{new}", "I": f"{new} - 0.1*I", "R": "0.1*I"}
     model = make(equations, {"C": 100, "S": 990, "I": 10, "R": 0}, infected=["I"])
-    assert analyzed(model).r0 == pytest.approx(3 * math.exp(-0.2))
+    assert analyzed(model).r0 == pytest.approx(3)
 
 
 def test_a_disease_that_can_empty_its_population():
@@ -326,3 +326,20 @@ def test_a_continuum_is_shown_by_a_point_with_no_more_people_than_the_start():
     rates = {"S": "-2.2e-4*S*I", "I": "2.2e-4*S*I - 0.2*I", "R": "0.1*I"}
     analysis = analysed(rates, {"S": 590, "I": 10, "R": 400}, infected=["I"])
     assert sum(analysis.equilibria[0].state.values()) <= 1000
+
+
+@pytest.mark.parametrize("size", ["(S + I + R)", "1000"])
+def test_those_whom_no_delay_will_release_stay_immune(size):
+    new = f"beta*S*I/{size}"
+    rates = {"S": f"0.1*I(t - 30) - {new}", "I": f"{new} - 0.1*I", "R": "0.1*I - 0.1*I(t - 30)"}
+    initial = {"S": 400, "I": 10, "R": 590}
+    analysis = analysed(rates, initial, parameters={"beta": 0.2}, infected=["I"])
+    assert analysis.r0 == pytest.approx(2 * 0.44)
+    assert "the rest never leave it" in " ".join(analysis.warnings)
+
+
+def test_a_count_that_feeds_back_starts_again_from_zero():
+    new = "0.3e-4*S*I/(1 + C/500)"
+    rates = {"S": f"-{new}", "I": f"{new} - 0.1*I", "R": "0.1*I", "C": new}
+    analysis = analysed(rates, {"S": 8000, "I": 100, "R": 1900, "C": 2000}, infected=["I"])
+    assert analysis.r0 == pytest.approx(3)

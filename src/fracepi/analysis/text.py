@@ -25,12 +25,14 @@ from fracepi.present.document import (
     number,
 )
 from fracepi.present.latex import name_latex
+from fracepi.solver.operators import coefficients
 
 if TYPE_CHECKING:
     from fracepi.analysis.analyze import Analysis
 
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 FOLLOWED_DIGITS = 5  # of a delay that was located by counting roots
+AT_POLE = 1e-3  # how near c λ is to 1 there
 LARGEST_MATRIX = 8  # that is printed
 
 
@@ -140,7 +142,12 @@ def _order_words(analysis: Analysis, e: Equilibrium) -> str:
     if e.critical_order is not None:
         plain = analysis.model.operator == "caputo" and not inner(analysis).setting.lags.any()
         verb = "It is stable below" if plain else "Its stability changes at"
-        return f"{verb} the critical order {number(e.critical_order, 7)}."
+        words = f"{verb} the critical order {number(e.critical_order, 7)}."
+        setting, order = inner(analysis).setting, np.array([e.critical_order])
+        instant = coefficients(analysis.model.operator, order, setting.normalization[:1])[1][0]
+        if any(abs(instant * value - 1) < AT_POLE for value in e.eigenvalues):
+            words += " That is the operator's pole, below which it turns growth into decay."
+        return words
     if e.same_down_to is None or e.stable is None:
         return ""
     if e.same_down_to == 0:
@@ -185,7 +192,8 @@ def _equilibrium_blocks(
     sentences = [f"{label.capitalize()}: {VERDICTS[e.stable]} ({e.reason})."]
     if e.dimension:
         sentences.append(
-            f"It is one point of a continuum of equilibria, of dimension {e.dimension}."
+            f"It is one point of a continuum of equilibria, of dimension {e.dimension}. The "
+            "verdict is for this point, and may differ at others."
         )
     sentences += [_order_words(analysis, e), *map(_delay_words, e.delays)]
     blocks: list[Block] = [Paragraph(" ".join(filter(None, sentences)))]

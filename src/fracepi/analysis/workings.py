@@ -170,11 +170,12 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
             "A total that the equations seem to conserve is not conserved, because of their "
             "orders or delays. So the equilibria are not tied to the initial total."
         )
-    for name, owed in setting.field.overdrawn_stages().items():
+    for name, owed in setting.field.mismatched_stages().items():
+        outcome = "it runs short" if owed > model.initial[name] else "the rest never leave it"
         found.append(
             f"By the history, {owed:.6g} have entered {name} before the start, and the delay takes "
-            f"them out. It starts with {model.initial[name]:g}, so it runs short, and the results "
-            f"follow that. Start {name} with {owed:.6g}, or give a [history] without infection."
+            f"them out. It starts with {model.initial[name]:g}, so {outcome}, and the results "
+            f"follow that. Start {name} with {owed:.6g}, or give a [history] that matches."
         )
     misleading: list[str] = []
     if model.infected:

@@ -110,9 +110,9 @@ class Field:
     def transit(self) -> Transit:
         return Transit(self._model, self.graph, self.delayed_table, self.kept)
 
-    def overdrawn_stages(self) -> dict[str, float]:
-        """The states that a delay alone empties, and from which the history takes more than they
-        hold at the start: each with what it should hold."""
+    def mismatched_stages(self) -> dict[str, float]:
+        """The states that a delay alone empties, and that start with other numbers than the history
+        has put in them: each with what it should hold."""
         if not self.lags:
             return {}
         numbers, everyone = inner(self._model).numbers, list(range(len(self.all_rates)))
@@ -122,8 +122,9 @@ class Field:
         transit = Transit(self._model, self.graph, TermTable(self.graph, self.all_rates), everyone)
         order, _, gain = coefficients(self._model.operator, numbers.order, numbers.normalization)
         owed = -gain * transit.at_start(numbers.inputs, 1)[0]
-        short = idle & (order == 1) & (owed > (1 + 1e-3) * numbers.initial) & (owed > 0)
-        return {self.system.states[d]: float(owed[d]) for d in np.flatnonzero(short)}
+        passes = np.array([node != self.graph.zero for node in transit.held.roots])
+        short = idle & passes & (order == 1) & ~np.isclose(owed, numbers.initial, 1e-3, 0)
+        return {self.system.states[d]: float(owed[d]) + 0.0 for d in np.flatnonzero(short)}
 
     @cached_property
     def lag_jacobians(self) -> list[MatrixFunction]:

@@ -73,6 +73,21 @@ class NextGeneration:
         ]
 
     @cached_property
+    def _counters(self) -> list[int]:
+        field = self.field
+        used = states_in(field.graph, field.rates.roots)
+        likeliest = sorted(
+            range(len(field.names)), key=lambda d: (d in field.infected, field.kept[d] not in used)
+        )
+        return double_counters(field.table.matrix(self._generic), likeliest)
+
+    @cached_property
+    def _running_totals(self) -> list[int]:
+        """The counters that never fall, such as cumulative cases that make people careful."""
+        matrix = self.field.table.matrix(self._generic)
+        return [d for d in self._counters if matrix[d].min() >= 0]
+
+    @cached_property
     def _populations(self) -> list[tuple[list[int], list[int]]]:
         """Pairs of some states, and of the susceptible states from which their people came."""
         field = self.field
@@ -80,12 +95,7 @@ class NextGeneration:
         for source, target in field.system.flows:
             links[source, target] = True
         links = links[np.ix_(field.kept, field.kept)]
-        used = states_in(field.graph, field.rates.roots)
-        likeliest = sorted(
-            range(len(links)), key=lambda d: (d in field.infected, field.kept[d] not in used)
-        )
-        counters = double_counters(field.table.matrix(self._generic), likeliest)
-        counters += self._self_made()
+        counters = self._counters + self._self_made()
         links[counters] = links[:, counters] = False
         susceptible = self.healthy & links[:, field.infected].any(axis=1)
         labels = connected_components(links, directed=False)[1]
@@ -105,6 +115,7 @@ class NextGeneration:
         """The initial states, with everyone put back among the susceptible that they came from."""
         kept = np.where(initial.real >= 0, initial, 0.0)
         y = np.where(self.healthy, kept, 0.0)
+        y[..., self._running_totals] = 0.0
         for members, _ in self._populations:
             y[..., members] = 0.0
         for members, susceptible in self._populations:
@@ -155,6 +166,13 @@ class NextGeneration:
         (y,), (at_rest,) = self._settled(setting.conserved.initial[None], setting.inputs)
         if not at_rest:
             raise conditions.why_unsettled(setting, y)
+        if setting.leaks:  # whoever the history has not put in transit stays where they are
+            start = np.where(self.healthy, y + setting.initial + 1e-3 * setting.size, 0.0)
+            held = newton(setting.residual, setting.residual_jacobian, start[None], self.healthy)
+            held = without_dust(held, 1e3 * setting.size)
+            missed = not is_root(setting.residual, setting.residual_jacobian, y)
+            if missed and is_root(setting.residual, setting.residual_jacobian, held)[0]:
+                y = held[0]
         F, V = self.F(y, setting.inputs), self.V(y, setting.inputs)
         V = np.where(np.abs(V) <= 1e-14 * np.abs(F), 0.0, V)
         conditions.check_matrices(field, F, V)

@@ -282,3 +282,35 @@ def test_a_size_that_is_lost_in_a_difference_gets_a_warning():
     )
     with pytest.warns(fracepi.FracepiWarning, match="S cannot be told from 0 at t = 300"):
         fracepi.simulate(model, at=[30, 300])
+
+
+def test_every_study_says_when_an_output_is_lost_in_a_difference():
+    model = make(
+        {"S": "-b*S*I/1e8", "R": "0.1*I"},
+        {"S": 1e8 - 10, "R": 0},
+        parameters={"b": 0.3},
+        definitions={"I": "1e8 - S - R"},
+    )
+    with quietly():
+        studies = [
+            fracepi.sweep(model, {"b": [0.3]}, of="I", at=[100, 500]),
+            fracepi.sensitivity(model, "I", at=450),
+            fracepi.sensitivity(model, "R - R(t - 7)", at=450),
+        ]
+    assert all("cannot be told from 0 at t" in " ".join(each.warnings) for each in studies)
+
+
+@pytest.mark.parametrize(("order", "tau"), [(0.9, 2), (0.9, 1.9), (0.8, 3), (0.95, 2.1)])
+def test_an_instant_term_does_not_bring_back_what_has_faded_under_a_root(order, tau):
+    """Once S is gone, I decays at the rate 0.1 k/(1 + 0.1 c)."""
+    model = make(
+        {"S": "-f", "I": f"f(t - {tau}) - 0.1*I"},
+        {"S": 1, "I": 0.01},
+        definitions={"f": "0.5*sqrt(S*I)"},
+        operator="caputo-fabrizio",
+        order=order,
+    )
+    with quietly():
+        run = fracepi.simulate(model, at=[120, 160])
+    rate = 0.1 * order / (1 + 0.1 * (1 - order))
+    assert run["I"][1] / run["I"][0] == pytest.approx(math.exp(-40 * rate), rel=1e-5)

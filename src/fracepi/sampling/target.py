@@ -20,6 +20,7 @@ from fracepi.model.values import columns
 from fracepi.running.checkpoints import Arrays
 from fracepi.simulation.batch import vary
 from fracepi.simulation.cautions import about_model, about_policy
+from fracepi.simulation.differences_of_states import about_differences, differences_in
 from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Notice, mask_of
@@ -113,6 +114,22 @@ class Target:
         if self.window is None:
             return list(inner(self.model).system.warnings)
         return about_model(self.model) + about_policy(self.model, *self.window[:2])
+
+    def about_outputs(self, values: Floats) -> list[str]:
+        """Those of values[..., output, time] that are lost in a difference of states."""
+        system, window = inner(self.model).system, self.window
+        if window is None or self.kind != "value" or not differences_in(system, self.texts):
+            return []
+        try:
+            sizes = solve_outputs(self._compiled(), self.model, window)[1].sizes
+        except FracepiError:
+            return []  # the runs that failed have their own warning
+        assert sizes is not None
+        every = differences_in(system, self.texts)
+        asked = [x for x in every if len(self.texts) == 1 or x.in_rates or x.of_one_state]
+        return about_differences(
+            asked, self.texts, window.times, values, sizes[:, None], window.rtol
+        )
 
     def cautions(self, rows: Floats, flags: Integers) -> list[str]:
         """What must be said of the solved runs that did not fail."""

@@ -1,7 +1,6 @@
 """What a user should know about a run that did not fail."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,13 +9,11 @@ from fracepi.errors import listing, shorten
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.expressions.derivatives import gradients
-from fracepi.model.expressions.graph import VARYING, Evaluator, Leaf
+from fracepi.model.expressions.graph import Evaluator
 from fracepi.model.model import Model
-from fracepi.model.system import System
 from fracepi.simulation.solving import checked_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Problem
-from fracepi.solver.kernel.program import Op
 
 NEAR_POLE = 0.8  # of c λ, where 1 is the pole
 
@@ -86,36 +83,6 @@ def about_run(compiled: Compiled, model: Model, window: Window) -> list[str]:
     """All that one solve gives cause for, in a study that reports something else of it."""
     checked = checked_outputs(compiled, model, window)
     return checked.warnings + about_negative_states(model, checked.outcome.negative_at)
-
-
-@lru_cache(maxsize=16)
-def _differences(system: System) -> list[tuple[int, Floats]]:
-    """The definitions in the equations that add and subtract states, each with a mask of those."""
-    graph, found = system.graph, []
-    used = set(graph.needed(system.rates))
-    for k, formula in enumerate(system.definitions.values()):
-        parts = [graph.nodes[i] for i in graph.needed([formula.node]) if graph.depends[i] & VARYING]
-        operations = {node.op for node in parts}
-        if formula.node in used and Op.SUB in operations <= {Op.ADD, Op.SUB, Leaf.STATE}:
-            states = [node.a for node in parts if node.op == Leaf.STATE]
-            found.append((k, np.isin(np.arange(len(system.states)), states).astype(np.float64)))
-    return found
-
-
-def about_differences(model: Model, times: Floats, rows: Floats, rtol: float) -> list[str]:
-    """Sizes such as S = N - I - R, where they have fallen below the error of their terms."""
-    n, found = len(model.states), []
-    for k, terms in _differences(inner(model).system):
-        sizes, errors = np.abs(rows[n + k]), rtol * terms @ np.abs(rows[:n])
-        lost = (sizes > 0) & (sizes < errors)
-        if lost.any():
-            name, first = list(model.definitions)[k], int(np.argmax(lost))
-            found.append(
-                f"{name} cannot be told from 0 at t = {times[first]:.6g}: it is a "
-                f"difference of numbers that are known to about {errors[first]:.1g}. For its small "
-                "values, make it a state."
-            )
-    return found
 
 
 def about_definitions(model: Model, times: Floats, rows: Floats) -> list[str]:

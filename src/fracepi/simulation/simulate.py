@@ -13,6 +13,7 @@ from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.simulation import cautions
+from fracepi.simulation.differences_of_states import about_differences, differences_in
 from fracepi.simulation.schemes.fixed_step import SCHEMES, run_scheme
 from fracepi.simulation.series.ladm import about_series, run_ladm
 from fracepi.simulation.trajectory import Trajectory
@@ -140,7 +141,11 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
 
     found += cautions.about_negative_states(model, outcome.negative_at)
     found += cautions.about_definitions(model, times, request.values)
-    found += cautions.about_differences(model, times, request.values, rtol) if adaptive else []
+    if adaptive and (every := differences_in(system, names := tuple(system.definitions))):
+        # A difference that no equation uses may only check a total, and is then meant to be 0.
+        sizes = [each for each in every if each.in_rates or each.of_one_state]
+        values = request.values
+        found += about_differences(sizes, names, times, values[n:], values[:n], rtol)
     if outcome.jump_gain > cautions.NEAR_POLE:
         found += cautions.about_pole(model, problem, outcome.first)
     error, jump = None, {}

@@ -88,6 +88,7 @@ def global_indices(target: Target, sample: Sample, runner: Runner) -> Sensitivit
     failed = ~np.isfinite(values[:, 0]).all(axis=1)
     kept = np.repeat(~failed.reshape(-1, design.group).any(axis=1), design.group)
     warnings = _about_runs(target, rows, failed, flags, int((~kept).sum()))
+    warnings += target.about_outputs(values)
     del rows
     outputs, unit = (
         (values[kept, 0], design.unit[kept]) if failed.any() else (values[:, 0], design.unit)

@@ -149,7 +149,7 @@ def local_indices(target: Target) -> Sensitivity:
             * np.array([inner(model).value_of(name) for name in names])[:, None]
             / values
         )
-    warnings += _ties(target)
+    warnings += _ties(target) + target.about_outputs(values[None])
     indices = np.where(np.abs(indices) < 1e-13, 0.0, indices)
     words = describe(target.texts[0], target.kind, window and float(window.times[-1]))
     varies = bool(derivatives[:, -1].any())

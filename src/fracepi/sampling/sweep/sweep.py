@@ -141,6 +141,7 @@ def _run(
             else ""
         )
         about_runs += [setting + caution for caution in task.cautions(rows, flags)]
+        about_runs += [setting + caution for caution in task.about_outputs(values)]
         # An output may be undefined at some times, as 0/0 is. A run that failed has none.
         for numbers, row, found in zip(grid, rows, values, strict=True):
             error = None

@@ -43,6 +43,7 @@ def rests_at_zero(run: Run, d: int) -> bool:
 def keep_sign(run: Run) -> None:
     """End the step at zero for a state that underflows, or that only its error takes below zero."""
     states, values, last = run.work.states, run.work.stages.values, LANES - 1
+    rates = run.work.stages.rates
     for d in range(first_switch(run)):
         y = values[d, last]
         if y < SMALLEST_NORMAL:
@@ -50,6 +51,9 @@ def keep_sign(run: Run) -> None:
             faded = -y < (DIM * TINY if states.left[d] >= 0.0 else SMALLEST_NORMAL)
             if faded or (slight and rests_at_zero(run, d)):
                 values[d, last] = 0.0
+                if faded and y != 0.0 and run.problem.instant[d] and rests_at_zero(run, d):
+                    # Under a root, the rate of 1e-300 is not small, and c f would bring it back.
+                    rates[d, last] = max(rates[d, last], 0.0)
 
 
 @kernel

@@ -1,0 +1,60 @@
+"""Outputs such as N - S - R and C - C(t - 7), which are only as accurate as their terms."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.arrays import Floats
+from fracepi.model.expressions.graph import VARYING, Leaf
+from fracepi.model.outputs import lower_outputs
+from fracepi.model.system import System
+from fracepi.solver.kernel.program import Op
+
+ROUNDING = 1e-13  # of a state less its own past, whose errors cancel
+_LINEAR = {Op.ADD, Op.SUB, Leaf.STATE, Leaf.DELAYED}
+
+
+class Difference(NamedTuple):
+    place: int  # among the outputs
+    states: list[int]
+    of_one_state: bool
+    in_rates: bool
+
+
+@lru_cache(maxsize=64)
+def differences_in(system: System, texts: tuple[str, ...]) -> list[Difference]:
+    graph, nodes = lower_outputs(system, texts)
+    used, found = set(graph.needed(system.rates)), []
+    for place, root in enumerate(nodes):
+        parts = [graph.nodes[i] for i in graph.needed([root]) if graph.depends[i] & VARYING]
+        leaves = [node.a for node in parts if node.op < 0]
+        if Op.SUB in {node.op for node in parts} <= _LINEAR:
+            states = sorted(set(leaves))
+            found.append(Difference(place, states, len(states) == 1 < len(leaves), root in used))
+    return found
+
+
+def about_differences(
+    differences: Sequence[Difference],
+    texts: Sequence[str],
+    times: Floats,
+    values: Floats,
+    sizes: Floats,
+    rtol: float,
+) -> list[str]:
+    """`values` is [..., output, time], and `sizes` is [state, time] or has one column for all."""
+    found = []
+    for place, states, of_one_state, _ in differences:
+        errors = (ROUNDING if of_one_state else rtol) * np.abs(sizes[states]).sum(axis=0)
+        own = np.abs(values[..., place, :])
+        if (lost := ((own > 0) & (own < errors)).reshape(-1, len(times)).any(axis=0)).any():
+            first = int(np.argmax(lost))
+            found.append(
+                f"{texts[place]} cannot be told from 0 at t = {times[first]:.6g}, nor can its "
+                "derivatives be relied on: it is a difference of numbers that are known to about "
+                f"{np.broadcast_to(errors, times.shape)[first]:.1g}. For its small values, make it "
+                "a state."
+            )
+    return found

@@ -54,7 +54,7 @@ def _completed(case: Case, point: list[Rational]) -> Floats | None:
             return None
     if max(point) > 10**300:
         raise Intractable
-    return np.array([float(x) for x in point])
+    return np.array([int(x.numer()) / int(x.denom()) for x in point])
 
 
 def _positive_roots(p: Polynomial, state: int) -> Iterator[Rational]:

@@ -39,6 +39,8 @@ class Method(NamedTuple):
     dense: bool = False
 
     def check(self) -> None:
+        if self.name == ADAPTIVE and self.step is self.terms is None:
+            return
         check_choice("method", self.name, (ADAPTIVE, *SCHEMES, SERIES))
         if self.name in SCHEMES and self.step is None:
             raise InputError(f"The {self.name} method needs a step. Give --step (step= in Python).")

@@ -99,3 +99,8 @@ def test_a_missing_extra_is_reported_first(command, monkeypatch):
 def test_a_seed_may_be_long():
     found = fracepi.sensitivity("two-sex", method="morris", spread=0.05, seed=202612200401)
     assert found.seed == 202612200401
+
+
+def test_a_missing_argument_is_named(command):
+    ran = command("new")
+    assert (ran.code, "Missing argument" in ran.err) == (2, True)

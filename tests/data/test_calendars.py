@@ -34,6 +34,9 @@ def read(tmp_path):
         ("Season,Week,n|2017-18,52,1|2017-18,1,2", ("2017-12-25", "2018-01-01")),
         ("year,month,n|2019,December,1|2020,January,2", ("2019-12-01", "2020-01-01")),
         ("year,quarter,n|2019,Q3,1|,Q4,2", ("2019-07-01", "2019-10-01")),
+        ("Meldejahr;MW;n|2020;53;1|2021;1;2", ("2020-12-28", "2021-01-04")),
+        ("Year,Q1,Q2,Q3,Total|2019,1,2,,3", ("2019-01-01", "2019-04-01")),
+        ("As Of,Start Date,n|9/27/23,3/15/20,1|9/27/23,3/22/20,2", ("2020-03-15", "2020-03-22")),
         ("day,month,year,n|31,12,2019,1|1,1,2020,2", ("2019-12-31", "2020-01-01")),
         ("Year,Jan,Feb,Mar|2019,,,1|2020,2,,", ("2019-03-01", "2020-01-01")),
     ],
@@ -98,6 +101,8 @@ def fitted_rate(data, aggregate="interval"):
     [
         ("date,n|2020-03-01,70|2020-03-08,|2020-03-15,70|2020-03-22,70", {}),
         ("date,n|2020-03-02,10|2020-03-03,10|2020-03-06,30|2020-03-10,40", {"dated": "end"}),
+        ("weekendingdate,n|2020-03-07,70|2020-03-14,70|2020-03-17,30", {}),
+        ("By week ending||date,n|2020-03-07,70|2020-03-14,70|2020-03-17,30", {}),
         ("date,n|2020-03-01,5|2020-03-03,25|2020-03-07,65", {"difference": True}),
         ("date,n|2020-01-31,310|2020-02-29,290|2020-03-31,310", {}),
         ("date,n|2020-01-01,310|2020-02-01,290|2020-04-01,300", {}),
@@ -132,3 +137,34 @@ def test_frames_that_pandas_makes():
     assert fracepi.read_data(people, combine="count").value.tolist() == [2, 1, 3]
     days = pd.Series([1, 2, 3], index=pd.date_range("2020-03-01", periods=3))
     assert fracepi.read_data(days, years=(dt.date(2020, 3, 2), None)).value.tolist() == [2, 3]
+
+
+def test_months_are_forecast_as_months(read):
+    curve = fitted_rate(read("month,n|2021-01,310|2021-02,280")).series[0].curve
+    assert curve.value == pytest.approx([310, 280, 310, 300, 310, 300, 310])
+
+
+def test_a_week_in_an_option_is_the_file_s_own(read):
+    text = "MMWR year,MMWR week,n|2022,9,9|2022,10,10|2022,11,11|2022,12,12"
+    assert read(text, years=("2022-W10", "2022-W11")).value.tolist() == [10, 11]
+
+
+def test_a_column_named_current_week_holds_values(read):
+    with pytest.raises(fracepi.InputError, match="'Current week', 'Cum'"):
+        read("MMWR Year,MMWR Week,Current week,Cum|2022,1,3,3|2022,2,6,9")
+
+
+def test_a_line_list_by_weeks_and_within_a_stretch(read):
+    text = "date|2020-03-02|2020-03-03|2020-03-18"
+    assert read(text, combine="count", per="week").value.tolist() == [2, 0, 1]
+    assert read(text, combine="count", years=(None, "2020-03-05")).value.tolist() == [1, 1, 0, 0]
+
+
+def test_a_country_without_provinces_takes_none_from_above(read):
+    text = "Province,Country,2000,2001,2002|A,X,1,1,1|B,X,2,2,2|,Y,4,4,4|,Z,8,8,8"
+    assert read(text, where=["Province=B"]).value.tolist() == [2, 2, 2]
+
+
+def test_a_policy_takes_dates(tmp_path):
+    (tmp_path / "p.csv").write_text("Plan\n\ndate,u\n2021-01-01,0\n2021-03-15,1\n")
+    assert fracepi.load_policy(tmp_path / "p.csv")["t"] == pytest.approx([2021, 2021.2])

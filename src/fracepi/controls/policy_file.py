@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.data.cells import folded, is_number, words
+from fracepi.data.calendar import decimal_years
+from fracepi.data.cells import Cell, folded, is_number, words
 from fracepi.data.layout import table_under
 from fracepi.data.numbers import decimal_mark, read_numbers, refuse_shifted_cells
+from fracepi.data.periods import SURE, meanings
 from fracepi.data.sources import file_grids
 from fracepi.data.table import Table
 from fracepi.errors import InputError, shorten, warn
@@ -31,17 +33,25 @@ def write_policy(model: Model, path: Path) -> None:
     write_text(path, "\ufeff" * (not buffer.getvalue().isascii()) + buffer.getvalue())
 
 
+def _is_date(cell: Cell) -> bool:
+    return SURE in meanings(cell) and not is_number(cell)
+
+
 def _policy_table(path: Path) -> Table:
     grid = file_grids(path, str(path))[0]
     for place, row in enumerate(grid.head):
         named = [k for k, cell in enumerate(row) if folded(cell) in ("t", "time")]
+        named = named or [
+            k for k, cell in enumerate(row) if folded(cell) in ("date", "year", "day")
+        ]
         if named and place + 1 < len(grid.records):
             return table_under(grid, place, named[0])
     raise InputError(f"{path} is not a policy. It needs a header such as t,u1,u2.")
 
 
 def load_policy(path: str | os.PathLike[str]) -> dict[str, Floats]:
-    """A saved policy, or one typed into a spreadsheet, for `Model.with_policy`."""
+    """A saved policy, or one typed into a spreadsheet, for `Model.with_policy`. Dates become
+    decimal years."""
     table = _policy_table(Path(path))
     columns = [k for k in range(len(table.names)) if table.is_named(k)]
     names = ["t" if k == table.time else table.names[k] for k in columns]
@@ -58,6 +68,9 @@ def load_policy(path: str | os.PathLike[str]) -> dict[str, Floats]:
 
     found, notes = {}, [*table.grid.notes]
     for name, column in zip(names, (column.take(rows) for column in cells), strict=True):
+        if name == "t" and len(rows) and column.where(_is_date).all():
+            found[name] = decimal_years(column.map(lambda x: meanings(x)[SURE].start.toordinal()))
+            continue
         odd = column.where(lambda cell: not _PLAIN.fullmatch(words(cell)))
         if odd.any():
             cell = shorten(words(column.at(first := int(np.argmax(odd)))))

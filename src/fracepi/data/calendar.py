@@ -62,7 +62,7 @@ def decimal_years(days: ArrayLike) -> Floats:
     return np.asarray(years + (days - first) / (_new_year(years + 1) - first))
 
 
-def period_in(name: str, time: Any) -> Period | None:
+def period_in(name: str, time: Any, weeks: str = "iso") -> Period | None:
     """The period that an option names, or None if it is a number."""
     if isinstance(time, numbers.Real) and not isinstance(time, bool):
         compact = re.fullmatch(r"\d{8}", f"{float(time):.15g}")
@@ -70,7 +70,7 @@ def period_in(name: str, time: Any) -> Period | None:
     found = meanings(time.strip() if isinstance(time, str) else time) if _is_cell(time) else {}
     period = found.get(SURE) or found.get("months")
     if period is None and isinstance(time, str) and re.search(r"(?i)w", time):
-        period = found.get("iso")
+        period = found.get(weeks) or found.get("cdc")
     if period is None and len(set(found.values())) == 1 and found.keys() & {"dmy", "mdy"}:
         period = next(iter(found.values()))
     if period is None:
@@ -89,6 +89,7 @@ class Clock(NamedTuple):
 
     origin: float | None = None
     days: float = 1.0
+    weeks: str = "iso"  # what a week in an option is
 
     def time(self, days: ArrayLike) -> Floats:
         if self.origin is None:
@@ -107,6 +108,21 @@ class Clock(NamedTuple):
         return iso_date(float(np.clip(self.day(time) + 1e-6, 1, dt.date.max.toordinal())))
 
 
+def later_periods(start: float, end: float, last: float) -> Floats:
+    """The edges of the periods that follow this one, far enough to pass the day `last`."""
+    first, after = (np.datetime64(iso_date(day), "M") for day in (start, end))
+    if (str(first) + "-01", str(after) + "-01") != (iso_date(start), iso_date(end)):
+        return np.arange(end, last + 2 * (end - start) + 1, end - start)
+    length = after - first
+    edges = np.arange(after, np.datetime64(iso_date(last), "M") + 3 * length, length)
+    return np.asarray(edges.astype("datetime64[D]").astype(np.float64) + _EPOCH)
+
+
+def week_system(first_days: Floats) -> str:
+    """Of some weeks: the CDC's begin on Sundays."""
+    return "cdc" if len(first_days) and not (first_days % 7).any() else "iso"
+
+
 def days_in(time_unit: str) -> float | None:
     """Of a unit that is days or weeks."""
     return _DAYS.get(time_unit.strip().casefold().removesuffix("s"))
@@ -118,16 +134,19 @@ def clock_for(time_unit: str, calendars: Sequence[Calendar]) -> Clock | None:
     if not any(each.dated for each in calendars):
         return None
     days = days_in(time_unit)
+    weeks = min(
+        (week_system(each.times) for each in calendars if each.kind == "week"), default="iso"
+    )
     if days and all(each.dated for each in calendars):
-        return Clock(min(float(each.times[0]) for each in calendars), days)
-    return Clock()
+        return Clock(min(float(each.times[0]) for each in calendars), days, weeks)
+    return Clock(weeks=weeks)
 
 
 def model_time(name: str, time: Any, clock: Clock | None) -> Any:
     """A date as the clock has it. Anything else is left for the check of numbers."""
     if time is None or not (_is_cell(time) or (clock and isinstance(time, numbers.Real))):
         return time
-    if (period := period_in(name, time)) is None:
+    if (period := period_in(name, time, clock.weeks if clock else "iso")) is None:
         return time
     if clock is None:
         raise InputError(

@@ -29,7 +29,6 @@ class Times(NamedTuple):
 
     column: Column
     read: Callable[[Cell], Period | float | None]
-    convention: str
 
 
 class _Unclear(Exception):
@@ -131,11 +130,11 @@ def read_times(
     numbers = [x for cell in present if is_number(cell) and (x := _number(".", cell)) is not None]
     says_date = "date" in "".join(tokens(heading)) or any(isinstance(x, dt.date) for x in dated)
     if says_date and numbers and SERIALS[0] < min(numbers) <= max(numbers) < SERIALS[1]:
-        return Times(column, _serial_day, SURE)
+        return Times(column, _serial_day)
     if _are_numbers(present, dated, heading):
         marks = cells.decimal_marks(present)
         mark = "," if "," in marks else "." if "." in marks else decimal
-        return Times(column, lambda cell: _number(mark, cell), SURE)
+        return Times(column, lambda cell: _number(mark, cell))
     try:
         if given != "months":
             _refuse_days_without_year(dated)
@@ -144,4 +143,4 @@ def read_times(
         cell, message = unclear.args
         where = place(int(np.argmax(column.where(lambda other: other == cell))))
         raise InputError(f"{where}: '{shorten(words(cell))}' {message}") from None
-    return Times(column, lambda cell: meanings(cell).get(SURE) or meanings(cell).get(key), key)
+    return Times(column, lambda cell: meanings(cell).get(SURE) or meanings(cell).get(key))

@@ -1,5 +1,6 @@
 """Finding the table in a grid: its header, and where its times stand."""
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ _HEADED_YEAR = re.compile(r"(.*?)[ _-]*(?<!\d)((?:19|20)\d\d)(?!\d)[ _-]*(\D*)")
 _BESIDE_VALUES = re.compile(r"(?i)total|sum|change|average|mean|diff|note|flag|%")
 SEARCHED_ROWS = 100  # for the header
 HEADER_ROWS = 3
+MOST_CANDIDATES = 6  # for the column of times
 Row = list[Cell]
 
 
@@ -186,9 +188,20 @@ def _joined_parts(grid: Grid, place: int, wanted: str | None) -> Table | None:
     return replace(table, parts=parts)
 
 
+def _varies(table: Table) -> bool:
+    """As the date of a download does not."""
+    rows = table.grid.spread(np.arange(len(table.rows)))
+    return len(set(table.some_labels(table.time, rows).distinct()) - {""}) > 1
+
+
+def _has_dates(table: Table) -> bool:
+    return "day" in _kinds(table.grid, int(table.rows[0]), table.time)
+
+
 def _likeliest(tables: list[Table]) -> list[Table]:
     """A full date comes before a year or a week's number, and a start before an end."""
-    dated = [t for t in tables if "day" in _kinds(t.grid, int(t.rows[0]), t.time)] or tables
+    tables = [t for t in tables if _varies(t)] or tables
+    dated = [t for t in tables if _has_dates(t)] or tables
     return [t for t in dated if not closes_period(t.names[t.time])] or dated
 
 
@@ -204,11 +217,11 @@ def _by_heading(grid: Grid, wanted: str | None) -> Table | None:
         named = [k for k in named if row[k] == (wanted or "t")] or named  # t beside a state T
         tables = [t for k in named if (t := _long(grid, k, True)) and t.rows[0] > place]
         tables = _likeliest(tables)
-        has_date = any("day" in _kinds(grid, place + 1, t.time) for t in tables)
+        has_date = any(map(_has_dates, tables))
         may_be_apart = named and not has_date and row[named[0]] != "t"
         if may_be_apart and (joined := _joined_parts(grid, place, wanted)):
             return joined
-        if wanted and named and not tables:
+        if wanted and named and not any(t.is_named(t.time) for t in tables):
             tables = [table_under(grid, place, k) for k in named]
         if len(tables) > 1:
             choices = listing(repr(table.names[table.time]) for table in tables)
@@ -221,11 +234,20 @@ def _by_heading(grid: Grid, wanted: str | None) -> Table | None:
 
 
 def _by_content(grid: Grid, time: str | None) -> Table | None:
-    found = (_long(grid, k, time is not None) for k in range(grid.width))
-    table = next(filter(None, found), None)
-    if table is None or time is None:
+    found = filter(None, (_long(grid, k, time is not None) for k in range(grid.width)))
+    if time is not None:
+        first = next(found, None)
+        return first and replace(
+            first, time=find_column(first.names, time, range(grid.width), grid.place)
+        )
+    tables = list(itertools.islice(found, MOST_CANDIDATES))
+    if not (tables := [t for t in tables if _varies(t)] or tables):
+        return None
+    table, *others = tables
+    if not (dates := [repr(t.names[t.time]) for t in others if _has_dates(t)]):
         return table
-    return replace(table, time=find_column(table.names, time, range(grid.width), grid.place))
+    note = f"The times are those of '{table.names[table.time]}'. For {listing(dates)}, give --time."
+    return replace(table, notes=(note,))
 
 
 def months_across(table: Table) -> Table:

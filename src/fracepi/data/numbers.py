@@ -115,6 +115,7 @@ def refuse_shifted_cells(table: Table, rows: Integers) -> None:
     header = grid.row(int(table.rows[0]) - 1) if table.rows[0] else []
     named = [table.sources[k] for k in table.sources if table.is_named(k)]
     named += [j for columns in table.measures.values() for j in columns if j < grid.width]
+    named += [j for j, cell in enumerate(header) if cell != "" and table.heads]
     width = max(named, default=-1) + 1
     if not header or width <= table.time + 1:
         return

@@ -27,6 +27,7 @@ MONTHS = [
     "november",
     "december",
 ]
+_MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
 _YEAR = r"(1[89]\d\d|2[01]\d\d)"
 _ANY_YEAR = r"(1[89]\d\d|2[01]\d\d|\d\d)"
 _NAME = r"([a-z]{3,9})\.?"
@@ -62,8 +63,17 @@ def months(kind: str, year: int, month: int) -> Period | None:
     """The year, quarter or month that starts with this month."""
     if not 1 <= month <= 12:
         return None
-    later = month - 1 + {"year": 12, "quarter": 3, "month": 1}[kind]
+    later = month - 1 + _MONTHS_IN[kind]
     return Period(kind, dt.date(year, month, 1), dt.date(year + later // 12, later % 12 + 1, 1))
+
+
+def holding(kind: str, ordinal: int, weeks: str) -> Period | None:
+    """The year, quarter, month or week in which a day lies."""
+    date = dt.date.fromordinal(ordinal)
+    if kind == "week":
+        start = Week.fromdate(date, weeks).startdate()
+        return Period(kind, start, start + dt.timedelta(7))
+    return months(kind, date.year, date.month - (date.month - 1) % _MONTHS_IN[kind])
 
 
 def _day(year: str, month: int | str, day: int | str) -> Period | None:

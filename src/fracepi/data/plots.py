@@ -50,13 +50,13 @@ def draw_points(data: Data, t: Floats, panel: Axes) -> None:
 def _round_dates(first: str, last: str, most: int) -> NDArray[np.datetime64]:
     """As many whole days, months or years between two dates as there is room for."""
     days = np.arange(np.datetime64(first) + 1, np.datetime64(last) + 1)
-    for unit, steps in DATE_STEPS.items():
+    for unit, steps in DATE_STEPS.items() if most > 2 else ():
         whole = days.astype(f"datetime64[{unit}]")
         whole = whole[whole == days]
         for step in steps:
             if 2 <= len(found := whole[whole.astype(np.int64) % step == 0]) <= most:
                 return np.asarray(found)
-    return days[len(days) // 5 :: max(1, 3 * len(days) // 5)][:2]
+    return days[len(days) // 7 :: max(1, 2 * len(days) // 3)][:2]
 
 
 def show_dates(panel: Axes, clock: Clock, most_ticks: int) -> None:

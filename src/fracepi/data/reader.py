@@ -90,14 +90,10 @@ def typed_filters(texts: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def _pairs(where: Where) -> list[tuple[str, str]]:
-    pairs = (
-        [("", where)]
-        if isinstance(where, str)
-        else where.items()
-        if isinstance(where, Mapping)
-        else where
-    )
-    return [(str(name), cells.words(cells.clean(text))) for name, text in pairs or ()]
+    given: Any = [("", where)] if isinstance(where, str) else where or ()
+    pairs = given.items() if isinstance(given, Mapping) else given
+    named = (typed_filters([pair])[0] if isinstance(pair, str) else pair for pair in pairs)
+    return [(str(name), cells.words(cells.clean(text))) for name, text in named]
 
 
 class Reader:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
 from fracepi.data import combining, numbers
-from fracepi.data.calendar import YEARS, Calendar, decimal_years, iso_date, period_in
+from fracepi.data.calendar import YEARS, Calendar, decimal_years, iso_date, period_in, week_system
 from fracepi.data.cells import is_missing, is_number, label_key, words
 from fracepi.data.columns import bound_columns, sign_column, value_column
 from fracepi.data.conventions import Times
@@ -19,16 +19,25 @@ from fracepi.data.coverage import between_times
 from fracepi.data.grids import Column
 from fracepi.data.numbers import Values
 from fracepi.data.options import ReadingOptions
-from fracepi.data.periods import KINDS, Period
+from fracepi.data.periods import KINDS, Period, holding
 from fracepi.data.selection import Filters, differing_labels, select_rows
 from fracepi.data.table import Table
-from fracepi.data.time_columns import CYCLES, closes_period, part_of_year
+from fracepi.data.time_columns import (
+    CYCLES,
+    closes_period,
+    opens_period,
+    part_of_year,
+    title_closes_periods,
+)
 from fracepi.errors import InputError, listing, shorten
 
 NUMBER = len(KINDS)  # the kind of a time that is a plain number
 ROWS_COUNTED, YEARLY = "count of rows", "Each period is a year."
 _TOTAL = re.compile(r"(?i)(grand )?(total|sum)\b")
-_WEEKS = {"iso": "ISO weeks, from Monday", "cdc": "CDC weeks, from Sunday"}
+_WEEKS = {
+    "iso": "ISO weeks, from Monday; --dates cdc takes the CDC's",
+    "cdc": "CDC weeks, from Sunday",
+}
 
 
 class Series(NamedTuple):
@@ -137,28 +146,46 @@ class _Points:
                 "add a column of years."
             )
 
-    def inside(self) -> NDArray[np.bool_]:
-        """Which points lie in the stretch that was asked for. A last year counts whole."""
-        found = np.ones(len(self.rows), dtype=bool)
+    def weeks(self) -> str:
+        first_days = self.times[self.times[:, 0] == KINDS.index("week"), 1]
+        return "cdc" if self.options.dates == "cdc" else week_system(first_days)
+
+    def inside(self, t: Floats | None = None) -> NDArray[np.bool_]:
+        """Which points lie in the stretch that was asked for, or else which of the numbers or
+        decimal years `t`. A last year counts whole."""
+        found = np.ones(len(self.rows if t is None else t), dtype=bool)
         if not self.options.years:
             return found
-        plain = self.times[:, 0] == NUMBER
-        t = self.times[:, 1] if plain.all() else decimal_years(self.times[:, 1])
+        plain = (self.times[:, 0] == NUMBER).all()
+        if t is None:
+            t = self.times[:, 1] if plain else decimal_years(self.times[:, 1])
         for is_last, end in enumerate(self.options.years):
             if end is None:
                 continue
-            is_number_here = plain.all() and isinstance(end, int | float)
-            period = None if is_number_here else period_in("Each end of the years", end)
+            is_number_here = plain and isinstance(end, int | float)
+            period = (
+                None if is_number_here else period_in("Each end of the years", end, self.weeks())
+            )
             if period is not None:
-                if plain.all() and len(t) and not YEARS[0] < t.min() <= t.max() < YEARS[1]:
+                if plain and len(t) and not YEARS[0] < t.min() <= t.max() < YEARS[1]:
                     raise InputError(f"{self.table.grid.place} has no dates. Give --years numbers.")
                 first, after = decimal_years([period.start.toordinal(), period.end.toordinal()])
                 found &= t < after if is_last else t >= first
             elif is_last:
-                found &= t < end + 1 if end % 1 == 0 and not plain.all() else t <= end
+                found &= t < end + 1 if end % 1 == 0 and not plain else t <= end
             else:
                 found &= t >= end
         return found
+
+    def gather_days(self) -> None:
+        """For a count by weeks or months: each day gives way to the period that holds it."""
+        per, days = self.options.per, self.times[:, 0] == KINDS.index("day")
+        if self.options.combine == "count" and per not in (None, "day") and days.all():
+            distinct, places = np.unique(self.times[:, 1], return_inverse=True)
+            periods = (holding(str(per), int(day), self.weeks()) for day in distinct)
+            self.times = np.array([*map(_in_numbers, periods)], dtype=np.float64).reshape(-1, 3)[
+                places
+            ]
 
     def choose_kind(self, counted: NDArray[np.bool_]) -> int:
         """Of a table that mixes yearly and monthly rows, say, one kind is kept."""
@@ -173,7 +200,7 @@ class _Points:
             )
         return kinds[0] if wanted is None else KINDS.index(wanted)
 
-    def calendar(self, kind: int, convention: str) -> Calendar:
+    def calendar(self, kind: int) -> Calendar:
         """Rows without a value count here, since they end the periods before them."""
         name, heading = (*KINDS, "number")[kind], heading_of(self.table)
         starts, ends = self.times[:, 1], self.times[:, 2]
@@ -181,9 +208,12 @@ class _Points:
             years = decimal_years(starts)
             return Calendar(name, years, years, years + 1, heading, YEARLY)
         if name not in ("day", "number"):
-            rule = f"The periods are {_WEEKS[convention] if name == 'week' else name + 's'}."
+            rule = (
+                f"The periods are {_WEEKS[week_system(starts)] if name == 'week' else name + 's'}."
+            )
             return Calendar(name, starts, starts, ends, heading, rule)
-        side = self.options.dated or ("end" if closes_period(heading) else None)
+        closes = closes_period(heading) or title_closes_periods(self.table)
+        side = self.options.dated or ("end" if closes and not opens_period(heading) else None)
         if (
             name == "number"
             and part_of_year(heading) in ("week", "month", "quarter", "year")
@@ -229,8 +259,10 @@ def _points(
     if options.combine != "count":
         k = value_column(table, value, chosen.columns)
         cells = table.values([k, *sign_column(table, k), *bound_columns(table, k)], chosen.rows)
-    elif table.heads or value is not None:
-        raise InputError("--combine count takes a table with a row for each case, and no --value.")
+    elif table.heads or value is not None or options.difference:
+        raise InputError(
+            "--combine count takes a row for each case, and no --value or --difference."
+        )
     rows, heads = np.repeat(chosen.rows, count), np.tile(np.arange(count), len(chosen.rows))
     written = times.column.take(heads if table.heads and not table.parts else rows * count + heads)
     spans = written.map(lambda cell: _in_numbers(times.read(cell))).reshape(-1, 3)
@@ -259,9 +291,11 @@ def _counted(points: _Points, calendar: Calendar) -> tuple[Calendar, Values]:
     step = times[-1] - times[-2] if len(times) > 1 and calendar.kind in ("day", "number") else None
     last = times[-1] + (step or 1) if calendar.kind in ("day", "number") else calendar.ends.max()
     starts, ends = times, np.append(times[1:], last)
-    rule = "Each value counts the rows of its period, and is 0 if there are none."
+    rule = "A period without a row counts 0."
+    rule += f" {calendar.rule}" * (calendar.kind not in ("day", "number"))
     whole = calendar._replace(times=times, starts=starts, ends=ends, rule=rule, assumed=False)
-    return whole, numbers.exact(counts.astype(np.float64))
+    asked = points.inside(decimal_years(times) if calendar.dated else times)
+    return whole.take(asked), numbers.exact(counts[asked].astype(np.float64))
 
 
 def _one_value_each(
@@ -276,10 +310,10 @@ def _one_value_each(
     if combine == "sum":
         notes += combining.about_totals(differing_labels(table, distinct, k))
         if repeats.any():
-            notes.append(f"{repeats.sum()} rows repeat another exactly, and were added too.")
+            notes.append(f"Rows that repeat another exactly were added too: {repeats.sum()}.")
         return combining.added_up(calendar, points.values(k), most, notes)
     if repeats.any():
-        notes.append(f"{repeats.sum()} rows that repeat another exactly were read once.")
+        notes.append(f"Rows that repeat another exactly were read once: {repeats.sum()}.")
         once = ~np.isin(points.rows, distinct[repeats])
         points.keep(once)
         calendar = calendar.take(once)
@@ -295,18 +329,25 @@ def read_series(
     name = ROWS_COUNTED if k is None else table.names[k]
     points.drop_untimed()
     points.unwrap_season()
+    points.gather_days()
     inside, given = points.inside(), points.has_value()
     if not (counted := inside & given).any():
         _refuse_empty(points, name)
     kind = points.choose_kind(counted)
     own = np.flatnonzero(points.times[:, 0] == kind)
     points.keep(rising := own[np.argsort(points.times[own, 1], kind="stable")])
-    calendar, inside, given = points.calendar(kind, times.convention), inside[rising], given[rising]
+    calendar, inside, given = points.calendar(kind), inside[rising], given[rising]
     blanks = len(np.setdiff1d(calendar.times[inside & ~given], calendar.times[given]))
+    if calendar.kind in ("week", "month", "quarter"):
+        blanks = len(
+            np.setdiff1d(combining.every_period(calendar.take(inside)), calendar.times[given])
+        )
     if points.cells:
         marks = Counter(points.cells[0].take(inside & ~given).map(words).tolist())
         if said := [f"{n} × {shorten(mark, 30)!r}" for mark, n in marks.items() if mark]:
             points.notes.append(f"Missing values were left out: {listing(said)}.")
+    if k is None:
+        return Series(name, *_counted(points, calendar), 0, points.notes)
     if options.difference:  # the total before the stretch gives its first rise
         earlier = calendar.times[given & (calendar.times < calendar.times[inside & given][0])]
         inside |= calendar.times == earlier.max(initial=-np.inf)
@@ -314,10 +355,7 @@ def read_series(
     most = int(np.unique(calendar.times[inside & in_use], return_counts=True)[1].max())
     points.keep(inside & given)
     calendar = calendar.take(inside & given)
-    if k is None:
-        calendar, values = _counted(points, calendar)
-    else:
-        calendar, values = _one_value_each(points, calendar, k, most)
+    calendar, values = _one_value_each(points, calendar, k, most)
     if options.difference:
         calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
     return Series(name, calendar, values, blanks, points.notes)

@@ -11,6 +11,8 @@ from fracepi.data.cells import Cell, clean, folded, is_missing, is_number, token
 from fracepi.data.grids import Column, Grid
 from fracepi.errors import InputError, listing, shorten, suggestion
 
+COMPARED_ROWS = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -72,10 +74,23 @@ class Table:
         numbers = not is_year and any(map(is_number, column.distinct()))
         if len(given) == len(column.codes) or (not is_year and (repeated or numbers)):
             return column
-        if not is_year and len(given) > 0.6 * len(column.codes):
+        if not is_year and (len(given) > 0.6 * len(column.codes) or self._subdivides(k, given)):
             return column
         self.carried.add(k)
         return column.take(given[np.searchsorted(given, np.arange(len(column.codes)), "right") - 1])
+
+    def _subdivides(self, k: int, given: Integers) -> bool:
+        """Whether column k splits the groups of another, as provinces do countries. Its blanks
+        are then the groups that are not split."""
+        others = [j for j in self.sources if j != k and j < self.time and j not in self.numeric]
+        rows = np.arange(min(len(self.rows), COMPARED_ROWS))
+        is_given = np.isin(rows, given)[1:]
+        for column in (self.some_labels(j, rows) for j in others):
+            changes = np.diff(column.codes) != 0
+            filled = "" not in column.distinct()
+            if filled and (is_given & ~changes).any() and (~is_given & changes).any():
+                return True
+        return False
 
     def values(self, columns: Sequence[int], rows: Integers) -> list[Column]:
         """Some columns of some rows, with a cell for each point."""

@@ -41,9 +41,15 @@ def table(data: Data) -> Table:
 def _summary(data: Data) -> str:
     calendar, column, blanks = inner(data)
     first, last = (calendar.words(time) for time in calendar.times[[0, -1]])
-    words = f"{len(data.t):,} values from {first} to {last}, in {data.source}. "
-    words += f"They are read from '{column}', " if column != ROWS_COUNTED else "They count rows, "
-    words += f"and the times from {repr(calendar.heading) if calendar.heading else 'the header'}."
+    words = (
+        f"{len(data.t):,} value{'s' * (len(data.t) > 1)} from {first} to {last}, in {data.source}. "
+    )
+    words += (
+        f"They are read from '{column}', "
+        if column != ROWS_COUNTED
+        else "They are counts of rows, "
+    )
+    words += f"with the times from {repr(calendar.heading) if calendar.heading else 'the header'}."
     bounds = sum(map(bool, data.censored))
     words += f" {bounds} of them are only bounds." * bool(bounds)
     words += f" {blanks} more {'time has' if blanks == 1 else 'times have'} no value." * bool(

@@ -12,18 +12,20 @@ from fracepi.errors import InputError
 
 _PARTS = {
     "year": r"years?|yr|annee|ano|anio|jahr|tahun|season|meldejahr",
-    "week": r"weeks?|wk|semana|semaine|woche|kw|epiweek|meldewoche",
+    "week": r"weeks?|wk|semana|semaine|woche|kw|mw|epiweek|meldewoche",
     "month": r"months?|mes|mois|monat|bulan",
     "quarter": r"quarters?|qtr|trimestre|quartal",
     "day": r"days?|dia|jour|tag",
 }
 _BEFORE = (
-    r"(?:(?:calendar|report|reporting|time|ref|iso|mmwr|epi|epidemiological|fiscal|current) )*"
+    r"(?:(?:calendar|report|reporting|time|ref|iso|mmwr|epi|epidemiological|fiscal|financial|start"
+    r"|end|current(?= mmwr)) )*"
 )
 _AFTER = r"(?: (?:no|nr|num|number|epidemiologica))?"
 _TIME = r"period|dates?|time|t|datum|fecha|data|year ?week|year ?month"
 _EDGE = r"(?: (?:start|starting|beginning|commencing|end|ending|ended|of))?(?: date)?"
 _CLOSING = re.compile(r"\b(end|ends|ending|ended|w e|as of|as at|up to|through|until|bis)\b")
+_ENDING = re.compile(r"(week|wk|month|period)end|enddate")  # as a database writes it
 CYCLES = {"week": 53, "month": 12, "quarter": 4, "day": 31}
 _LETTERS = {"week": "w|wk|week", "month": "m", "quarter": "q|quarter", "day": "d"}
 _JOINED = {"week": "{}-W{}", "month": "{}-M{}", "quarter": "{}-Q{}"}
@@ -52,9 +54,19 @@ def is_time_heading(heading: Cell) -> bool:
     return bool(re.fullmatch(f"{_BEFORE}({names}){_AFTER}{_EDGE}", _heading(heading)))
 
 
+def opens_period(heading: str) -> bool:
+    return bool(re.search(r"(?i)start|begin|commenc", heading))
+
+
 def closes_period(heading: str) -> bool:
     """As "week ending" does."""
-    return bool(_CLOSING.search(" ".join(tokens(heading))))
+    text = " ".join(tokens(heading))
+    return bool(_CLOSING.search(text) or _ENDING.search(text))
+
+
+def title_closes_periods(table: Table) -> bool:
+    above = (cell for row in table.grid.head[: table.rows[0]] for cell in row)
+    return any(re.search(r"(?i)\b(week|month|period)s? end(ing|ed)\b", words(x)) for x in above)
 
 
 def within_year(part: str, cell: Cell) -> int | None:

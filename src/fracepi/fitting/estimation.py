@@ -128,8 +128,10 @@ def _check_forecast(study: Study, until: float | None) -> None:
     last = max(float(each.t[-1]) for each in study.observed)
     period = min(float(each.ends[-1] - each.starts[-1]) for each in study.observed)
     if until is not None and not last < until <= last + MOST_PERIODS * period:
+        clock = clock_of(study.model, study.data)
+        when = clock.date(last) if clock else f"{last:g}"
         raise InputError(
-            f"A forecast must end after the last data time, {last:g}, and within "
+            f"A forecast must end after the last data time, {when}, and within "
             f"{MOST_PERIODS:,} periods."
         )
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
+from fracepi.data.calendar import Clock, later_periods
 from fracepi.errors import SolveError
 from fracepi.inner import inner
 from fracepi.model.model import Model
@@ -29,9 +30,25 @@ class Observed(NamedTuple):
     t: Floats
     starts: Floats  # of the periods
     ends: Floats
+    clock: Clock | None = None  # if the times are dates
 
     def take(self, chosen: Any) -> "Observed":
         return self._replace(t=self.t[chosen], starts=self.starts[chosen], ends=self.ends[chosen])
+
+    def continued(self, until: float) -> "Observed":
+        """With further periods like the last, as far as their times are not after `until`."""
+        last = np.array([self.t[-1], self.starts[-1], self.ends[-1]])
+        if self.clock is None:
+            period = last[2] - last[1]
+            more = last[:, None] + period * np.arange(1, int((until - last[0]) / period + 1e-9) + 1)
+        else:
+            day, start, end = self.clock.day(last).round()
+            edges = later_periods(start, end, float(self.clock.day(until)))
+            days = edges[:-1] if day == start else edges[1:] - (end - day)
+            more = self.clock.time([days, edges[:-1], edges[1:]])
+            more = more[:, more[0] <= until + 1e-9]
+        t, starts, ends = np.hstack([[self.t, self.starts, self.ends], more])
+        return self._replace(t=t, starts=starts, ends=ends)
 
     @property
     def first(self) -> float:

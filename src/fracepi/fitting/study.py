@@ -97,7 +97,7 @@ def _observed(text: str, aggregate: str, data: Data, clock: Clock | None) -> Obs
         ends = np.where(ends - starts <= UNEVEN * shortest, ends, starts + shortest)
     if clock is not None and calendar.dated:
         times, starts, ends = map(clock.time, (times, starts, ends))
-    return Observed(text, aggregate, times, starts, ends)
+    return Observed(text, aggregate, times, starts, ends, clock if calendar.dated else None)
 
 
 def time_in(name: str, time: Any, model: Model, data: Sequence[Data]) -> float:

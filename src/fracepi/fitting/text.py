@@ -138,7 +138,9 @@ def body(fit: Fit) -> list[Block]:
     summed = (inner(each.data).calendar for each in fit.series if each.aggregate == "interval")
     sentences += dict.fromkeys(calendar.rule for calendar in summed if calendar.kind != "year")
     if clock and clock.origin is not None:
-        sentences.append(f"Time is in {fit.time_unit} from {clock.date(0)}.")
+        sentences.append(
+            f"Time is in {'days' if clock.days == 1 else 'weeks'} from {clock.date(0)}."
+        )
     start = number(fit.start, 8) + (f" ({clock.date(fit.start)})" if clock else "")
     sentences.append(
         f"By {how} from t = {start}: sum of squares {number(fit.rss, 5)}, "

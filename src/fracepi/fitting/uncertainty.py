@@ -161,9 +161,9 @@ def curve_times(observed: Observed, start: float, until: float | None) -> Observ
     """The data's times and a forecast in steps of their period; for point values, a fine grid
     too."""
     observed = observed.take(np.unique(observed.t, return_index=True)[1])
-    period, last = float(observed.ends[-1] - observed.starts[-1]), float(observed.t[-1])
-    ahead = period * np.arange(1, int(((until or last) - last) / period + 1e-9) + 1)
-    t, starts, ends = (np.append(x, x[-1] + ahead) for x in observed[2:])
+    last = float(observed.t[-1])
+    observed = observed.continued(until or last)
+    t, starts, ends = observed.t, observed.starts, observed.ends
     if observed.aggregate == "none":
         end = max(last, until or last)
         fine = np.linspace(start, end, 121)

@@ -6,13 +6,18 @@ import re
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.data.calendar import Calendar
+from fracepi.data.calendar import Calendar, decimal_years, iso_date
+from fracepi.data.cells import tokens
+from fracepi.data.coverage import STATED
 from fracepi.data.numbers import Values, exact
-from fracepi.data.periods import months
+from fracepi.data.periods import holding, months
 from fracepi.errors import InputError, listing
 
 COMBINATIONS = ("sum", "count", "keep")
 MOST_PERIODS = 1_000_000
+_INDICATOR = {"indicator", "measure", "metric", "variable", "series", "statistic", "unit", "units"}
+_RATE = re.compile(r"(?i)%|\bper ?\d|\b(rate|ratio|percent\w*|proportion|share|mean|average)\b")
+_FIRST_DAY = {"iso": "Monday", "cdc": "Sunday"}
 _TOTAL = re.compile(r"(?i)(grand )?totals?\b.*|all\b.*|both\b.*|overall|national|world|global")
 
 
@@ -41,8 +46,52 @@ def added_up(
     return calendar.take(first), Values(total, 1.0 * above - below, *ends)
 
 
-def about_totals(labels: dict[str, list[str]]) -> list[str]:
+def what_was_added(labels: dict[str, list[str]]) -> str:
     """`labels` are those that tell apart the rows which were added."""
+    columns = [f"{name} ({listing(map(repr, texts), 3)})" for name, texts in labels.items()]
+    return "Rows of one time were added" + f", over {listing(columns, 3)}" * bool(columns) + "."
+
+
+def about_unlike(labels: dict[str, list[str]], column: str) -> list[str]:
+    """Rates do not add up, nor do different indicators."""
+    found = [
+        f"The rows that were added differ in '{name}': {listing(map(repr, texts), 5)}. If those "
+        f'are different things, choose one with --where "{name}=...".'
+        for name, texts in labels.items()
+        if _INDICATOR & set(tokens(name))
+    ][:1]
+    if _RATE.search(column):
+        found.append(
+            f"'{column}' looks like a rate, and the sum of rates is not that of the whole."
+        )
+    return found
+
+
+def gathered(
+    calendar: Calendar, values: Values, kind: str, weeks: str, notes: list[str]
+) -> tuple[Calendar, Values]:
+    """Sums over longer periods. Each value goes to the one that holds its middle."""
+    middles = (calendar.starts + calendar.ends - 1) // 2
+    periods = [holding(kind, int(day), weeks) for day in middles]
+    starts, ends = np.array(
+        [(x.start.toordinal(), x.end.toordinal()) for x in periods if x], float
+    ).T
+    places = np.unique(starts, return_inverse=True)[1]
+    covered = np.bincount(places, calendar.ends - calendar.starts)[places]
+    if (partial := covered != ends - starts).any():
+        when = listing(map(iso_date, np.unique(starts[partial])), 5)
+        notes.append(
+            f"The rows that were added cover more or less than the {kind} that begins on {when}."
+        )
+    rule = f"Each value is the sum of a {kind}" + f", from {_FIRST_DAY[weeks]}" * (kind == "week")
+    if kind == "year":
+        starts, ends = decimal_years(starts), decimal_years(ends)
+    return added_up(
+        Calendar(kind, starts, starts, ends, calendar.heading, rule + "."), values, 0, []
+    )
+
+
+def about_totals(labels: dict[str, list[str]]) -> list[str]:
     return [
         f"The rows that were added include {name} = '{label}', which may be a total of the others."
         for name, texts in labels.items()
@@ -77,8 +126,8 @@ def differenced(
     """Each value less the one before. A total is as of the end of its day, or of its period."""
     if values.side.any() or len(values.value) < 2 or not np.diff(calendar.times).all():
         raise InputError("--difference needs two times or more, each with one exact value.")
-    edges = calendar.ends
-    if calendar.kind in ("day", "number") and "whole months" not in calendar.rule:
+    edges, is_stated = calendar.ends, "whole months" in calendar.rule or calendar.rule == STATED
+    if calendar.kind in ("day", "number") and not is_stated:
         edges = calendar.times + (calendar.dated and side != "start")
     new = np.diff(values.value)
     if (falls := new < 0).any():

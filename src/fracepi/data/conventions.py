@@ -29,6 +29,7 @@ class Times(NamedTuple):
 
     column: Column
     read: Callable[[Cell], Period | float | None]
+    notes: tuple[str, ...] = ()
 
 
 class _Unclear(Exception):

@@ -10,6 +10,7 @@ from fracepi.data.periods import months
 from fracepi.errors import listing
 
 UNEVEN = 1.2  # the ratio beyond which two periods differ by more than months do
+STATED = "Each period runs from its start date to its end date."
 _LENGTHS = {1: "month", 3: "quarter", 12: "year"}
 
 
@@ -53,6 +54,16 @@ def between_times(times: Floats, dated: bool, side: str | None) -> tuple[Floats,
     return times, ends, f"Each period runs from its {word} to the next."
 
 
+def stated_periods(one: Floats, other: Floats) -> tuple[Floats, Floats] | None:
+    """The starts and the ends, from two columns of dates. An end date counts, unless it is the
+    next start. None if some date is missing, or if the columns are not always in one order."""
+    starts, ends = (one, other) if (one <= other).all() else (other, one)
+    if not (starts <= ends).all():
+        return None
+    is_next_start = np.isin(ends, starts).mean() >= 0.5 and (starts < ends).all()
+    return starts, ends + (not is_next_start)
+
+
 def about_periods(calendar: Calendar) -> list[str]:
     """For values that are sums over their periods: what must be said if those are uneven."""
     times, first = np.unique(calendar.times, return_index=True)
@@ -62,6 +73,8 @@ def about_periods(calendar: Calendar) -> list[str]:
     unit = " days" * calendar.dated
     words = f"The periods are uneven, from {lengths.min():g} to {lengths.max():g}{unit}. "
     words += calendar.rule
+    if calendar.rule == STATED:
+        return [words]
     neighbours = np.maximum(np.append(lengths[1:], 0), np.append(0, lengths[:-1]))
     if (lone := (lengths > UNEVEN * neighbours) & (lengths > np.median(lengths))).any():
         places = listing(map(calendar.words, times[lone]), 5)

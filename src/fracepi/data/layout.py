@@ -17,6 +17,7 @@ _HEADED_YEAR = re.compile(r"(.*?)[ _-]*(?<!\d)((?:19|20)\d\d)(?!\d)[ _-]*(\D*)")
 _BESIDE_VALUES = re.compile(r"(?i)total|sum|change|average|mean|diff|note|flag|%")
 SEARCHED_ROWS = 100  # for the header
 HEADER_ROWS = 3
+FEWEST_ACROSS = 3  # months or weeks, for a row to be taken as their header
 MOST_CANDIDATES = 6  # for the column of times
 Row = list[Cell]
 
@@ -127,8 +128,8 @@ def _wide(grid: Grid, least: int) -> Table | None:
     times = list(dict.fromkeys(time for time, _ in columns.values()))
     if len(times) < least or not _are_in_order(times):
         return None
-    if place and sum(map(is_number, grid.head[place - 1])) > 1:
-        return None
+    if place and sum(map(is_number, grid.head[place - 1])) > 1 and any(map(is_number, times)):
+        return None  # values that look like years, under other values
     row, below, blank = grid.head[place], place + 1, [""] * grid.width
     spanned = len(columns) > 1 and all(row[k + 1] == "" for k in columns if k + 1 < len(row))
     repeated = len(times) < len(columns) and not any(rest for _, rest in columns.values())
@@ -256,7 +257,7 @@ def months_across(table: Table) -> Table:
     for part in ("month", "quarter", "week") if not (table.heads or table.parts) else ():
         columns = [k for k, name in named.items() if within_year(part, name) is not None]
         beside_years = "year" in _kinds(table.grid, int(table.rows[0]), table.time)
-        if len(columns) >= 3 and table.time < columns[0] and beside_years:
+        if len(columns) >= FEWEST_ACROSS and table.time < columns[0] and beside_years:
             return Table(
                 table.grid,
                 names=[*table.names[: columns[0]], "value"],
@@ -270,10 +271,46 @@ def months_across(table: Table) -> Table:
     return table
 
 
+def months_down(table: Table) -> Table:
+    """A table with a column for each year and a row for each month or week, as one series."""
+    kinds = {period.kind for head in table.heads for period in meanings(head).values()}
+    for k in table.sources if "year" in kinds and not table.parts else ():
+        given = [cell for cell in table.sample[k].distinct() if cell != ""]
+        named = part_of_year(table.names[k])
+        for part in ("month", "quarter", "week"):
+            fitting = [
+                x for x in given if within_year(part, x) and (part == named or not is_number(x))
+            ]
+            if len(fitting) > max(1, len(given) / 2):
+                return replace(table, parts={part: k})
+    return table
+
+
+def _weeks_across(grid: Grid) -> Table | None:
+    """The table with a column for each week or month, and no year."""
+    for place, row in enumerate(grid.head[:SEARCHED_ROWS]):
+        for part in ("week", "month"):
+            numbers = {k: within_year(part, x) for k, x in enumerate(row) if not is_number(x)}
+            heads = {k: float(number) for k, number in numbers.items() if number}
+            if len(heads) >= FEWEST_ACROSS:
+                labels = [k for k in range(len(row)) if k not in heads]
+                names = _named([[words(cell) for cell in row]], grid.width)
+                return Table(
+                    grid,
+                    names=[*(names[k] for k in labels), part, "value"],
+                    rows=np.arange(place + 1, len(grid.records)),
+                    time=len(labels),
+                    sources=dict(enumerate(labels)),
+                    heads=list(heads.values()),
+                    measures={len(labels) + 1: list(heads)},
+                )
+    return None
+
+
 def find_table(grid: Grid, time: str | None) -> Table:
     """A named column of times is trusted first, then a row of times, then a column of them."""
     table = _by_heading(grid, time) or (_wide(grid, 3) if time is None else None)
-    table = table or _by_content(grid, time) or _wide(grid, 1)
+    table = table or _by_content(grid, time) or _wide(grid, 1) or _weeks_across(grid)
     if table is None or not len(table.rows):
         several = grid.width > 1
         hint = "Name the column of times with --time." if several else "It needs times and values."

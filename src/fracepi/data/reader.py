@@ -14,7 +14,7 @@ from fracepi.data import cells, text
 from fracepi.data.calendar import Calendar, Time, decimal_years, iso_date
 from fracepi.data.conventions import Times, read_times
 from fracepi.data.grids import Grid
-from fracepi.data.layout import find_table, months_across
+from fracepi.data.layout import find_table, months_across, months_down
 from fracepi.data.options import ReadingOptions
 from fracepi.data.selection import label_column, select_rows
 from fracepi.data.series import heading_of, read_series
@@ -36,6 +36,7 @@ class Workings(NamedTuple):
     calendar: Calendar
     column: str  # of the values
     blanks: int  # times without a value
+    added: str  # what was added up, in words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +117,8 @@ class Reader:
         found, errors = [], []
         for grid in self.grids:
             try:
-                found.append(find_table(grid, self.options.time))
+                table = find_table(grid, self.options.time)
+                found.append(replace(table, fills=self.options.combine != "count"))
             except InputError as error:
                 errors.append(error)
         if not found:
@@ -124,8 +126,8 @@ class Reader:
         return found
 
     @cached_property
-    def _with_months_across(self) -> dict[Table, Table]:
-        return {table: months_across(table) for table in self.tables}
+    def _as_grids_of_years(self) -> dict[Table, Table]:
+        return {table: months_down(months_across(table)) for table in self.tables}
 
     def _times_of(self, table: Table) -> Times:
         def place(point: int) -> str:
@@ -135,12 +137,16 @@ class Reader:
         if table not in self._times:
             comma = table.grid.separator == ";"
             decimal = self.options.mark or ("," if comma else ".")
-            column, heading = time_cells(table), heading_of(table)
-            self._times[table] = read_times(column, heading, self.options.dates, place, decimal)
+            notes: list[str] = []
+            column, heading = time_cells(table, notes), heading_of(table)
+            times = read_times(column, heading, self.options.dates, place, decimal)
+            self._times[table] = times._replace(notes=tuple(notes))
         return self._times[table]
 
     def _from(self, table: Table, pairs: list[tuple[str, str]], value: str | None) -> Data:
-        table = self._with_months_across[table] if value is None else table
+        whole = self._as_grids_of_years[table] if value is None else table
+        if not (table.heads and {label_column(table, *x) for x in pairs} & {*whole.parts.values()}):
+            table = whole  # unless one month of each year is asked for
         select_rows(table, pairs)  # which reads the times and the labels in one pass
         series = read_series(table, self._times_of(table), pairs, value, self.options)
         calendar, values = series.calendar, series.values
@@ -154,7 +160,7 @@ class Reader:
             high=values.high.copy(),
             credit=self.credit,
             warnings=tuple(series.notes),
-            _inner=Workings(calendar, series.column, series.blanks),
+            _inner=Workings(calendar, series.column, series.blanks, series.added),
             dates=tuple(map(iso_date, calendar.times.tolist())) if calendar.dated else None,
         )
 

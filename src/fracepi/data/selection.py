@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fracepi.arrays import Integers
 from fracepi.data.cells import clean, is_missing, label_key, words
 from fracepi.data.columns import is_code, sign_column
+from fracepi.data.stacked import end_of_table, key_column
 from fracepi.data.table import Table, find_column
 from fracepi.errors import InputError, listing, shorten, suggestion
 
@@ -64,10 +65,26 @@ def label_column(table: Table, name: str, text: str | None = None) -> int:
     raise InputError(f"{place}: no cell is '{shorten(text)}'. {hint}")
 
 
+def _about_blanks(table: Table, k: int, rows: Integers) -> list[str]:
+    """Of a column that looks merged, and that chose these rows."""
+    blanks = table.carried[k]
+    if table.time in table.sources:
+        blanks = blanks[~table.labels(table.time).take(blanks).where(is_missing)]
+    if table.fills and np.isin(blanks, rows).any():
+        return [f"Blank cells under '{table.names[k]}' were read as the label above them."]
+    if not table.fills and len(blanks):
+        return [
+            f"Rows that are blank under '{table.names[k]}' were not counted: {len(blanks):,}. If "
+            "its cells were merged, fill them in."
+        ]
+    return []
+
+
 def select_rows(table: Table, where: Filters) -> Selection:
     columns = [label_column(table, *pair) for pair in where]
-    table.load([*columns, table.time, *table.parts.values()])
-    rows, heads, notes = np.arange(len(table.rows)), [], []
+    table.load([*columns, table.time, key_column(table), *table.parts.values()])
+    count, about_end = end_of_table(table)
+    rows, heads, notes = np.arange(count), [], [*about_end]
     for k, (_, text) in zip(columns, where, strict=True):
         if k not in table.sources:
             heads.append(label_key(clean(text)))
@@ -80,8 +97,9 @@ def select_rows(table: Table, where: Filters) -> Selection:
                 f"{table.grid.place}: no row has {table.names[k]} = '{shorten(text)}'. {hint}"
             )
         rows = rows[chosen]
+    for k in columns:
         if k in table.carried and k != table.time:
-            notes.append(f"Blank cells under '{table.names[k]}' were read as the label above them.")
+            notes += _about_blanks(table, k, rows)
     return Selection(rows, set(columns), heads, notes)
 
 

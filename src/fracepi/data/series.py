@@ -15,23 +15,26 @@ from fracepi.data.calendar import YEARS, Calendar, decimal_years, iso_date, peri
 from fracepi.data.cells import is_missing, is_number, label_key, words
 from fracepi.data.columns import bound_columns, sign_column, value_column
 from fracepi.data.conventions import Times
-from fracepi.data.coverage import between_times
+from fracepi.data.coverage import STATED, between_times, stated_periods
+from fracepi.data.doubts import about_times, about_values
 from fracepi.data.grids import Column
 from fracepi.data.numbers import Values
 from fracepi.data.options import ReadingOptions
 from fracepi.data.periods import KINDS, Period, holding
+from fracepi.data.seasons import CYCLES
 from fracepi.data.selection import Filters, differing_labels, select_rows
 from fracepi.data.table import Table
 from fracepi.data.time_columns import (
-    CYCLES,
     closes_period,
     opens_period,
+    other_edge,
     part_of_year,
     title_closes_periods,
 )
 from fracepi.errors import InputError, listing, shorten
 
 NUMBER = len(KINDS)  # the kind of a time that is a plain number
+OTHER_EDGE = 3  # the column of _Points.times
 ROWS_COUNTED, YEARLY = "count of rows", "Each period is a year."
 _TOTAL = re.compile(r"(?i)(grand )?(total|sum)\b")
 _WEEKS = {
@@ -46,11 +49,14 @@ class Series(NamedTuple):
     values: Values
     blanks: int  # times without a value
     notes: list[str]
+    added: str = ""
 
 
 def heading_of(table: Table) -> str:
-    columns = [table.time, *(k for k in table.parts.values() if k >= 0)]
-    return "" if table.heads and not table.parts else " and ".join(table.names[k] for k in columns)
+    """Of the times. Those across the top have none, but for weeks or months without a year."""
+    named = table.time in table.sources or part_of_year(table.names[table.time])
+    columns = [table.time] * bool(named) + [k for k in table.parts.values() if k >= 0]
+    return " and ".join(table.names[k] for k in columns)
 
 
 def _in_numbers(time: Period | float | None) -> tuple[float, float, float]:
@@ -58,6 +64,10 @@ def _in_numbers(time: Period | float | None) -> tuple[float, float, float]:
     if isinstance(time, Period):
         return KINDS.index(time.kind), time.start.toordinal(), time.end.toordinal()
     return (math.nan,) * 3 if time is None else (NUMBER, time, time)
+
+
+def _fits_into(kind: str, longer: str | None) -> bool:
+    return kind in KINDS and longer in KINDS[: KINDS.index(kind)]
 
 
 @dataclass(eq=False)
@@ -68,7 +78,7 @@ class _Points:
     options: ReadingOptions
     rows: Integers  # for each point
     written: Column  # its time
-    times: Floats  # rows of _in_numbers
+    times: Floats  # rows of _in_numbers, and then any date that a second column gives
     cells: list[Column]  # its value, and any sign and bounds; none if rows are counted
     notes: list[str]
 
@@ -112,6 +122,11 @@ class _Points:
             raise InputError(
                 f"{self.place(first)}: '{shorten(words(self.written.at(first)).rstrip('?'))}' is "
                 "not a time like the others. Use years, numbers, or dates such as 2005-03-31."
+            )
+        if untimed.all() and counts.any():
+            raise InputError(
+                f"{self.place(0)}: '{shorten(words(self.written.at(0)))}' is not a time. Use "
+                "years, numbers, or dates such as 2005-03-31, or name another column with --time."
             )
         if counts.any():
             self.notes.append(f"Lines without a time were left out: {self.lines(counts)}.")
@@ -192,6 +207,8 @@ class _Points:
         kinds = [int(kind) for kind in np.unique(self.times[counted, 0])]
         names = [(*KINDS, "number")[kind] for kind in kinds]
         wanted = self.options.per
+        if self.options.combine == "sum" and len(kinds) == 1 and _fits_into(names[0], wanted):
+            return kinds[0]
         if (wanted is None and len(kinds) > 1) or (wanted is not None and wanted not in names):
             choices = " or ".join(f"--per {name}" for name in names if name in KINDS)
             cure = f"Choose with {choices}." if len(kinds) > 1 else "Leave out --per."
@@ -212,6 +229,10 @@ class _Points:
                 f"The periods are {_WEEKS[week_system(starts)] if name == 'week' else name + 's'}."
             )
             return Calendar(name, starts, starts, ends, heading, rule)
+        if self.times.shape[1] > OTHER_EDGE and name == "day":
+            if (stated := stated_periods(starts, self.times[:, OTHER_EDGE])) is not None:
+                return Calendar(name, starts, *stated, heading, STATED)
+            self.notes.append("Some rows lack one of their two dates, so only one column was used.")
         closes = closes_period(heading) or title_closes_periods(self.table)
         side = self.options.dated or ("end" if closes and not opens_period(heading) else None)
         if (
@@ -267,7 +288,10 @@ def _points(
     written = times.column.take(heads if table.heads and not table.parts else rows * count + heads)
     spans = written.map(lambda cell: _in_numbers(times.read(cell))).reshape(-1, 3)
     spans = spans.astype(np.float64)
-    notes = [*table.grid.notes, *table.notes, *chosen.notes]
+    if k is not None and (edge := other_edge(table)) is not None:
+        dates = table.labels(edge).take(rows).map(lambda cell: _in_numbers(times.read(cell))[1])
+        spans = np.column_stack([spans, dates])
+    notes = [*table.grid.notes, *table.notes, *times.notes, *chosen.notes]
     points = _Points(table, options, rows, written, spans, cells, notes)
     for key in chosen.heads:
         points.keep(points.written.map(label_key) == key)
@@ -300,18 +324,20 @@ def _counted(points: _Points, calendar: Calendar) -> tuple[Calendar, Values]:
 
 def _one_value_each(
     points: _Points, calendar: Calendar, k: int, most: int
-) -> tuple[Calendar, Values]:
-    """Rows of one time are added, kept or refused."""
+) -> tuple[Calendar, Values, str]:
+    """Rows of one time are added, kept or refused. The words say what was added."""
     table, combine, notes = points.table, points.options.combine, points.notes
     if np.diff(calendar.times).all() or combine == "keep":
-        return calendar, points.values(k)
+        return calendar, points.values(k), ""
     distinct = np.flatnonzero(np.bincount(points.rows))
     repeats = table.grid.repeats(table.rows[distinct])
     if combine == "sum":
-        notes += combining.about_totals(differing_labels(table, distinct, k))
+        labels = differing_labels(table, distinct, k)
+        notes += combining.about_totals(labels) + combining.about_unlike(labels, table.names[k])
         if repeats.any():
             notes.append(f"Rows that repeat another exactly were added too: {repeats.sum()}.")
-        return combining.added_up(calendar, points.values(k), most, notes)
+        sums = combining.added_up(calendar, points.values(k), most, notes)
+        return *sums, combining.what_was_added(labels)
     if repeats.any():
         notes.append(f"Rows that repeat another exactly were read once: {repeats.sum()}.")
         once = ~np.isin(points.rows, distinct[repeats])
@@ -319,7 +345,7 @@ def _one_value_each(
         calendar = calendar.take(once)
     if not np.diff(calendar.times).all():
         points.refuse_repeats(calendar, k)
-    return calendar, points.values(k)
+    return calendar, points.values(k), ""
 
 
 def read_series(
@@ -355,7 +381,10 @@ def read_series(
     most = int(np.unique(calendar.times[inside & in_use], return_counts=True)[1].max())
     points.keep(inside & given)
     calendar = calendar.take(inside & given)
-    calendar, values = _one_value_each(points, calendar, k, most)
+    calendar, values, added = _one_value_each(points, calendar, k, most)
+    points.notes += about_times(calendar) + about_values(calendar, values)
     if options.difference:
         calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
-    return Series(name, calendar, values, blanks, points.notes)
+    if options.combine == "sum" and _fits_into(calendar.kind, per := str(options.per)):
+        calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)
+    return Series(name, calendar, values, blanks, points.notes, added)

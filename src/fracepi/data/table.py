@@ -27,7 +27,8 @@ class Table:
     measures: Mapping[int, Sequence[int]] = field(default_factory=dict)  # a column for each head
     parts: Mapping[str, int] = field(default_factory=dict)  # the week, month or day of the year
     notes: tuple[str, ...] = ()
-    carried: set[int] = field(default_factory=set)  # columns whose blanks took the label above
+    fills: bool = True  # blanks may take the label above. In a line list they are unknown
+    carried: dict[int, Integers] = field(default_factory=dict)  # by column, the rows of such blanks
     _labels: dict[int, Column] = field(default_factory=dict)
 
     @property
@@ -76,7 +77,9 @@ class Table:
             return column
         if not is_year and (len(given) > 0.6 * len(column.codes) or self._subdivides(k, given)):
             return column
-        self.carried.add(k)
+        self.carried[k] = np.setdiff1d(np.arange(len(column.codes)), given)
+        if not (is_year or self.fills):
+            return column
         return column.take(given[np.searchsorted(given, np.arange(len(column.codes)), "right") - 1])
 
     def _subdivides(self, k: int, given: Integers) -> bool:

@@ -39,7 +39,7 @@ def table(data: Data) -> Table:
 
 
 def _summary(data: Data) -> str:
-    calendar, column, blanks = inner(data)
+    calendar, column, blanks, added = inner(data)
     first, last = (calendar.words(time) for time in calendar.times[[0, -1]])
     words = (
         f"{len(data.t):,} value{'s' * (len(data.t) > 1)} from {first} to {last}, in {data.source}. "
@@ -56,7 +56,7 @@ def _summary(data: Data) -> str:
         blanks
     )
     periods = about_periods(calendar) or [calendar.rule] * (calendar.rule != YEARLY)
-    return " ".join([words, *periods])
+    return " ".join(filter(None, [words, added, *periods]))
 
 
 def document(data: Data) -> list[Block]:

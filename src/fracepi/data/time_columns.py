@@ -6,9 +6,9 @@ import numpy as np
 
 from fracepi.data.cells import Cell, tokens, words
 from fracepi.data.grids import Column
-from fracepi.data.periods import meanings, month_number
+from fracepi.data.periods import month_number
+from fracepi.data.seasons import CYCLES, calendar_years
 from fracepi.data.table import Table
-from fracepi.errors import InputError
 
 _PARTS = {
     "year": r"years?|yr|annee|ano|anio|jahr|tahun|season|meldejahr",
@@ -23,13 +23,13 @@ _BEFORE = (
 )
 _AFTER = r"(?: (?:no|nr|num|number|epidemiologica))?"
 _TIME = r"period|dates?|time|t|datum|fecha|data|year ?week|year ?month"
-_EDGE = r"(?: (?:start|starting|beginning|commencing|end|ending|ended|of))?(?: date)?"
-_CLOSING = re.compile(r"\b(end|ends|ending|ended|w e|as of|as at|up to|through|until|bis)\b")
+_EDGE = r"(?: (?:start|starting|beginning|commencing|end|ending|ended|of|to))?(?: date)?"
+_CLOSING = re.compile(
+    r"\b(end|ends|ending|ended|w e|as of|as at|(?:up|week|month|period) to|through|until|bis)\b"
+)
 _ENDING = re.compile(r"(week|wk|month|period)end|enddate")  # as a database writes it
-CYCLES = {"week": 53, "month": 12, "quarter": 4, "day": 31}
 _LETTERS = {"week": "w|wk|week", "month": "m", "quarter": "q|quarter", "day": "d"}
 _JOINED = {"week": "{}-W{}", "month": "{}-M{}", "quarter": "{}-Q{}"}
-MIDSUMMER = 27  # a season's weeks from here on lie in its first year, unless their order shows more
 
 
 def _heading(cell: Cell) -> str:
@@ -77,46 +77,43 @@ def within_year(part: str, cell: Cell) -> int | None:
     return number if 1 <= number <= CYCLES[part] else None
 
 
-def _calendar_years(table: Table, years: Column, numbers: Column, part: str) -> list[int]:
-    """For each point, the year in which its week or month lies; 0 if it has none."""
-    first = years.map(_first_year)
-    seasons = years.where(lambda cell: _first_year(cell) and re.search(r"\d[-–/]\d", words(cell)))
-    within = numbers.map(lambda cell: within_year(part, cell) or 0)
-    for season in np.unique(first[seasons]).tolist():
-        own = seasons & (first == season) & (within > 0)
-        wraps = (np.diff(within[own]) < -CYCLES[part] / 2).any()
-        if own.any() and (part == "quarter" or not (wraps or part == "week")):
-            row = int(np.argmax(own)) // table.points_in_row
-            raise InputError(
-                f"{table.at(row)}: it is unclear in which year each {part} of the season or fiscal "
-                "year lies. Write the calendar year beside it."
-            )
-        opening = within[own][0] if wraps else MIDSUMMER
-        first = np.where(own & (within < opening), -(season + 1), first)
-    found: list[int] = np.abs(first).tolist()
-    return found
+def other_edge(table: Table) -> int | None:
+    """The column of end dates, if the times are start dates; and the other way round."""
+    heading = table.names[table.time]
+    if table.heads or table.parts or opens_period(heading) == closes_period(heading):
+        return None
+    wanted = r"(?i)start|begin|commenc" if closes_period(heading) else r"(?i)\bend"
+    fitting = [
+        k
+        for k, name in enumerate(table.names)
+        if k != table.time and is_time_heading(name) and re.search(wanted, _heading(name))
+    ]
+    return fitting[0] if len(fitting) == 1 else None
 
 
-def _first_year(cell: Cell) -> int:
-    return next((each.start.year for each in meanings(cell).values() if each.kind == "year"), 0)
+def _years_and_numbers(table: Table, k: int) -> tuple[Column, Column]:
+    """For each point. In a grid of years by months, the heads are the one or the other."""
+    if not table.heads:
+        return table.labels(table.time), table.labels(k)
+    count = len(table.heads)
+    across = Column(np.tile(np.arange(count), len(table.rows)), list(table.heads))
+    down = table.labels(table.time if k < 0 else k).take(np.arange(len(across.codes)) // count)
+    return (down, across) if k < 0 else (across, down)
 
 
-def time_cells(table: Table) -> Column:
-    """The time of each row; or of each head, or with months across, of each point."""
+def time_cells(table: Table, notes: list[str]) -> Column:
+    """The time of each row; or of each head; or in a grid of years by months, of each point."""
     if not table.parts:
         if table.heads:
             return Column(np.arange(len(table.heads)), list(table.heads))
         return table.labels(table.time)
     table.load([table.time, *table.parts.values()])
-    years, (part, k) = table.labels(table.time), next(iter(table.parts.items()))
-    if table.heads:
-        years = years.take(np.repeat(np.arange(len(table.rows)), len(table.heads)))
-        numbers = Column(np.tile(np.arange(len(table.heads)), len(table.rows)), list(table.heads))
-    else:
-        numbers = table.labels(k)
+    part, k = next(iter(table.parts.items()))
+    years, numbers = _years_and_numbers(table, k)
+    within = numbers.map(lambda cell: within_year(part, cell) or 0).astype(np.int64)
     days = table.labels(table.parts["day"]) if "day" in table.parts else numbers
     keys = np.column_stack(
-        [_calendar_years(table, years, numbers, part), years.codes, numbers.codes, days.codes]
+        [calendar_years(table, years, within, part, notes), years.codes, numbers.codes, days.codes]
     )
     distinct, codes = np.unique(keys, axis=0, return_inverse=True)
     cells: list[Cell] = []

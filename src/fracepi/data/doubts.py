@@ -1,0 +1,40 @@
+"""Signs that a series which could be read is not what its file means."""
+
+import numpy as np
+
+from fracepi.data.calendar import Calendar
+from fracepi.data.numbers import Values
+from fracepi.data.periods import LATEST_SHORT_YEAR
+from fracepi.data.time_columns import closes_period
+from fracepi.errors import listing
+
+LONG_GAP = 50  # years
+MISSING_CODES = (-9, -99, -999, -9999, -99999)
+
+
+def about_times(calendar: Calendar) -> list[str]:
+    if calendar.kind == "year" and closes_period(calendar.heading):
+        first = calendar.times[0]
+        return [
+            f"Under '{calendar.heading}', {first:g} was read as t = {first:g} to {first + 1:g}. If "
+            f"that year began in {first - 1:g}, write it as {first - 1:g}/{first % 100:02g}."
+        ]
+    gaps = np.diff(calendar.times) / 365.25
+    if calendar.dated and (gaps > LONG_GAP).any():
+        before, after = map(calendar.words, calendar.times[np.argmax(gaps) :][:2])
+        return [
+            f"There is no value between {before} and {after}. If the years have two digits, write "
+            f"all four: two are read as {1901 + LATEST_SHORT_YEAR} to {2000 + LATEST_SHORT_YEAR}."
+        ]
+    return []
+
+
+def about_values(calendar: Calendar, values: Values) -> list[str]:
+    coded = np.isin(values.value, MISSING_CODES)
+    if not coded.any() or (values.value[~coded] < 0).any():
+        return []
+    return [
+        f"{values.value[coded][0]:g} was read as a number, at "
+        f"{listing(map(calendar.words, calendar.times[coded]), 5)}. If it means that the value is "
+        "missing, leave the cell blank."
+    ]

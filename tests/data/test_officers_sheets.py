@@ -1,0 +1,135 @@
+"""Tables as people keep them by hand: years that cross New Year, grids, and tables in a stack."""
+
+import pytest
+from helpers import quietly
+
+import fracepi
+
+WINTER = ("2019-11-01", "2019-12-01", "2020-01-01", "2020-02-01")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reader(text, **options):
+        (tmp_path / "d.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
+        with quietly():
+            return fracepi.read_data(tmp_path / "d.csv", **options)
+
+    return reader
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Fiscal year,Month,n|FY2019,Nov,1|FY2019,Dec,2|FY2019,Jan,3|FY2019,Feb,4",
+        "Fiscal year,Nov,Dec,Jan,Feb,Total|2019,1,2,3,4,10",
+        "Year,Month,n|2019,Nov,1|,Dec,2|,Jan,3|,Feb,4",
+        "Year,Month,n|2020,Feb,4|,Jan,3|,Dec,2|,Nov,1",
+    ],
+)
+def test_one_year_beside_months_that_cross_new_year(read, text):
+    data = read(text)
+    assert (data.dates, data.value.tolist()) == (WINTER, [1, 2, 3, 4])
+    assert "cross New Year" in data.warnings[0]
+
+
+def test_a_second_region_that_starts_in_january_is_no_new_year(read):
+    text = "Region,Year,Month,n|A,2019,11,1|A,2019,12,2|B,2019,1,3|B,2019,11,4"
+    assert read(text, where="B").dates == ("2019-01-01", "2019-11-01")
+
+
+def test_fiscal_quarters_are_refused(read):
+    with pytest.raises(fracepi.InputError, match="unclear in which year each quarter"):
+        read("Fiscal year,Quarter,n|FY2019,Q1,1|FY2019,Q2,2")
+
+
+@pytest.mark.parametrize(
+    ("text", "dates"),
+    [
+        (
+            "Month,2021,2022|Jan,1,3|Feb,2,4|Total,3,7",
+            "2021-01-01 2021-02-01 2022-01-01 2022-02-01",
+        ),
+        ("Week,2017/18,2018/19|52,1,3|1,2,4", "2017-12-25 2018-01-01 2018-12-24 2018-12-31"),
+    ],
+)
+def test_a_column_for_each_year(read, text, dates):
+    data = read(text)
+    assert (data.dates, data.value.tolist()) == (tuple(dates.split()), [1, 2, 3, 4])
+
+
+def test_one_month_of_each_year_stays_yearly(read):
+    assert read("Month,2021,2022,2023|Jan,1,3,5|Feb,2,4,6", where="Feb").t.tolist() == [
+        2021,
+        2022,
+        2023,
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "District,Wk 1,Wk 2,Wk 3,Total|A,5,6,7,18|B,1,1,1,3",
+        "Week number,1,2,3|Week ended,03-Jan-20,10-Jan-20,17-Jan-20|B,9,9,9|A,5,6,7",
+    ],
+)
+def test_weeks_across_the_top(read, text):
+    assert read(text, where="A").value.tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "where"),
+    [
+        ("Year,Cases|2016,100|2017,200||Table 2|Year,Deaths|2018,11|2019,12", None),
+        ("Area,2015,2016,2017|A,,100,200||Area,2018,2019,2020|A,1,2,3", "A"),
+    ],
+)
+def test_a_table_ends_at_another_header(read, text, where):
+    data = read(text, where=where, combine="sum")
+    assert data.value.tolist() == [100, 200]
+    assert "header of another table" in data.warnings[0]
+
+
+def test_a_header_on_each_page_is_one_table(read):
+    data = read("Year,Cases|2016,1|2017,2|Year,Cases|2018,3")
+    assert (data.value.tolist(), data.warnings) == ([1, 2, 3], ())
+
+
+@pytest.mark.parametrize("time", [None, "End date"])
+def test_start_and_end_dates_state_the_periods(read, time):
+    rows = "2020-03-01,2020-03-07,70|2020-03-15,2020-03-21,70|2020-03-22,2020-03-24,30"
+    data = read(f"Start date,End date,n|{rows}", time=time)
+    model = fracepi.loads(
+        'time_unit = "days"\n[parameters]\nk = 5\n[initial]\nx = 0\n[equations]\nx = "k"'
+    )
+    with quietly():
+        fit = fracepi.fit(
+            model, data, observe="k", aggregate="interval", free=["k"], intervals="none"
+        )
+    assert fit.model.parameters["k"] == pytest.approx(10)
+
+
+def test_days_add_up_to_weeks(read):
+    days = "|".join(f"2023-03-{day:02},{day}" for day in range(5, 20))
+    data = read(f"date,n|{days}", combine="sum", per="week")
+    assert data.value.tolist() == [5, sum(range(6, 13)), sum(range(13, 20))]
+    assert data.warnings[0].endswith("the week that begins on 2023-02-27.")
+
+
+def test_a_blank_in_a_line_list_is_unknown(read):
+    rows = "Died,2023-03-01|,2023-03-02|,2023-03-03|Recovered,2023-03-03|,2023-03-04"
+    assert read(f"outcome,onset|{rows}", combine="count", where="died").value.sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Year,Indicator,Value|2019,Cases,9|2019,Deaths,1", "differ in 'Indicator'"),
+        ("Year,Region,Cases per 1000|2019,A,9|2019,B,1", "looks like a rate"),
+        ("Year ending March,n|2018,1|2019,2", "write it as 2017/18"),
+        ("Date,n|1-Sep-50,1|1-Sep-51,2", "write all four"),
+        ("Year,n|2018,10|2019,-999", "-999 was read as a number"),
+    ],
+)
+def test_doubts(read, text, words):
+    assert words in read(text, combine="sum").warnings[0]

@@ -343,3 +343,10 @@ def test_a_count_that_feeds_back_starts_again_from_zero():
     rates = {"S": f"-{new}", "I": f"{new} - 0.1*I", "R": "0.1*I", "C": new}
     analysis = analysed(rates, {"S": 8000, "I": 100, "R": 1900, "C": 2000}, infected=["I"])
     assert analysis.r0 == pytest.approx(3)
+
+
+def test_only_a_stage_that_a_delay_empties_is_held_against_its_history():
+    flow = "0.3*S*I - 0.3*S(t - 5)*I(t - 5)"
+    found = analyzed(make({"S": f"-({flow})", "I": flow}, {"S": 0.99, "I": 0.01}))
+    (advice,) = [words for words in found.warnings if words.startswith("By the history")]
+    assert f"Start I with {0.3 * 0.99 * 0.01 * 5:.6g}" in advice

@@ -292,7 +292,11 @@ def well_posedness_blocks(analysis: Analysis) -> list[Block]:
     names = joined(found.doubtful_states)
     words = {
         True: "No state can become negative: no rate is negative where its state is zero.",
-        False: f"{names} can become negative: something is removed even when none is left.",
+        False: (
+            f"{names} can become negative from some starts: there, something is removed even when "
+            "none is left. All non-negative states were tried, also any that the model is not "
+            "meant for, such as shares above 1."
+        ),
         None: f"That {names} cannot become negative is not established.",
     }[found.invariant]
     if found.invariant is False and inner(analysis).setting.lags.any():
@@ -329,7 +333,7 @@ def global_blocks(analysis: Analysis) -> list[Block]:
         words += f"in the region {found.region}. "
         words += (
             f"By LaSalle's principle, every solution from there has {joined(found.states)} tending "
-            "to this equilibrium"
+            "to the values of this equilibrium"
         )
         words += ". " if found.established else "; for the other states that is not established. "
         words += f"The initial state lies {side} that region."

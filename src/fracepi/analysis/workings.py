@@ -171,11 +171,16 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
             "orders or delays. So the equilibria are not tied to the initial total."
         )
     for name, owed in setting.field.mismatched_stages().items():
-        outcome = "it runs short" if owed > model.initial[name] else "the rest never leave it"
+        outcome = "the rest never leave it, and the results follow that"
+        if owed > model.initial[name]:
+            outcome = (
+                "it runs short. An equilibrium at which it is negative is then not listed, and R0 "
+                "may not count the people whom that adds to the others"
+            )
         found.append(
             f"By the history, {owed:.6g} have entered {name} before the start, and the delay takes "
-            f"them out. It starts with {model.initial[name]:g}, so {outcome}, and the results "
-            f"follow that. Start {name} with {owed:.6g}, or give a [history] that matches."
+            f"them out. It starts with {model.initial[name]:g}, so {outcome}. Start {name} with "
+            f"{owed:.6g}, or give a [history] that matches."
         )
     misleading: list[str] = []
     if model.infected:

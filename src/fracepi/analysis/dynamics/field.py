@@ -124,6 +124,7 @@ class Field:
         owed = -gain * transit.at_start(numbers.inputs, 1)[0]
         passes = np.array([node != self.graph.zero for node in transit.held.roots])
         short = idle & passes & (order == 1) & ~np.isclose(owed, numbers.initial, 1e-3, 0)
+        short &= owed >= 0  # the others are filled by the delay, and not emptied
         return {self.system.states[d]: float(owed[d]) + 0.0 for d in np.flatnonzero(short)}
 
     @cached_property

@@ -280,7 +280,7 @@ def test_a_size_that_is_lost_in_a_difference_gets_a_warning():
         {"I": 1, "R": 0},
         definitions={"S": "1e9 - I - R"},
     )
-    with pytest.warns(fracepi.FracepiWarning, match="S cannot be told from 0 at t = 300"):
+    with pytest.warns(fracepi.FracepiWarning, match="S can hardly be told from 0 at t = 300"):
         fracepi.simulate(model, at=[30, 300])
 
 
@@ -297,7 +297,7 @@ def test_every_study_says_when_an_output_is_lost_in_a_difference():
             fracepi.sensitivity(model, "I", at=450),
             fracepi.sensitivity(model, "R - R(t - 7)", at=450),
         ]
-    assert all("cannot be told from 0 at t" in " ".join(each.warnings) for each in studies)
+    assert all("can hardly be told from 0 at t" in " ".join(each.warnings) for each in studies)
 
 
 @pytest.mark.parametrize(("order", "tau"), [(0.9, 2), (0.9, 1.9), (0.8, 3), (0.95, 2.1)])

@@ -45,7 +45,12 @@ def number(value: float, digits: int = 6) -> str:
     return f"{value + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
+class CalendarYear(float):
+    """A time whose first four digits say little, so that it is shown with more."""
+
+
 def cell_text(cell: Cell, digits: int) -> str:
+    digits += 3 * isinstance(cell, CalendarYear)
     return "" if cell is None else cell if isinstance(cell, str) else number(cell, digits)
 
 

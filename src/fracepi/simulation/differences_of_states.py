@@ -13,6 +13,7 @@ from fracepi.model.system import System
 from fracepi.solver.kernel.program import Op
 
 ROUNDING = 1e-13  # of a state less its own past, whose errors cancel
+FEW_DIGITS = 100  # times that rounding: what is less has no five digits, in practice
 _LINEAR = {Op.ADD, Op.SUB, Leaf.STATE, Leaf.DELAYED}
 
 
@@ -49,10 +50,11 @@ def about_differences(
     for place, states, of_one_state, _ in differences:
         errors = (ROUNDING if of_one_state else rtol) * np.abs(sizes[states]).sum(axis=0)
         own = np.abs(values[..., place, :])
-        if (lost := ((own > 0) & (own < errors)).reshape(-1, len(times)).any(axis=0)).any():
+        least = errors * (FEW_DIGITS if of_one_state else 1)
+        if (lost := ((own > 0) & (own < least)).reshape(-1, len(times)).any(axis=0)).any():
             first = int(np.argmax(lost))
             found.append(
-                f"{texts[place]} cannot be told from 0 at t = {times[first]:.6g}, nor can its "
+                f"{texts[place]} can hardly be told from 0 at t = {times[first]:.6g}, nor can its "
                 "derivatives be relied on: it is a difference of numbers that are known to about "
                 f"{np.broadcast_to(errors, times.shape)[first]:.1g}. For its small values, make it "
                 "a state."

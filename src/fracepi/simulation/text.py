@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.data.calendar import YEARS
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
 from fracepi.model.expressions.graph import VARYING
-from fracepi.present.document import Block, Heading, Paragraph, Table, number
+from fracepi.present.document import Block, CalendarYear, Heading, Paragraph, Table, number
 from fracepi.simulation.series.ladm import Series
 
 if TYPE_CHECKING:
@@ -43,6 +44,10 @@ def document(
     model, system = run.model, inner(run.model).system
     changing = [n for n, f in system.definitions.items() if system.graph.depends[f.node] & VARYING]
     whole = table(run, names or [*model.states, *changing])
+    if YEARS[0] < run.t.min(initial=YEARS[1]) <= run.t.max(initial=0) < YEARS[1]:
+        whole = whole._replace(
+            rows=[[CalendarYear(t), *row[1:]] for t, row in zip(run.t, whole.rows, strict=True)]
+        )
     how = f"rtol {number(run.rtol)}" if run.rtol else f"method {run.method}"
     blocks: list[Block] = [Heading(model.name)]
     if run.series is None:

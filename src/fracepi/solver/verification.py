@@ -189,8 +189,8 @@ def _tightened(check: _Check) -> tuple[_Solve, list[str]]:
     return best, [
         f"The model amplifies errors: {check.words(difference, 'differs by')} between the two "
         "most accurate solves. That happens in chaos, after a trough that is too deep to follow, "
-        "and after thousands of turns of a switch. End the run earlier for values that can be "
-        "relied on."
+        "and after thousands of turns of a switch. The error may be larger still. End the run "
+        "earlier for values that can be relied on."
     ]
 
 
@@ -269,5 +269,7 @@ def solve_verified(solver: Solver, problem: Problem, request: Request) -> Verifi
             request.values[:] = best.request.values[:, : len(request.times)]
             outcome = best.outcome
         except SolveError as failure:
-            warnings = [f"The error is unknown, because a second solve failed. {failure}"]
+            warnings = [
+                f"The error is unknown, because a second solve failed. Of that solve: {failure}"
+            ]
     return Verified(outcome, warnings + _about_notices(solver, request, outcome), bool(warnings))

@@ -251,3 +251,13 @@ def test_a_value_on_a_kink_gets_a_warning(kink):
     with pytest.warns(fracepi.FracepiWarning, match="p is at a kink"):
         fracepi.sensitivity(model, "I")
     assert not fracepi.sensitivity(model.with_values({"p": 0.1}), "I").warnings
+
+
+@pytest.mark.parametrize(
+    "ramp", ["min(1, max(0, (t - T0)/(T1 - T0)))", "(min(max(t, T0), T1) - T0)/(T1 - T0)"]
+)
+def test_both_dates_of_a_ramp_are_set_aside(ramp):
+    values = {"T0": 2004, "T1": 2010, "c": 0.3}
+    model = make({"I": f"-c*{ramp}*I"}, {"I": 1}, parameters=values, span=[1990, 2030])
+    found = fracepi.sensitivity(model, "I", parameters=list(values))
+    assert "dates aside: c. " in " ".join(str(found).split())

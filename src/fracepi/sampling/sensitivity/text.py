@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fracepi.sampling.sensitivity.results import Sensitivity
 
 INDEX_NAMES = {"local": "index", "prcc": "PRCC", "sobol": "first order", "morris": "mean size"}
+NEGLIGIBLE = 1e-6  # an index below this share of the largest is not said to matter
 _MEANINGS = {
     "local": "An index is the percentage by which it changes when a parameter rises by 1%.",
     "prcc": (
@@ -72,8 +73,11 @@ def table(result: Sensitivity) -> Table:
 def finding(result: Sensitivity) -> str:
     """The result in one sentence."""
     if not result.varies:
-        return f"The output, {result.output}, does not vary with these parameters."
-    leaders = [name for name in ranked(result) if name not in result.noise and result.indices[name]]
+        verb = "was not found to" if len(result.warnings) > 1 else "does not"
+        return f"The output, {result.output}, {verb} vary with these parameters."
+    sizes = result.total or result.indices
+    least = NEGLIGIBLE * max(map(abs, sizes.values()))
+    leaders = [x for x in ranked(result) if x not in result.noise and abs(sizes[x]) > least]
     if dates := [name for name in leaders if name in inner(result).dates]:
         others = [name for name in leaders if name not in dates]
         ranking = (
@@ -84,6 +88,11 @@ def finding(result: Sensitivity) -> str:
         return (
             f"{ranking}The index of a date depends on where the calendar starts: for "
             f"{joined(dates)}, read the derivative."
+        )
+    if not leaders and (moving := [x for x, slope in (result.derivatives or {}).items() if slope]):
+        return (
+            f"No index on {result.output} can be told from 0. That of a value which is 0 never "
+            f"can: for {joined(moving)}, read the derivative."
         )
     if not leaders and result.method == "local":
         return f"No parameter's index on {result.output} can be told from 0."

@@ -43,11 +43,18 @@ class Derivatives(NamedTuple):
 
 
 def _dates(graph: Graph, nodes: list[int]) -> list[int]:
-    """What is added to the time or taken from it, as `when` is in t - when."""
-    sums = [graph.nodes[i] for i in nodes if graph.nodes[i].op in (Op.ADD, Op.SUB)]
-    pairs = [pair for _, a, b in sums for pair in ((a, b), (b, a))]
-    clocks = (Leaf.TIME, Leaf.SWITCH_TIME)
-    return [b for a, b in pairs if graph.nodes[a].op in clocks and graph.depends[b] == ON_INPUT]
+    """What is added to the time, taken from it or compared with it, as `when` is in t - when; and
+    what such a date is taken from, as in end - when."""
+    clocks = {i for i in nodes if graph.nodes[i].op in (Leaf.TIME, Leaf.SWITCH_TIME)}
+    dates: dict[int, None] = {}
+    for i in nodes:
+        op, a, b = graph.nodes[i]
+        for clock, other in ((a, b), (b, a)) if op in (Op.ADD, Op.SUB, Op.MIN, Op.MAX) else ():
+            if clock in clocks and graph.depends[other] == ON_INPUT:
+                dates[other] = None
+                clocks.add(i if op in (Op.MIN, Op.MAX) else clock)
+    gaps = [graph.nodes[i] for i in nodes if graph.nodes[i].op == Op.SUB]
+    return [*dates, *(a for _, a, b in gaps if b in dates and graph.depends[a] == ON_INPUT)]
 
 
 class Differentiator:

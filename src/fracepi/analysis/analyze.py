@@ -29,6 +29,7 @@ from fracepi.analysis.stability.description import describe
 from fracepi.analysis.workings import Workings, prepare
 from fracepi.errors import InputError, listing, warn
 from fracepi.inner import inner
+from fracepi.model.display.labels import pole_words
 from fracepi.model.expressions.latex import text_latex
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
@@ -61,7 +62,8 @@ class Analysis(StudyResult):
     @cached_property
     def at(self) -> float | None:
         """The time whose rates are analysed; None if the rates do not depend on the time."""
-        return self._inner.setting.field.time if changes_in_time(self.model) else None
+        varies = changes_in_time(self.model) or inner(self.model).system.events
+        return self._inner.setting.field.time if varies else None
 
     @cached_property
     def reproduction(self) -> Reproduction | None:
@@ -173,9 +175,9 @@ class Analysis(StudyResult):
             if gain > NEAR_POLE:
                 found.append(
                     f"At the {equilibrium.kind} equilibrium a growth rate is {gain:.3g} times "
-                    "M/(1 - order). Past 1 this operator turns growth into decay, so a verdict "
-                    "of stable there is the operator's doing and not the epidemic's, and a run "
-                    "from nearby may jump away."
+                    f"{pole_words(self.model)}. Past 1 this operator turns growth into decay, so a "
+                    "verdict of stable there is the operator's doing and not the epidemic's, and "
+                    "a run from nearby may jump away."
                 )
         moving = [*setting.field.rates.roots, *setting.field.lags]
         if (name := inner(self.model).system.order_parameter) in setting.field.parameters_in(

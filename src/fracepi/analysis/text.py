@@ -11,7 +11,7 @@ import numpy as np
 from fracepi.analysis.results import Along, DelayEffect, Equilibrium, Polynomial
 from fracepi.errors import listing
 from fracepi.inner import inner
-from fracepi.model.display.labels import setting_words
+from fracepi.model.display.labels import pole_words, setting_words
 from fracepi.model.expressions.latex import text_latex
 from fracepi.present.document import (
     Block,
@@ -144,7 +144,9 @@ def _order_words(analysis: Analysis, e: Equilibrium) -> str:
         verb = "It is stable below" if plain else "Its stability changes at"
         words = f"{verb} the critical order {number(e.critical_order, 7)}."
         setting, order = inner(analysis).setting, np.array([e.critical_order])
-        instant = coefficients(analysis.model.operator, order, setting.normalization[:1])[1][0]
+        instant = coefficients(
+            analysis.model.operator, order, setting.normalization[:1], setting.time_scale
+        )[1][0]
         if any(abs(instant * value - 1) < AT_POLE for value in e.eigenvalues):
             words += " That is the operator's pole, below which it turns growth into decay."
         return words
@@ -302,7 +304,8 @@ def well_posedness_blocks(analysis: Analysis) -> list[Block]:
     if found.invariant is False and inner(analysis).setting.lags.any():
         words += " With a delay, that may take a start that does not match the history."
     if found.invariant and inner(analysis).setting.operator[1].any():
-        words += " With this operator, that holds while growth rates stay below M/(1 - order)."
+        pole = pole_words(analysis.model)
+        words += f" With this operator, that holds while growth rates stay below {pole}."
     if found.bound is None or found.initial_total is None:
         words += " A bound on the total population is not established."
     elif found.conserved:

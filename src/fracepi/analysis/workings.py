@@ -11,7 +11,7 @@ import numpy as np
 
 from fracepi.analysis.algebra.budget import within
 from fracepi.analysis.dynamics.field import Field, Setting
-from fracepi.analysis.dynamics.moment import changes_in_time, moment_note
+from fracepi.analysis.dynamics.moment import changes_in_time, moment_note, without_events
 from fracepi.analysis.equilibria.search import Listed, find_equilibria, nearest_with_totals
 from fracepi.analysis.proofs import statements
 from fracepi.analysis.proofs.positivity import Bound, Orthant
@@ -24,6 +24,7 @@ from fracepi.arrays import Floats
 from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.model import Model
+from fracepi.simulation.cautions import about_inputs
 
 if TYPE_CHECKING:
     from fracepi.analysis.formulas import SymbolicGeneration
@@ -158,8 +159,10 @@ def _about_the_start(setting: Setting, method: NextGeneration, found: Generation
 
 def prepare(model: Model, at: float | None, seconds: float) -> Workings:
     """Find R0, and what must be said at once."""
+    model, about_events = without_events(model, at)
     setting = Setting(Field(model, at=at), model)
-    found, method, generation = list(inner(model).system.warnings), None, None
+    found, method, generation = [*inner(model).system.warnings, *about_events], None, None
+    found += about_inputs(model, setting.field.time, setting.field.time)
     if changes_in_time(model):
         found.append(moment_note(setting.field.time))
     if setting.field.counters:

@@ -17,7 +17,7 @@ UNCERTAINTY = "Uncertainty"
 
 def fit(
     *,
-    model: options.Model,
+    model: options.ModelWithPolicy,
     fitting: options.Fitting,
     reading: options.Reading,
     source: str = options.SOURCE,

@@ -42,9 +42,15 @@ class Model:
         "--operator NAME", "caputo, caputo-fabrizio or atangana-baleanu.", MODEL
     )
 
+    infected: str | None = option(
+        "--infected NAMES", "The infected states, as E,I. SBML does not name them.", MODEL
+    )
+
     def load(self) -> "fracepi.Model":
         """With the file's values replaced by the scenario's, then --set, then --order."""
         model = fracepi.load(self.model, self.scenario)
+        if self.infected is not None:
+            model = model.with_infected(*parsing.items(self.infected))
         if self.settings:
             pairs = [parsing.assignment("--set", text, "NAME=VALUE") for text in self.settings]
             read = partial(parsing.number, in_years=parsing.counts_years(model))

@@ -19,7 +19,7 @@ class ModelDestination(TypesetDestination):
         return None if as_model else self.output
 
 
-def show(model: options.Model, destination: ModelDestination) -> None:
+def show(model: options.ModelWithPolicy, destination: ModelDestination) -> None:
     """Check a model, and show its equations, values and scenarios.
 
     --plot draws its diagram, and -o also takes .toml, or .xml for SBML.

@@ -56,7 +56,7 @@ def _law(slope: Expr, control: Expr, limits: tuple[float, float] | None) -> str 
 
 def derive(model: Model, used: tuple[str, ...]) -> Conditions:
     """Raises Intractable where SymPy has no form for an operation."""
-    system = read_system(inner(model).system.source.text, inner(model).system.source.name)
+    system = read_system(inner(model).system.recipe._replace(signals=()))
     graph, inputs = system.graph, inner(model).numbers.inputs
     roots = [*system.rates, *(system.objective[part].node for part in ("running", "terminal"))]
     delayed = graph.leaves(roots, Leaf.DELAYED)

@@ -53,6 +53,11 @@ def checked_controls(model: Model, use: Sequence[str] | str | None) -> tuple[str
     file = inner(model).system.file
     if not file.controls or file.objective is None:
         raise InputError("Optimal control needs [controls] and an [objective] in the model file.")
+    if file.events:
+        raise InputError(
+            "Optimal control cannot take [[events]]. Write a dated change as an input or with "
+            "step(t - ...); a saved policy can be replayed with the events."
+        )
     names = list(file.controls) if use is None else [use] if isinstance(use, str) else list(use)
     for name in names:
         if name not in file.controls:
@@ -96,7 +101,7 @@ class ControlProblem:
                 graph.depends[i] & ON_STATE or set(graph.needed([i])) & set(signals)
             ):
                 raise InputError(
-                    "A step() of a state or a control has no gradient. Smooth it, as with tanh."
+                    "A step() or if() of a state or a control has no gradient. Smooth it with tanh."
                 )
         outputs = [running, terminal, *limited]
         self.compiled = Compiled(system, graph.copy(), outputs, integrate=True)

@@ -3,8 +3,9 @@
 import asyncio
 import re
 from collections.abc import AsyncIterator, Callable
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from htmltools import HTML, Tag, TagList
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from shiny import App, Inputs, Outputs, Session, reactive, render, ui
 
 import fracepi
-from fracepi.errors import collected
+from fracepi.errors import collected, shorten
 from fracepi.explorer import layout
 from fracepi.explorer.jobs import offer_downloads
 from fracepi.explorer.live import MOST_PINS, Setup, live, problem
@@ -21,9 +22,10 @@ from fracepi.files import decode, plain_lines, read_bytes
 from fracepi.inner import inner
 from fracepi.model.display.text import equation_blocks
 from fracepi.model.expressions.lowering import constant
-from fracepi.model.file.writing import model_content, toml_text
+from fracepi.model.file.writing import model_content, self_contained_text, toml_text
 from fracepi.model.invocation import toml_name
-from fracepi.model.loading import as_model_text, read_model_text
+from fracepi.model.loading import as_model_text, from_recipe, from_text, read_model_text
+from fracepi.model.system import read_system
 from fracepi.present.figures import MOST_PANELS, line_style, off_screen
 from fracepi.present.page import document_html
 from fracepi.reporting.html import page_html
@@ -54,9 +56,19 @@ def _offer_opening(
 ) -> None:
     """A model is picked, uploaded or edited."""
 
+    uploaded: dict[str, Path] = {}
+
+    def find(name: str) -> Path:
+        """Whoever can reach the page must not reach the computer's files."""
+        if (plain := PureWindowsPath(name).name) not in uploaded:
+            raise fracepi.InputError(
+                f"Upload {shorten(plain)}, under 'Files that its inputs name'."
+            )
+        return uploaded[plain]
+
     def open_text(text: str, name: str) -> None:
         try:
-            begin(fracepi.loads(text, name=name))
+            begin(from_text(text, name, find))
         except fracepi.InputError as error:
             fault.set(str(error))
         ui.update_select("bundled", selected=name if name in fracepi.models() else layout.OWN)
@@ -83,6 +95,12 @@ def _offer_opening(
             open_text(text, f"{name}.toml")
 
     @reactive.effect
+    @reactive.event(given.input_upload)
+    def _supplied() -> None:
+        uploaded.update({file["name"]: Path(file["datapath"]) for file in given.input_upload()})
+        open_text(given.text(), toml_name(opened()))
+
+    @reactive.effect
     @reactive.event(given.text, ignore_init=True)
     def _edited() -> None:
         model = opened()
@@ -102,8 +120,8 @@ def _offer_files(
     @render.download_button(filename=name)
     async def file() -> AsyncIterator[bytes]:
         model = setup().model
-        text = inner(model).system.source.text
-        plain = model_content(fracepi.loads(text)) == (content := model_content(model))
+        text, recipe = self_contained_text(model), inner(model).system.recipe
+        plain = model_content(from_recipe(recipe)) == (content := model_content(model))
         yield (text if plain else toml_text(content)).encode()
 
     @render.download_button(filename="report.html")
@@ -145,8 +163,7 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
         if message["edition"] == edition and scenario == model.scenario:
             panel.set(message)
         elif message["edition"] == edition and scenario in (None, *model.scenarios):
-            source = inner(model).system.source
-            begin(fracepi.loads(source.text, scenario, name=source.name))
+            begin(from_recipe(inner(model).system.recipe, scenario))
         session.on_flushed(partial(session.send_custom_message, "done", {}))
 
     @reactive.effect
@@ -195,7 +212,15 @@ def _server(first: fracepi.Model, given: Inputs, _: Outputs, session: Session) -
     offer_studies(session, setup)
 
 
+def _with_own_tables(model: fracepi.Model) -> fracepi.Model:
+    """The editor's text must need no file that was not uploaded."""
+    recipe = inner(model).system.recipe._replace(text=self_contained_text(model), files=())
+    return fracepi.Model(replace(inner(model), system=read_system(recipe)))
+
+
 def make_app(model: fracepi.Model) -> App:
+    model = _with_own_tables(model)
+
     def server(given: Inputs, outputs: Outputs, session: Session) -> None:
         _server(model, given, outputs, session)
 

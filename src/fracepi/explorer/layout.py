@@ -79,7 +79,12 @@ def _tabs(text: str) -> ui._navs.NavSet:
         ),
     )
     editor = TagList(
-        ui.input_file("model_upload", f"Open a model file or SBML ({_LIMIT})", width="28rem"),
+        _row(
+            ui.input_file("model_upload", f"Open a model file or SBML ({_LIMIT})", width="24rem"),
+            ui.input_file(
+                "input_upload", "Files that its inputs name", multiple=True, width="24rem"
+            ),
+        ),
         ui.output_ui("model_error"),
         ui.input_text_area("text", None, text, width="100%", rows=18, spellcheck="false"),
         ui.output_ui("equations"),

@@ -118,7 +118,8 @@ class Predictor:
         """The warnings of a run through the data, and through a forecast if there is one."""
         window = self.window._replace(end=max(self.window.end, until or -np.inf))
         try:
-            return cautions.about_run(self.differentiator.plain, model, window)
+            found = cautions.about_run(self.differentiator.plain, model, window)
+            return found + cautions.about_span(model, window.start, window.end)
         except SolveError as failure:
             return [f"The fitted model cannot be run to the end of the forecast. {failure}"]
 

@@ -56,6 +56,9 @@ class InnerModel:
         if name in system.definitions:
             message = f"'{name}' is a definition, so it cannot be set. Set what it is made of: "
             raise InputError(f"{message}{name} = {shorten(system.definitions[name].text)}")
+        if name in system.curves:
+            message = f"'{name}' is an input, so it cannot be set. Write a parameter among its "
+            raise InputError(message + "values, and set that.")
         if name is None and written != "order":
             hint = suggestion(str(written), [*system.inputs, "order"])
             raise InputError(f"The model has no value named '{shorten(str(written))}'. {hint}")

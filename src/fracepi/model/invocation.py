@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 
 from fracepi.inner import inner
-from fracepi.model.loading import loads, models
+from fracepi.model.loading import from_recipe, models
 from fracepi.model.model import Model
 
 
@@ -21,7 +21,7 @@ def model_file(model: Model) -> str:
 
 def command_line(command: str, model: Model, *more: str) -> str:
     """`more` follows the model, and then come the options that differ from its file."""
-    file = loads(inner(model).system.source.text, model.scenario)
+    file = from_recipe(inner(model).system.recipe, model.scenario)
     words = ["fracepi", command, model_file(model), *more]
     words += ["--scenario", model.scenario] if model.scenario else []
     for name, value in inner(model).values.items():

@@ -7,12 +7,13 @@ from pathlib import Path
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.files import decode, read_bytes
 from fracepi.inner import inner
+from fracepi.model.file.input_files import Finder, below, read_input_files
 from fracepi.model.inner_model import InnerModel
 from fracepi.model.model import Model
 from fracepi.model.sbml.reading import model_text
-from fracepi.model.system import read_system
+from fracepi.model.system import Recipe, read_system
 
-LARGEST_FILE, LARGEST_SBML = 1_000_000, 20_000_000  # bytes
+LARGEST_FILE, LARGEST_SBML = 10_000_000, 20_000_000  # bytes
 BUNDLED = Path(__file__).with_name("bundled")
 TEMPLATE = Path(__file__).with_name("template.toml")
 ModelLike = Model | str | os.PathLike[str]
@@ -48,13 +49,36 @@ def as_model_text(text: str, name: str) -> str:
     return text
 
 
-def loads(text: str, scenario: str | None = None, *, name: str = "model") -> Model:
-    """A Model from the text of a model file or of SBML. `name` stands for the file in messages."""
-    system = read_system(as_model_text(text, name), name)
+def from_recipe(recipe: Recipe, scenario: str | None = None) -> Model:
+    """The model as its file has it, with the file's own policy."""
+    system = read_system(recipe._replace(signals=()))
     file = system.file
     values = {key: entry.value for key, entry in (file.parameters | file.controls).items()}
     model = Model(InnerModel(system, values, None, file.operator, file.initial_jump))
+    try:
+        model = model.with_policy(file.policy) if file.policy else model
+    except InputError as error:
+        place = system.source.at_key(("policy",), "this policy is wrong.")
+        raise InputError(f"{place}\n{error}") from None
     return model if scenario is None else with_scenario(model, scenario)
+
+
+def from_text(text: str, name: str, find: Finder, scenario: str | None = None) -> Model:
+    """`find` gives the files that its inputs name."""
+    text = as_model_text(text, name)
+    return from_recipe(Recipe(text, name, read_input_files(text, name, find)), scenario)
+
+
+def loads(
+    text: str,
+    scenario: str | None = None,
+    *,
+    name: str = "model",
+    folder: str | os.PathLike[str] | None = None,
+) -> Model:
+    """A Model from the text of a model file or of SBML. `name` stands for the file in messages.
+    The files that its inputs name lie in `folder`, or below it."""
+    return from_text(text, name, below(None if folder is None else Path(folder)), scenario)
 
 
 def with_scenario(model: Model, scenario: str) -> Model:
@@ -73,7 +97,8 @@ def with_scenario(model: Model, scenario: str) -> Model:
 def load(model: str | os.PathLike[str], scenario: str | None = None) -> Model:
     """A bundled model by name, or a model file or SBML by path, with a scenario's values if
     asked."""
-    return loads(read_model_text(model), scenario, name=str(model))
+    text = read_model_text(model)
+    return loads(text, scenario, name=str(model), folder=Path(model).parent)
 
 
 def as_model(model: ModelLike) -> Model:

@@ -125,12 +125,23 @@ class Model(Shown):
         jump = self.initial_jump if initial_jump is None else bool(initial_jump)
         return Model(replace(self._inner, operator=operator_name(operator), initial_jump=jump))
 
+    def with_infected(self, *states: str) -> Model:
+        """A copy with these infected states, as a model from SBML needs them for R0."""
+        system = self._inner.system
+        found = [system.scope.resolve(str(state)) for state in states]
+        for state, name in zip(states, found, strict=True):
+            if name not in self.states:
+                hint = suggestion(str(state), self.states)
+                raise InputError(f"The model has no state '{shorten(str(state))}'. {hint}")
+        recipe = system.recipe._replace(infected=tuple(dict.fromkeys(map(str, found))))
+        return Model(replace(self._inner, system=read_system(recipe)))
+
     def with_policy(self, policy: Mapping[str, ArrayLike]) -> Model:
         """A copy whose controls follow a table: `{"t": [0, 10, 10, 50], "u1": [1, 1, 0, 0]}`.
 
         A control is linear between the times, jumps where one is given twice, and rests outside.
         """
-        controls, source = self._inner.system.file.controls, self._inner.system.source
+        controls = self._inner.system.file.controls
         names = tuple(name for name in policy if name != "t")
         for name in names:
             if name not in controls:
@@ -155,16 +166,13 @@ class Model(Shown):
             raise InputError(
                 "A policy's times must rise, and all its values must be finite numbers."
             )
-        system = read_system(source.text, source.name, names)
+        system = read_system(self._inner.system.recipe._replace(signals=names))
         table = Policy(columns[0], np.column_stack(columns[1:]))
         return Model(replace(self._inner, system=system, policy=table))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file with these values; or SBML, if the name ends in .xml or .sbml."""
-        if self._inner.policy is not None:
-            raise InputError(
-                "A model file cannot hold a policy. Save that with the Control's save()."
-            )
+        """Write a model file with these values and any policy; or SBML, if the name ends in .xml
+        or .sbml."""
         as_sbml = Path(path).suffix.lower() in SBML_ENDINGS
         write_text(Path(path), sbml_text(self) if as_sbml else toml_text(model_content(self)))
 
@@ -180,6 +188,16 @@ class Model(Shown):
             "equations": dict(self.equations),
             "definitions": dict(self.definitions),
             "history": dict(file.history),
+            "time_scale": self._inner.numbers.time_scale,
+            "inputs": {
+                name: {
+                    "t": curve.knots.tolist(),
+                    "value": list(curve.values),
+                    "between": curve.between,
+                }
+                for name, curve in self._inner.system.curves.items()
+            },
+            "events": model_content(self).get("events", []) if file.events else [],
             "objective": dict(file.objective or ()),
             "scenarios": {name: dict(values) for name, values in file.scenarios.items()},
         }

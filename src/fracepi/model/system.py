@@ -3,44 +3,49 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from fracepi.errors import InputError, listing
 from fracepi.model.compiling.compilation import Compiled
+from fracepi.model.events import changed_parameters, read_event
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.flows import Flow, find_flows
-from fracepi.model.expressions.graph import ON_STATE, VARYING, Graph, Leaf
+from fracepi.model.expressions.graph import ON_STATE, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.expressions.lowering import MOST_LAGS, Scope
 from fracepi.model.expressions.syntax import ExpressionError, Span
+from fracepi.model.file.input_files import FileTable
 from fracepi.model.file.names import check_names, declared_names
 from fracepi.model.file.schema import Described, ModelFile, check_schema, misplaced
 from fracepi.model.file.source import KeyPath
 from fracepi.model.file.toml_reader import read_toml
+from fracepi.model.formula import Formula
+from fracepi.model.inputs import Curve, expressions_in, read_input
 from fracepi.model.values import Constants
+from fracepi.solver.kernel.program import Op
 
 
-@dataclass
-class Formula:
-    """One expression of the file."""
+class Recipe(NamedTuple):
+    """All that a System is made from."""
 
-    path: KeyPath
-    subject: str  # how a message refers to it
     text: str
-    tree: syntax.Expression
-    node: int = -1
-    lags: dict[int, Span] = field(default_factory=dict)
+    name: str
+    files: tuple[FileTable, ...] = ()  # what was read for the inputs that name a file
+    signals: tuple[str, ...] = ()  # the controls that follow a policy; the others rest
+    with_events: bool = True
+    infected: tuple[str, ...] | None = None  # in place of the file's
 
 
 class System:
     """The equations of a model, shared by all the Models that differ from it only in values."""
 
-    def __init__(self, text: str, name: str, signals: tuple[str, ...] = ()) -> None:
-        """`signals` are the controls that follow a policy; the others rest."""
-        self.signals = signals
-        content, self.source = read_toml(text, name)
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe, self.signals = recipe, recipe.signals
+        content, self.source = read_toml(recipe.text, recipe.name)
         self.file: ModelFile = check_schema(content, self.source)
+        if recipe.infected is not None:
+            self.file = self.file.model_copy(update={"infected": recipe.infected})
         file = self.file
         declared = declared_names(file, self.source)
         check_names(file, self.source)
@@ -48,40 +53,72 @@ class System:
         self.inputs = (*file.parameters, *file.controls, *self.states)
         self.graph = Graph()
         self.scope = Scope(self.graph, declared)
-        for key in (*file.parameters, *file.controls):
-            self.scope.nodes[key] = self.graph.leaf(
-                Leaf.SIGNAL if key in signals else Leaf.INPUT, key
-            )
-        self.state_nodes = [self.graph.leaf(Leaf.STATE, i) for i in range(len(self.states))]
-        self.scope.nodes.update(zip(self.states, self.state_nodes, strict=True))
+        self.held = changed_parameters(self) if recipe.with_events else ()
+        self.state_nodes = self._declare_leaves()
         self.formulas: list[Formula] = []
         self.warnings: list[str] = []
 
-        self.definitions = self._definitions()
+        self.curves: dict[str, Curve] = {}
+        self.definitions = self._definitions_and_inputs()
         self.equations = [
-            self._read(("equations", state), f"the equation for {state}", text)
+            self.read(("equations", state), f"the equation for {state}", text)
             for state, text in file.equations.items()
         ]
+        self.rates = [formula.node for formula in self.equations]
         self.initial = [
-            self._read(("initial", s), f"the initial value of {s}", file.initial[s].value, VARYING)
+            self.read(
+                ("initial", s), f"the initial value of {s}", file.initial[s].value, VARYING, True
+            )
             for s in self.states
         ]
         self.history = {
-            state: self._read(("history", state), f"the history of {state}", text, ON_STATE)
+            state: self.read(("history", state), f"the history of {state}", text, ON_STATE, True)
             for state, text in file.history.items()
         }
         self.orders = self._by_state("order", file.order)
         self.normalizations = self._by_state("normalization", file.normalization)
+        self.time_scale = self.read(("time_scale",), "the time_scale", file.time_scale, VARYING)
         self.objective = {
-            part: self._read(("objective", part), f"the {part} cost", text)
+            part: self.read(("objective", part), f"the {part} cost", text)
             for part, text in (file.objective or ())
         }
-        self.rates = [formula.node for formula in self.equations]
+        self.events = [read_event(self, k) for k in range(len(file.events) * recipe.with_events)]
         if len({lag for formula in self.formulas for lag in formula.lags}) > MOST_LAGS:
             raise self.source.error(f"a model may have at most {MOST_LAGS} different delays.")
 
     def __reduce__(self) -> tuple[Callable[..., System], tuple[object, ...]]:
-        return read_system, (self.source.text, self.source.name, self.signals)
+        return read_system, (self.recipe,)
+
+    def _declare_leaves(self) -> list[int]:
+        """Give each parameter, control and state its node. Returns those of the states."""
+        graph, scope = self.graph, self.scope
+        for key in (*self.file.parameters, *self.file.controls):
+            scope.nodes[key] = graph.leaf(Leaf.SIGNAL if key in self.signals else Leaf.INPUT, key)
+        for d, key in enumerate((*self.states, *self.held)):
+            scope.nodes[key] = graph.leaf(Leaf.STATE if d < len(self.states) else Leaf.HELD, d)
+        for key in (*self.states, *self.held):
+            scope.starts[scope.nodes[key]] = graph.leaf(Leaf.INPUT, key)
+        scope.curves = set(self.file.inputs)
+        return [scope.nodes[state] for state in self.states]
+
+    @cached_property
+    def reported(self) -> tuple[str, ...]:
+        """What a run holds besides the states."""
+        return (*self.definitions, *self.file.inputs, *self.held)
+
+    @cached_property
+    def times_looked_up(self) -> dict[str, Evaluator]:
+        """For each input that is used, the times at which it is, as functions of the time."""
+        graph, found = self.graph, dict[str, set[int]]()
+        names = {id(curve.knots): name for name, curve in self.curves.items()}
+        for op, time, table in (
+            graph.nodes[i] for i in graph.needed(f.node for f in self.formulas)
+        ):
+            if op == Op.LOOKUP:
+                found.setdefault(names[id(graph.nodes[table].a.knots)], set()).add(time)
+        for name, time in self.scope.curve_calls:
+            found.setdefault(name, set()).add(time)
+        return {name: Evaluator(graph, times) for name, times in found.items()}
 
     @cached_property
     def constants(self) -> Constants:
@@ -91,7 +128,7 @@ class System:
     @cached_property
     def compiled(self) -> Compiled:
         """The equations and the definitions as a program for the solver."""
-        return Compiled(self, self.graph.copy(), [f.node for f in self.definitions.values()])
+        return Compiled(self, self.graph.copy(), [self.scope.nodes[x] for x in self.reported])
 
     @cached_property
     def flows(self) -> list[Flow]:
@@ -108,7 +145,7 @@ class System:
     def entry(self, name: str) -> Described | None:
         """What the file says about a name."""
         file = self.file
-        tables = file.parameters, file.controls, file.initial, file.definitions
+        tables = file.parameters, file.controls, file.initial, file.definitions, file.inputs
         return next((table[name] for table in tables if name in table), None)
 
     def error(self, formula: Formula, message: str, span: Span | None = None) -> InputError:
@@ -122,57 +159,93 @@ class System:
         except ExpressionError as error:
             raise self.source.in_text(path, text, error.span, f"{subject} {error}") from None
 
-    def _lower(self, formula: Formula, forbidden: int = 0) -> Formula:
+    def _lower(self, formula: Formula, forbidden: int = 0, at_start: bool = False) -> Formula:
+        scope, is_condition = self.scope, formula.path[0::2] == ("events", "when")
         try:
-            formula.node = self.scope.lower(formula.tree, formula.text, formula.subject)
+            formula.node = scope.lower(formula.tree, formula.text, formula.subject, is_condition)
         except ExpressionError as error:
             raise self.error(formula, str(error), error.span) from None
-        formula.lags = self.scope.lags
+        formula.lags = scope.lags
         subject = formula.subject[0].upper() + formula.subject[1:]
-        self.warnings += [f"{subject} {each}." for each in dict.fromkeys(self.scope.warnings)]
-        for use in syntax.names_in(formula.tree) if forbidden else ():
-            node = self.scope.nodes.get(self.scope.resolve(use.name) or use.name, self.graph.zero)
-            if self.graph.depends[node] & self.graph.depends[formula.node] & forbidden:
-                allowed = "numbers and parameters" + (", and t" if forbidden == ON_STATE else "")
-                message = f"uses '{use.name}', which changes in time. It may use {allowed}."
-                raise self.error(formula, message, use.span)
+        self.warnings += [f"{subject} {each}." for each in dict.fromkeys(scope.warnings)]
+        if at_start and self.graph.depends[formula.node] & VARYING:
+            # A state's name is its initial value only in [initial], where that is plain to see.
+            starts = scope.starts
+            if formula.path[0] != "initial":
+                starts = {scope.nodes[key]: starts[scope.nodes[key]] for key in self.held}
+            formula.node = self.graph.substitute([formula.node], starts)[0]
+        if varying := self.graph.depends[formula.node] & forbidden:
+            self._refuse_varying(formula, varying, forbidden)
         self.formulas.append(formula)
         return formula
 
-    def _read(self, path: KeyPath, subject: str, text: str, forbidden: int = 0) -> Formula:
-        return self._lower(self._parse(path, subject, text), forbidden)
+    def _refuse_varying(self, formula: Formula, varying: int, forbidden: int) -> None:
+        for use in syntax.names_in(formula.tree):
+            name = self.scope.resolve(use.name) or use.name
+            if self.graph.depends[self.scope.nodes.get(name, self.graph.zero)] & varying:
+                allowed = "numbers and parameters" + (", and t" if forbidden == ON_STATE else "")
+                verb = "an event sets" if name in self.held else "changes in time"
+                message = f"uses '{use.name}', which {verb}. It may use {allowed}."
+                if name in self.curves:
+                    message += f" For one time, write {name}({self.curves[name].knots[0]:.10g})."
+                raise self.error(formula, message, use.span)
+
+    def read(
+        self, path: KeyPath, subject: str, text: str, forbidden: int = 0, at_start: bool = False
+    ) -> Formula:
+        """While the System is made: one more formula, which must not depend on what is `forbidden`.
+        If it is needed `at_start`, a parameter that events set has its first value there."""
+        return self._lower(self._parse(path, subject, text), forbidden, at_start)
 
     def _by_state(self, key: str, given: str | dict[str, str]) -> list[Formula]:
         if isinstance(given, str):
-            return [self._read((key,), f"the {key}", given, VARYING)] * len(self.states)
-        return [self._read((key, s), f"the {key} of {s}", given[s], VARYING) for s in self.states]
+            return [self.read((key,), f"the {key}", given, VARYING)] * len(self.states)
+        return [self.read((key, s), f"the {key} of {s}", given[s], VARYING) for s in self.states]
 
-    def _definitions(self) -> dict[str, Formula]:
+    def _definitions_and_inputs(self) -> dict[str, Formula]:
+        """Each is lowered after those that it uses. Returns the definitions."""
         formulas = {
             name: self._parse(("definitions", name), f"the definition of {name}", entry.value)
             for name, entry in self.file.definitions.items()
         }
+        parts = {name: [formula] for name, formula in formulas.items()} | {
+            name: [
+                self._parse(("inputs", name, "value"), f"the input {name}", text)
+                for text in expressions_in(entry)
+            ]
+            for name, entry in self.file.inputs.items()
+        }
         uses = {
             name: {
-                used: use.span
+                used: (formula, use.span)
+                for formula in own
                 for use in syntax.names_in(formula.tree)
-                if (used := self.scope.resolve(use.name) or "") in formulas
+                if (used := self.scope.resolve(use.name) or "") in parts
             }
-            for name, formula in formulas.items()
+            for name, own in parts.items()
         }
+        files = {table.name: table for table in self.recipe.files}
+        for name in self.in_order(uses):
+            if name in formulas:
+                self.scope.nodes[name] = self._lower(formulas[name]).node
+            else:
+                self.curves[name] = read_input(self, name, files.get(name))
+                self.scope.nodes[name] = self.curves[name].node
+        return formulas
+
+    def in_order(self, uses: Mapping[str, Mapping[str, tuple[Formula, Span]]]) -> list[str]:
+        """The names, each after those that it uses. `uses` says where it does."""
         try:
-            in_order = list(graphlib.TopologicalSorter(uses).static_order())
+            return list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
             chain = listing(cycle).replace(", ", " -> ")
             message = f"is circular: {chain}. Write one of these without the next."
-            raise self.error(formulas[cycle[0]], message, uses[cycle[0]][cycle[1]]) from None
-        for name in in_order:
-            self.scope.nodes[name] = self._lower(formulas[name]).node
-        return formulas
+            formula, span = uses[cycle[0]][cycle[1]]
+            raise self.error(formula, message, span) from None
 
 
 @lru_cache(maxsize=16)
-def read_system(text: str, name: str, signals: tuple[str, ...] = ()) -> System:
-    """The System of a file's text. A worker that is sent it again and again reads it once."""
-    return System(text, name, signals)
+def read_system(recipe: Recipe) -> System:
+    """A worker that is sent a System again and again reads it once."""
+    return System(recipe)

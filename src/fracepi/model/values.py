@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,9 +13,11 @@ from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing
 from fracepi.model.expressions.graph import VARYING, Evaluator, Graph, Leaf
 from fracepi.solver.kernel.program import Op
+from fracepi.solver.operators import coefficients
 
 if TYPE_CHECKING:
-    from fracepi.model.system import Formula, System
+    from fracepi.model.formula import Formula
+    from fracepi.model.system import System
 
 
 class Policy(NamedTuple):
@@ -32,7 +34,12 @@ class Numbers(NamedTuple):
     initial: Floats
     order: Floats
     normalization: Floats
+    time_scale: Any  # a number, or a column of them
     policy: Policy | None = None
+
+    def coefficients(self, operator: str) -> tuple[Floats, Floats, Floats]:
+        """(a, c, k) of each state."""
+        return coefficients(operator, self.order, self.normalization, self.time_scale)
 
 
 def columns(values: Iterable[Any], count: int) -> Floats:
@@ -56,6 +63,16 @@ def _summands(graph: Graph, node: int) -> list[int]:
     return sorted(found)
 
 
+def _always_needed(graph: Graph, roots: list[int]) -> list[int]:
+    """As `needed`, but for the branches of an if, which need no value while they do not apply."""
+    found = set(roots)
+    for i in reversed(graph.needed(roots)):
+        op, a, b = graph.nodes[i]
+        if i in found and op >= 0:
+            found.update((a,) if op in (Op.SWITCHED, Op.LOOKUP) else (a, b))
+    return sorted(found)
+
+
 class Constants:
     """Evaluates every part of a System that does not change in time."""
 
@@ -64,7 +81,7 @@ class Constants:
         graph = system.graph
         self.lags = {lag: formula for formula in system.formulas[::-1] for lag in formula.lags}
         roots = [formula.node for formula in system.formulas] + list(self.lags)
-        needed = graph.needed(roots)
+        needed = _always_needed(graph, roots)
         self.divisors = [
             (node.b, i)
             for i in needed
@@ -73,6 +90,40 @@ class Constants:
         self.nodes = [i for i in needed if not graph.depends[i] & VARYING]
         self.evaluate = Evaluator(graph, self.nodes)
         self.summands = {formula.node: _summands(graph, formula.node) for formula in system.initial}
+        self.periods = [event.every for event in system.events if event.every]
+        self.starts = self._starts_in_use(roots)
+
+    def _starts_in_use(self, roots: list[int]) -> dict[str, tuple[int, Evaluator]]:
+        """The states whose initial values other formulas use, each after those that it uses."""
+        system, graph = self.system, self.system.graph
+        formulas = dict(zip(system.states, system.initial, strict=True))
+
+        def states_in(nodes: list[int]) -> list[str]:
+            names = (graph.nodes[i].a for i in graph.leaves(nodes, Leaf.INPUT))
+            return [name for name in names if name in formulas]
+
+        uses = {
+            state: dict.fromkeys(states_in([own.node]), (own, own.tree.span))
+            for state in states_in(roots)
+            for own in [formulas[state]]
+        }
+        nodes = {state: formulas[state].node for state in system.in_order(uses)}
+        return {s: (i, Evaluator(graph, [i, *self.summands[i]])) for s, i in nodes.items()}
+
+    def _with_starts(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        for state, (node, evaluate) in self.starts.items():
+            if state not in values:
+                found = dict(zip(evaluate.roots, evaluate(values), strict=True))
+                values = {**values, state: self._initial(found, node) + 0.0}
+        return values
+
+    def written_out(self, graph: Graph, nodes: list[int], given: Collection[str]) -> list[int]:
+        """The nodes of a copy of the graph, with each initial value that they use as its formula,
+        unless that value is `given`."""
+        for state, (node, _) in reversed(self.starts.items()):
+            if state not in given:
+                nodes = graph.substitute(nodes, {graph.leaf(Leaf.INPUT, state): node})
+        return nodes
 
     def _initial(self, found: Mapping[int, Any], node: int) -> Any:
         """A computed initial value. If it is only rounding, as 1 - 0.9 - 0.1 is, it is zero."""
@@ -83,7 +134,7 @@ class Constants:
 
     def numbers(self, values: Mapping[str, float], order: float | None) -> Numbers:
         """Work out and check a set of values. A state among them overrides its initial value."""
-        system = self.system
+        system, values = self.system, self._with_starts(values)
         found = dict(zip(self.nodes, self.evaluate(values), strict=True))
         for divisor, node in self.divisors:
             if found[divisor] == 0:
@@ -101,7 +152,7 @@ class Constants:
         for formula in system.orders if order is None else ():
             if not 0 < found[formula.node] <= 1:
                 raise self._outside(formula, found, values, "above 0 and at most 1")
-        for formula in system.normalizations:
+        for formula in (*system.normalizations, system.time_scale, *self.periods):
             if not found[formula.node] > 0:
                 raise self._outside(formula, found, values, "above 0")
         initial = {
@@ -113,11 +164,12 @@ class Constants:
             np.array(list(initial.values())),
             np.array([found[f.node] if order is None else order for f in system.orders], float),
             np.array([found[formula.node] for formula in system.normalizations], float),
+            float(found[system.time_scale.node]),
         )
 
     def many(self, values: Mapping[str, Any], order: Any, count: int) -> tuple[Numbers, Any]:
         """The same for arrays of `count` values, a row for each, with a mask of the valid rows."""
-        system = self.system
+        system, values = self.system, self._with_starts(values)
         found = dict(zip(self.nodes, self.evaluate(values), strict=True))
         pairs = zip(system.states, system.initial, strict=True)
         initial = {
@@ -128,8 +180,12 @@ class Constants:
             columns(initial.values(), count),
             columns((found[f.node] if order is None else order for f in system.orders), count),
             columns((found[formula.node] for formula in system.normalizations), count),
+            columns([found[system.time_scale.node]], count),
         )
         valid = np.isfinite(sum(found.values(), np.zeros(count)))
+        valid &= (
+            columns((found[f.node] for f in (system.time_scale, *self.periods)), count) > 0
+        ).all(1)
         valid &= ((numbers.order > 0) & (numbers.order <= 1) & (numbers.normalization > 0)).all(1)
         return numbers, valid & (columns((found[lag] for lag in self.lags), count) >= 0).all(axis=1)
 

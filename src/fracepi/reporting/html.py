@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fracepi.inner import inner
+from fracepi.model.file.writing import self_contained_text
 from fracepi.present.page import block_html
 from fracepi.reporting.contents import Picture, Section
 from fracepi.reporting.record import all_sections
@@ -40,7 +40,7 @@ def page_html(report: Report) -> str:
     links = (f'<a href="#part-{k}">{escape(each.title)}</a>' for k, each in enumerate(sections))
     parts.insert(1, f"<nav>{''.join(links)}</nav>")
     if report.model is not None:
-        text = escape(inner(report.model).system.source.text)
+        text = escape(self_contained_text(report.model))
         parts.append(
             f'<section><h2>The model file</h2><pre id="model-file">\n{text}</pre></section>'
         )

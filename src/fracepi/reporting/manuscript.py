@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from fracepi.files import is_same_file, write_text
 from fracepi.inner import inner
+from fracepi.model.file.writing import self_contained_text
 from fracepi.present.document import Table
 from fracepi.present.figures import save, styled
 from fracepi.present.latex import document_latex, escape
@@ -67,4 +68,4 @@ def write_files(report: Report, folder: Path) -> None:
     if report.model is not None:
         source, target = inner(report.model).system.source, folder / "report-model.toml"
         if not is_same_file(Path(source.name), target):
-            write_text(target, source.text)
+            write_text(target, self_contained_text(report.model))

@@ -155,7 +155,9 @@ def _control(page: Report, model: Model, use: Sequence[str] | None, **more: Any)
 def _assumptions(model: Model) -> list[str]:
     system = inner(model).system
     found = [f"{setting_words(model)}. Memory begins at the start of the run."]
-    if min(model.orders.values()) < 1:
+    if (scale := inner(model).numbers.time_scale) != 1:
+        found.append(f"The operator acts in the time t/{scale:g}, and rates keep their usual unit.")
+    elif min(model.orders.values()) < 1:
         found.append(
             "Rates are used as written, so their unit is time to the power of minus the order."
         )
@@ -168,7 +170,7 @@ def _assumptions(model: Model) -> list[str]:
     if system.compiled.lags:
         found.append("Before the start, a state without a history keeps its initial value.")
     if system.signals:
-        found.append(f"A policy, which the command below lacks, sets {joined(system.signals)}.")
+        found.append(f"A policy sets {joined(system.signals)}.")
     elif model.controls:
         found.append("Outside the section on control, the controls rest at their given values.")
     names = [*model.parameters, *model.controls, *model.states]

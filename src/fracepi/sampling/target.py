@@ -19,7 +19,7 @@ from fracepi.model.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.model.values import columns
 from fracepi.running.checkpoints import Arrays
 from fracepi.simulation.batch import vary
-from fracepi.simulation.cautions import about_model, about_policy
+from fracepi.simulation.cautions import about_model, about_span
 from fracepi.simulation.differences_of_states import about_differences, differences_in
 from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
 from fracepi.simulation.window import Window
@@ -71,7 +71,11 @@ class Target:
     def steady(self) -> Steady:
         from fracepi.sampling.steady import Steady
 
-        return Steady(self.model, None if self.kind == "R0" else self.texts[0])
+        # An initial value that is varied no longer follows its formula, wherever it is used.
+        own = inner(self.model)
+        varied = {own.input_name(name) for name in self.names} & own.system.constants.starts.keys()
+        model = self.model.with_values({str(name): own.value_of(str(name)) for name in varied})
+        return Steady(model, None if self.kind == "R0" else self.texts[0])
 
     def prepare(self) -> None:
         """Build what the threads will share, so that they only read it."""
@@ -113,7 +117,7 @@ class Target:
         """What must be said before any run."""
         if self.window is None:
             return list(inner(self.model).system.warnings)
-        return about_model(self.model) + about_policy(self.model, *self.window[:2])
+        return about_model(self.model) + about_span(self.model, *self.window[:2])
 
     def about_outputs(self, values: Floats) -> list[str]:
         """Those of values[..., output, time] that are lost in a difference of states."""
@@ -183,4 +187,4 @@ def model_identity(model: Model) -> str:
     own, solver = inner(model), (fracepi.__version__, source_digest(KERNEL.parent))
     settings = dict(own.values), own.order, own.operator, own.initial_jump
     policy = own.policy and (own.system.signals, [x.tolist() for x in own.policy])
-    return repr((solver, policy, own.system.source.text, settings))
+    return repr((solver, policy, own.system.source.text, own.system.recipe.files, settings))

@@ -15,12 +15,10 @@ from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import (
     Batch,
     Notice,
-    Problem,
     Request,
     Status,
     mask_of,
 )
-from fracepi.solver.operators import coefficients
 
 
 class Solved(NamedTuple):
@@ -58,24 +56,28 @@ def solve_rows(
     # One order is solved otherwise than mixed ones. A run must not depend on its neighbours.
     mixed = (numbers.order != numbers.order[:, :1]).any(axis=1)
     base = compiled.problem(inner(model).numbers, model.operator, model.initial_jump, *window[:2])
-    switches = compiled.switches.many(numbers.inputs, window.start, window.end, count)
+    switches = compiled.switches.many(numbers.inputs, base.start, base.end, count)
+    schedule = np.zeros((count, 0))
+    if compiled.events:
+        schedule = compiled.schedule.many(numbers.inputs, base.start, base.end, count)
+    if len(base.knots) or compiled.events:
+        knots = np.tile(np.unique(base.knots), (count, 1))
+        switches = np.sort(np.hstack([switches, knots, schedule[:, ::2]]), axis=1)
     valid &= ~np.isnan(switches).any(axis=1)
-    if len(base.knots):
-        switches = np.sort(
-            np.hstack([switches, np.tile(np.unique(base.knots), (count, 1))]), axis=1
-        )
     arrays = (
         numbers.initial,
-        *coefficients(model.operator, numbers.order, numbers.normalization),
+        *numbers.coefficients(model.operator),
         lags,
         switches,
         columns((numbers.inputs[name] for name in compiled.inputs), count),
+        schedule,
     )
     for chosen in (valid & mixed, valid & ~mixed):
         if chosen.any():
             results = found.values[chosen], found.peaks[chosen], np.zeros((chosen.sum(), 2))
             batch = Batch._make([*(array[chosen] for array in arrays), *results])
-            problem = Problem._make([*(array[0].copy() for array in batch[:7]), *base[7:]])
+            firsts = zip(Batch._fields, batch[: len(arrays)], strict=False)
+            problem = base._replace(**{name: array[0].copy() for name, array in firsts})
             values = np.empty((compiled.solver.rows, len(window.times)))
             request = Request(
                 window.rtol, window.atol, False, window.times, values, most_steps=window.most_steps

@@ -8,6 +8,7 @@ from fracepi.arrays import Floats
 from fracepi.errors import listing, shorten
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
+from fracepi.model.display.labels import pole_words
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import Evaluator
 from fracepi.model.model import Model
@@ -37,15 +38,40 @@ def about_model(model: Model) -> list[str]:
     return found
 
 
-def about_policy(model: Model, start: float, end: float) -> list[str]:
-    """A policy that does not cover the run."""
-    policy = inner(model).policy
-    if policy is None or policy.t[0] <= start <= end <= policy.t[-1]:
-        return []
-    return [
-        f"The policy goes from t = {policy.t[0]:g} to {policy.t[-1]:g}. Outside that, the "
-        "controls rest."
-    ]
+def about_inputs(model: Model, start: float, end: float) -> list[str]:
+    """Those that are used outside their tables between these times."""
+    system, found = inner(model).system, []
+    for name, times in system.times_looked_up.items():
+        asked = times(inner(model).numbers.inputs, {system.graph.time: np.array([start, end])})
+        (low, high), (first, last) = (
+            np.sort(np.hstack(asked))[[0, -1]],
+            system.curves[name].knots[[0, -1]],
+        )
+        slack = 1e-12 * max(abs(first), abs(last))
+        if beyond := [f"{x:.8g}" for x in (low, high) if not first - slack <= x <= last + slack]:
+            found.append(
+                f"The input {name} is given from t = {first:.8g} to {last:.8g}, and is used at "
+                f"{' and '.join(dict.fromkeys(beyond))}. Outside its table it keeps its end values."
+            )
+    return found
+
+
+def about_span(model: Model, start: float, end: float) -> list[str]:
+    """A policy or an input that does not cover the run, and events that come before it."""
+    policy, system, found = inner(model).policy, inner(model).system, []
+    if policy is not None and not policy.t[0] <= start <= end <= policy.t[-1]:
+        found.append(
+            f"The policy goes from t = {policy.t[0]:g} to {policy.t[-1]:g}. Outside that, the "
+            "controls rest."
+        )
+    if system.events and (
+        missed := system.compiled.schedule.missed(inner(model).numbers.inputs, start)
+    ):
+        found.append(
+            f"The run starts at t = {start:.10g}, so what was due before then has not happened: "
+            f"{listing((event.label for event in missed), 5)}."
+        )
+    return found + about_inputs(model, start, end) if system.curves else found
 
 
 def _may_be_negative(model: Model, state: str) -> bool:
@@ -92,7 +118,7 @@ def about_definitions(model: Model, times: Floats, rows: Floats) -> list[str]:
         return []
     return [
         f"{name} is not a finite number at t = {times[np.argmin(finite)]:g}."
-        for name, finite in zip(inner(model).system.definitions, np.isfinite(rows), strict=True)
+        for name, finite in zip(inner(model).system.reported, np.isfinite(rows), strict=True)
         if not finite.all()
     ]
 
@@ -106,6 +132,8 @@ def about_pole(model: Model, problem: Problem, first: Floats) -> list[str]:
         if problem.lags[compiled.lags.index(graph.nodes[i].b)] == 0:
             same_time[i] = graph.nodes[i].a
     leaves = {i: first[graph.nodes[i].a] for i in (*system.state_nodes, *compiled.delayed)}
+    held = (*compiled.held, *compiled.delayed_held)
+    leaves |= {i: model.parameters[system.held[graph.nodes[i].a - len(first)]] for i in held}
     leaves |= {graph.time: problem.start} | dict(
         zip(compiled.signals, problem.levels[0], strict=True)
     )
@@ -118,6 +146,7 @@ def about_pole(model: Model, problem: Problem, first: Floats) -> list[str]:
     if gain < NEAR_POLE:
         return []
     return [
-        f"At the start a growth rate is {gain:.3g} times M/(1 - order). At 1 this operator's "
-        "solution is infinite, and past 1 growth turns into its opposite. Raise the order."
+        f"At the start a growth rate is {gain:.3g} times {pole_words(model)}. At 1 this "
+        "operator's solution is infinite, and past 1 growth turns into its opposite. Raise the "
+        "order."
     ]

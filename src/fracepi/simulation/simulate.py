@@ -16,12 +16,13 @@ from fracepi.simulation import cautions
 from fracepi.simulation.differences_of_states import about_differences, differences_in
 from fracepi.simulation.schemes.fixed_step import SCHEMES, run_scheme
 from fracepi.simulation.series.ladm import about_series, run_ladm
-from fracepi.simulation.trajectory import Trajectory
+from fracepi.simulation.trajectory import Happened, Trajectory
 from fracepi.simulation.window import WindowOptions, resolve_span
 from fracepi.solver import options
 from fracepi.solver.dense import Dense
 from fracepi.solver.kernel.problem import Problem, Request
 from fracepi.solver.operators import OPERATORS
+from fracepi.solver.outcome import Outcome
 from fracepi.solver.verification import allowed_error, solve_verified
 
 ADAPTIVE, SERIES = "collocation", "ladm"
@@ -74,6 +75,14 @@ def _estimate_error(
     return dict(zip(model.states, error.tolist(), strict=True)), found
 
 
+def _happened(model: Model, problem: Problem, outcome: Outcome, end: float) -> tuple[Happened, ...]:
+    assert outcome.fired is not None
+    events = inner(model).system.compiled.events
+    rows = np.vstack([problem.schedule.reshape(-1, 2), outcome.fired])
+    rows = rows[np.argsort(rows[:, 0], kind="stable")].tolist()
+    return tuple(Happened(min(t, end), events[int(k)].number) for t, k in rows if k >= 0)
+
+
 def simulate(
     model: ModelLike,
     *,
@@ -111,8 +120,12 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
     asked = None if given.at is None else options.vector("at", given.at)
     start, end = resolve_span(model, given.start, given.until, asked)
     system, problem = inner(model).system, inner(model).problem(start, end)
+    if system.events and method.name != ADAPTIVE:
+        raise InputError(
+            f"The {method.name} method cannot take [[events]]. Use the default method."
+        )
     n = len(system.states)
-    rows = n + len(system.definitions)
+    rows = n + len(system.reported)
     if asked is None:
         asked = options.even_times(start, end).copy()
         times, back = asked, None
@@ -124,7 +137,7 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
     request = Request(rtol, atol, method.dense, times, np.empty((rows, len(times))))
 
     sample: Callable[[Floats], Floats] | None
-    series, found = None, cautions.about_model(model) + cautions.about_policy(model, start, end)
+    series, found = None, cautions.about_model(model) + cautions.about_span(model, start, end)
     inaccurate = False
     if adaptive := method.name == ADAPTIVE:
         solver = system.compiled.solver
@@ -143,7 +156,7 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
 
     found += cautions.about_negative_states(model, outcome.negative_at)
     found += cautions.about_definitions(model, times, request.values)
-    if adaptive and (every := differences_in(system, names := tuple(system.definitions))):
+    if adaptive and (every := differences_in(system, names := system.reported)):
         # A difference that no equation uses may only check a total, and is then meant to be 0.
         sizes = [each for each in every if each.in_rates or each.of_one_state]
         values = request.values
@@ -169,4 +182,5 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
         warnings=tuple(found),
         _dense=Dense(sample, start, end, rows),
         series=series,
+        events=_happened(model, problem, outcome, end) if system.events else (),
     )

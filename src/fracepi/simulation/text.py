@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fracepi.simulation.trajectory import Trajectory
 
 ROWS = 11  # of a table that is meant for reading
+LISTED_TIMES = 6  # of one event
 
 
 def table(run: Trajectory, names: Sequence[str] | None = None) -> Table:
@@ -38,11 +39,28 @@ def _series_blocks(series: Series, setting: str) -> list[Block]:
     ]
 
 
+def _events_words(run: Trajectory) -> str:
+    events = inner(run.model).system.events
+    times: dict[int, list[float]] = {event.number: [] for event in events}
+    for t, k in run.events:
+        times[k].append(t)
+    sentences = []
+    for event in events[:ROWS]:
+        own = times[event.number]
+        when = "at t = " + ", ".join(number(t, 8) for t in own)
+        if len(own) > LISTED_TIMES:
+            when = f"{len(own):,} times, from t = {number(own[0], 8)} to {number(own[-1], 8)}"
+        verb = f"happened {when}" if own else "did not happen"
+        sentences.append(f"E{event.label[1:]} {verb}.")
+    sentences += ["JSON lists the other events."] * (len(events) > ROWS)
+    return " ".join([*sentences, "A value at an event's time is that just after it."])
+
+
 def document(
     run: Trajectory, names: Sequence[str] | None = None, all_rows: bool = False
 ) -> list[Block]:
     model, system = run.model, inner(run.model).system
-    changing = [n for n, f in system.definitions.items() if system.graph.depends[f.node] & VARYING]
+    changing = [x for x in system.reported if system.graph.depends[system.scope.nodes[x]] & VARYING]
     whole = table(run, names or [*model.states, *changing])
     if YEARS[0] < run.t.min(initial=YEARS[1]) <= run.t.max(initial=0) < YEARS[1]:
         whole = whole._replace(
@@ -64,6 +82,8 @@ def document(
         blocks.append(
             Paragraph(f"These are {ROWS} of {len(run.t):,} times; CSV and JSON hold all.")
         )
+    if system.events:
+        blocks.append(Paragraph(_events_words(run)))
     if run.jump:
         jumps = ", ".join(f"{name} {size:+.4g}" for name, size in run.jump.items() if size)
         blocks.append(

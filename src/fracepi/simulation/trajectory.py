@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,11 @@ class UnknownName(InputError, KeyError):
     __str__ = InputError.__str__
 
 
+class Happened(NamedTuple):
+    t: float
+    event: int  # its place in the model file, from 1
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory(StudyResult):
     """A model's states and definitions over time. `run["I"]` gives one, and `run(12.5)` all."""
@@ -47,12 +52,13 @@ class Trajectory(StudyResult):
     warnings: tuple[str, ...]
     _dense: Dense
     series: Series | None = None  # of the method ladm
+    events: tuple[Happened, ...] = ()
     _text = text
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The states, then the definitions."""
-        return (*self.model.states, *inner(self.model).system.definitions)
+        """The states, the definitions, the inputs, and the parameters that events set."""
+        return (*self.model.states, *inner(self.model).system.reported)
 
     @property
     def values(self) -> dict[str, Floats]:
@@ -95,6 +101,7 @@ class Trajectory(StudyResult):
             "t": self.t.tolist(),
             "values": dict(zip(self.names, rows.tolist(), strict=True)),
             "jump": dict(self.jump),
+            "events": [each._asdict() for each in self.events],
             "error": None if self.error is None else dict(self.error),
             "series": plain_data(self.series),
             "counters": self.counters._asdict(),

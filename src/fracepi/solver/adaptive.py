@@ -9,7 +9,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.errors import SolveError
 from fracepi.running.stopping import check_stop
-from fracepi.solver.failures import failure, time_reached
+from fracepi.solver.failures import event_failure, failure, time_reached
 from fracepi.solver.kernel.engine import SAMPLE_ONLY, run_engine
 from fracepi.solver.kernel.problem import Batch, Problem, Request, Status
 from fracepi.solver.kernel.program import FIRST_STATE, SWITCH_TIME, Program, Term
@@ -33,9 +33,15 @@ class Solver:
     """Solves problems that share a program. Threads may share it; each gets its own scratch."""
 
     def __init__(
-        self, program: Program, names: Sequence[str], terms: Mapping[int, Term] | None = None
+        self,
+        program: Program,
+        names: Sequence[str],
+        terms: Mapping[int, Term] | None = None,
+        events: Sequence[str] = (),
     ) -> None:
-        """`terms` says how the operation in some registers was written."""
+        """`terms` says how the operation in some registers was written, and `events` how a message
+        refers to each."""
+        self.events = events
         self.program = program
         self.names, self.terms = names, terms or {}
         self.shown = len(program.rates) - program.thrown
@@ -43,7 +49,7 @@ class Solver:
         self._spare: tuple[list[Work], list[Work]] = ([], [])
 
     def __reduce__(self) -> tuple[type[Solver], tuple[object, ...]]:
-        return Solver, (self.program, self.names, self.terms)
+        return Solver, (self.program, self.names, self.terms, self.events)
 
     def _borrow(self, mixed: bool) -> Work:
         try:
@@ -83,6 +89,8 @@ class Solver:
             registers = work.stages.registers
             states = registers[FIRST_STATE:][: len(self.names)].T
             return CallbackFailed(registers[SWITCH_TIME], states)
+        if self.events and (error := event_failure(problem, work, self.events, self.terms)):
+            return error
         return failure(self.program, problem, request, work, self.names, self.terms)
 
     def solve(self, problem: Problem, request: Request) -> Outcome:
@@ -102,6 +110,7 @@ class Solver:
             work.integrals.peaks.copy() if self.program.observed else None,
             work.states.peak.copy(),
             Noticed(noticed, work.notices.copy(), work.states.left.copy()) if noticed else None,
+            work.log[: work.clock["fired"][0]].copy() if self.events else None,
         )
         self._spare[mixed].append(work)
         return outcome

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fracepi.errors import SolveError
-from fracepi.solver.kernel.problem import Notice, Problem, Request, Status, mask_of
+from fracepi.solver.kernel.problem import MOST_FIRINGS, Notice, Problem, Request, Status, mask_of
 from fracepi.solver.kernel.program import Op, Program, Term, Watch
 from fracepi.solver.kernel.workspace import Work
 
 RECENT_STEPS = 50  # a term that failed an attempt longer ago is not the cause
+RECENT_EVENTS, CROWDED = 20, 1e-4  # so many within this share of the span are why a solve stalls
 EMPTY = 1e-9  # of the least initial value
 _NEGATIVE = "If it should stop at 0, write max(0, ...) inside it."
 _NO_VALUE = {
@@ -94,6 +95,33 @@ def _cause(
     if problem.instant.any():
         text += " With this operator that happens when a growth rate reaches M/(1 - order)."
     return text
+
+
+def event_failure(
+    problem: Problem, work: Work, events: Sequence[str], terms: Mapping[int, Term]
+) -> SolveError | None:
+    """If an event is what stopped the solve."""
+    clock, now = work.clock[0], time_reached(problem, work)
+    event, status = events[clock["event"]], clock["status"]
+    if status == Status.EVENT_NOT_FINITE:
+        term = terms.get(int(clock["term"]))
+        cure = (
+            f"The term {term} {_NO_VALUE.get(Op(term.op), 'has no value there.')}" if term else ""
+        )
+        return SolveError(
+            f"At t = {now:.7g}, {event} sets what is not a finite number. {cure}", now
+        )
+    recent = work.log[max(0, clock["fired"] - RECENT_EVENTS) : clock["fired"], 0]
+    crowded = len(recent) == RECENT_EVENTS and now - recent[0] < CROWDED * clock["span"]
+    if status == Status.CHATTERS or (crowded and status in (Status.STALLED, Status.COLLAPSED)):
+        how = f"over {MOST_FIRINGS:,} times" if clock["fired"] == MOST_FIRINGS else "ever faster"
+        return SolveError(
+            f"At t = {now:.7g}, {event} chatters: it happens {how}. Give what starts a measure and "
+            "what ends it different thresholds. To hold the solution on one threshold, write "
+            "if(...) in the equations in the place of events.",
+            now,
+        )
+    return None
 
 
 def failure(

@@ -47,8 +47,13 @@ def operator_name(text: object) -> str:
     return name
 
 
-def coefficients(operator: str, order: Floats, M: Floats) -> tuple[Floats, Floats, Floats]:
-    """(a, c, k) for states of these orders and normalizations."""
+def coefficients(
+    operator: str, order: Floats, M: Floats, time_scale: Any = 1.0
+) -> tuple[Floats, Floats, Floats]:
+    """(a, c, k) for states of these orders and normalizations, if the operator acts in the time
+    t/time_scale."""
     a, c, k = OPERATORS[operator].coefficients(order, M)
+    if not isinstance(time_scale, float) or time_scale != 1.0:
+        c, k = c * time_scale, k * time_scale ** (1 - a)
     zeros = 0.0 * order
     return a + zeros, c + zeros, k + zeros

@@ -38,3 +38,4 @@ class Outcome(NamedTuple):
     peaks: Floats | None = None  # as in Integrals
     sizes: Floats | None = None  # the largest size of each state
     noticed: Noticed | None = None
+    fired: Floats | None = None  # rows of (time, event), of those that a condition has thrown

@@ -31,7 +31,7 @@ LOOSE_AGREEMENT = 3.0  # in allowed errors; the looser solve has most of that di
 GRAZING_AGREEMENT = 1e-4  # of each value; the looser solve has nearly all of that difference
 MORE_STEPS = 30  # how many times the first solve's steps a second may take
 
-# The Notices that are a warning by themselves. Each names a state, or else a term.
+# The Notices that are a warning by themselves. Each names a state, a term or an event.
 WARNINGS = {
     Notice.REGROWTH: (
         "{name} has fallen below {floor}, and could grow again from about t = {time:.6g}. "
@@ -60,6 +60,14 @@ WARNINGS = {
         "Its later values cannot be relied on, nor their derivatives, nor any return. Write its "
         "terms without a difference of nearly equal numbers or a product of two tiny ones: "
         "S*(1 - exp(-x)) for S - S*exp(-x), and sqrt(S)*sqrt(I) for sqrt(S*I)."
+    ),
+    Notice.TRUE_AT_START: (
+        "The condition of {name} holds from the start, so it has not turned true there, and the "
+        "event did not happen. Add at_start = true if it should, or at_start = false."
+    ),
+    Notice.SAME_MOMENT: (
+        "At t = {time:.6g}, {name} sets what another event of that moment has set. So it came "
+        "after that one, and used its values. If that is meant, add in_turn = true to it."
     ),
     Notice.CLOCK: (
         "The rate of {name} changes within the last digits of the time at "
@@ -235,6 +243,9 @@ def _about_notices(solver: Solver, request: Request, outcome: Outcome) -> list[s
         if not noticed.has(kind):
             continue
         time, index = noticed.places[kind, 0], int(noticed.places[kind, 1])
+        if kind in (Notice.TRUE_AT_START, Notice.SAME_MOMENT):
+            found.append(words.format(name=solver.events[index], time=time))
+            continue
         if kind in UNNAMED_TERMS:
             found.append(words.format(name=solver.terms.get(index, UNNAMED_TERMS[kind]), time=time))
             continue

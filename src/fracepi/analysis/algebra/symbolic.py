@@ -39,6 +39,9 @@ _OPERATIONS: dict[int, Any] = {
     Op.GAMMA: lambda a, _: sympy.gamma(a, evaluate=False),
     Op.STEP: lambda a, _: sympy.Heaviside(a, 1),
     Op.GATE: lambda a, b: a * b,
+    Op.SWITCHED: lambda a, b: a * b,
+    Op.ATAN: lambda a, _: sympy.atan(a),
+    Op.FLOOR: lambda a, _: sympy.floor(a),
 }
 
 
@@ -169,10 +172,11 @@ class Translation:
             return rational(a)
         if op == Leaf.INPUT:
             value = rational(self.inputs[a])
-            self.values[sympy.Symbol(a)] = value
-            return sympy.Symbol(a)
+            symbol = sympy.Symbol(f"initial({a})" if sympy.Symbol(a) in self.states else a)
+            self.values[symbol] = value
+            return symbol
         constant = not self.graph.depends[i] & VARYING
-        if constant and op == Op.STEP:  # the formula is for this side of it
+        if constant and op in (Op.STEP, Op.SIDE):  # the formula is for this side of it
             return rational(Evaluator(self.graph, [i])(self.inputs)[0])
         if op not in _OPERATIONS and op != Op.POW:
             raise Intractable

@@ -12,6 +12,7 @@ from fracepi.analysis.dynamics.terms import TermTable, conservation_laws, receiv
 from fracepi.analysis.dynamics.totals import Transit, conserved_totals, no_totals
 from fracepi.arrays import Floats
 from fracepi.inner import inner
+from fracepi.model.compiling.switches import BRANCHING, branch_argument
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_STATE, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
@@ -120,7 +121,7 @@ class Field:
         if not idle.any():
             return {}
         transit = Transit(self._model, self.graph, TermTable(self.graph, self.all_rates), everyone)
-        order, _, gain = coefficients(self._model.operator, numbers.order, numbers.normalization)
+        order, _, gain = numbers.coefficients(self._model.operator)
         owed = -gain * transit.at_start(numbers.inputs, 1)[0]
         passes = np.array([node != self.graph.zero for node in transit.held.roots])
         short = idle & passes & (order == 1) & ~np.isclose(owed, numbers.initial, 1e-3, 0)
@@ -149,9 +150,9 @@ class Field:
         """What is zero where step, abs, min or max of a state changes branch."""
         graph, arguments = self.graph, []
         for i in graph.needed(self.rates.roots):
-            op, a, b = graph.nodes[i]
-            if op in (Op.STEP, Op.ABS, Op.MIN, Op.MAX) and graph.depends[i] & ON_STATE:
-                arguments.append(a if op in (Op.STEP, Op.ABS) else graph.apply(Op.SUB, a, b))
+            op = graph.nodes[i].op
+            if op in (*BRANCHING, Op.SIDE, Op.FLOOR) and graph.depends[i] & ON_STATE:
+                arguments.append(branch_argument(graph, i))
         return VectorFunction(graph, arguments, self.states)
 
     def parameters_in(self, nodes: list[int]) -> set[str]:
@@ -168,6 +169,7 @@ class Setting:
         self.initial = numbers.initial[field.kept]
         self.orders = numbers.order[field.kept]
         self.normalization = numbers.normalization[field.kept]
+        self.time_scale = numbers.time_scale
         self.conserved = no_totals(self.initial)
         if field.has_laws:
             self.conserved = conserved_totals(
@@ -193,7 +195,7 @@ class Setting:
     @cached_property
     def operator(self) -> tuple[Floats, Floats, Floats]:
         """(a, c, k) of the integral equation."""
-        return coefficients(self.model.operator, self.orders, self.normalization)
+        return coefficients(self.model.operator, self.orders, self.normalization, self.time_scale)
 
     @property
     def one_order(self) -> bool:

@@ -1,13 +1,20 @@
 """A model that depends on the time is analysed with the rates of one moment."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.errors import InputError
+from fracepi.errors import InputError, listing
 from fracepi.inner import inner
-from fracepi.model.expressions.graph import ON_SWITCH, ON_TIME, VARYING, Graph, Leaf
+from fracepi.model.compiling.branches import RISKY
+from fracepi.model.expressions.graph import ON_SWITCH, ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.expressions.lowering import is_linear_in_time
 from fracepi.model.model import Model
+from fracepi.model.system import read_system
+from fracepi.simulation.simulate import Method, quiet_simulation
+from fracepi.simulation.window import WindowOptions
 from fracepi.solver.kernel.program import Op
 
 
@@ -39,7 +46,66 @@ def at_moment(model: Model, graph: Graph, nodes: list[int], time: float) -> list
     levels = _levels(model, np.array([time]))
     numbers = {graph.leaf(Leaf.SIGNAL, name): graph.number(x[0]) for name, x in levels.items()}
     nodes = graph.rewrite(nodes, unshifted) if lags else nodes
-    return graph.substitute(nodes, numbers | {graph.time: graph.number(time)})
+    nodes = graph.substitute(nodes, numbers | {graph.time: graph.number(time)})
+    nodes = _in_plain_operations(graph, nodes, inner(model).numbers.inputs)
+    return inner(model).system.constants.written_out(graph, nodes, inner(model).values)
+
+
+def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, float]) -> list[int]:
+    """Tables as sums of steps, and the branches of an if as products, where they have a value."""
+
+    def has_value(branch: int) -> bool:
+        parts = {i: graph.nodes[i] for i in graph.needed([branch]) if graph.nodes[i].op in RISKY}
+        constants = [i for i in parts if not graph.depends[i] & VARYING]
+        divisors = [
+            b for op, _, b in parts.values() if op == Op.DIV and not graph.depends[b] & VARYING
+        ]
+        values = np.array(Evaluator(graph, constants + divisors)(inputs), dtype=np.float64)
+        has_edge = any(
+            op in (Op.LOG, Op.SQRT, Op.POW) and graph.depends[a] & VARYING
+            for op, a, _ in parts.values()
+        )
+        return bool(np.isfinite(values).all() and values[len(constants) :].all()) and not has_edge
+
+    def plain(old: int, op: int, a: int, b: int) -> int | None:
+        do = graph.apply
+        if op == Op.SWITCHED and has_value(b):
+            return do(Op.MUL, a, b)
+        if op != Op.LOOKUP:
+            return None
+        table = graph.nodes[b].a
+        total = graph.piece(table, 0)
+        for k, knot in enumerate(table.knots.tolist()):
+            rise = do(Op.SUB, graph.piece(table, k + 1), graph.piece(table, k))
+            total = do(
+                Op.ADD, total, do(Op.MUL, do(Op.STEP, do(Op.SUB, a, graph.number(knot))), rise)
+            )
+        return total
+
+    return graph.rewrite(nodes, plain)
+
+
+def without_events(model: Model, time: float | None) -> tuple[Model, list[str]]:
+    """The model with its parameters as the events have left them by a time, and what to say."""
+    own = inner(model)
+    if not own.system.events:
+        return model, []
+    still = Model(replace(own, system=read_system(own.system.recipe._replace(with_events=False))))
+    words = "The events are left out, and every statement is about the equations between them."
+    if not own.system.held:
+        return still, [words]
+    if time is None or time <= start_of(model):
+        before = f"{listing(own.system.held)} as before any event"
+        return still, [f"{words} They have {before}; `analyze --at` takes a later time."]
+    run = quiet_simulation(model, WindowOptions(until=time, at=[time]), Method())
+    values = {name: float(run[name][0]) for name in own.system.held}
+    moved = still.with_values(values)
+    starts = {s: y for s, y in model.initial.items() if moved.initial[s] != y}
+    now = listing(f"{name} = {x:g}" for name, x in values.items())
+    return moved.with_values(starts), [
+        *run.warnings,
+        f"{words} At t = {time:.10g}, a run has {now}.",
+    ]
 
 
 def changes_in_time(model: Model) -> bool:
@@ -70,6 +136,11 @@ def moment_note(time: float) -> str:
 
 def require_constant_rates(model: Model) -> None:
     """For a study that has no way to say which time it means."""
+    if inner(model).system.events:
+        raise InputError(
+            "The model has [[events]], so it has no one R0 or equilibrium. `fracepi analyze --at "
+            "TIME` gives those of one time; or remove the events."
+        )
     if changes_in_time(model):
         raise InputError(
             "The model depends on the time, so it has no one R0 or equilibrium. `fracepi analyze "

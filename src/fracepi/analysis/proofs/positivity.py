@@ -56,7 +56,7 @@ def _interval(
         return -x[1], -x[0]
     if op == Op.DIV and y[0] >= 0 and y[1] > 0:
         return _interval(Op.MUL, x, (1 / y[1], 1 / y[0] if y[0] else math.inf), False)
-    if op == Op.MUL:
+    if op in (Op.MUL, Op.SWITCHED):
         products = [a * b if a and b else 0.0 for a in x for b in y]
         return max(min(products), 0.0 if square else -math.inf), max(products)
     if op in (Op.MIN, Op.MAX):
@@ -67,6 +67,8 @@ def _interval(
         with np.errstate(all="ignore"):
             low, high = rising(x) if rising else np.heaviside(x, 1.0)
         return float(low), float(high)
+    if op == Op.ATAN:
+        return math.atan(x[0]), math.atan(x[1])
     if op == Op.ABS or (op == Op.POW and x[0] >= 0):
         return 0.0, 0.0 if x == (0, 0) and (op == Op.ABS or y[0] > 0) else math.inf
     return (-1.0, 1.0) if op in (Op.SIN, Op.COS) else ANY

@@ -72,7 +72,7 @@ class Local(NamedTuple):
         if system.order_parameter in setting.field.parameters_in([system.normalizations[0].node]):
             scale = setting.changed(str(system.order_parameter), order).normalization[0]
         orders = np.full(len(self.linear.order), order)
-        a, c, k = coefficients(setting.model.operator, orders, scale)
+        a, c, k = coefficients(setting.model.operator, orders, scale, setting.time_scale)
         return self._replace(linear=self.linear._replace(order=a, instant=c, gain=k))
 
     def at_lag(self, k: int, lag: float) -> Local:

@@ -1,11 +1,11 @@
 """From nodes of the graph to a Program: the registers are numbered, and the instructions listed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.arrays import Integers
+from fracepi.arrays import Floats, Integers
 from fracepi.model.compiling.curves import curve_code, find_forcings
 from fracepi.model.compiling.edges import (
     find_watches,
@@ -13,8 +13,9 @@ from fracepi.model.compiling.edges import (
     switched_products,
 )
 from fracepi.model.compiling.small_values import without_cancellation
+from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import VARYING, Graph, Leaf
-from fracepi.solver.kernel.program import Curves, Op, Program, Term
+from fracepi.solver.kernel.program import Column, Curves, Events, Op, Program, Term
 
 
 class Layout(NamedTuple):
@@ -28,6 +29,22 @@ class Layout(NamedTuple):
     inputs: list[int]
 
 
+class EventNodes(NamedTuple):
+    """One event."""
+
+    truth: int | None
+    sets: list[tuple[int, int]]  # rows of (state, the node of its new value)
+    options: tuple[bool | None, ...]  # the last columns of its row
+
+
+class Jumps(NamedTuple):
+    """The events, those with a condition first."""
+
+    events: Sequence[EventNodes] = ()
+    held: Sequence[tuple[int, int]] = ()  # rows of (state, the node of its first value)
+    sentinels: int = 0
+
+
 class Equations(NamedTuple):
     """What a Program computes."""
 
@@ -35,9 +52,10 @@ class Equations(NamedTuple):
     outputs: list[int]
     jacobian: list[tuple[int, int, int, int]]  # rows of (equation, variable, node, lag or -1)
     block: int
-    thrown: int  # the last so many rates are the arguments of switches
+    thrown: int  # the last so many rates: 0 for each held parameter, then the switches' arguments
     observed: int
     for_adjoint: bool  # the outputs are computed with the rates
+    jumps: Jumps
 
 
 class Assembled(NamedTuple):
@@ -52,7 +70,7 @@ def _rows(rows: Iterable[tuple[int, ...]], width: int) -> Integers:
 class _Registers:
     def __init__(self, graph: Graph, layout: Layout, roots: list[int]) -> None:
         self.graph, needed = graph, graph.needed(roots)
-        self.numbers = [i for i in needed if graph.nodes[i].op == Leaf.NUMBER]
+        self.numbers = [i for i in needed if graph.nodes[i].op in (Leaf.NUMBER, Leaf.TABLE)]
         self.computed = [i for i in needed if graph.nodes[i].op >= 0]
         nodes = [*(leaf for leaves in layout for leaf in leaves), *self.numbers, *self.computed]
         self.of, self.count = {node: k for k, node in enumerate(nodes)}, len(nodes)
@@ -71,6 +89,46 @@ class _Registers:
                 rows.append((lenient.get(i, op), of[i], of[a], of[b]))
         return _rows(rows, 4)
 
+    def constants_and_tables(self) -> tuple[Floats, Floats]:
+        """The constant that stands for a table is the first of its registers."""
+        constants, tables, first = [], [np.zeros((0, 3))], self.count
+        for op, value, _ in (self.graph.nodes[i] for i in self.numbers):
+            constants.append(value if op == Leaf.NUMBER else first)
+            if op == Leaf.TABLE:
+                rows = np.full((1 + len(value.numbers), 3), -1.0)
+                rows[0, 0], rows[2:, 0], rows[1:, 1] = (
+                    len(value.numbers),
+                    value.knots,
+                    value.numbers,
+                )
+                rows[[1 + k for k in value.formulas], 2] = self.holding(value.formulas.values())
+                tables.append(rows)
+                first += len(rows)
+        return np.array(constants, dtype=np.float64), np.vstack(tables)
+
+    def events(self, jumps: Jumps) -> Events:
+        if not jumps.events:
+            return Events()
+        rows, code, sets, length = [], [], [*jumps.held], 0
+        for event in jumps.events:
+            truth = -1 if event.truth is None else self.of[event.truth]
+            options = (-1 if x is None else int(x) for x in event.options)
+            rows.append((length, len(sets), truth, *options))
+            values = [node for _, node in event.sets]
+            code.append(
+                self.code(self.graph.needed(values), switched_products(self.graph, values, []))
+            )
+            sets += event.sets
+            length += len(code[-1])
+        return Events(
+            _rows([*rows, (length, len(sets), *[-1] * (len(Column) - 2))], len(Column)),
+            np.vstack(code),
+            _rows(((d, self.of[node]) for d, node in sets), 2),
+            sum(event.truth is not None for event in jumps.events),
+            len(jumps.held),
+            jumps.sentinels,
+        )
+
     def curves(self, forcings: list[int]) -> Curves:
         code, constants, slots = curve_code(self.graph, forcings)
         results = np.column_stack([np.array(slots, dtype=np.int64), self.holding(forcings)])
@@ -80,20 +138,25 @@ class _Registers:
 def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]) -> Assembled:
     n, entries = len(equations.rates), equations.jacobian
     roots = [*equations.rates, *equations.outputs, *(entry[2] for entry in entries)]
-    roots = without_cancellation(graph, roots)
+    slopes = gradients(graph, equations.rates[n - equations.thrown :], [graph.time])
+    roots = without_cancellation(graph, roots + [x.get(graph.time, graph.zero) for x in slopes])
     last = n + len(equations.outputs)
-    rates, outputs, partials = roots[:n], roots[n:last], roots[last:]
+    rates, outputs, partials = roots[:n], roots[n:last], roots[last : last + len(entries)]
+    paces = roots[last + len(entries) :]
     stepped = rates + outputs * bool(equations.observed)  # these are evaluated on every step
-    switches = layout.states[len(layout.states) - equations.thrown :]
+    jumps = equations.jumps
+    switches = layout.states[len(layout.states) - equations.thrown + len(jumps.held) :]
     switched = switched_products(graph, roots, switches)
     lenient = lenient_operations(graph, roots) | switched
     watches = find_watches(graph, rates[: equations.block] + outputs[: equations.observed])
     watched = [node for watch in watches for node in (watch.operand, watch.second)]
     watched += rates[n - equations.thrown :]
-    registers = _Registers(graph, layout, roots + watched)
-    of = registers.of
-    for_rates = graph.needed(rates + outputs * equations.for_adjoint + watched)
-    for_jacobian = sorted(set(graph.needed(partials)) - set(for_rates))
+    truths = [event.truth for event in jumps.events if event.truth is not None]
+    new_values = [node for event in jumps.events for _, node in event.sets]
+    registers = _Registers(graph, layout, roots + watched + truths + new_values)
+    of, (constants, tables) = registers.of, registers.constants_and_tables()
+    for_rates = graph.needed(rates + outputs * equations.for_adjoint + watched + truths)
+    for_jacobian = sorted(set(graph.needed(partials + paces)) - set(for_rates))
     if {Op.ROOT, Op.POWER} & set(lenient.values()):
         # A root's slope is infinite at zero. Times zero, that must not spoil a whole entry.
         lenient |= {i: Op.SWITCHED for i in for_jacobian if graph.nodes[i].op == Op.MUL}
@@ -104,7 +167,7 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
         rate_code=registers.code(for_rates, lenient),
         jacobian_code=registers.code(for_jacobian, lenient),
         output_code=registers.code(for_outputs, switched),
-        constants=np.array([graph.nodes[i].a for i in registers.numbers], dtype=np.float64),
+        constants=constants,
         rates=registers.holding(rates),
         jacobian=_rows(
             ((d, e, of[i], k) for (d, e, _, k), i in zip(entries, partials, strict=True)), 4
@@ -126,5 +189,8 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
         ),
         watch_code=registers.code(graph.needed(watched), lenient),
         watches=_rows(((kind, *registers.holding(nodes)) for kind, *nodes in watches), 4),
+        tables=tables,
+        events=registers.events(jumps),
+        paces=registers.holding(paces),
     )
     return Assembled(program, {of[i]: term for i, term in graph.written.items() if i in of})

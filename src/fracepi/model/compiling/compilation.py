@@ -9,15 +9,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.model.compiling.assembly import Assembled, Equations, Layout, assemble
+from fracepi.errors import InputError
+from fracepi.model.compiling.assembly import (
+    Assembled,
+    Equations,
+    EventNodes,
+    Jumps,
+    Layout,
+    assemble,
+)
+from fracepi.model.compiling.branches import guarded
+from fracepi.model.compiling.curves import following_the_solution
+from fracepi.model.compiling.schedule import Schedule, past_the_end
 from fracepi.model.compiling.small_values import shares_first
 from fracepi.model.compiling.switches import Switches
 from fracepi.model.compiling.thrown import ThrownSwitches
 from fracepi.model.expressions.derivatives import gradients, tangents
-from fracepi.model.expressions.graph import ON_TIME, VARYING, Evaluator, Graph, Leaf
+from fracepi.model.expressions.graph import ON_TIME, STEPWISE, VARYING, Evaluator, Graph, Leaf
+from fracepi.model.expressions.lowering import stepwise_nodes
 from fracepi.solver.kernel.problem import Problem
 from fracepi.solver.kernel.program import Op
-from fracepi.solver.operators import coefficients
 
 if TYPE_CHECKING:
     from fracepi.model.system import System
@@ -28,6 +39,19 @@ if TYPE_CHECKING:
 def rate_name(name: str, block: int) -> str:
     """The input that says how fast the input `name` moves in one block of sensitivities."""
     return f"{name} {block}"
+
+
+def _refuse_floors_of_states(graph: Graph, roots: list[int]) -> None:
+    floors = [i for i in graph.needed(roots) if graph.nodes[i].op == Op.FLOOR]
+    following = following_the_solution(graph, floors) - stepwise_nodes(graph, floors)
+    for i in sorted(following.intersection(floors)):
+        users = (k for k in sorted(graph.written) if i in graph.needed([k]))
+        term = graph.written.get(next(users, i), "floor, ceil or mod")
+        raise InputError(
+            f"The term {term} jumps at every whole number of what follows the solution. That can "
+            "be reported and used in an event's set, but not solved. Write step(...) or if(...) "
+            "for each threshold, or let an event count them."
+        )
 
 
 class Compiled:
@@ -46,20 +70,37 @@ class Compiled:
         directions: Sequence[Sequence[str]] = (),
     ) -> None:
         self.system, self.graph, self.blocks = system, graph, 1 + len(directions)
-        roots = shares_first(graph, [*system.rates, *outputs])
+        self.events = sorted(system.events, key=lambda event: event.when is None)
+        self.schedule = Schedule(graph, self.events)
+        self.held = [system.scope.nodes[name] for name in system.held]
+        # In this order: the rates, the outputs, the events' new values, and their conditions.
+        conditions = [event.when.node for event in self.events if event.when]
+        new_values = [formula.node for event in self.events for formula in event.sets.values()]
+        roots = guarded(graph, [*system.rates, *outputs, *new_values, *conditions])
+        roots = shares_first(graph, roots)
+        n, last = len(system.states), len(system.states) + len(outputs)
+        first_condition = len(roots) - len(conditions)
+        stepped = last if integrate else n  # these are evaluated on every step
+        _refuse_floors_of_states(graph, roots[:stepped] + roots[first_condition:])
         self.delayed = graph.leaves(roots, Leaf.DELAYED)
-        self.lags = list(dict.fromkeys(graph.nodes[i].b for i in self.delayed))
+        self.delayed_held = [i for i in graph.leaves(roots, Leaf.HELD) if i not in self.held]
+        earlier = self.delayed + self.delayed_held
+        self.lags = list(dict.fromkeys(graph.nodes[i].b for i in earlier))
         self.flags = [graph.leaf(Leaf.IN_HISTORY, None, lag) for lag in self.lags]
         self.signals = [graph.leaf(Leaf.SIGNAL, name) for name in system.signals]
         self.switch_time = graph.leaf(Leaf.SWITCH_TIME)
-        n = len(system.states)
-        stepped = len(roots) if integrate else n  # these are evaluated on every step
-        self.thrown = ThrownSwitches(graph, roots[:stepped], n, self._history)
-        assert not (directions and self.thrown.states), "sensitivities do not jump at a switch"
-        latched = self.thrown.latch(roots) if self.thrown.states else []
-        histories = {i: self._with_history(i) for i in self.delayed}
-        roots, latched = (graph.substitute(each, histories) for each in (roots, latched))
-        self.switches = Switches(graph, roots[:stepped] + latched[:stepped] + latched[len(roots) :])
+        others, conditions = roots[:first_condition], roots[first_condition:]
+        self.thrown = ThrownSwitches(
+            graph, roots[:stepped], conditions, n + len(self.held), self._history
+        )
+        self.jumps = bool(self.thrown.states or self.events)  # where the solution itself decides
+        assert not (directions and self.jumps), "sensitivities do not jump"
+        latched = self.thrown.latch(others, conditions) if self.jumps else []
+        histories = {i: self._with_history(i) for i in earlier}
+        roots, latched = (graph.substitute(each, histories) for each in (roots[:last], latched))
+        self.switches = Switches(
+            graph, roots[:stepped] + latched[:stepped] + latched[first_condition:]
+        )
         self._latched = self._with_switch_time(latched)
         self.lag_values = Evaluator(graph, self.lags)
         self.rates, self.outputs, self.observed = roots[:n], roots[n:], len(outputs) * integrate
@@ -89,7 +130,7 @@ class Compiled:
     def _history(self, delayed: int) -> int:
         """A delayed value while t - lag is before the start."""
         graph, (_, index, lag) = self.graph, self.graph.nodes[delayed]
-        state = self.system.states[index]
+        state = (*self.system.states, *self.system.held)[index]
         if state not in self.system.history:
             return graph.leaf(Leaf.INPUT, state)
         earlier = {graph.time: graph.apply(Op.SUB, graph.time, lag)}
@@ -107,7 +148,7 @@ class Compiled:
         steps = [
             i
             for i in graph.needed(roots)
-            if graph.nodes[i].op == Op.STEP and graph.depends[i] & VARYING == ON_TIME
+            if graph.nodes[i].op in STEPWISE and graph.depends[i] & VARYING == ON_TIME
         ]
         inside = graph.substitute(steps, {graph.time: self.switch_time})
         return graph.substitute(roots, dict(zip(steps, inside, strict=True)))
@@ -133,26 +174,43 @@ class Compiled:
             for x, node in slope.items()
         ]
 
+    def _jumps(self, nodes: list[int]) -> Jumps:
+        """From the events' new values, and after them their conditions."""
+        system, values = self.system, iter(nodes)
+        place = {name: d for d, name in enumerate((*system.states, *system.held))}
+        sets = [[(place[name], next(values)) for name in event.sets] for event in self.events]
+        events = [
+            EventNodes(next(values, None), own, event.options)
+            for event, own in zip(self.events, sets, strict=True)
+        ]
+        held = [(place[name], self.graph.leaf(Leaf.INPUT, name)) for name in system.held]
+        return Jumps(events, held, len(self.thrown.sentinels))
+
     def assembled(self, for_adjoint: bool = False) -> Assembled:
         """The Program. For an adjoint, the outputs are computed with the rates, and the Jacobian is
         that of both by everything that varies."""
         graph, n, thrown = self.graph, len(self.system.states), self.thrown
-        rates, outputs, block = self.rates, self.outputs, n + len(thrown.states)
-        if thrown.states:
-            last = n + len(outputs)
-            rates, outputs = self._latched[:n] + self._latched[last:], self._latched[n:last]
+        rates, outputs, jumps = self.rates, self.outputs, Jumps()
+        hidden = self.held + thrown.states
+        block = n + len(hidden)
+        if self.jumps:
+            last, first_argument = n + len(outputs), len(self._latched) - len(thrown.states)
+            rates = (
+                self._latched[:n] + [graph.zero] * len(self.held) + self._latched[first_argument:]
+            )
+            outputs, jumps = self._latched[n:last], self._jumps(self._latched[last:first_argument])
         variables = [*self.system.state_nodes, *thrown.states, *self.delayed, *thrown.delayed]
         jacobian = self._every_slope() if for_adjoint else self._jacobian(rates[:block], variables)
         layout = Layout(
             times=[graph.time, self.switch_time],
-            states=self.states + thrown.states,
-            delayed=self.slots + thrown.delayed,
+            states=self.states + hidden,
+            delayed=self.slots + self.delayed_held + thrown.delayed,
             flags=self.flags,
             signals=self.signals,
             inputs=[graph.leaf(Leaf.INPUT, name) for name in self.inputs],
         )
         equations = Equations(
-            rates, outputs, jacobian, block, len(thrown.states), self.observed, for_adjoint
+            rates, outputs, jacobian, block, len(hidden), self.observed, for_adjoint, jumps
         )
         return assemble(graph, layout, equations, self.lags)
 
@@ -162,14 +220,15 @@ class Compiled:
         from fracepi.solver.adaptive import Solver
 
         program, terms = self.assembled()
-        return Solver(program, self.system.states, terms)
+        return Solver(program, self.system.states, terms, [event.label for event in self.events])
 
     def problem(
         self, numbers: Numbers, operator: str, initial_jump: bool, start: float, end: float
     ) -> Problem:
         """The numbers of one solve. The inputs include the rates at which the directions move."""
-        order, instant, gain = coefficients(operator, numbers.order, numbers.normalization)
+        order, instant, gain = numbers.coefficients(operator)
         initial, names = numbers.initial, self.system.states
+        end = past_the_end(start, end) if self.events else end
         if self.blocks > 1:
             moves = (rate_name(name, k) for k in range(self.blocks - 1) for name in names)
             initial = np.append(initial, [numbers.inputs.get(name, 0.0) for name in moves])
@@ -190,6 +249,10 @@ class Compiled:
             initial_jump=initial_jump,
             callback=0,
         )
+        if self.events:
+            schedule = self.schedule.times(numbers.inputs, start, end)
+            switches = np.union1d(problem.switches, schedule[::2][schedule[::2] > start])
+            problem = problem._replace(switches=switches, schedule=schedule)
         if numbers.policy is None:
             return problem
         knots, levels = numbers.policy

@@ -8,11 +8,12 @@ from fracepi.model.expressions.lowering import is_linear_in_time
 
 
 def following_the_solution(graph: Graph, roots: list[int]) -> set[int]:
-    """The nodes that the roots need, and that change with a state or with a policy."""
+    """The nodes that the roots need, and that change with a state, a policy or an event."""
     found: set[int] = set()
     for i in graph.needed(roots):
         op, a, b = graph.nodes[i]
-        if graph.depends[i] & ON_STATE or op == Leaf.SIGNAL or (op >= 0 and {a, b} & found):
+        is_leaf = op in (Leaf.SIGNAL, Leaf.HELD)
+        if graph.depends[i] & ON_STATE or is_leaf or (op >= 0 and {a, b} & found):
             found.add(i)
     return found
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fracepi.model.compiling.branches import relevance
 from fracepi.model.compiling.curves import following_the_solution
 from fracepi.model.compiling.switches import branch_argument
 from fracepi.model.expressions.graph import ON_STATE, Graph, Leaf
@@ -11,6 +12,7 @@ _SWEPT = {
     Op.EXP: Watch.RAMP,
     Op.EXPM1: Watch.RAMP,
     Op.TANH: Watch.RAMP,
+    Op.ATAN: Watch.RAMP,
     Op.SIN: Watch.PHASE,
     Op.COS: Watch.PHASE,
 }
@@ -31,6 +33,8 @@ def vanishing_nodes(graph: Graph, roots: list[int]) -> set[int]:
         op, a, b = graph.nodes[i]
         if op in (Op.ADD, Op.SUB, Op.MIN, Op.MAX):
             vanishes = a in found and b in found
+        elif op in (Op.SWITCHED, Op.GUARD):
+            vanishes = b in found
         elif op in (Op.MUL, Op.GATE):
             vanishes = a in found or b in found or graph.nodes[a].op == Leaf.IN_HISTORY
         elif op in (Op.NEG, Op.DIV, Op.POW, Op.SQRT, Op.ABS):
@@ -78,10 +82,19 @@ def with_empty_shares(graph: Graph, roots: list[int]) -> list[int]:
     )
 
 
+def _while(graph: Graph, weight: int, watch: Watched) -> Watched:
+    """In a branch that does not apply, the operand that is watched is a harmless 1."""
+    do = graph.apply
+    idle = do(Op.SUB, graph.one, do(Op.GATE, weight, graph.one))
+    operand = do(Op.ADD, do(Op.GATE, weight, watch.operand), idle)
+    second = operand if watch.second == watch.operand else watch.second
+    return watch._replace(operand=operand, second=second)
+
+
 def find_watches(graph: Graph, roots: list[int]) -> list[Watched]:
     """The operands that the solver has to keep an eye on, each once."""
     following, vanishing = following_the_solution(graph, roots), vanishing_nodes(graph, roots)
-    lenient, found = lenient_operations(graph, roots), {}
+    lenient, weights, found = lenient_operations(graph, roots), relevance(graph, roots), {}
     swept: set[int] = set()  # what holds an exp, tanh, sin or cos, whose own watch is enough
     for i in sorted(following):
         op, a, b = graph.nodes[i]
@@ -104,6 +117,7 @@ def find_watches(graph: Graph, roots: list[int]) -> list[Watched]:
         harmless = divisor in swept or (divisor in vanishing and (a in vanishing or a in swept))
         if divisor is not None and divisor in following and not harmless:
             watches.append(Watched(Watch.DIVISOR, divisor, divisor, i))
+        watches = [_while(graph, weights[i], x) for x in watches] if i in weights else watches
         found.update({watch[:3]: watch for watch in watches if watch[:3] not in found})
     return list(found.values())
 

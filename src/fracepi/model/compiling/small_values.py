@@ -2,13 +2,13 @@
 
 from functools import partial, reduce
 
+from fracepi.model.compiling.branches import operands
 from fracepi.model.compiling.edges import vanishing_nodes
 from fracepi.model.expressions.graph import ON_STATE, ON_TIME, Graph, Leaf
 from fracepi.solver.kernel.program import Op
 
 NEAR_ONE = 0.5  # further from 1, a value less 1 loses nothing
 CLEARLY_POSITIVE = 1e-3  # a base whose logarithm is safe to take
-MOST_OPERANDS = 50  # that a product is taken apart into: squares of squares have no end
 
 
 class _LessOne:
@@ -144,7 +144,7 @@ def shares_first(graph: Graph, roots: list[int]) -> list[int]:
         op, above, group = graph.nodes[i]
         if op != Op.DIV or group not in vanishing:
             continue
-        factors = _operands(graph, above, Op.MUL)
+        factors = operands(graph, above, Op.MUL)
         members = [x for x in factors if x in vanishing and _is_within(graph, x, group)]
         if members and sum(x in vanishing for x in factors) > 1:
             factors.remove(members[-1])
@@ -165,19 +165,6 @@ def shares_first(graph: Graph, roots: list[int]) -> list[int]:
         return new[old]
 
     return graph.rewrite(roots, divided_early) if replacements else roots
-
-
-def _operands(graph: Graph, root: int, op: Op) -> list[int]:
-    """Of a chain of one operation, from left to right."""
-    found: list[int] = []
-    waiting = [root]
-    while waiting and len(found) < MOST_OPERANDS:
-        node = graph.nodes[last := waiting.pop()]
-        if node.op == op:
-            waiting += [node.b, node.a]
-        else:
-            found.append(last)
-    return found + waiting[::-1]
 
 
 def _is_within(graph: Graph, member: int, group: int) -> bool:

@@ -10,13 +10,11 @@ from fracepi.inner import inner
 from fracepi.present.document import (
     number,
 )
+from fracepi.present.labels import plain, symbol
 from fracepi.solver.operators import OPERATORS
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
-
-    pass
-from fracepi.present.labels import plain, symbol
 
 
 def setting_words(model: Model, varied: Collection[str] = ()) -> str:
@@ -48,3 +46,8 @@ def quantity_label(model: Model, name: str) -> str:
 
 def time_label(model: Model) -> str:
     return plain(f"time ({model.time_unit})" if model.time_unit else "time", 40)
+
+
+def pole_words(model: Model) -> str:
+    """The growth rate at which an operator with an instant term has its pole."""
+    return "M/(1 - order)" if inner(model).numbers.time_scale == 1 else "M/(1 - order)/time_scale"

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.latex import expression_latex
-from fracepi.model.system import Formula
+from fracepi.model.formula import Formula
 from fracepi.present.document import (
     Block,
     Cell,
@@ -18,15 +19,18 @@ from fracepi.present.document import (
     Heading,
     Paragraph,
     Table,
+    cell_text,
     joined,
     number,
     without_empty_columns,
 )
 from fracepi.present.latex import name_latex, number_latex
-from fracepi.solver.operators import OPERATORS, coefficients
+from fracepi.solver.operators import OPERATORS
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
+
+SHOWN, MOST_EVENTS = 8, 20  # points of an input, and events, that are worth reading
 
 
 def _equation(left: tuple[str, str], formula: Formula) -> Equation:
@@ -36,7 +40,7 @@ def _equation(left: tuple[str, str], formula: Formula) -> Equation:
 
 def _is_ordinary(model: Model, d: int) -> bool:
     numbers = inner(model).numbers
-    terms = coefficients(model.operator, numbers.order, numbers.normalization)
+    terms = numbers.coefficients(model.operator)
     return [x[d] for x in terms] == [1, 0, 1]
 
 
@@ -66,6 +70,37 @@ def equation_blocks(model: Model) -> list[Block]:
         if formulas:
             rows = [_equation((name, name_latex(name)), f) for name, f in formulas.items()]
             blocks += [Heading(heading), Equations(rows)]
+    return blocks + _input_blocks(model) + _event_blocks(model)
+
+
+def _input_blocks(model: Model) -> list[Block]:
+    system, rows = inner(model).system, list[list[Cell]]()
+    for name, (knots, values, between, _) in system.curves.items():
+        points = [f"{number(t, 8)}: {cell_text(x, 6)}" for t, x in zip(knots, values, strict=True)]
+        if len(points) > SHOWN:
+            points[SHOWN - 2 : -1] = [f"{len(points) - SHOWN + 1:,} more"]
+        entry = system.file.inputs[name]
+        rows.append([name, "; ".join(points), between, entry.unit, entry.about, entry.file or ""])
+    columns = ["input", "t: value", "between", "unit", "about", "file"]
+    return [Heading("Inputs"), without_empty_columns(Table(columns, rows))] if rows else []
+
+
+def _event_blocks(model: Model) -> list[Block]:
+    events = inner(model).system.events
+    blocks: list[Block] = [Heading("Events")] if events else []
+    for event in events[:MOST_EVENTS]:
+        words = (
+            f"When {event.when.text}"
+            if event.when
+            else f"At t = {listing(x.text for x in event.at)}"
+        )
+        words += f", and every {event.every.text}" if event.every else ""
+        words += f" until {event.until.text}" if event.until else ""
+        words += f" ({event.entry.about})" if event.entry.about else ""
+        rows = [_equation((x, name_latex(x) + "{}^{+}"), f) for x, f in event.sets.items()]
+        blocks += [Paragraph(f"{event.number}. {' '.join(words.split())}:"), Equations(rows)]
+    if len(events) > MOST_EVENTS:
+        blocks.append(Paragraph(f"The model file has {len(events) - MOST_EVENTS:,} more events."))
     return blocks
 
 
@@ -92,6 +127,10 @@ def document(model: Model) -> list[Block]:
         scales = joined([number(M) for M in dict.fromkeys(inner(model).numbers.normalization)])
         jump = f", {'with' if model.initial_jump else 'without'} the initial jump"
         facts.append(f"Normalization {scales}{jump if operator.jumps else ''}.")
+    if (scale := inner(model).numbers.time_scale) != 1:
+        facts.append(f"The operator acts in the time t/{number(scale)}.")
+    if signals := inner(model).system.signals:
+        facts.append(f"A policy sets {joined(signals)}.")
     if model.span:
         unit = f" {model.time_unit}".rstrip()
         facts.append(f"From t = {number(model.span[0])} to {number(model.span[1])}{unit}.")

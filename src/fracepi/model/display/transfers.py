@@ -26,10 +26,10 @@ def _gains(tree: syntax.Expression) -> list[syntax.Expression]:
 def _written(system: System, graph: Graph, monomial: Monomial, factor: float) -> str | None:
     words = [f"{factor:.6g}"] * (factor != 1 or not monomial)
     for node, power in sorted(monomial, key=lambda item: graph.nodes[item[0]].op == Leaf.STATE):
-        op, name, _ = graph.nodes[node]
-        if op not in (Leaf.INPUT, Leaf.SIGNAL, Leaf.STATE):
+        op, name, lag = graph.nodes[node]
+        if op not in (Leaf.INPUT, Leaf.SIGNAL, Leaf.STATE, Leaf.HELD) or lag is not None:
             return None
-        name = system.states[name] if op == Leaf.STATE else name
+        name = (*system.states, *system.held)[name] if op in (Leaf.STATE, Leaf.HELD) else name
         words.append(name if power == 1 else f"{name}^({power})")
     return "*".join(words)
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from fracepi.model.expressions.graph import Graph, Leaf
+from fracepi.model.expressions.tables import Table
 from fracepi.solver.kernel.program import Op
 
 
@@ -15,7 +18,7 @@ def _partials(graph: Graph, node: int) -> tuple[int, int]:
             return one, one
         case Op.SUB:
             return one, graph.number(-1)
-        case Op.MUL:
+        case Op.MUL | Op.SWITCHED:
             return b, a
         case Op.DIV:
             return do(Op.DIV, one, b), do(Op.NEG, do(Op.DIV, node, b))
@@ -36,6 +39,8 @@ def _partials(graph: Graph, node: int) -> tuple[int, int]:
             return do(Op.NEG, do(Op.SIN, a)), zero
         case Op.TANH:
             return do(Op.SUB, one, do(Op.MUL, node, node)), zero
+        case Op.ATAN:
+            return do(Op.DIV, one, do(Op.ADD, one, do(Op.MUL, a, a))), zero
         case Op.ABS:
             return do(Op.SUB, do(Op.MUL, graph.number(2), do(Op.STEP, a)), one), zero
         case Op.MIN | Op.MAX:
@@ -43,11 +48,25 @@ def _partials(graph: Graph, node: int) -> tuple[int, int]:
             return first, do(Op.SUB, one, first)
         case Op.GAMMA:
             return do(Op.MUL, node, do(Op.DIGAMMA, a)), zero
-        case Op.STEP:
+        case Op.STEP | Op.SIDE | Op.FLOOR:
             return zero, zero
+        case Op.GUARD:
+            return zero, one
         case Op.GATE:
             return zero, a
     raise NotImplementedError("the second derivative of gamma(...)")
+
+
+def _of_table(graph: Graph, node: int, found: dict[int, dict[int, int]]) -> dict[int, int]:
+    """The derivative of a table's piece is the piece of a table of derivatives."""
+    _, time, leaf = graph.nodes[node]
+    table = graph.nodes[leaf].a
+    slopes: dict[int, dict[int, int]] = {}
+    for place, formula in table.formulas.items():
+        for variable, slope in found.get(formula, {}).items():
+            slopes.setdefault(variable, {})[place] = slope
+    zeros = np.zeros(len(table.numbers))
+    return {x: graph.look_up(time, Table(table.knots, zeros, each)) for x, each in slopes.items()}
 
 
 def gradients(graph: Graph, roots: list[int], variables: Iterable[int]) -> list[dict[int, int]]:
@@ -61,11 +80,14 @@ def _propagate(
     minus_one = graph.number(-1)
     for node in graph.needed(roots):
         op, a, b = graph.nodes[node]
+        if op == Op.LOOKUP:
+            found.setdefault(node, _of_table(graph, node, found))
         if op < 0 or node in found or not (found.get(a) or found.get(b)):
             continue
         gradient = found[node] = {}
         # Where a branch is not taken, its derivative must not count even if it is NaN.
         times = Op.GATE if op in (Op.GATE, Op.MIN, Op.MAX) else Op.MUL
+        times = Op.SWITCHED if op == Op.SWITCHED else times
         for operand, partial in zip((a, b), _partials(graph, node), strict=True):
             if partial == graph.one and times == Op.MUL and not gradient:
                 gradient.update(found.get(operand, {}))  # so a long sum costs little

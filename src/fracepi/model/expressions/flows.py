@@ -30,8 +30,9 @@ def _product(first: Terms, second: Terms) -> Terms:
 
 def expand(graph: Graph, roots: list[int], whole_constants: bool = False) -> list[Terms]:
     """Each root multiplied out. Functions and sums in a divisor stay whole, and if asked so do
-    constant factors such as (1 - p)."""
+    constant factors such as (1 - p), and the branches of an if, which may have no value."""
     found: dict[int, Terms] = {}
+    products = (Op.MUL,) if whole_constants else (Op.MUL, Op.SWITCHED)
     for i in graph.needed(roots):
         op, a, b = graph.nodes[i]
         terms: Terms = {((i, 1),): 1.0}
@@ -45,7 +46,7 @@ def expand(graph: Graph, roots: list[int], whole_constants: bool = False) -> lis
             terms, sign = found[a].copy(), 1.0 if op == Op.ADD else -1.0
             for monomial, factor in found[b].items():
                 terms[monomial] = terms.get(monomial, 0.0) + sign * factor
-        elif op == Op.MUL and len(found[a]) * len(found[b]) <= MOST_TERMS:
+        elif op in products and len(found[a]) * len(found[b]) <= MOST_TERMS:
             terms = _product(found[a], found[b])
         elif op == Op.DIV:
             divisor = found[b] if len(found[b]) == 1 else {((b, 1),): 1.0}

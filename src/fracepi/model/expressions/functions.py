@@ -7,11 +7,11 @@ from fracepi.solver.kernel.program import Op
 
 
 class Function(NamedTuple):
-    """In the two forms, #1 stands for the arguments. A formula is saved written out."""
+    """In the two forms, #1 stands for the arguments. Without MathML, it is saved written out."""
 
     definition: Op | str  # an instruction, or a formula in x, and in y and z for more arguments
     latex: str
-    mathml: str = ""  # of an instruction, as SBML has it
+    mathml: str = ""  # as SBML has it
     several: bool = False  # it takes two or more arguments
     periodic: bool = False  # so that pi is expected inside it
 
@@ -41,6 +41,18 @@ FUNCTIONS = {
     "abs": Function(Op.ABS, r"\left|#1\right|", _apply("abs")),
     "min": Function(Op.MIN, _call(r"\min"), _apply("min"), several=True),
     "max": Function(Op.MAX, _call(r"\max"), _apply("max"), several=True),
-    "gamma": Function(Op.GAMMA, _call(r"\Gamma"), _apply("factorial", _apply("minus", "#1" + ONE))),
+    "gamma": Function(Op.GAMMA, _call(r"\Gamma")),
     "step": Function(Op.STEP, _call(r"\operatorname{step}"), f"<piecewise>{_STEP}</piecewise>"),
+    "tan": Function("sin(x)/cos(x)", _call(r"\tan"), _apply("tan"), periodic=True),
+    "atan": Function(Op.ATAN, _call(r"\arctan"), _apply("arctan")),
+    "log10": Function("log(x)/log(10)", _call(r"\log_{10}"), _apply("log")),
+    "floor": Function(Op.FLOOR, r"\left\lfloor #1\right\rfloor", _apply("floor")),
+    "ceil": Function("-floor(-x)", r"\left\lceil #1\right\rceil", _apply("ceiling")),
+    "mod": Function("x - y*floor(x/y)", _call(r"\operatorname{mod}")),
 }
+# These two are no functions of their arguments' present values, and are read by rules of their own.
+IF, INITIAL = "if", "initial"
+
+
+def callable_names() -> tuple[str, ...]:
+    return (*FUNCTIONS, IF, INITIAL)

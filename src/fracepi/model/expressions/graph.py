@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.errors import InputError
+from fracepi.model.expressions.tables import Table
 from fracepi.solver.kernel.program import Op, Term
 
 MOST_NODES = 2_000_000
@@ -30,6 +31,8 @@ class Leaf(IntEnum):
     SWITCH_TIME = -6
     IN_HISTORY = -7  # b: the node of the lag
     SIGNAL = -8  # a: the name of a control that follows a policy
+    HELD = -9  # of a parameter that events set. a: its index after the states; b: a lag, or None
+    TABLE = -10  # a: the Table
 
 
 class Node(NamedTuple):
@@ -50,7 +53,9 @@ _LEAF_BITS = {
     Leaf.SWITCH_TIME: ON_SWITCH,
     Leaf.IN_HISTORY: ON_STATE,
     Leaf.SIGNAL: ON_SWITCH,
+    Leaf.HELD: ON_SWITCH,
 }
+STEPWISE = (Op.STEP, Op.FLOOR, Op.LOOKUP)  # constant between the times at which they jump
 
 
 def _special(name: str) -> Callable[[Any, Any], Any]:
@@ -75,6 +80,7 @@ NUMPY_FUNCTIONS: dict[int, Callable[[Any, Any], Any]] = {
     Op.SIN: lambda a, _: np.sin(a),
     Op.COS: lambda a, _: np.cos(a),
     Op.TANH: lambda a, _: np.tanh(a),
+    Op.ATAN: lambda a, _: np.arctan(a),
     Op.ABS: lambda a, _: np.abs(a),
     Op.MIN: np.minimum,
     Op.MAX: np.maximum,
@@ -85,6 +91,10 @@ NUMPY_FUNCTIONS: dict[int, Callable[[Any, Any], Any]] = {
     Op.SHARE: lambda a, b: np.where(a != 0, np.divide(a, b), 0.0),
     Op.EXPM1: lambda a, _: np.expm1(a),
     Op.LOG1P: lambda a, _: np.log1p(a),
+    Op.SWITCHED: lambda a, b: np.where((a != 0) & (b != 0), a * b, 0.0),
+    Op.GUARD: lambda a, b: np.where((a != 0) | np.isfinite(b), b, 0.0),
+    Op.FLOOR: lambda a, _: np.floor(a),
+    Op.SIDE: lambda a, _: np.heaviside(a, 1.0),
 }
 
 
@@ -125,6 +135,18 @@ class Graph:
     def number(self, value: float) -> int:
         return self.leaf(Leaf.NUMBER, float(value))
 
+    def look_up(self, time: int, table: Table) -> int:
+        """The node for the piece of a table that holds at a time."""
+        if not table.formulas and (table.numbers == table.numbers[0]).all():
+            return self.number(table.numbers[0])
+        leaf = self._add(Node(Leaf.TABLE, table), ON_INPUT if table.formulas else 0)
+        return self.apply(Op.LOOKUP, time, leaf)
+
+    def piece(self, table: Table, place: int) -> int:
+        return (
+            table.formulas[place] if place in table.formulas else self.number(table.numbers[place])
+        )
+
     def apply(self, op: int, a: int, b: int | None = None) -> int:
         """The node for an operation, after the simplifications that change no value."""
         b = a if b is None else b
@@ -139,6 +161,10 @@ class Graph:
             value = NUMPY_FUNCTIONS[op](x.a, y.a)
             if op == Op.NEG or (x.a.is_integer() and y.a.is_integer() and abs(value) < 2**53):
                 return self.number(value)
+        if op == Op.LOOKUP and x.op == Leaf.NUMBER:
+            return self.piece(y.a, int(y.a.piece(x.a)))
+        if op == Op.SWITCHED and {a, b} & {self.zero, self.one}:
+            return self.zero if self.zero in (a, b) else self.apply(Op.MUL, a, b)
         if op == Op.NEG and x.op == Op.NEG:
             return int(x.a)
         if (op in (Op.ADD, Op.SUB) and b == self.zero) or (
@@ -162,6 +188,9 @@ class Graph:
             if op >= 0:
                 waiting += {a, b} - seen
                 seen.update((a, b))
+            elif op == Leaf.TABLE:
+                waiting += set(a.formulas.values()) - seen
+                seen.update(a.formulas.values())
         return sorted(seen)
 
     def leaves(self, roots: Iterable[int], kind: Leaf) -> list[int]:
@@ -196,6 +225,9 @@ class Graph:
         return [new[root] for root in roots]
 
 
+_LOOKUP = int(Op.LOOKUP)
+
+
 class Evaluator:
     """Computes some nodes with NumPy, from numbers or from arrays that broadcast together."""
 
@@ -211,7 +243,7 @@ class Evaluator:
             elif op == Leaf.INPUT:
                 self.inputs.append((i, a))
             else:
-                self.numbers[i] = a if op == Leaf.NUMBER else math.nan
+                self.numbers[i] = a if op in (Leaf.NUMBER, Leaf.TABLE) else math.nan
 
     def __call__(
         self, inputs: Mapping[str, Any], leaves: Mapping[int, Any] | None = None
@@ -221,5 +253,8 @@ class Evaluator:
         values.update(leaves or {})
         with np.errstate(all="ignore"):
             for i, op, a, b in self.steps:
-                values[i] = NUMPY_FUNCTIONS[op](values[a], values[b])
+                if op == _LOOKUP:
+                    values[i] = values[b].at(values[a], values)
+                else:
+                    values[i] = NUMPY_FUNCTIONS[op](values[a], values[b])
         return [values[root] for root in self.roots]

@@ -1,8 +1,12 @@
 """Expressions as LaTeX."""
 
+from typing import cast
+
 from fracepi.model.expressions import syntax
-from fracepi.model.expressions.functions import FUNCTIONS
+from fracepi.model.expressions.functions import FUNCTIONS, IF, INITIAL
 from fracepi.present.latex import escape, name_latex, number_latex
+
+_RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
 
 
 def _bracketed(expression: syntax.Expression) -> str:
@@ -12,7 +16,8 @@ def _bracketed(expression: syntax.Expression) -> str:
 def _term(expression: syntax.Expression) -> str:
     """An operand of a sum or a product, in brackets if it has a sign or a sum at its top."""
     is_sum = isinstance(expression, syntax.Chain) and expression.is_sum
-    loose = is_sum or isinstance(expression, syntax.Negation)
+    is_choice = isinstance(expression, syntax.Call) and expression.function.name == IF
+    loose = is_sum or is_choice or isinstance(expression, syntax.Negation)
     return _bracketed(expression) if loose else expression_latex(expression)
 
 
@@ -37,6 +42,21 @@ def _product(chain: syntax.Chain) -> str:
     return sign + _factors(above)
 
 
+def _cases(call: syntax.Call) -> str:
+    """An if, and any that follow in its last place."""
+    rows, last = [], cast(syntax.Expression, call)
+    while isinstance(last, syntax.Call) and (last.function.name, len(last.arguments)) == (IF, 3):
+        condition, value, last = last.arguments
+        rows.append(rf"{expression_latex(value)} & \text{{if }} {expression_latex(condition)}")
+    rows.append(rf"{expression_latex(last)} & \text{{otherwise}}")
+    return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+
+
+def _logic(word: str, operands: tuple[syntax.Expression, ...]) -> str:
+    parts = [(_bracketed if isinstance(x, syntax.Logic) else expression_latex)(x) for x in operands]
+    return rf"\text{{not }} {parts[0]}" if word == "not" else rf" \text{{ {word} }} ".join(parts)
+
+
 def expression_latex(expression: syntax.Expression) -> str:
     """The expression, in the order in which it was written."""
     match expression:
@@ -52,10 +72,19 @@ def expression_latex(expression: syntax.Expression) -> str:
             plain = isinstance(base, syntax.Name | syntax.Number) and "^" not in text
             return f"{text if plain else _bracketed(base)}^{{{expression_latex(exponent)}}}"
         case syntax.Call(_, function, arguments):
+            if (function.name, len(arguments)) == (IF, 3):
+                return _cases(expression)
             inside = ", ".join(map(expression_latex, arguments))
+            if function.name == INITIAL:
+                return rf"\operatorname{{initial}}{{\left({inside}\right)}}"
             if function.name in FUNCTIONS:
                 return FUNCTIONS[function.name].latex.replace("#1", inside)
             return f"{name_latex(function.name)}{{\\left({inside}\\right)}}"
+        case syntax.Comparison(_, first, rest):
+            others = (f" {_RELATIONS.get(sign, sign)} {expression_latex(x)}" for sign, x in rest)
+            return expression_latex(first) + "".join(others)
+        case syntax.Logic(_, word, operands):
+            return _logic(word, operands)
         case syntax.Chain(_, first, rest):
             if not expression.is_sum:
                 return _product(expression)

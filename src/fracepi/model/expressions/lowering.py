@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 import unicodedata
+from collections.abc import Collection
 from functools import partial, reduce
+from itertools import pairwise
 
 from fracepi.errors import InputError, shorten, suggestion
-from fracepi.model.expressions import syntax
+from fracepi.model.expressions import conditions, syntax
 from fracepi.model.expressions.derivatives import gradients
-from fracepi.model.expressions.functions import FUNCTIONS
+from fracepi.model.expressions.functions import FUNCTIONS, IF, INITIAL, callable_names
 from fracepi.model.expressions.graph import (
     ON_STATE,
     ON_SWITCH,
     ON_TIME,
+    STEPWISE,
     VARYING,
     Evaluator,
     Graph,
@@ -22,7 +25,14 @@ from fracepi.model.expressions.graph import (
 from fracepi.model.expressions.syntax import Call, Chain, Expression, ExpressionError, Name, Span
 from fracepi.solver.kernel.program import Op, Term
 
-_OTHER_SPELLINGS = {"ln": "log", "heaviside": "step", "Γ": "gamma"}
+_OTHER_SPELLINGS = {
+    "ln": "log",
+    "heaviside": "step",
+    "Γ": "gamma",
+    "ceiling": "ceil",
+    "ifelse": IF,
+    "arctan": "atan",
+}
 _SIGNS = {"+": Op.ADD, "-": Op.SUB, "*": Op.MUL, "/": Op.DIV}
 MOST_LAGS = 100
 
@@ -40,26 +50,32 @@ class Scope:
         self.declared = dict.fromkeys(declared)
         self.alike = {_look_alike(name): name for name in declared}
         self.nodes: dict[str, int] = {"t": graph.time}
+        self.starts: dict[int, int] = {}  # for each state and held parameter, its first value
+        self.curves: set[str] = set()  # the names in [inputs]
+        self.curve_calls: list[tuple[str, int]] = []  # of those, at a constant time
         self.lags: dict[int, Span] = {}  # of the latest expression
+        self.equalities: dict[int, Span] = {}  # its differences that == or != hold against zero
         self.warnings: list[str] = []  # about the latest expression
-        self._periodic = 0
+        self._periodic, self._is_event = 0, False
         self._text = self._place = ""
 
     def copy(self) -> Scope:
         """A scope on a copy of the graph, for expressions that come from outside the file."""
         other = Scope(self.graph.copy(), list(self.declared))
-        other.nodes = self.nodes.copy()
+        other.nodes, other.starts, other.curves = self.nodes.copy(), self.starts, self.curves
         return other
 
     def resolve(self, name: str) -> str | None:
         """The declared name that `name` stands for."""
         return name if name in self.declared else self.alike.get(_look_alike(name))
 
-    def lower(self, expression: Expression, text: str = "", place: str = "") -> int:
+    def lower(
+        self, expression: Expression, text: str = "", place: str = "", is_condition: bool = False
+    ) -> int:
         """The node of a whole expression. Messages quote from its `text`, and name its `place`."""
-        self.lags, self.warnings, self._periodic = {}, [], 0
-        self._text, self._place = text, place
-        return self._lower(expression)
+        self.lags, self.equalities, self.warnings, self._periodic = {}, {}, [], 0
+        self._text, self._place, self._is_event = text, place, is_condition
+        return self._condition(expression) if is_condition else self._lower(expression)
 
     def _written(self, node: int, span: Span) -> int:
         """Remember how an operation was written, in case a run stops at it."""
@@ -89,6 +105,57 @@ class Scope:
                     if sign == "/":
                         self._written(node, span)
                 return node
+            case syntax.Comparison(span) | syntax.Logic(span):
+                message = "has a condition where a number belongs. For a switch, write "
+                raise ExpressionError(message + "if(t >= 10, a, b), or step(t - 10).", span)
+
+    def _condition(self, expression: Expression) -> int:
+        graph = self.graph
+        match expression:
+            case syntax.Comparison(span, first, rest):
+                nodes = [self._lower(operand) for _, operand in (("", first), *rest)]
+                truths = []
+                for (sign, _), (a, b) in zip(rest, pairwise(nodes), strict=True):
+                    if self._is_event:  # at t = 5 itself, t > 5 has not turned true yet
+                        a, b = self._strictly(sign, a, b)
+                    truths.append(truth := conditions.relation(graph, sign, a, b))
+                    self._written(
+                        conditions.negation(graph, truth) if sign in "<>" else truth, span
+                    )
+                    if sign in ("==", "!="):
+                        self.equalities[graph.apply(Op.SUB, a, b)] = span
+                return reduce(partial(conditions.both, graph), truths)
+            case syntax.Logic(_, "not", (operand,)):
+                return conditions.negation(graph, self._condition(operand))
+            case syntax.Logic(_, word, operands):
+                join = conditions.both if word == "and" else conditions.either
+                return reduce(partial(join, graph), map(self._condition, operands))
+        message = "has a number where a condition belongs. Compare it with something, as in x > 0."
+        raise ExpressionError(message, expression.span)
+
+    def _strictly(self, sign: str, a: int, b: int) -> tuple[int, int]:
+        graph = self.graph
+        if sign in (">", "<=") and a == graph.time and not graph.depends[b] & VARYING:
+            return a, conditions.just_after(graph, b)
+        if sign in ("<", ">=") and b == graph.time and not graph.depends[a] & VARYING:
+            return conditions.just_after(graph, a), b
+        return a, b
+
+    def _choice(self, call: Call) -> int:
+        if len(call.arguments) != 3:
+            message = f"gives if {len(call.arguments)} arguments. Write if(condition, a, b)."
+            raise ExpressionError(message, call.span)
+        condition, *branches = call.arguments
+        return conditions.choice(
+            self.graph, self._condition(condition), *map(self._lower, branches)
+        )
+
+    def _initial(self, call: Call, arguments: list[int]) -> int:
+        (node,) = self.graph.substitute(arguments[:1], self.starts)
+        if len(arguments) > 1 or self.graph.depends[node] & VARYING:
+            message = "may give initial(...) one expression of states and parameters, with no t, "
+            raise ExpressionError(message + "input or delay in it.", call.span)
+        return node
 
     def _name(self, use: Name) -> int:
         name = self.resolve(use.name) or use.name
@@ -109,12 +176,14 @@ class Scope:
     def _call(self, call: Call) -> int:
         written = call.function.name
         name = self.resolve(written)
-        if name is None and written not in FUNCTIONS and written != "t":
+        if name is None and written not in callable_names() and written != "t":
             other = _OTHER_SPELLINGS.get(written) or _OTHER_SPELLINGS.get(written.lower())
-            functions = f"The functions are {', '.join(FUNCTIONS)}."
-            hint = suggestion(other or written, [*FUNCTIONS, *self.declared], functions)
+            functions = f"The functions are {', '.join(callable_names())}."
+            hint = suggestion(other or written, [*callable_names(), *self.declared], functions)
             message = f"calls '{shorten(written)}', which is not a function or a state. {hint}"
             raise ExpressionError(message, call.function.span)
+        if written == IF and (name is None or len(call.arguments) > 1):
+            return self._choice(call)
         periodic = written in FUNCTIONS and FUNCTIONS[written].periodic
         self._periodic += periodic
         arguments = [self._lower(argument) for argument in call.arguments]
@@ -123,6 +192,17 @@ class Scope:
         varies = name is not None and depends[self.nodes[name]] & VARYING
         if name and varies and len(arguments) == 1 and depends[arguments[0]] & ON_TIME:
             return self._shifted(self.nodes[name], self._lag(call, arguments[0]), call.span)
+        if name in self.curves and len(arguments) == 1 and not depends[arguments[0]] & VARYING:
+            self.curve_calls.append((name, arguments[0]))
+            return self.graph.substitute([self.nodes[name]], {self.graph.time: arguments[0]})[0]
+        if (
+            name in self.curves
+            and len(arguments) == 1
+            and depends[arguments[0]] & VARYING == ON_TIME
+        ):
+            return self.nodes[name]  # all its values are the same
+        if written == INITIAL and name is None:
+            return self._initial(call, arguments)
         if written not in FUNCTIONS:
             message = f"has no sign between '{written}' and '('. For a product, write "
             message += f"{written}*(...)." + (f" A delay is {written}(t - lag)." if varies else "")
@@ -176,9 +256,11 @@ class Scope:
                     f"delays the control {state}, which is not supported. Write the term out, "
                 )
                 raise ExpressionError(message + "with a delay on each state.", span)
-            if kind in (Leaf.STATE, Leaf.DELAYED):
+            if kind in (Leaf.STATE, Leaf.DELAYED, Leaf.HELD):
                 whole = lag if inner is None else graph.apply(Op.ADD, inner, lag)
-                earlier[i] = graph.leaf(Leaf.DELAYED, state, whole)
+                earlier[i] = graph.leaf(
+                    Leaf.HELD if kind == Leaf.HELD else Leaf.DELAYED, state, whole
+                )
                 lags.add(whole)
         if max(len(lags), len(self.lags)) > MOST_LAGS:
             raise ExpressionError(f"has more than {MOST_LAGS} different delays.", span)
@@ -199,13 +281,25 @@ def is_linear_in_time(graph: Graph, root: int) -> bool:
     return True
 
 
+def stepwise_nodes(graph: Graph, roots: list[int], also: Collection[int] = ()) -> set[int]:
+    """Those that change only at known times or at events, if the leaves `also` do."""
+    found = set(also)
+    for i in graph.needed(roots):
+        op, a, b = graph.nodes[i]
+        varying = graph.depends[i] & VARYING
+        at_known_times = op in STEPWISE and varying == ON_TIME
+        if not varying or at_known_times or op == Leaf.HELD or (op >= 0 and {a, b} <= found):
+            found.add(i)
+    return found
+
+
 def constant(text: str, subject: str) -> float:
     """The value of arithmetic on numbers, such as 1/70. `subject` begins any message."""
     graph = Graph()
     try:
         expression = syntax.parse(text)
         for use in syntax.names_in(expression):
-            if use.name not in (*FUNCTIONS, "pi", "π"):
+            if use.name not in (*FUNCTIONS, IF, "pi", "π"):
                 raise ExpressionError(f"must be a number, not '{shorten(text)}'.", use.span)
         value = float(Evaluator(graph, [Scope(graph, []).lower(expression, text, subject)])({})[0])
     except ExpressionError as error:

@@ -70,7 +70,26 @@ class Chain:
         return self.rest[0][0] in "+-"
 
 
-Expression: TypeAlias = Number | Name | Call | Negation | Power | Chain
+@dataclass(frozen=True)
+class Comparison:
+    """Such as x > 0, or 2000 <= t < 2010."""
+
+    span: Span
+    first: Expression
+    rest: tuple[tuple[str, Expression], ...]
+
+
+@dataclass(frozen=True)
+class Logic:
+    """Conditions that "and" or "or" joins, or one after "not"."""
+
+    span: Span
+    word: str
+    operands: tuple[Expression, ...]
+
+
+Expression: TypeAlias = Number | Name | Call | Negation | Power | Chain | Comparison | Logic
+RELATIONS = {"≤": "<=", "≥": ">=", "≠": "!="} | {x: x for x in ("<", ">", "<=", ">=", "==", "!=")}
 
 # What a PDF or a word processor puts in place of the plain signs. One for one, so spans hold.
 _PLAIN = str.maketrans(
@@ -84,17 +103,17 @@ _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _NAME = rf"(?![{_RAISED}])[^\W\d](?:(?![{_RAISED}])[\w\u0300-\u036f])*"
 _TOKEN = re.compile(
     r"\s*+(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{_NAME})|(?P<sign>\*\*|[-+*/^()\[\],])|(?P<end>\Z)|(?P<other>.))",
+    rf"|(?P<name>{_NAME})|(?P<sign>\*\*|[<>=!]=|[-+*/^()\[\],<>≤≥≠])|(?P<end>\Z)|(?P<other>.))",
     re.DOTALL,
 )
 _ADVICE = {
     **dict.fromkeys(_RAISED, "Write a power with ^, as in S^2."),
-    **dict.fromkeys("<>≤≥", "For a switch, write step(t - 10), which is 1 from t = 10 on."),
-    "=": "Give only the right-hand side.",
-    "%": "Write a percentage as a fraction, as in 0.05.",
+    "=": "Give only the right-hand side. In a condition, write == or >=.",
+    "%": "Write a percentage as a fraction, as in 0.05, and a remainder as mod(t, 7).",
+    "&": "Join conditions with the word 'and'.",
     "\\": "Write names without LaTeX, as in beta or β.",
     "√": "Write sqrt(...).",
-    "|": "Write abs(...).",
+    "|": "Write abs(...), or between conditions the word 'or'.",
     ".": "Write * / ^ without a dot before them.",
 }
 _DECIMAL_COMMA = "has a decimal comma. Write numbers with a point and no commas, as in 0.5."
@@ -109,6 +128,11 @@ class _Token(NamedTuple):
     kind: str
     text: str
     span: Span
+
+
+def _joined(word: str, operands: list[Expression]) -> Expression:
+    span = operands[0].span[0], operands[-1].span[1]
+    return Logic(span, word, tuple(operands)) if len(operands) > 1 else operands[0]
 
 
 class _Parser:
@@ -133,6 +157,31 @@ class _Parser:
 
     def since(self, start: int) -> Span:
         return start, self.previous.span[1]
+
+    def whole(self) -> Expression:
+        """A sum, or a condition. There, "not" binds most tightly, then "and", then "or"."""
+        alternatives: list[list[Expression]] = [[]]
+        while True:
+            start, negations = self.token.span[0], 0
+            while self.token.text == "not" and self.negates():
+                self.advance()
+                negations += 1
+            found, rest = self.chain(), []
+            while self.token.text in RELATIONS:
+                rest.append((RELATIONS[self.advance().text], self.chain()))
+            found = Comparison(self.since(found.span[0]), found, tuple(rest)) if rest else found
+            found = Logic(self.since(start), "not", (found,)) if negations % 2 else found
+            alternatives[-1].append(found)
+            if self.token.text not in ("and", "or"):
+                return _joined("or", [_joined("and", each) for each in alternatives])
+            if self.advance().text == "or":
+                alternatives.append([])
+
+    def negates(self) -> bool:
+        """Whether the word "not" stands before a condition, and so is no user's name."""
+        after = self.text[self.token.span[1] :]
+        is_logic = re.search("[<>=≤≥≠]", after) is not None
+        return is_logic and re.match(r"\s*[\w(.\[]|\s+-\S", after) is not None
 
     def chain(self, signs: tuple[str, str] = ("+", "-")) -> Expression:
         def operand() -> Expression:
@@ -173,7 +222,7 @@ class _Parser:
             return self.call(name) if self.token.text == "(" else name
         if token.text in ("(", "["):
             self.advance()
-            inside = self.chain()
+            inside = self.whole()
             self.close(token)
             return inside
         if self.previous.kind == "start" and token.kind == "end":
@@ -184,10 +233,10 @@ class _Parser:
         raise ExpressionError(f"has '{token.text}' where a number or a name belongs.", token.span)
 
     def call(self, name: Name) -> Call:
-        opening, arguments = self.advance(), [self.chain()]
+        opening, arguments = self.advance(), [self.whole()]
         while self.token.text == ",":
             self.advance()
-            arguments.append(self.chain())
+            arguments.append(self.whole())
         self.close(opening)
         return Call(self.since(name.span[0]), name, tuple(arguments))
 
@@ -205,7 +254,7 @@ class _Parser:
         if token.text == ",":
             if before.kind == "number" and self.text[token.span[1] :][:1].isdigit():
                 return ExpressionError(_DECIMAL_COMMA, (both[0], both[1] + 1))
-            return ExpressionError("has a comma outside min(...) or max(...).", token.span)
+            return ExpressionError("has a comma outside a function such as min(...).", token.span)
         if token.text in (")", "]"):
             return ExpressionError(f"has a '{token.text}' that closes nothing.", token.span)
         if before.kind == token.kind == "number":
@@ -221,7 +270,7 @@ def parse(text: str) -> Expression:
         message = f"is longer than {LONGEST:,} characters. Name its parts in [definitions]."
         raise ExpressionError(message, (0, 1))
     parser = _Parser(text)
-    expression = parser.chain()
+    expression = parser.whole()
     if parser.token.kind != "end":
         raise parser.unexpected()
     return expression
@@ -238,8 +287,10 @@ def names_in(expression: Expression) -> list[Name]:
             parts = [operand]
         case Power(_, base, exponent):
             parts = [base, exponent]
-        case Chain(_, first, rest):
+        case Chain(_, first, rest) | Comparison(_, first, rest):
             parts = [first, *(operand for _, operand in rest)]
+        case Logic(_, _, operands):
+            parts = [*operands]
         case _:
             parts = []
     return [name for part in parts for name in names_in(part)]

@@ -13,7 +13,7 @@ MOST_STATES = 500
 def declared_names(file: ModelFile, source: Source) -> list[str]:
     """Every name that expressions may use. Each must be usable, and have one meaning."""
     tables: dict[str, str] = {}
-    for table in ("equations", "parameters", "controls", "definitions"):
+    for table in ("equations", "parameters", "controls", "definitions", "inputs"):
         for name in getattr(file, table):
             if name == "t":
                 fault = "'t' is the time. Choose another name."

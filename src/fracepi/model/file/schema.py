@@ -1,5 +1,6 @@
 """The keys of a model file, and the kind of value that each takes."""
 
+import datetime as dt
 import math
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from fracepi.model.file.source import KeyPath, Source
 from fracepi.solver.operators import operator_name
 
 FORMAT = 1
+INTERPOLATIONS = ("linear", "steps", "smooth")
 
 
 def _number(value: object) -> float:
@@ -52,6 +54,24 @@ def _names(value: object) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _numbers(value: object) -> tuple[float, ...]:
+    if not isinstance(value, list) or not value:
+        raise ValueError("must be a list of numbers, as in [2000, 2005, 2010].")
+    return tuple(map(_number, value))
+
+
+def _one_or_more(value: object) -> tuple[str, ...]:
+    if value == []:
+        raise ValueError("is an empty list. Give at least one.")
+    return tuple(map(_formula, value if isinstance(value, list) else [value]))
+
+
+def _between(value: object) -> str:
+    if value not in INTERPOLATIONS:
+        raise ValueError(f"must be one of {', '.join(map(repr, INTERPOLATIONS))}.")
+    return str(value)
+
+
 def _table(value: object) -> object:
     return value if isinstance(value, dict) else {"value": value}
 
@@ -61,6 +81,8 @@ Formula = Annotated[str, PlainValidator(_formula)]
 ByState = Annotated[str | dict[str, str], PlainValidator(_formulas)]
 Interval = Annotated[tuple[float, float], PlainValidator(_interval)]
 Names = Annotated[tuple[str, ...], PlainValidator(_names)]
+Numbers = Annotated[tuple[float, ...], PlainValidator(_numbers)]
+Formulas = Annotated[tuple[str, ...], PlainValidator(_one_or_more)]
 
 
 class _Table(BaseModel):
@@ -90,6 +112,38 @@ class Definition(Described):
     value: Formula
 
 
+class Input(Described):
+    """A table, or a file with the options of `read_data`. There, `value` names the column."""
+
+    t: Numbers | None = None
+    value: Formulas | None = None
+    between: Annotated[str, PlainValidator(_between)] = "linear"
+    file: str | None = None
+    where: dict[str, str | int | float] | list[str] | str | None = None
+    time: str | None = None
+    years: list[str | int | float | dt.date] | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    combine: str | None = None
+    difference: bool = False
+    dated: str | None = None
+    per: str | None = None
+    origin: str | dt.date | None = None
+
+
+class Event(_Table):
+    about: str = ""
+    at: Formulas | None = None
+    every: Formula | None = None
+    until: Formula | None = None
+    when: str | None = None
+    at_start: bool | None = None
+    in_turn: bool | None = None
+    persistent: bool | None = None
+    set: dict[str, Formula] = {}
+
+
 class Objective(_Table):
     running: Formula = "0"
     terminal: Formula = "0"
@@ -106,6 +160,7 @@ class ModelFile(_Table):
     order: ByState = "1"
     initial_jump: bool = True
     normalization: ByState = "1"
+    time_scale: Formula = "1"
     span: Interval | None = None
     infected: Names = ()
     new_infections: Names | None = None
@@ -115,6 +170,9 @@ class ModelFile(_Table):
     definitions: dict[str, Annotated[Definition, BeforeValidator(_table)]] = {}
     equations: dict[str, Formula] = {}
     history: dict[str, Formula] = {}
+    inputs: dict[str, Input] = {}
+    events: list[Event] = []
+    policy: dict[str, Numbers] = {}
     objective: Objective | None = None
     scenarios: dict[str, dict[str, Number]] = {}
 
@@ -125,25 +183,39 @@ _INNER: dict[str, type[_Table]] = {
     "initial": Initial,
     "definitions": Definition,
     "objective": Objective,
+    "inputs": Input,
+    "events": Event,
 }
 _EXPECTED = {
     "string_type": "must be text, in quotes.",
     "bool_type": "must be true or false, without quotes.",
     "int_type": "must be a whole number.",
 }
+_TABLE_FORMS = {
+    "scenarios": "must be a table. Start each scenario with [scenarios.NAME].",
+    "inputs": "must be a table, as in { t = [2000, 2010], value = [0, 0.5] }.",
+    "events": "must be a list of tables. Start each event with [[events]], in double brackets.",
+    "set": 'must be a table, as in set = { S = "0.9*S" }.',
+    "where": 'must be a table, as in where = { country = "Kenya" }.',
+    "years": "must be a first and a last, as in [2000, 2019].",
+}
 
 
 def misplaced(path: KeyPath) -> str:
     """Advice for a top-level key that TOML reads as part of the table above it."""
-    if len(path) > 1 and path[-1] in ModelFile.model_fields:
+    if len(path) > 1 and path[-1] in ModelFile.model_fields and path[-2:-1] != ("set",):
         return f" If you mean the model's '{path[-1]}', move this line above the first [table]."
     return ""
 
 
 def _explain(source: Source, fault: ErrorDetails) -> InputError:
     path = tuple(str(part) for part in fault["loc"])
-    named = path[:-1] if path[-1] == "value" and len(path) == 3 else path
+    path = path[:3] if path[0] == "inputs" else path  # what follows names a type
+    is_bare = path[-1] == "value" and len(path) == 3 and path[0] != "inputs"
+    named = path[:-1] if is_bare else path
     subject = named[0] if len(named) == 1 else f"{'.'.join(named[1:])} in [{named[0]}]"
+    if path[0] == "events" and len(path) > 2:
+        subject = f"{'.'.join(path[2:])} in event {int(path[1]) + 1}"
     if fault["type"] == "extra_forbidden":
         keys = (ModelFile if len(path) == 1 else _INNER[path[0]]).model_fields
         hint = misplaced(path).strip() or suggestion(path[-1], keys, f"Use {', '.join(keys)}.")
@@ -158,8 +230,8 @@ def _explain(source: Source, fault: ErrorDetails) -> InputError:
             reason += "" if misplaced(named) else " A formula of other names goes in [definitions]."
     else:
         reason = _EXPECTED.get(fault["type"], f"must be a table, as in [{'.'.join(path[:1])}].")
-        if path[0] == "scenarios":
-            reason = "must be a table. Start each scenario with [scenarios.NAME]."
+        if fault["type"] not in _EXPECTED or path[-1] in ("where", "years"):
+            reason = _TABLE_FORMS.get(path[-1], _TABLE_FORMS.get(path[0], reason))
     return source.at_value(named, f"{subject} {reason}{misplaced(named)}")
 
 

@@ -7,6 +7,7 @@ signs. It also quotes keys such as β, which TOML would refuse.
 
 import re
 import tomllib
+from collections import Counter
 from typing import Any
 
 from fracepi.errors import InputError
@@ -40,6 +41,7 @@ class _Scanner:
         self.path: KeyPath = ()  # of the key that is being read, or whose value is
         self.in_key, self.in_header = True, False
         self.open: list[tuple[str, KeyPath]] = []
+        self.repeats: Counter[KeyPath] = Counter()  # of each header in double brackets
 
     def repaired(self) -> str:
         return "".join(self._token(match) for match in _TOKEN.finditer(self.source.text))
@@ -75,11 +77,24 @@ class _Scanner:
         start = self.source.values.get(self.path, match.span())[0]
         self.source.values[self.path] = start, match.end()
 
+    def _close_header(self, match: re.Match[str]) -> None:
+        """Each [[table]] of a list is named by its place in that."""
+        text, first = self.source.text, self.path[:1]
+        if text.startswith("]]", match.start()):
+            self.repeats[self.path] += 1
+            start = text.rfind("\n", 0, match.start()) + 1
+            self.source.keys[(*self.path, str(self.repeats[self.path] - 1))] = (
+                start,
+                match.end() + 1,
+            )
+        place = (str(self.repeats[first] - 1),) if first in self.repeats else ()
+        self.table = (*first, *place, *self.path[1:])
+
     def _mark(self, mark: str, match: re.Match[str]) -> None:
         if self.in_key and mark == "[" and not self.open:
             self.path, self.in_header = (), True
         elif self.in_header and mark == "]":
-            self.table = self.path
+            self._close_header(match)
         elif mark == "=":
             self.in_key = False
         elif mark in "[{":
@@ -107,6 +122,7 @@ _HINTS = [
     (r"\"[^\"]*\\[^\"]*\"", "a backslash is not allowed between double quotes. Remove it."),
     (r"^[^\"]*=[^\"]*\"[^\"]*$", 'a closing " is missing. Text over several lines goes in """.'),
     (r"=\s*\{[^}]*$", "a table in { } has to be closed on the same line."),
+    (r"\{[^}]*\w\s*:", 'write name = value inside { }, as in { S = "0.9*S" }.'),
     (r"=\s*[^\s\"'“‘\[{].*", 'put an expression or a text in quotes, as in "beta*S*I" or "1/70".'),
     (r"^[^=\[]+$", "expected name = value. A comment starts with #."),
 ]

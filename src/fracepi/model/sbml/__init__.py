@@ -1,5 +1,6 @@
 """SBML, read into the text of a model file and written from a Model."""
 
+import hashlib
 from typing import Any
 
 from fracepi.extras import require
@@ -12,3 +13,19 @@ def library() -> Any:
     import libsbml
 
     return libsbml
+
+
+def fingerprint(model: Any, inputs: list[str]) -> str:
+    """Of the events, and of the rules for these identifiers."""
+    parts = [model.getRule(key) for key in inputs]
+    words = []
+    for event in model.getListOfEvents():
+        parts += [event.getTrigger(), *event.getListOfEventAssignments()]
+        words += [each.getVariable() for each in event.getListOfEventAssignments()]
+        words.append(
+            str([event.getUseValuesFromTriggerTime(), event.getTrigger().getInitialValue()])
+        )
+    words += [
+        str(library().formulaToL3String(part.getMath())) for part in parts if part is not None
+    ]
+    return hashlib.sha256("\n".join(words).encode()).hexdigest()[:16]

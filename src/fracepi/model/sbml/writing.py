@@ -2,31 +2,29 @@
 
 from __future__ import annotations
 
-import copy
 import json
 import unicodedata
+from collections import Counter
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fracepi.errors import printable, warn
 from fracepi.inner import inner
+from fracepi.model.events import Event
 from fracepi.model.expressions import syntax
-from fracepi.model.expressions.functions import FUNCTIONS, ZERO
-from fracepi.model.expressions.graph import ON_TIME, VARYING, Graph
-from fracepi.model.expressions.lowering import Scope
 from fracepi.model.file.writing import ENTRY_TABLES, model_content
-from fracepi.model.sbml import NAMESPACE, library
+from fracepi.model.formula import Formula
+from fracepi.model.sbml import NAMESPACE, fingerprint, library
+from fracepi.model.sbml.markup import GAMMA, TIME, Markup, apply, mathematics
 from fracepi.solver.operators import OPERATORS, coefficients
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
 
 
-_SYMBOL = (
-    '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{0}</csymbol>'
-)
-_SIGNS = {"+": "plus", "-": "minus", "*": "times", "/": "divide"}
+ROUNDING = "<cn>1e-9</cn>"  # that a sum of periods may have
 
 
 def _identifiers(names: list[str]) -> dict[str, str]:
@@ -41,68 +39,7 @@ def _identifiers(names: list[str]) -> dict[str, str]:
     return found
 
 
-def _apply(operator: str, *arguments: str) -> str:
-    return f"<apply><{operator}/>{''.join(arguments)}</apply>"
-
-
-class _Mathematics:
-    def __init__(self, model: Model, ids: dict[str, str]) -> None:
-        self.scope, self.ids = inner(model).system.scope.copy(), ids
-        self.arguments: dict[str, str] = {}  # inside a function's formula
-
-    def node(self, tree: syntax.Expression) -> Any:
-        text = self.markup(tree, _SYMBOL.format("time"))
-        return library().readMathMLFromString(
-            f'<math xmlns="http://www.w3.org/1998/Math/MathML">{text}</math>'
-        )
-
-    def markup(self, tree: syntax.Expression, time: str) -> str:
-        match tree:
-            case syntax.Number(_, value):
-                return f"<cn>{value!r}</cn>"
-            case syntax.Name(_, written) if written in self.arguments:
-                return self.arguments[written]
-            case syntax.Name(_, written):
-                if (name := self.scope.resolve(written)) in self.ids:
-                    return f"<ci>{self.ids[name]}</ci>"
-                return time if written == "t" else "<pi/>"
-            case syntax.Negation(_, operand):
-                return _apply("minus", self.markup(operand, time))
-            case syntax.Power(_, base, exponent):
-                return _apply("power", self.markup(base, time), self.markup(exponent, time))
-            case syntax.Chain(_, first, rest):
-                # Two flat lists, so that a long sum is not a deep tree.
-                join, undo = ("+", "-") if tree.is_sum else ("*", "/")
-                sides = [
-                    [self.markup(x, time) for sign, x in ((join, first), *rest) if sign == wanted]
-                    for wanted in (join, undo)
-                ]
-                parts = [_apply(_SIGNS[join], *x) if len(x) > 1 else x[0] for x in sides if x]
-                return _apply(_SIGNS[undo], *parts) if len(parts) > 1 else parts[0]
-            case syntax.Call():
-                return self._call(tree, time)
-
-    def _call(self, call: syntax.Call, time: str) -> str:
-        function, first = call.function.name, call.arguments[0]
-        name, depends = self.scope.resolve(function), self.scope.graph.depends
-        varies = name is not None and depends[self.scope.nodes[name]] & VARYING
-        if varies and len(call.arguments) == 1 and depends[self.scope.lower(first)] & ON_TIME:
-            lag = _apply("minus", self.markup(first, ZERO))
-            match first:
-                case syntax.Chain(_, syntax.Name(_, "t"), (("-", written),)):
-                    lag = self.markup(written, ZERO)
-            what = self.markup(call.function, time)
-            return f"<apply>{_SYMBOL.format('delay')}{what}{lag}</apply>"
-        inside = [self.markup(argument, time) for argument in call.arguments]
-        if mathml := FUNCTIONS[function].mathml:
-            return mathml.replace("#1", "".join(inside))
-        formula, names = FUNCTIONS[function].formula()
-        within = copy.copy(self)
-        within.scope, within.arguments = Scope(Graph(), []), dict(zip(names, inside, strict=True))
-        return within.markup(formula, time)
-
-
-def _annotation(model: Model, ids: dict[str, str]) -> str:
+def _annotation(model: Model, ids: dict[str, str], more: dict[str, Any]) -> str:
     content = model_content(model)
     entries = {
         name: extra
@@ -118,7 +55,7 @@ def _annotation(model: Model, ids: dict[str, str]) -> str:
         "names": {plain: name for name, plain in ids.items()},
     }
     # JSON's own escapes, because libSBML takes an escaped &amp; for a bare one.
-    text = json.dumps(notes).translate({ord(mark): f"\\u{ord(mark):04x}" for mark in "<>&"})
+    text = json.dumps(notes | more).translate({ord(mark): f"\\u{ord(mark):04x}" for mark in "<>&"})
     return f'<model xmlns="{NAMESPACE}">{text}</model>'
 
 
@@ -128,6 +65,8 @@ def _cautions(model: Model) -> list[str]:
     kept = ["the order and the operator"] * bool((np.transpose(unscaled) != (1, 0, 1)).any())
     scaled = OPERATORS[model.operator].normalized and (numbers.normalization != 1).any()
     kept += ["the normalization"] * bool(scaled)
+    kept += ["the time_scale"] * bool(numbers.time_scale != 1 and (numbers.order != 1).any())
+    kept += ["the policy"] * bool(inner(model).policy)
     kept += ["the history"] * bool(inner(model).system.history)
     kept += ["the start"] * bool(model.span and model.span[0])
     message = (
@@ -137,44 +76,125 @@ def _cautions(model: Model) -> list[str]:
     return [message] * bool(kept)
 
 
-def sbml_text(model: Model) -> str:
-    sbml, system = library(), inner(model).system
-    ids = _identifiers([*system.inputs, *system.definitions])
-    mathematics, document = _Mathematics(model, ids), sbml.SBMLDocument(3, 2)
-    target, room = document.createModel(), "population"
-    while room in ids.values():
-        room += "_"
-    target.setName(printable(model.name))
-    target.setAnnotation(_annotation(model, ids))
-
-    def fill(element: Any, name: str | None = None, **attributes: Any) -> None:
-        if name is not None:
-            element.setId(ids[name])
-            element.setName(printable(getattr(system.entry(name), "about", "")))
-        for key, value in attributes.items():
-            getattr(element, f"set{key}")(value)
-
-    fill(target.createCompartment(), Id=room, Size=1.0, Constant=True)
-    for name, value in {**model.parameters, **model.controls}.items():
-        fill(target.createParameter(), name, Value=value, Constant=True)
-    for name, formula in system.definitions.items():
-        fill(target.createParameter(), name, Constant=False)
-        fill(target.createAssignmentRule(), Variable=ids[name], Math=mathematics.node(formula.tree))
-    kind = {"HasOnlySubstanceUnits": True, "BoundaryCondition": False, "Constant": False}
-    for name, start, rate in zip(model.states, system.initial, system.equations, strict=True):
-        fill(
-            target.createSpecies(),
-            name,
-            Compartment=room,
-            InitialAmount=model.initial[name],
-            **kind,
+class _Writer:
+    def __init__(self, model: Model) -> None:
+        self.model, self.system = model, inner(model).system
+        self.ids = _identifiers(
+            [*self.system.inputs, *self.system.definitions, *self.system.curves]
         )
-        fill(target.createRateRule(), Variable=ids[name], Math=mathematics.node(rate.tree))
-        if name not in inner(model).values and not isinstance(start.tree, syntax.Number):
-            fill(
-                target.createInitialAssignment(),
-                Symbol=ids[name],
-                Math=mathematics.node(start.tree),
-            )
+        self.taken = set(self.ids.values())
+        self.document = library().SBMLDocument(3, 2)
+        self.target = self.document.createModel()
+        self.markup = Markup(self.system, self.ids, self._constant, self._fresh("gamma_"))
+
+    def _fresh(self, name: str) -> str:
+        while name in self.taken:
+            name += "_"
+        self.taken.add(name)
+        return name
+
+    def _fill(self, element: Any, name: str | None = None, **attributes: Any) -> Any:
+        if name is not None:
+            element.setId(self.ids[name])
+            element.setName(printable(getattr(self.system.entry(name), "about", "")))
+        for key, value in attributes.items():
+            getattr(element, f"set{key}")(mathematics(value) if key == "Math" else value)
+        return element
+
+    def _constant(self, markup: str, stem: str = "initial", constant: bool = True) -> str:
+        """A new parameter that starts with the value of some MathML."""
+        key = self._fresh(f"{stem}_{self.target.getNumInitialAssignments() + 1}")
+        self._fill(self.target.createParameter(), Id=key, Constant=constant)
+        self._fill(self.target.createInitialAssignment(), Symbol=key, Math=markup)
+        return f"<ci>{key}</ci>"
+
+    def _quantities(self) -> None:
+        model, system, target, fill = self.model, self.system, self.target, self._fill
+        fill(
+            target.createCompartment(),
+            Id=(room := self._fresh("population")),
+            Size=1.0,
+            Constant=True,
+        )
+        for name, value in {**model.parameters, **model.controls}.items():
+            fill(target.createParameter(), name, Value=value, Constant=name not in system.held)
+        rules = {name: self.markup(formula.tree) for name, formula in system.definitions.items()}
+        for name, markup in (rules | {x: self.markup.curve(x) for x in system.curves}).items():
+            fill(target.createParameter(), name, Constant=False)
+            fill(target.createAssignmentRule(), Variable=self.ids[name], Math=markup)
+        kind = {"HasOnlySubstanceUnits": True, "BoundaryCondition": False, "Constant": False}
+        for name, start, rate in zip(model.states, system.initial, system.equations, strict=True):
+            key, amount = self.ids[name], model.initial[name]
+            fill(target.createSpecies(), name, Compartment=room, InitialAmount=amount, **kind)
+            fill(target.createRateRule(), Variable=key, Math=self.markup(rate.tree))
+            if name not in inner(model).values and not isinstance(start.tree, syntax.Number):
+                fill(target.createInitialAssignment(), Symbol=key, Math=self.markup(start.tree))
+
+    def _add_event(self, event: Event, trigger: str, at_start: bool, more: dict[str, str]) -> None:
+        made = self._fill(
+            self.target.createEvent(),
+            Name=printable(event.entry.about),
+            UseValuesFromTriggerTime=event.entry.in_turn is False or not self._may_clash(event),
+        )
+        lasts = event.entry.persistent is not False
+        self._fill(made.createTrigger(), Math=trigger, Persistent=lasts, InitialValue=not at_start)
+        values = {self.ids[name]: self.markup(x.tree) for name, x in event.sets.items()}
+        for key, markup in (values | more).items():
+            self._fill(made.createEventAssignment(), Variable=key, Math=markup)
+
+    def _may_clash(self, event: Event) -> bool:
+        """It then takes its turn, and is not undone by another event of its moment."""
+        return bool(event.entry.in_turn) or any(self._setters[name] > 1 for name in event.sets)
+
+    @cached_property
+    def _setters(self) -> Counter[str]:
+        return Counter(name for event in self.system.events for name in event.sets)
+
+    def _first_value(self, formula: Formula) -> str:
+        markup = self.markup(formula.tree)
+        uses = {self.system.scope.resolve(use.name) for use in syntax.names_in(formula.tree)}
+        return (
+            self._constant(markup)
+            if uses & {*self.system.held, *self.system.definitions}
+            else markup
+        )
+
+    def _timed(self, event: Event, first: Formula) -> None:
+        """One that repeats has a parameter for its next time."""
+        due, more = self._first_value(first), {}
+        if event.every is not None:
+            due = self._constant(due, "next", constant=False)
+            more[due[4:-5]] = apply("plus", due, self._first_value(event.every))
+        trigger = apply("geq", TIME, due)
+        if event.until is not None:
+            last = apply("plus", self._first_value(event.until), ROUNDING)
+            trigger = apply("and", trigger, apply("leq", due, last))
+        self._add_event(event, trigger, True, more)
+
+    def text(self) -> str:
+        self.target.setName(printable(self.model.name))
+        self._quantities()
+        count = self.target.getNumParameters()
+        for event in self.system.events:
+            if event.when is not None:
+                self._add_event(event, self.markup(event.when.tree), bool(event.entry.at_start), {})
+            for first in event.at:
+                self._timed(event, first)
+        notes: dict[str, Any] = {}
+        if "gamma" in self.markup.called:
+            function = self._fill(self.target.createFunctionDefinition(), Id=self.markup.gamma)
+            function.setMath(library().parseL3Formula(GAMMA))
+            notes["functions"] = [self.markup.gamma]
+        if self.system.events or self.system.curves:
+            notes["helpers"] = [x.getId() for x in self.target.getListOfParameters()][count:]
+            saved = library().readSBMLFromString(library().writeSBMLToString(self.document))
+            inputs = [self.ids[name] for name in self.ids if name in self.system.curves]
+            notes["fingerprint"] = fingerprint(saved.getModel(), inputs)
+        self.target.setAnnotation(_annotation(self.model, self.ids, notes))
+        return str(library().writeSBMLToString(self.document))
+
+
+def sbml_text(model: Model) -> str:
+    text = _Writer(model).text()
     warn(_cautions(model))
-    return str(sbml.writeSBMLToString(document))
+    return text

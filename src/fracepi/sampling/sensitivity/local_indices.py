@@ -1,6 +1,5 @@
 """Normalised local indices: the percentage by which an output moves when a value moves by 1%."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, SolveError
 from fracepi.inner import inner
+from fracepi.model.compiling.switches import branch_argument
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_INPUT, Evaluator, Leaf
 from fracepi.model.model import Model
@@ -22,6 +22,7 @@ from fracepi.solver.kernel.program import Op
 
 RTOL = 1e-10  # or less: a derivative is less accurate than the solve that it comes from
 UNSURE = 3e-5  # the estimated relative error that gets a warning; the true one is far less
+ROUNDING = 1e-12  # of a value: a kink as near as this is one that it sits on
 ROUGH = 1e-3
 NEGLIGIBLE = 1e-8  # of an index
 
@@ -102,7 +103,10 @@ def _without_run(target: Target) -> tuple[Floats, Floats]:
     model, names = target.model, target.names
     if target.kind == "constant":
         graph, (node,) = lower_outputs(inner(model).system, target.texts)
-        leaves = [graph.leaf(Leaf.INPUT, inner(model).input_name(name)) for name in names]
+        inputs = [str(inner(model).input_name(name)) for name in names]
+        given = [*inner(model).values, *inputs]
+        (node,) = inner(model).system.constants.written_out(graph, [node], given)
+        leaves = [graph.leaf(Leaf.INPUT, name) for name in inputs]
         slope = gradients(graph, [node], leaves)[0]
         nodes = [node, *(slope.get(leaf, graph.zero) for leaf in leaves)]
         value, *derivatives = Evaluator(graph, nodes)(inner(model).numbers.inputs)
@@ -121,18 +125,18 @@ def _ties(target: Target) -> list[str]:
     model, system = target.model, inner(target.model).system
     graph, outputs = lower_outputs(system, () if target.kind == "R0" else target.texts)
     roots = [*outputs, *system.rates, *(formula.node for formula in system.initial)]
-    tied = set()
+    tied, inputs = set(), inner(model).numbers.inputs
     for i in graph.needed(roots):
-        op, a, b = graph.nodes[i]
-        if op in (Op.MIN, Op.MAX, Op.ABS) and graph.depends[i] == ON_INPUT:
-            one, other = Evaluator(graph, [a, graph.zero if op == Op.ABS else b])(
-                inner(model).numbers.inputs
-            )
-            if math.isclose(one, other, rel_tol=1e-12):
-                tied |= {graph.nodes[leaf].a for leaf in graph.leaves([i], Leaf.INPUT)}
+        if graph.nodes[i].op in (Op.MIN, Op.MAX, Op.ABS) and graph.depends[i] == ON_INPUT:
+            gap = Evaluator(graph, [branch_argument(graph, i)])
+            for _, name in gap.inputs:
+                shifts = (inputs[name] * ROUNDING or 1e-300) * np.array([-1.0, 1.0])
+                below, above = gap({**inputs, name: inputs[name] + shifts})[0]
+                if np.sign(below) != np.sign(above):
+                    tied.add(name)
     return [
-        f"{name} is at a kink of min, max or abs, so the derivative by it may be that of one side "
-        "only. Move it a little to each side to see both."
+        f"{name} is at a kink of min, max, abs or a smooth input, so the derivative by it may be "
+        "that of one side only. Move it a little to each side to see both."
         for name in target.names
         if inner(model).input_name(name) in tied
     ]

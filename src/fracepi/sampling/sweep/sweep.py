@@ -195,7 +195,7 @@ def sweep(
     if of is None and measure != "value":
         raise InputError(f"Say whose {measure} to take, as in --of I.")
     kind = "value" if of is None else kind_of(model, of, measure)
-    texts = (*model.states, *model.definitions) if of is None else (of.strip(),)
+    texts = (*model.states, *inner(model).system.reported) if of is None else (of.strip(),)
     window = (
         resolve_window(model, WindowOptions(start, until, at, rtol, atol))
         if needs_solving(kind)

@@ -2,7 +2,8 @@
 
 Most derivatives are forward sensitivities, solved with the states. A value that moves an order, a
 delay or a switch changes the scheme itself, so its derivative is a difference of solves. So are all
-derivatives if a state throws a switch, or if the solution touches an edge, as sqrt(S) does at 0.
+derivatives if there are events, if a state throws a switch, or if the solution touches an edge, as
+sqrt(S) does at 0.
 """
 
 import math
@@ -17,7 +18,7 @@ from fracepi.errors import InputError, SolveError
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import rate_name
 from fracepi.model.expressions.derivatives import gradients
-from fracepi.model.expressions.graph import ON_INPUT, Evaluator, Graph, Leaf
+from fracepi.model.expressions.graph import ON_INPUT, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
 from fracepi.simulation.derivatives.differences import Derivative, Differences, exact_step, reach_of
@@ -68,24 +69,30 @@ class Differentiator:
         plain = self.plain = compile_outputs(system, texts, integrate)
         graph = plain.graph.copy()
         needed = graph.needed([*plain.rates, *(plain.outputs if integrate else ())])
-        steps = [i for i in needed if graph.nodes[i].op == Op.STEP]
-        scheme = [f.node for f in (*system.orders, *system.normalizations)] + plain.lags + steps
-        moving = {graph.nodes[i].a for i in graph.leaves(scheme, Leaf.INPUT)}
         inputs = {written: inner(model).input_name(written) for written in names}
-        thrown = bool(plain.thrown.states)  # such a switch moves with every value
-        self.forward = {w: x for w, x in inputs.items() if x and x not in moving and not thrown}
+        given = {*inner(model).values, *filter(None, inputs.values())}
+        steps = [i for i in needed if graph.nodes[i].op in (Op.STEP, Op.FLOOR)]
+        times = [graph.nodes[i].a for i in needed if graph.nodes[i].op == Op.LOOKUP]
+        operator = [f.node for f in (*system.orders, *system.normalizations, system.time_scale)]
+        scheme = operator + plain.lags + steps + [i for i in times if graph.depends[i] & VARYING]
+        scheme += system.constants.written_out(graph, scheme, given)
+        moving = {graph.nodes[i].a for i in graph.leaves(scheme, Leaf.INPUT)}
+        self.forward = {
+            w: x for w, x in inputs.items() if x and x not in moving and not plain.jumps
+        }
+        thrown = bool(plain.thrown.states)
         watches = plain.solver.program.watches[:, 0]
         self.has_free_breakpoints = thrown or Watch.KINK in watches or Watch.RADICAND in watches
-        self.dates = Evaluator(graph, _dates(graph, needed))
+        conditions = [event.when.node for event in system.events if event.when]
+        self.dates = Evaluator(graph, _dates(graph, graph.needed(needed + conditions)))
         leaves = [graph.leaf(Leaf.INPUT, name) for name in self.forward.values()]
-        derivatives = gradients(graph, [formula.node for formula in system.initial], leaves)
+        first = system.constants.written_out(graph, [f.node for f in system.initial], given)
+        derivatives = gradients(graph, first, leaves)
         self.starts = [
             {
                 state: Evaluator(graph, [slope[leaf]])
                 for state, slope in zip(system.states, derivatives, strict=True)
-                if leaf in slope
-                and state not in inner(model).values
-                and state not in inputs.values()
+                if leaf in slope and state not in given
             }
             for leaf in leaves
         ]
@@ -145,13 +152,18 @@ class Differentiator:
         if key is None:
             return math.inf
         step = 1e-6 * abs(inputs[key]) or 1e-9
-        here, there = (
-            np.array([*plain.lag_values(each), *plain.switches.solved(each), *self.dates(each)])
-            for each in (inputs, inputs | {key: inputs[key] + step})
-        )
+        span = window.end - window.start
+
+        def times(values: dict[str, float]) -> Floats:
+            """A period moves the last of its events by as many times its own change."""
+            first, period, _ = plain.schedule.series(values)
+            switches = plain.lag_values(values), plain.switches.solved(values), self.dates(values)
+            return np.concatenate([*switches, first, span * np.log(period[np.isfinite(period)])])
+
+        here, there = times(inputs), times(inputs | {key: inputs[key] + step})
         with np.errstate(all="ignore"):
             rate = np.nan_to_num(np.abs(there - here), posinf=0).max(initial=0.0) / step
-        return (window.end - window.start) / rate if rate else math.inf
+        return span / rate if rate else math.inf
 
     def difference(self, model: Model, name: str, window: Window, peak: bool = False) -> Derivative:
         """From adaptive solves at a tight tolerance; with `peak`, of the first output's peak."""

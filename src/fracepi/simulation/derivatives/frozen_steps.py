@@ -13,6 +13,10 @@ SAME_TIME = 1e-13
 LEAST_STRETCH = 0.1
 
 
+def _within(rising: Floats, low: float, high: float) -> slice:
+    return slice(rising.searchsorted(low), rising.searchsorted(high, "right"))
+
+
 def moved_mesh(places: Floats, old: Problem, new: Problem) -> Floats | None:
     """The same steps, stretched so that each breakpoint moves with its switch or its lag. None if
     breakpoints part, meet or swap places."""
@@ -20,11 +24,14 @@ def moved_mesh(places: Floats, old: Problem, new: Problem) -> Floats | None:
         return None
     anchors, segment = np.unique(places[:, 0], return_inverse=True)
     moved, span = anchors.copy(), old.end - old.start
+    elapsed = old.switches - old.start
     for i in range(1, len(anchors)):
         near = SAME_TIME * anchors[i]
-        switches = np.abs(old.switches - old.start - anchors[i]) <= near
-        sources, lags = np.nonzero(np.abs(anchors[:i, None] + old.lags - anchors[i]) <= near)
-        times = np.append(new.switches[switches] - new.start, moved[sources] + new.lags[lags])
+        low, high = anchors[i] - near, anchors[i] + near
+        parts = [new.switches[_within(elapsed, low, high)] - new.start]
+        for before, after in zip(old.lags, new.lags, strict=True):
+            parts.append(moved[_within(anchors[:i], low - before, high - before)] + after)
+        times = np.concatenate(parts)
         if len(times) and np.ptp(times) > 10 * near:
             return None
         moved[i] = times[0] if len(times) else anchors[i]

@@ -52,7 +52,7 @@ def sample_states(
 
 def _after_jump(model: Model, problem: Problem, nodes: Floats) -> Floats:
     n = len(model.states)
-    values = np.empty((n + len(model.definitions), 1))
+    values = np.empty((n + len(inner(model).system.reported), 1))
     request = Request(*options.tolerances(1e-10, None, n), False, nodes[:1], values)
     short = problem._replace(end=nodes[0] + (nodes[1] - nodes[0]) / 16)
     return inner(model).system.compiled.solver.solve(short, request).first.copy()

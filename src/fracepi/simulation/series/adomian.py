@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 
 from fracepi.errors import InputError
-from fracepi.model.expressions.graph import VARYING, Evaluator, Graph
+from fracepi.model.expressions.graph import STEPWISE, VARYING, Evaluator, Graph
 from fracepi.solver.kernel.program import Op
 
 Term = dict[float, float]  # power: coefficient
@@ -91,6 +91,9 @@ class Polynomials:
             self.partner[i] = i
         elif op == Op.TANH:
             self.partner[i] = graph.apply(Op.SUB, graph.one, graph.apply(Op.MUL, i, i))
+        elif op == Op.ATAN:
+            square = graph.apply(Op.MUL, a, a)
+            self.partner[i] = graph.apply(Op.DIV, graph.one, graph.apply(Op.ADD, graph.one, square))
         elif op in (Op.LOG, Op.SQRT, Op.POW):
             power = b if op == Op.POW else graph.number(0.5)
             top = graph.one if op == Op.LOG else graph.apply(Op.MUL, power, i)
@@ -104,7 +107,7 @@ class Polynomials:
         op, a, b = self.graph.nodes[i]
         if k == 0:
             return {0.0: float(self.value[i])} if self.value[i] else {}
-        if not self.graph.depends[i] & VARYING or op == Op.STEP:
+        if not self.graph.depends[i] & VARYING or op in (*STEPWISE, Op.SIDE):
             return {}
         if op < 0:
             return self.leaf(i, k)
@@ -124,6 +127,8 @@ class Polynomials:
             Op.MIN: (1, 0) if at[a] <= at[b] else (0, 1),
             Op.MAX: (1, 0) if at[a] >= at[b] else (0, 1),
             Op.GATE: (0, 1 if at[a] else 0),
+            Op.SWITCHED: (0, at[a]),
+            Op.GUARD: (0, 1),
         }
         return products((w, z[k], ONE) for w, z in zip(weights[op], (x, y), strict=True) if w)
 

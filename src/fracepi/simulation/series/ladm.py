@@ -93,7 +93,7 @@ def _valid_until(model: Model, problem: Problem, states: partial[Floats]) -> flo
     solver, n = inner(model).system.compiled.solver, len(model.states)
     shares = np.union1d(np.linspace(0, 1, 2001), np.geomspace(1e-9, 1, 2001))
     times = np.minimum(problem.start + (problem.end - problem.start) * shares, problem.end)
-    values = np.empty((n + len(model.definitions), len(times)))
+    values = np.empty((n + len(inner(model).system.reported), len(times)))
     try:
         solver.solve(problem, Request(*options.tolerances(1e-8, None, n), False, times, values))
     except SolveError:

@@ -8,6 +8,7 @@ import numpy as np
 from fracepi.arrays import Floats
 
 MOST_STEPS = 10_000_000
+MOST_FIRINGS = 200_000  # of the events that have a condition, in one run
 
 
 class Problem(NamedTuple):
@@ -29,6 +30,7 @@ class Problem(NamedTuple):
         0
     )  # the signals are linear between these times; one given twice is a jump
     levels: Floats = np.zeros((1, 0))  # [knot, signal], and a last row for outside the knots
+    schedule: Floats = np.zeros(0)  # a time and its event in turn, by rising time; each is a switch
 
 
 class Request(NamedTuple):
@@ -54,6 +56,7 @@ class Batch(NamedTuple):
     lags: Floats
     switches: Floats  # padded with infinity
     inputs: Floats
+    schedule: Floats  # padded with infinity
     values: Floats  # [run]: the last rows of a Request's values
     peaks: Floats  # [run, integrand]
     endings: Floats  # [run]: the status, and the mask of Notices
@@ -71,6 +74,8 @@ class Status(IntEnum):
     STALLED = 6
     NO_JUMP = 7
     CALLBACK_FAILED = 8
+    CHATTERS = 9
+    EVENT_NOT_FINITE = 10
 
 
 class Notice(IntEnum):
@@ -90,6 +95,8 @@ class Notice(IntEnum):
     GRAZES = 11  # a switch's argument turned round so near its threshold that errors are amplified
     WIDE_RAMP = 12  # the ramp that stands in for a switch is not narrow
     WARNED = 13  # after any second solves, the run has a warning
+    TRUE_AT_START = 14  # an event's condition held from the start, so the event did not happen
+    SAME_MOMENT = 15  # two events of one moment set one name, so their order mattered
 
 
 def mask_of(*kinds: Notice) -> int:

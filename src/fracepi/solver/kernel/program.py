@@ -4,11 +4,12 @@ The stepper interprets the list for all stages of a step at once, so a new model
 The registers come in this order:
 
     TIME, SWITCH_TIME, the states, the delayed values, a flag for each lag, the signals,
-    the inputs, the constants, and the results of the instructions
+    the inputs, the constants, the results of the instructions, and the tables
 
 SWITCH_TIME is a time well inside the interval between two switches, so that a step that starts or
 ends on a switch sees its own side of it. A lag's flag is 1 while t - lag is before the start.
-A signal is a function of time that is given as a table.
+A signal is a control that follows a policy. A table takes a register for the number of its pieces,
+and one for each piece, with the time from which it holds and its value.
 """
 
 from enum import IntEnum
@@ -47,13 +48,20 @@ class Op(IntEnum):
     DIGAMMA = 16
     STEP = 17
     GATE = 18  # b where a is not 0, else 0, even if b is NaN
-    # The rest stand in for others in the solver's own code, at the edges of their domains.
+    # The next stand in for others in the solver's own code, at the edges of their domains.
     SHARE = 19  # a/b, and 0 for 0/0
     ROOT = 20  # sqrt(a), and 0 for a negative a
     POWER = 21  # a^b, and 0^b for a negative a where that has no value
     EXPM1 = 22  # exp(a) - 1
     LOG1P = 23  # log(1 + a)
     SWITCHED = 24  # a*b, and 0 if either is 0, even if the other is not a number
+    GUARD = 25  # b, but 0 where that is not finite and a is 0
+
+    ATAN = 26
+    # The last have no slope, as STEP has none.
+    FLOOR = 27
+    SIDE = 28  # as STEP, but only evaluated: no step of the solver ends where it turns
+    LOOKUP = 29  # the piece of table b that holds at the time a
 
 
 class Watch(IntEnum):
@@ -74,6 +82,28 @@ class Curves(NamedTuple):
     code: Integers = np.zeros((0, 4), np.int64)
     constants: Integers = np.zeros(0, np.int64)  # the register that holds each
     results: Integers = np.zeros((0, 2), np.int64)  # rows of (slot, register)
+
+
+class Column(IntEnum):
+    """Of an event's row."""
+
+    CODE = 0  # where its instructions begin; they end where those of the next row do
+    SETS = 1  # likewise
+    TRUTH = 2  # the register of its condition
+    AT_START = 3  # 1 or 0, if it is said whether a condition that holds at the start counts; or -1
+    IN_TURN = 4  # the same, for whether it sees what other events of its moment have set
+    PERSISTENT = 5  # 0 if it is called off when one of those has made its condition false
+
+
+class Events(NamedTuple):
+    """What changes states at once. A parameter that an event sets is a state that is `held`."""
+
+    rows: Integers = np.zeros((0, len(Column)), np.int64)  # with one more, for where the last ends
+    code: Integers = np.zeros((0, 4), np.int64)
+    sets: Integers = np.zeros((0, 2), np.int64)  # rows of (state, the register of its new value)
+    conditions: int = 0  # the first so many events have one, and the others have times
+    held: int = 0  # the first so many of the Program's `thrown`; the first sets start them
+    sentinels: int = 0  # the last so many of those: switches that only conditions use
 
 
 class Term(NamedTuple):
@@ -106,9 +136,12 @@ class Program(NamedTuple):
     observed: int  # likewise, the integrands that are not sensitivities
     lag_count: int
     signal_count: int
-    register_count: int
+    register_count: int  # without those of the tables
     thrown: int = 0  # the last so many states are switches that a state throws: see `thrown`
     forcings: Curves = Curves()  # what the rates and integrands use that is not linear in time
     integrand_code: Integers = np.zeros((0, 4), np.int64)  # output_code, as lenient as the rates
     watch_code: Integers = np.zeros((0, 4), np.int64)
     watches: Integers = np.zeros((0, 4), np.int64)  # rows of Watch and registers: see Watched
+    tables: Floats = np.zeros((0, 3))  # rows of (time, value, the register that has it or -1)
+    events: Events = Events()
+    paces: Integers = np.zeros(0, np.int64)  # each thrown one's slope in time, after jacobian_code

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
-from fracepi.solver.kernel.problem import Notice, Problem, Request
+from fracepi.solver.kernel.problem import MOST_FIRINGS, Notice, Problem, Request
 from fracepi.solver.kernel.program import COLUMNS, LANES, SCRATCH_ROWS, Program
 from fracepi.solver.kernel.radau_tableau import ORDER_ROWS
 
@@ -54,6 +54,10 @@ _COUNTS = [
     "jumps",  # some state has an instant term
     "mixed",  # the states differ in order
     "cautious",  # states that start from zero get no benefit of the doubt
+    "scheduled",  # the place in the schedule of the next event
+    "fired",  # events that their conditions have thrown
+    "event",  # the latest
+    "rattled",  # a sentinel turned before its argument had left the threshold
     "direct",  # the Newton matrix is so near the identity that it is not factorised
 ]
 _NUMBERS = [
@@ -173,7 +177,8 @@ class Thrown(NamedTuple):
     away: Integers  # its argument has left the threshold since it last turned
     holder: Integers  # of an ordinary state: the switch whose sliding has held it, or -1
     band: Floats  # the error of its argument
-    sure_band: Floats  # the same, on the latest attempt that was solved
+    blur: Floats  # the part of that which the rounding of the time causes
+    sure_band: Floats  # the band on the latest attempt that was solved
     width: Floats  # of the ramp that stands in for it, or 0
     idle: Floats  # for how long the argument has stayed within that, held by another switch
     trend: Floats  # the argument's change at the end of the last step
@@ -202,6 +207,8 @@ class Work(NamedTuple):
     integrals: Integrals
     thrown: Thrown
     notices: Floats  # the places of Noticed
+    armed: Floats  # [event]: whether its condition was false, when it last fired, and how restless
+    log: Floats  # rows of (time, event), for those with a condition; -1 if one was called off
     # Python is slow to read a record, so it gets these views of the clock.
     first_counts: Integers  # from the status to `noticed`
     jump_gain: Floats
@@ -251,7 +258,7 @@ def new_work(program: Program, mixed: bool) -> Work:
             rates=_aligned(n, LANES),
             known=_aligned(n, LANES),
             update=_aligned(n, LANES),
-            registers=_aligned(program.register_count, LANES),
+            registers=_aligned(program.register_count + len(program.tables), LANES),
             tables=_aligned(kinds, ORDER_ROWS, LANES),
             jacobian=np.zeros(len(program.jacobian)),
             partials=np.zeros(len(program.jacobian)),
@@ -291,8 +298,10 @@ def new_work(program: Program, mixed: bool) -> Work:
             np.zeros(integrands),
             np.zeros((integrands, 2)),
         ),
-        Thrown._make([*np.zeros((3, n), np.int64), *np.zeros((5, n))]),
+        Thrown._make([*np.zeros((3, n), np.int64), *np.zeros((6, n))]),
         np.zeros((len(Notice), 2)),
+        np.zeros((program.events.conditions, 3)),
+        np.zeros((MOST_FIRINGS if program.events.conditions else 0, 2)),
         clock.view(np.int64)[: _COUNTS.index("noticed") + 1],
         clock["jump_gain"],
     )

@@ -24,6 +24,13 @@ SAME_TIME = 4e-15  # two breakpoints that differ by this share are one
 
 
 @kernel
+def event_slack(run: Run, time: float) -> float:
+    """By how much rounding alone may put a time before an event: 3*0.1 is not 0.3."""
+    has_events = len(run.program.events.rows) > 0
+    return SAME_TIME * (abs(time) + abs(run.problem.start)) if has_events else 0.0
+
+
+@kernel
 def dense_basis(u: float) -> Lanes:
     """How much of each stage's rise is reached at the share u of a step."""
     return u * scaled_basis(u)
@@ -113,6 +120,10 @@ def load_instant(run: Run, lane: int, column: int) -> None:
     registers[TIME, lane] = registers[SWITCH_TIME, lane] = time
     if program.signal_count:
         load_signals(program, run.problem, registers, lane)
+    slack = event_slack(run, time)
+    if slack:
+        anchor = run.past.places[locate(run, len(lags), elapsed + slack, 0.0, 0.0)[0], 0]
+        elapsed = anchor if abs(anchor - elapsed) <= slack else elapsed
     step, basis = locate(run, len(lags), elapsed, 0.0, 0.0)
     for d in range(len(program.rates)):
         registers[FIRST_STATE + d, lane] = reported_value(run.past, step, d, basis)
@@ -166,7 +177,8 @@ def write_outputs(run: Run, before: float) -> None:
     while lanes == LANES:
         first, lanes = clock.written, 0
         while lanes < LANES and first + lanes < len(times):
-            if times[first + lanes] - run.problem.start >= before:
+            time = times[first + lanes]
+            if time - run.problem.start + event_slack(run, time) >= before:
                 break
             load_instant(run, lanes, first + lanes)
             lanes += 1

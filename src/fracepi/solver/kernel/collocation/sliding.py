@@ -15,8 +15,11 @@ import math
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import Lanes, largest, load, magnitude, smallest, store
 from fracepi.solver.kernel.numerics.polynomials import NOWHERE, first_below, misfit, polynomial_at
+from fracepi.solver.kernel.program import LANES, TIME
 from fracepi.solver.kernel.workspace import TINY, Run
 
+TIME_ROUNDING = 4e-16
+BLUR_BAND = 100.0  # times its blur: by so much may a polynomial through its stages miss an argument
 NARROWEST = 1e-8  # share of its argument's terms: on a narrower ramp, θ would be rounding
 
 
@@ -24,6 +27,12 @@ NARROWEST = 1e-8  # share of its argument's terms: on a narrower ramp, θ would 
 def first_switch(run: Run) -> int:
     """The states before this one follow differential equations."""
     return len(run.program.rates) - run.program.thrown
+
+
+@kernel
+def is_sentinel(run: Run, d: int) -> bool:
+    """Whether switch d only watches a threshold for an event. It moves nothing, so never slides."""
+    return d >= len(run.program.rates) - run.program.events.sentinels
 
 
 @kernel
@@ -83,8 +92,13 @@ def set_switch_scales(run: Run) -> None:
     """The error of each argument; and of θ, as much as moves no state by more than its own."""
     states, entries, partials = run.work.states, run.program.jacobian, run.work.stages.partials
     first, band, rtol = first_switch(run), run.work.thrown.band, run.request.rtol
+    registers = run.work.stages.registers
     for d in range(first, len(states.left)):
+        pace = largest(magnitude(load(registers, run.program.paces[d - first])))
+        blur = TIME_ROUNDING * abs(registers[TIME, LANES - 1]) * pace
+        run.work.thrown.blur[d] = blur if math.isfinite(blur) else 0.0
         band[d] = TINY + 1e-3 * rtol * largest(magnitude(load(run.work.stages.rates, d)))
+        band[d] += BLUR_BAND * run.work.thrown.blur[d]
         states.scale[d] = 1.0
     for k in range(len(entries)):
         d, e = entries[k, 0], entries[k, 1]

@@ -17,6 +17,7 @@ from fracepi.solver.kernel.program import (
 )
 
 NUDGE = 1e-60
+ALWAYS_WHOLE = 2.0**52
 
 
 @kernel
@@ -34,16 +35,43 @@ def digamma(x: float) -> float:
 
 
 @kernel
+def floor(x: float) -> float:
+    """Also of what no integer holds."""
+    return float(math.floor(x)) if abs(x) < ALWAYS_WHOLE else x
+
+
+@kernel
+def look_up(registers: Floats, result: int, time: int, table: int) -> None:
+    """By bisection. The stages of a step lie in one piece, so one search mostly serves them all."""
+    first = int(registers[table, 0])
+    end, piece = first + 1 + int(registers[first, 0]), first + 1
+    for lane in range(LANES):
+        if lane == 0 or registers[time, lane] != registers[time, lane - 1]:
+            piece, later = first + 1, end
+            while later - piece > 1:
+                middle = (piece + later) // 2
+                if registers[middle, 0] <= registers[time, lane]:
+                    piece = middle
+                else:
+                    later = middle
+        registers[result, lane] = registers[piece, 1]
+
+
+@kernel
 def scalar_operation(op: int, a: float, b: float) -> float:
     """The operations that have no vector form. NaN in gives NaN out, except through a gate."""
     if op == Op.GATE:
         return b if a != 0.0 else 0.0
     if op == Op.SWITCHED:
         return a * b if a != 0.0 and b != 0.0 else 0.0
+    if op == Op.GUARD:
+        return b if a != 0.0 or math.isfinite(b) else 0.0
     if a != a or b != b:
         return math.nan
-    if op == Op.STEP:
+    if op in (Op.STEP, Op.SIDE):
         return 1.0 if a >= 0.0 else 0.0
+    if op == Op.FLOOR:
+        return floor(a)
     if op == Op.SHARE:
         return a / b if a != 0.0 else 0.0
     if op == Op.ROOT:
@@ -68,6 +96,8 @@ def scalar_operation(op: int, a: float, b: float) -> float:
         return math.cos(a)
     if op == Op.TANH:
         return math.tanh(a)
+    if op == Op.ATAN:
+        return math.atan(a)
     if op == Op.ABS:
         return abs(a)
     if op == Op.MIN:
@@ -94,6 +124,8 @@ def execute(code: Integers, registers: Floats) -> None:
             store(registers, result, load(registers, a) / load(registers, b))
         elif op == Op.NEG:
             store(registers, result, -1.0 * load(registers, a))
+        elif op == Op.LOOKUP:
+            look_up(registers, result, a, b)
         else:
             if op in (Op.SHARE, Op.SWITCHED):
                 x, y = load(registers, a), load(registers, b)
@@ -151,7 +183,13 @@ def load_inputs(program: Program, inputs: Floats, registers: Floats) -> None:
         store(registers, first + i, inputs[i])
     for i in range(len(program.constants)):
         store(registers, first + len(inputs) + i, program.constants[i])
-    execute(program.setup, registers)
+    # A table may hold constants, and a constant may be looked up in a table.
+    for _ in range(2 if len(program.tables) else 1):
+        for i in range(len(program.tables)):
+            row, source = program.register_count + i, int(program.tables[i, 2])
+            registers[row, 0] = program.tables[i, 0]
+            registers[row, 1] = program.tables[i, 1] if source < 0 else registers[source, 0]
+        execute(program.setup, registers)
 
 
 @kernel

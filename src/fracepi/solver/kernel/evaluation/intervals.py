@@ -7,7 +7,7 @@ has no value on a part of its operand's range, that part is left out.
 import math
 
 from fracepi.arrays import Floats, Integers
-from fracepi.solver.kernel.evaluation.interpreter import digamma
+from fracepi.solver.kernel.evaluation.interpreter import digamma, floor
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.program import Op
 
@@ -97,9 +97,13 @@ def function_range(op: int, a: Range) -> Range:
         return wave_range(a, (math.cos(a[0]), math.cos(a[1])), 0.0)
     if op == Op.TANH:
         return math.tanh(a[0]), math.tanh(a[1])
+    if op == Op.ATAN:
+        return math.atan(a[0]), math.atan(a[1])
     if op == Op.ABS:
         return size_range(a)
-    if op == Op.STEP:
+    if op == Op.FLOOR:
+        return floor(a[0]), floor(a[1])
+    if op in (Op.STEP, Op.SIDE):
         return 1.0 if a[0] >= 0.0 else 0.0, 0.0 if a[1] < 0.0 else 1.0
     if op == Op.GAMMA:
         return gamma_range(a)
@@ -130,6 +134,10 @@ def instruction_range(code: Integers, i: int, ranges: Floats) -> Range:
         found = min(a[0], b[0]), min(a[1], b[1])
     elif op == Op.MAX:
         found = max(a[0], b[0]), max(a[1], b[1])
+    elif op == Op.GUARD:
+        found = b
+    elif op == Op.LOOKUP:  # its time is in no doubt, so it keeps the value that it has
+        found = ranges[code[i, 1], LOW], ranges[code[i, 1], HIGH]
     elif op == Op.GATE:
         if a[0] == a[1] == 0.0:
             return 0.0, 0.0
@@ -161,6 +169,11 @@ def round_outwards(ranges: Floats, row: int) -> None:
 
 
 @kernel
+def is_exact(op: int) -> bool:
+    return op == Op.STEP or op >= Op.FLOOR
+
+
+@kernel
 def propagate(code: Integers, ranges: Floats, rounding: bool) -> None:
     """Widen the range of each result whose operands have been widened; with `rounding`, also by
     its own."""
@@ -169,7 +182,7 @@ def propagate(code: Integers, ranges: Floats, rounding: bool) -> None:
         if ranges[a, LOW] < ranges[a, HIGH] or ranges[b, LOW] < ranges[b, HIGH]:
             low, high = instruction_range(code, i, ranges)
             widen(ranges, code[i, 1], low, high)
-            if rounding and code[i, 0] != Op.STEP and code[i, 0] != Op.GATE:
+            if rounding and not is_exact(code[i, 0]) and code[i, 0] != Op.GATE:
                 round_outwards(ranges, code[i, 1])
 
 
@@ -178,5 +191,5 @@ def propagate_rounding(code: Integers, ranges: Floats) -> None:
     """Widen the range of each result by what its operands' ranges and its own rounding allow."""
     for i in range(len(code)):
         low, high = instruction_range(code, i, ranges)
-        if math.isfinite(high - low) and code[i, 0] != Op.STEP:
+        if math.isfinite(high - low) and not is_exact(code[i, 0]):
             widen(ranges, code[i, 1], low - LAST_DIGIT * abs(low), high + LAST_DIGIT * abs(high))

@@ -14,6 +14,7 @@ from fracepi.solver.kernel.evaluation.intervals import (
     Range,
     gamma_range,
     instruction_range,
+    is_exact,
     log_range,
     reciprocal_range,
     size_range,
@@ -83,6 +84,8 @@ def apply_function(bounds: Floats, op: int, result: int, a: int) -> None:
     factor = bounds[result, HIGH] if op == Op.EXP else 1.0
     if op == Op.LOG:
         unit = least
+    elif op == Op.ATAN:
+        unit = math.hypot(1.0, least)  # its poles are at ±i
     elif op == Op.TANH:
         factor = 1.0 / math.cosh(least) ** 2
     elif op in (Op.GAMMA, Op.DIGAMMA):
@@ -122,11 +125,14 @@ def choose_branch(bounds: Floats, op: int, result: int, a: int, b: int, located:
 def bound_derivatives(code: Integers, i: int, bounds: Floats, located: bool) -> None:
     """The M_k of instruction i, whose range is already in its row."""
     op, result, a, b = code[i, 0], code[i, 1], code[i, 2], code[i, 3]
-    if op in (Op.ADD, Op.SUB, Op.NEG, Op.STEP):
+    if op in (Op.ADD, Op.SUB, Op.NEG, Op.GUARD):
         for k in range(1, DEGREE + 1):
-            bound = bounds[a, FIRST + k] + (0.0 if op == Op.NEG else bounds[b, FIRST + k])
-            bounds[result, FIRST + k] = math.inf if op == Op.STEP else bound
-    elif op == Op.MUL:
+            first = bounds[a, FIRST + k] if op in (Op.ADD, Op.SUB) else 0.0
+            bounds[result, FIRST + k] = first + bounds[b, FIRST + k]
+    elif is_exact(op):
+        for k in range(1, DEGREE + 1):
+            bounds[result, FIRST + k] = 0.0 if located and op == Op.SIDE else math.inf
+    elif op in (Op.MUL, Op.SWITCHED):
         multiply(bounds, result, a, b)
     elif op == Op.DIV:
         bounds[INNER, LOW], bounds[INNER, HIGH] = reciprocal_range(range_of(bounds, b))

@@ -26,6 +26,7 @@ def load_row(run: Run, batch: Batch, row: int) -> None:
     copy_row(batch.lags, row, problem.lags)
     copy_row(batch.switches, row, problem.switches)
     copy_row(batch.inputs, row, problem.inputs)
+    copy_row(batch.schedule, row, problem.schedule)
 
 
 @kernel

@@ -11,6 +11,7 @@ from fracepi.solver.kernel.numerics.lanes import store
 from fracepi.solver.kernel.numerics.polynomials import NOWHERE
 from fracepi.solver.kernel.problem import Status
 from fracepi.solver.kernel.program import FIRST_STATE, LANES
+from fracepi.solver.kernel.stepping.events import fire_scheduled, fire_thrown
 from fracepi.solver.kernel.stepping.switches import (
     first_turn,
     move_onto_threshold,
@@ -18,6 +19,7 @@ from fracepi.solver.kernel.stepping.switches import (
     soften_all,
     turn,
     turn_at_anchor,
+    turn_twins,
 )
 from fracepi.solver.kernel.workspace import SHORTEST_STEP, Run
 
@@ -66,7 +68,7 @@ def jump_at_anchor(run: Run) -> None:
 
 
 @kernel
-def cross_breakpoint(run: Run) -> None:
+def settle_at_anchor(run: Run) -> None:
     """Find the values on the right of the anchor, and turn the switches that it throws."""
     clock = run.work.clock[0]
     jump_at_anchor(run)
@@ -74,8 +76,20 @@ def cross_breakpoint(run: Run) -> None:
         if clock.status != Status.RUNNING or not turn_at_anchor(run):
             break
         jump_at_anchor(run)
-    for d in range(len(run.work.states.left) if clock.steps == 0 else 0):
+    is_first = clock.steps + clock.scheduled + clock.fired == 0
+    for d in range(len(run.work.states.left) if is_first else 0):
         run.work.states.first[d] = run.work.states.left[d]
+
+
+@kernel
+def cross_breakpoint(run: Run) -> None:
+    """The same, with the events of this time, and those that they set off."""
+    clock = run.work.clock[0]
+    fire_scheduled(run)
+    while clock.status == Status.RUNNING:
+        settle_at_anchor(run)
+        if clock.status != Status.RUNNING or not fire_thrown(run):
+            break
 
 
 @kernel
@@ -122,7 +136,9 @@ def meets_switch(run: Run) -> bool:
     resolution = ROUNDING * clock.offset
     if share == NOWHERE or clock.span - now <= SAME_TIME * clock.span:
         return False
-    if share * clock.h <= max(resolution, SHORTEST_STEP * clock.span):
+    at_once = max(resolution, SHORTEST_STEP * clock.span)
+    if share * clock.h <= at_once:
+        turn_twins(run, switch, min(at_once / clock.h, 1.0))
         throw_switch(run, switch, up)
     elif (1.0 - share) * clock.h <= resolution:
         return False

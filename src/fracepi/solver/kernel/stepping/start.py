@@ -14,7 +14,8 @@ from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import load, spread, store
 from fracepi.solver.kernel.problem import Status
 from fracepi.solver.kernel.radau_tableau import ORDER_ROWS, ORDER_SERIES
-from fracepi.solver.kernel.stepping.restart import cross_breakpoint
+from fracepi.solver.kernel.stepping.events import arm_events, start_held
+from fracepi.solver.kernel.stepping.restart import cross_breakpoint, settle_at_anchor
 from fracepi.solver.kernel.stepping.step_size import first_step
 from fracepi.solver.kernel.stepping.switches import start_switches
 from fracepi.solver.kernel.workspace import Run
@@ -55,7 +56,7 @@ def begin(run: Run) -> None:
     clock.status, clock.span = Status.RUNNING, problem.end - problem.start
     clock.steps = clock.stored = clock.written = clock.modes = clock.queued = 0
     clock.next_switch = clock.tries = clock.window = clock.noticed = clock.swings = 0
-    clock.sliding = clock.turns = 0
+    clock.sliding = clock.turns = clock.scheduled = clock.fired = clock.rattled = 0
     clock.regrowth = clock.target = clock.cut_h = clock.window_time = clock.last_natural_h = 0.0
     clock.seed, clock.term, clock.noisy = math.inf, -1, False
     load_inputs(run.program, problem.inputs, stages.registers)
@@ -75,11 +76,14 @@ def begin(run: Run) -> None:
     integrals = run.work.integrals
     for k in range(len(integrals.left)):
         integrals.left[k], integrals.gross[k], integrals.peaks[k, 0] = 0.0, 0.0, -math.inf
+    start_held(run)
     stand_at_anchor(run)
     for k in range(run.program.signal_count):
         # The jump that may be taken away is that with the signals at rest.
         store(stages.registers, first_signal(run.program) + k, problem.levels[-1, k])
     start_switches(run)
+    if run.program.events.conditions:
+        arm_events(run)
     if not evaluate_rates(run):
         if clock.status == Status.RUNNING:
             clock.status = Status.NOT_FINITE
@@ -89,5 +93,7 @@ def begin(run: Run) -> None:
             states.base[d] -= problem.instant[d] * stages.rates[d, 0]
         store(stages.known, d, states.base[d])
     clock.planned_h = first_step(run)
-    cross_breakpoint(run)
+    settle_at_anchor(run)
     clock.jump_gain = jump_gain(run) if clock.jumps else 0.0
+    if len(run.program.events.rows) and clock.status == Status.RUNNING:
+        cross_breakpoint(run)

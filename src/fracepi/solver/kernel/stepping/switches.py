@@ -18,6 +18,7 @@ from fracepi.solver.kernel.collocation.sliding import (
     feedback,
     first_switch,
     is_bound,
+    is_sentinel,
 )
 from fracepi.solver.kernel.evaluation.interpreter import execute
 from fracepi.solver.kernel.numerics.jit import kernel
@@ -54,23 +55,33 @@ def hold(run: Run, d: int, on: bool) -> None:
 
 
 @kernel
-def start_switches(run: Run) -> None:
-    """Set each switch by the sign of its argument. One pass settles one level of nesting."""
-    thrown, registers = run.work.thrown, run.work.stages.registers
-    for d in range(len(thrown.sliding)):
-        thrown.sliding[d], thrown.away[d], thrown.holder[d] = False, True, -1
-        thrown.band[d] = thrown.sure_band[d] = thrown.width[d] = thrown.idle[d] = 0.0
-        thrown.trend[d] = 0.0
+def align_switches(run: Run, only_moved: bool) -> None:
+    """Set each switch by the sign of its argument; or only those whose argument an event has
+    moved. One pass settles one level of nesting."""
+    thrown, states, registers = run.work.thrown, run.work.states, run.work.stages.registers
     for _ in range(run.program.thrown):
         load_states(run)
         execute(run.program.rate_code, registers)
         changed = False
-        for d in range(first_switch(run), len(thrown.sliding)):
-            on = registers[run.program.rates[d], 0] >= 0.0
-            changed |= on != (run.work.states.left[d] == 1.0)
-            hold(run, d, on)
+        for d in range(first_switch(run) + run.program.events.held, len(thrown.sliding)):
+            argument = registers[run.program.rates[d], 0]
+            if only_moved and abs(argument - states.left_rate[d]) <= thrown.sure_band[d]:
+                continue
+            changed |= (argument >= 0.0) != (states.left[d] == 1.0)
+            hold(run, d, argument >= 0.0)
+            thrown.away[d], thrown.width[d] = True, 0.0
         if not changed:
             break
+
+
+@kernel
+def start_switches(run: Run) -> None:
+    thrown = run.work.thrown
+    for d in range(len(thrown.sliding)):
+        thrown.sliding[d], thrown.away[d], thrown.holder[d] = False, True, -1
+        thrown.band[d] = thrown.sure_band[d] = thrown.width[d] = thrown.idle[d] = 0.0
+        thrown.trend[d] = 0.0
+    align_switches(run, False)
 
 
 @kernel
@@ -104,7 +115,8 @@ def turn(run: Run, d: int, up: bool) -> None:
     """Switch d is out of its range, above it if `up`. One that is held goes to the other side,
     unless it has just come from there: then it slides."""
     thrown, clock = run.work.thrown, run.work.clock[0]
-    if thrown.sliding[d] or thrown.away[d]:
+    clock.rattled = is_sentinel(run, d) and not thrown.away[d]
+    if thrown.sliding[d] or thrown.away[d] or is_sentinel(run, d):
         hold(run, d, up)
     else:
         thrown.sliding[d] = True
@@ -159,7 +171,8 @@ def first_crossing(run: Run, d: int) -> float:
     share = first_exit(margin, slack + 2.0 * miss + early)
     if largest(magnitude(margin)) > run.work.thrown.band[d]:
         # A clear crossing is located far more closely, since many of them add up.
-        slack = min(slack, max(PRECISE, ROUNDING / run.request.rtol) * run.work.thrown.band[d])
+        closely = max(PRECISE, ROUNDING / run.request.rtol) * run.work.thrown.band[d]
+        slack = min(slack, closely + run.work.thrown.blur[d])
         if share == 0.0 and left > slack:
             # It lies before the first stage, where the polynomial is too coarse to place it.
             return float(NODES[0, 0] * (left / (left - first) if first < 0.0 else 1.0))
@@ -193,6 +206,15 @@ def first_turn(run: Run) -> tuple[float, int, bool]:
         if share < first:
             first, switch, up = share, d, states.left[d] == 0.0
     return first, switch, up
+
+
+@kernel
+def turn_twins(run: Run, d: int, soon: float) -> None:
+    """Turn the other sentinels that cross within this share of the solved step, as those of
+    I > c and of I < c do. The event of sentinel d may take the solution back before they can."""
+    for e in range(len(run.program.rates) - run.program.events.sentinels, len(run.program.rates)):
+        if e != d and first_crossing(run, e) <= soon:
+            turn(run, e, run.work.states.left[e] == 0.0)
 
 
 @kernel

@@ -98,5 +98,11 @@ def new_tape(program: Program, grid: Grid) -> Tape:
         (nodes, n),
         (n,),
     ]
-    shapes += [grid.weights.shape, (n, n + 1), (n,), (n,), (program.register_count, LANES)]
+    shapes += [
+        grid.weights.shape,
+        (n, n + 1),
+        (n,),
+        (n,),
+        (program.register_count + len(program.tables), LANES),
+    ]
     return Tape._make(np.zeros(shape) for shape in shapes)

@@ -1,0 +1,88 @@
+"""The data files that a model's inputs name. They lie beside or below the model file."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from fracepi.data.calendar import Clock, days_in, iso_date, period_in
+from fracepi.data.options import ReadingOptions
+from fracepi.errors import InputError, collected, shorten
+from fracepi.inner import inner
+from fracepi.model.file.schema import Input, check_schema
+from fracepi.model.file.toml_reader import read_toml
+
+Finder = Callable[[str], Path]  # from a name as the model file has it; raises InputError
+READING_KEYS = ("where", *(field.name for field in fields(ReadingOptions)))
+
+
+class FileTable(NamedTuple):
+    """What was read for one input."""
+
+    name: str
+    t: tuple[float, ...]
+    values: tuple[float, ...]
+    warnings: tuple[str, ...]
+
+
+def below(folder: Path | None) -> Finder:
+    """Links are followed, so none leads out of the folder."""
+
+    def find(name: str) -> Path:
+        if folder is None:
+            raise InputError("A model's text has no folder. Give loads a folder=, or use load.")
+        written = PureWindowsPath(name)  # which takes both kinds of slash
+        try:
+            path = folder.joinpath(*written.parts)
+            is_inside = not written.anchor and path.resolve().is_relative_to(folder.resolve())
+            if is_inside and path.is_file():
+                return path
+        except (OSError, ValueError, RuntimeError):
+            is_inside = True
+        if is_inside:
+            raise InputError(f"There is no file '{shorten(name)}' beside the model file.")
+        raise InputError(
+            f"'{shorten(name)}' lies outside the model file's folder. Copy it into that folder, "
+            "and give its name from there."
+        )
+
+    return find
+
+
+def _read(name: str, entry: Input, path: Path, time_unit: str) -> FileTable:
+    from fracepi.data.reader import read_data  # most models name no file
+
+    if entry.t is not None or len(entry.value or ()) > 1:
+        raise InputError("With a file, leave out t, and let value name its column.")
+    options = {key: getattr(entry, key) for key in READING_KEYS}
+    with collected():
+        data = read_data(path, value=entry.value[0] if entry.value else None, **options)
+    t, notes, calendar = data.t, list(data.warnings), inner(data).calendar
+    if any(data.censored):
+        notes.append("Some values are only bounds, such as <500. They are taken as exact.")
+    if calendar.dated and (days := days_in(time_unit)):
+        origin = entry.origin and period_in("origin", entry.origin)
+        first = origin.start.toordinal() if origin else calendar.times[0]
+        t = Clock(first, days).time(calendar.times)
+        if not origin:
+            notes.append(f'Its first date is taken as t = 0. Say so: origin = "{iso_date(first)}".')
+    elif entry.origin is not None:
+        raise InputError('An origin is for dates, in a model with time_unit = "days" or "weeks".')
+    warnings = tuple(f"The input {name}: {note}" for note in notes)
+    return FileTable(name, tuple(t.tolist()), tuple(data.value.tolist()), warnings)
+
+
+def read_input_files(text: str, name: str, find: Finder) -> tuple[FileTable, ...]:
+    """Of the model file with this text and name."""
+    if "inputs" not in text or "file" not in text:
+        return ()
+    content, source = read_toml(text, name)
+    file, found = check_schema(content, source), []
+    for key, entry in file.inputs.items():
+        if entry.file is not None:
+            try:
+                found.append(_read(key, entry, find(entry.file), file.time_unit))
+            except InputError as error:
+                place = source.at_value(("inputs", key, "file"), f"the input {key} cannot be read.")
+                raise InputError(f"{place}\n{error}") from None
+    return tuple(found)

@@ -15,6 +15,8 @@ from fracepi.model.loading import read_model_text
 def toml(value):
     if isinstance(value, dict):
         return "{" + ", ".join(f'"{key}" = {toml(item)}' for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -42,6 +44,11 @@ def ml(z, a, b=1.0):
 
 def states(run):
     return np.array([run[name] for name in run.model.states])
+
+
+def ends(sweep):
+    """The last value of each run's one output."""
+    return [float(values[-1]) for run in sweep.runs for values in run.values.values()]
 
 
 def worst_share(found, right):

@@ -45,7 +45,7 @@ def test_variants_read_like_the_clean_file(content, tmp_path):
         (CLEAN.encode("cp1252", "replace"), r"m\.toml:6: .*code page"),
         (b"PK\x03\x04 and so on", "Word"),
         (b"{\\rtf1 name = 1}", "rich text"),
-        (b"#" * 1_000_001, "limit of 1 MB"),
+        (b"#" * 10_000_001, "limit of 10 MB"),
     ],
     ids=range(4),
 )

@@ -9,6 +9,7 @@ import roadrunner
 from helpers import make, quietly, states, worst_share
 
 import fracepi
+from fracepi.model.loading import as_model
 
 SHARED = Path(os.environ.get("FRACEPI_SBML", "none"))
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="FRACEPI_SBML names no folder")
@@ -72,6 +73,14 @@ def against_roadrunner(path, until):
         ("piecewise(k*A, time > 2 && time <= 4, 2*k*A, time < 1 || !(time < 4.5), 0)", (3, 1)),
         ("piecewise(k, A >= 2, k*A/2, A < 2)", (3, 1)),
         ("k*A*(log(2, 3) + root(3, A) + sqrt(A) - -tanh(A) + cosh(k) + pi^-2/(2*k))/9", (3, 1)),
+        (
+            "k*A*(arcsin(k) + arccos(k) + arctan(A) + arcsinh(-A) + sec(k) + arccoth(A + 2))/9",
+            (3, 1),
+        ),
+        (
+            "piecewise(sqrt(time - 2), xor(time > 2, time > 4.01, k > 1), ceil(time + 0.01)/9)*A",
+            (3, 1),
+        ),
     ],
 )
 def test_every_feature_against_roadrunner(tmp_path, rate, level):
@@ -89,21 +98,39 @@ def test_a_delay_against_its_closed_form():
     assert run["y"] == pytest.approx([0, -0.5], abs=1e-7)
 
 
-def with_event(m):
-    trigger = fill(m.createEvent(), Id="dose", UseValuesFromTriggerTime=True).createTrigger()
-    fill(trigger, Math="time > 1", Persistent=True, InitialValue=True)
+def with_event(m, trigger="time > 1.01", **sets):
+    event = fill(m.createEvent(), Id=f"dose{m.getNumEvents()}", UseValuesFromTriggerTime=True)
+    fill(event.createTrigger(), Math=trigger, Persistent=True, InitialValue=True)
+    for key, value in (sets or {"A": "A + 1"}).items():
+        fill(event.createEventAssignment(), Variable=key, Math=value)
+    return event
+
+
+@pytest.mark.parametrize(
+    ("trigger", "sets"),
+    [
+        ("A < 2", {"A": "A + 1", "C": "A"}),
+        ("time >= 2.01 && sum > 1", {"B": "2*B"}),
+        ("time > 1.01", {"W": "2*W"}),
+    ],
+)
+def test_events_against_roadrunner(tmp_path, trigger, sets):
+    whole = document()
+    with_event(whole.getModel(), trigger, **sets)
+    libsbml.writeSBMLToFile(whole, str(path := tmp_path / "m.xml"))
+    assert against_roadrunner(path, 5) < 1e-6
 
 
 @pytest.mark.parametrize(
     ("rate", "change", "message"),
     [
-        ("k", with_event, "the event 'dose'"),
+        ("k", lambda m: fill(with_event(m).createDelay(), Math="1"), "event 'dose1' with a delay"),
+        ("k", lambda m: fill(with_event(m).createPriority(), Math="1"), "with a priority"),
         ("k", lambda m: fill(m.createAlgebraicRule(), Math="A - 1"), "algebraic rule"),
         ("k", lambda m: fill(m.createConstraint(), Math="A > 1"), "constraint"),
         ("k", lambda m: m.getReaction(0).setFast(True), "fast reaction 'r1'"),
         ("k", lambda m: m.getParameter(0).unsetValue(), "'k' without a value"),
         ("k", lambda m: fill(m.getRule(0), Math="sum + 1"), "circular"),
-        ("floor(A)", None, "'floor'"),
         ("delay(A, B)", None, "delay that changes"),
         ("q*A", None, "undeclared name 'q'"),
     ],
@@ -146,10 +173,43 @@ ODD = make(
 )
 
 
+PROGRAMME = make(
+    {
+        "S": "-β*S*I/N - w*S",
+        "I": "if(t < 8 and not I > 9e9, 1, 0.5)*β*S*I/N - (u + mod(t, 3)/9)*I",
+        "V": "w*S/gamma(g)",
+    },
+    {"S": "1000 - I", "I": 10, "V": "u(1)"},
+    parameters={"β": 0.9, "c": 0.4, "w": 0.01, "g": 2.5},
+    definitions={"N": "initial(S + I)"},
+    inputs={"u": {"t": [0, 3, 6, 10], "value": [0, 0.1, "c", 0.3], "between": "smooth"}},
+    events=[
+        {"at": [1.05, 1.55], "every": 2, "until": 5.05, "set": {"S": "0.9*S", "V": "V + 0.1*S"}},
+        {"when": "I > 60", "set": {"β": "initial(β)/2"}},
+    ],
+    span=[0, 10],
+    name="programme",
+)
+
+
+def test_a_peer_reads_an_exported_programme_and_so_does_the_conversion(tmp_path):
+    PROGRAMME.save(path := tmp_path / "m.xml")
+    assert against_roadrunner(path, 10) < 1e-6
+    whole = libsbml.readSBMLFromFile(str(path))
+    whole.checkConsistency()
+    assert whole.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
+    assert fracepi.load(path).to_dict()["events"] == PROGRAMME.to_dict()["events"]
+    whole.getModel().getEvent(2).getTrigger().setMath(libsbml.parseL3Formula("I > 30"))
+    libsbml.writeSBMLToFile(whole, str(path))
+    assert against_roadrunner(path, 10) < 1e-6
+
+
 @pytest.mark.parametrize("ending", ["xml", "toml"])
-@pytest.mark.parametrize("model", [*fracepi.models(), ODD], ids=[*fracepi.models(), "odd"])
+@pytest.mark.parametrize(
+    "model", [*fracepi.models(), ODD, PROGRAMME], ids=[*fracepi.models(), "odd", "programme"]
+)
 def test_a_round_trip_changes_nothing(tmp_path, model, ending):
-    model = model if model is ODD else fracepi.load(model).with_values(order=0.9)
+    model = model if model is ODD else as_model(model).with_values(order=0.9)
     with quietly():
         model.save(path := tmp_path / f"m.{ending}")
         back = fracepi.load(path)

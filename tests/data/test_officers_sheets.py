@@ -1,5 +1,7 @@
 """Tables as people keep them by hand: years that cross New Year, grids, and tables in a stack."""
 
+from pathlib import Path
+
 import pytest
 from helpers import quietly
 
@@ -113,7 +115,7 @@ def test_days_add_up_to_weeks(read):
     days = "|".join(f"2023-03-{day:02},{day}" for day in range(5, 20))
     data = read(f"date,n|{days}", combine="sum", per="week")
     assert data.value.tolist() == [5, sum(range(6, 13)), sum(range(13, 20))]
-    assert data.warnings[0].endswith("the week that begins on 2023-02-27.")
+    assert data.warnings[0].endswith("lack some days of the week that begins on 2023-02-27.")
 
 
 def test_a_blank_in_a_line_list_is_unknown(read):
@@ -128,8 +130,79 @@ def test_a_blank_in_a_line_list_is_unknown(read):
         ("Year,Region,Cases per 1000|2019,A,9|2019,B,1", "looks like a rate"),
         ("Year ending March,n|2018,1|2019,2", "write it as 2017/18"),
         ("Date,n|1-Sep-50,1|1-Sep-51,2", "write all four"),
+        ("Year,n|2021,10|2022 (Jan-Jun),5", "was read as a whole year"),
         ("Year,n|2018,10|2019,-999", "-999 was read as a number"),
     ],
 )
 def test_doubts(read, text, words):
     assert words in read(text, combine="sum").warnings[0]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "North,A,10|North,B,11|North,Subtotal,21",
+        "North,A,10|North,B,11|North,,21|South,C,5|South,D,1|South,,6",
+        "x,East,100|x,West,110|x,England,213",
+    ],
+)
+def test_a_total_among_its_parts(read, rows):
+    text = "Year,Region,District,n|2021," + rows.replace("|", "|2021,")
+    assert "!=" in read(text, combine="sum").warnings[0]
+
+
+@pytest.mark.parametrize("where", [["Sex!=Persons"], ["Sex=Male", "Sex=Female"], ["!=Persons"]])
+def test_rows_are_left_out_or_chosen_together(read, where):
+    data = read("Year,Sex,n|2021,Male,1|2021,Female,2|2021,Persons,4", where=where, combine="sum")
+    assert (data.value.tolist(), data.warnings) == ([3], ())
+
+
+def test_cases_stay_in_the_month_of_their_date(read):
+    data = read(
+        "d,n|2023-01-05,2|2023-01-29,5|2023-02-14,3|2023-03-28,2", combine="sum", per="month"
+    )
+    assert data.value.tolist() == [7, 3, 2]
+
+
+def test_yearly_rows_among_months_and_quarters_by_name(read):
+    assert read("Year,Month,n|2020,Annual,12|2021,Jan,1|2021,Feb,1", per="year").value.tolist() == [
+        12
+    ]
+    assert read("Year,Quarter,n|2021,Jan-Mar,1|2021,Apr-Jun,2").dates == (
+        "2021-01-01",
+        "2021-04-01",
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Week ending,n|2021-12-04,70|2021-12-11,70|2021-12-25,140", []),
+        ("Month,n|2021-01,310|2021-02,|2021-03,310|2021-04,300", []),
+        ("day,n|1,0|2,10|5,40|6,50", ["--difference"]),
+    ],
+)
+def test_a_saved_series_keeps_its_calendar(command, text, options):
+    Path("d.csv").write_text(text.replace("|", "\n"))
+    Path("m.toml").write_text(
+        'time_unit = "days"\n[parameters]\nk = 5\n[initial]\nx = 0\n[equations]\nx = "k"'
+    )
+    command("data", "d.csv", *options, "-o", "saved.csv")
+    how = (
+        "--observe",
+        "k",
+        "--aggregate",
+        "interval",
+        "--free",
+        "k",
+        "--intervals",
+        "none",
+        "--json",
+    )
+    assert command("fit", "m.toml", "saved.csv", *how).json["parameters"]["k"] == pytest.approx(10)
+
+
+def test_a_policy_with_notes_and_local_dates(tmp_path):
+    (tmp_path / "p.csv").write_text("date,u,Notes\n01/01/2025,0.2,start\n31/12/2029,0.3,\n")
+    policy = fracepi.load_policy(tmp_path / "p.csv")
+    assert (list(policy), policy["t"]) == (["t", "u"], pytest.approx([2025, 2030 - 1 / 365]))

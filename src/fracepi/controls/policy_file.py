@@ -4,16 +4,19 @@ import csv
 import io
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.data.calendar import decimal_years
-from fracepi.data.cells import Cell, folded, is_number, words
+from fracepi.data.cells import folded, is_number, words
+from fracepi.data.conventions import read_times
+from fracepi.data.grids import Column
 from fracepi.data.layout import table_under
 from fracepi.data.numbers import decimal_mark, read_numbers, refuse_shifted_cells
-from fracepi.data.periods import SURE, meanings
+from fracepi.data.periods import Period, meanings
 from fracepi.data.sources import file_grids
 from fracepi.data.table import Table
 from fracepi.errors import InputError, shorten, warn
@@ -21,6 +24,7 @@ from fracepi.files import write_text
 from fracepi.inner import inner
 from fracepi.model.model import Model
 
+_REMARKS = re.compile(r"(?i)notes?|comments?|remarks?|source|description|about")
 _PLAIN = re.compile(r"[-+]?[\d.,][\d ',.]*([eE][-+]?\d+)?")
 
 
@@ -33,8 +37,17 @@ def write_policy(model: Model, path: Path) -> None:
     write_text(path, "\ufeff" * (not buffer.getvalue().isascii()) + buffer.getvalue())
 
 
-def _is_date(cell: Cell) -> bool:
-    return SURE in meanings(cell) and not is_number(cell)
+def _dates(column: Column, table: Table, place: Callable[[int], str]) -> Floats | None:
+    """As decimal years, if the times are dates."""
+    if not len(column.codes) or not column.where(lambda x: meanings(x) and not is_number(x)).all():
+        return None
+    try:
+        read = read_times(column, table.names[table.time], None, place, ".").read
+    except InputError as error:
+        fault = str(error).partition(". Give --dates")[0].removesuffix(".")
+        raise InputError(f"{fault}. A policy takes dates as in 2020-03-31.") from None
+    periods = [read(cell) for cell in map(column.at, range(len(column.codes)))]
+    return decimal_years([x.start.toordinal() if isinstance(x, Period) else 0 for x in periods])
 
 
 def _policy_table(path: Path) -> Table:
@@ -54,6 +67,7 @@ def load_policy(path: str | os.PathLike[str]) -> dict[str, Floats]:
     decimal years."""
     table = _policy_table(Path(path))
     columns = [k for k in range(len(table.names)) if table.is_named(k)]
+    columns = [k for k in columns if k in table.numeric or not _REMARKS.fullmatch(table.names[k])]
     names = ["t" if k == table.time else table.names[k] for k in columns]
     if len(set(names)) < len(names):
         raise InputError(f"{path}: a column is named twice. Remove one.")
@@ -68,8 +82,8 @@ def load_policy(path: str | os.PathLike[str]) -> dict[str, Floats]:
 
     found, notes = {}, [*table.grid.notes]
     for name, column in zip(names, (column.take(rows) for column in cells), strict=True):
-        if name == "t" and len(rows) and column.where(_is_date).all():
-            found[name] = decimal_years(column.map(lambda x: meanings(x)[SURE].start.toordinal()))
+        if name == "t" and (dates := _dates(column, table, place)) is not None:
+            found[name] = dates
             continue
         odd = column.where(lambda cell: not _PLAIN.fullmatch(words(cell)))
         if odd.any():

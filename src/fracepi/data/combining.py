@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from fracepi.arrays import Floats
+from fracepi.arrays import Floats, Integers
 from fracepi.data.calendar import Calendar, decimal_years, iso_date
 from fracepi.data.cells import tokens
 from fracepi.data.coverage import STATED
@@ -18,7 +18,11 @@ MOST_PERIODS = 1_000_000
 _INDICATOR = {"indicator", "measure", "metric", "variable", "series", "statistic", "unit", "units"}
 _RATE = re.compile(r"(?i)%|\bper ?\d|\b(rate|ratio|percent\w*|proportion|share|mean|average)\b")
 _FIRST_DAY = {"iso": "Monday", "cdc": "Sunday"}
-_TOTAL = re.compile(r"(?i)(grand )?totals?\b.*|all\b.*|both\b.*|overall|national|world|global")
+_TOTAL = re.compile(
+    r"(?i).*\b(sub-?)?totals?\b.*|all\b.*|both\b.*|overall|national|world|global|persons"
+)
+COMPARED_POINTS = 20_000  # the first, among which a total is looked for
+NEARLY = 0.02  # a total may miss the sum of its parts by this share, for those of unknown kind
 
 
 def added_up(
@@ -38,10 +42,6 @@ def added_up(
             f"Up to {most} rows were added at each time, but fewer have a value at "
             f"{listing(map(calendar.words, times[short]), 5)}. Those sums may be too low."
         )
-    largest = np.full(len(times), -np.inf)
-    np.maximum.at(largest, places, values.value)
-    if counts.min() > 2 and total.any() and np.allclose(2 * largest, total, rtol=1e-9):
-        notes.append("At each time one row equals the sum of the others. It may be counted twice.")
     ends = (np.where(counts == 1, end[first], np.nan) for end in (values.low, values.high))
     return calendar.take(first), Values(total, 1.0 * above - below, *ends)
 
@@ -70,19 +70,24 @@ def about_unlike(labels: dict[str, list[str]], column: str) -> list[str]:
 def gathered(
     calendar: Calendar, values: Values, kind: str, weeks: str, notes: list[str]
 ) -> tuple[Calendar, Values]:
-    """Sums over longer periods. Each value goes to the one that holds its middle."""
-    middles = (calendar.starts + calendar.ends - 1) // 2
-    periods = [holding(kind, int(day), weeks) for day in middles]
+    """Sums over longer periods. A value goes to the one that holds its date, or its own middle."""
+    gaps = np.diff(calendar.times)
+    of_days = (
+        calendar.kind == "day" and calendar.rule != STATED and "whole months" not in calendar.rule
+    )
+    of_days &= not (len(gaps) and gaps.min() > 1 and not (gaps % 7).any())  # those are weeks
+    first, after = (
+        (calendar.times, calendar.times + 1) if of_days else (calendar.starts, calendar.ends)
+    )
+    periods = [holding(kind, int(day), weeks) for day in (first + after - 1) // 2]
     starts, ends = np.array(
         [(x.start.toordinal(), x.end.toordinal()) for x in periods if x], float
     ).T
     places = np.unique(starts, return_inverse=True)[1]
-    covered = np.bincount(places, calendar.ends - calendar.starts)[places]
-    if (partial := covered != ends - starts).any():
+    if (partial := np.bincount(places, after - first)[places] != ends - starts).any():
         when = listing(map(iso_date, np.unique(starts[partial])), 5)
-        notes.append(
-            f"The rows that were added cover more or less than the {kind} that begins on {when}."
-        )
+        fault = "lack some days of" if of_days else "cover more or less than"
+        notes.append(f"The rows that were added {fault} the {kind} that begins on {when}.")
     rule = f"Each value is the sum of a {kind}" + f", from {_FIRST_DAY[weeks]}" * (kind == "week")
     if kind == "year":
         starts, ends = decimal_years(starts), decimal_years(ends)
@@ -93,11 +98,31 @@ def gathered(
 
 def about_totals(labels: dict[str, list[str]]) -> list[str]:
     return [
-        f"The rows that were added include {name} = '{label}', which may be a total of the others."
+        f"The rows that were added include {name} = '{label}', which may be a total of others. "
+        f'To leave it out, give --where "{name}!={label}".'
         for name, texts in labels.items()
         for label in texts
         if _TOTAL.fullmatch(label)
     ][:1]
+
+
+def about_sums(calendar: Calendar, values: Values, groups: list[Integers]) -> list[str]:
+    """A total shows in its size too: at most times it is half of all, or of its own group."""
+    times, sizes = calendar.times[:COMPARED_POINTS], values.value[:COMPARED_POINTS]
+    for group in (0 * times, *groups):
+        _, places, counts = np.unique([times, group], False, True, True, axis=1)
+        total, largest = np.bincount(places.ravel(), sizes), np.zeros(len(counts))
+        np.maximum.at(largest, places.ravel(), sizes)
+        slack = NEARLY * total + np.bincount(
+            places.ravel(), sizes * (values.side[: len(sizes)] != 0)
+        )
+        halves = (np.abs(2 * largest - total) <= slack)[(counts > 2) & (total > 0)]
+        if len(halves) and halves.mean() >= 0.8:
+            return [
+                "One row is about the sum of some others, time after time. If it is their total, "
+                'it is counted twice: leave it out with --where "COLUMN!=LABEL".'
+            ]
+    return []
 
 
 def every_period(calendar: Calendar) -> Floats:

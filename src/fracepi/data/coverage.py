@@ -10,7 +10,7 @@ from fracepi.data.periods import months
 from fracepi.errors import listing
 
 UNEVEN = 1.2  # the ratio beyond which two periods differ by more than months do
-STATED = "Each period runs from its start date to its end date."
+STATED = "Each period runs from the start to the end that its row gives."
 _LENGTHS = {1: "month", 3: "quarter", 12: "year"}
 
 
@@ -54,14 +54,14 @@ def between_times(times: Floats, dated: bool, side: str | None) -> tuple[Floats,
     return times, ends, f"Each period runs from its {word} to the next."
 
 
-def stated_periods(one: Floats, other: Floats) -> tuple[Floats, Floats] | None:
+def stated_periods(one: Floats, other: Floats, dated: bool) -> tuple[Floats, Floats] | None:
     """The starts and the ends, from two columns of dates. An end date counts, unless it is the
     next start. None if some date is missing, or if the columns are not always in one order."""
     starts, ends = (one, other) if (one <= other).all() else (other, one)
     if not (starts <= ends).all():
         return None
     is_next_start = np.isin(ends, starts).mean() >= 0.5 and (starts < ends).all()
-    return starts, ends + (not is_next_start)
+    return starts, ends + (dated and not is_next_start)
 
 
 def about_periods(calendar: Calendar) -> list[str]:

@@ -1,13 +1,20 @@
 """Signs that a series which could be read is not what its file means."""
 
+import re
+
 import numpy as np
 
 from fracepi.data.calendar import Calendar
+from fracepi.data.cells import Cell, words
 from fracepi.data.numbers import Values
-from fracepi.data.periods import LATEST_SHORT_YEAR
+from fracepi.data.periods import LATEST_SHORT_YEAR, MONTHS
 from fracepi.data.time_columns import closes_period
-from fracepi.errors import listing
+from fracepi.errors import listing, shorten
 
+_PART_OF_YEAR = re.compile(
+    rf"(?i)\d ?[(\[].*\b({'|'.join(x[:3] for x in MONTHS)}|[qh][1-4]|"
+    r"ytd|to\b|part|half|month|week|so far|until|incomplete)"
+)
 LONG_GAP = 50  # years
 MISSING_CODES = (-9, -99, -999, -9999, -99999)
 
@@ -38,3 +45,13 @@ def about_values(calendar: Calendar, values: Values) -> list[str]:
         f"{listing(map(calendar.words, calendar.times[coded]), 5)}. If it means that the value is "
         "missing, leave the cell blank."
     ]
+
+
+def about_part_years(times: list[Cell]) -> list[str]:
+    """As 2022 (Jan-Jun) is one."""
+    return [
+        f"'{shorten(words(cell))}' was read as a whole year. If it is a part of one, leave it out "
+        "with --years, or give each row a start date and an end date."
+        for cell in times
+        if isinstance(cell, str) and _PART_OF_YEAR.search(cell)
+    ][:1]

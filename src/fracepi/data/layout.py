@@ -6,11 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracepi.data.cells import Cell, folded, is_missing, is_number, words
+from fracepi.data.calendar import decimal_years
+from fracepi.data.cells import Cell, folded, is_missing, is_number, plain_number, words
 from fracepi.data.grids import Grid
 from fracepi.data.periods import meanings
 from fracepi.data.table import Table, find_column
-from fracepi.data.time_columns import closes_period, is_time_heading, part_of_year, within_year
+from fracepi.data.time_columns import (
+    WHOLE_YEAR,
+    closes_period,
+    is_time_heading,
+    part_of_year,
+    within_year,
+)
 from fracepi.errors import InputError, listing
 
 _HEADED_YEAR = re.compile(r"(.*?)[ _-]*(?<!\d)((?:19|20)\d\d)(?!\d)[ _-]*(\D*)")
@@ -182,6 +189,7 @@ def _joined_parts(grid: Grid, place: int, wanted: str | None) -> Table | None:
     if year is None or part is None or "year" not in _kinds(grid, place + 1, year):
         return None
     given = [r[found[part]] for r in grid.head[place + 1 :] if r[found[part]] != ""]
+    given = [cell for cell in given if not WHOLE_YEAR.fullmatch(words(cell))]
     if sum(within_year(part, cell) is not None for cell in given) <= len(given) / 2:
         return None
     parts = {name: found[name] for name in (("month", "day") if part == "day" else (part,))}
@@ -206,6 +214,16 @@ def _likeliest(tables: list[Table]) -> list[Table]:
     return [t for t in dated if not closes_period(t.names[t.time])] or dated
 
 
+def _has_decimal_years(grid: Grid, place: int, columns: list[int]) -> bool:
+    """Whether t only repeats a column of dates, as it does in a series that was saved."""
+    heads = [grid.head[place][k] for k in columns]
+    if heads != ["t", "date"] or place + 1 == len(grid.head):
+        return False
+    t, date = (grid.head[place + 1][k] for k in columns)
+    days = [period.start.toordinal() for period in meanings(date).values()]
+    return bool((np.abs(decimal_years(days) - plain_number(t, ".")) < 1e-3).any())
+
+
 def _by_heading(grid: Grid, wanted: str | None) -> Table | None:
     """The long table under a heading that names the time."""
     for place, row in enumerate(grid.head[:SEARCHED_ROWS]):
@@ -215,7 +233,8 @@ def _by_heading(grid: Grid, wanted: str | None) -> Table | None:
             named = [k for k, cell in enumerate(row) if is_time_heading(cell)]
         else:
             named = [k for k, cell in enumerate(row) if folded(cell) == folded(wanted)]
-        named = [k for k in named if row[k] == (wanted or "t")] or named  # t beside a state T
+        if wanted or not _has_decimal_years(grid, place, named):
+            named = [k for k in named if row[k] == (wanted or "t")] or named  # t beside a state T
         tables = [t for k in named if (t := _long(grid, k, True)) and t.rows[0] > place]
         tables = _likeliest(tables)
         has_date = any(map(_has_dates, tables))

@@ -16,7 +16,7 @@ from fracepi.data.conventions import Times, read_times
 from fracepi.data.grids import Grid
 from fracepi.data.layout import find_table, months_across, months_down
 from fracepi.data.options import ReadingOptions
-from fracepi.data.selection import label_column, select_rows
+from fracepi.data.selection import is_exclusion, label_column, select_rows
 from fracepi.data.series import heading_of, read_series
 from fracepi.data.sources import file_grids, frame_grid
 from fracepi.data.table import Table, fitting_columns
@@ -152,7 +152,9 @@ class Reader:
         calendar, values = series.calendar, series.values
         return Data(
             source=table.grid.place,
-            name=", ".join([*(text for _, text in pairs), series.column]),
+            name=", ".join(
+                [*("not " * is_exclusion(k) + text for k, text in pairs), series.column]
+            ),
             t=decimal_years(calendar.times) if calendar.dated else calendar.times,
             value=values.value.copy(),
             censored=tuple((None, ">", "<")[int(side)] for side in values.side.tolist()),

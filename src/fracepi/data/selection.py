@@ -43,7 +43,7 @@ def _holding(table: Table, columns: list[int], text: str) -> list[int]:
 
 def label_column(table: Table, name: str, text: str | None = None) -> int:
     """A named column. If there is none, one without a heading that holds the text will do."""
-    columns, place = list(table.sources), table.grid.place
+    columns, place, name = list(table.sources), table.grid.place, name.rstrip("! ")
     if name:
         try:
             return find_column(table.names, name, sorted({*columns, table.time}), place)
@@ -80,23 +80,42 @@ def _about_blanks(table: Table, k: int, rows: Integers) -> list[str]:
     return []
 
 
+def _chosen(table: Table, k: int, text: str, rows: Integers) -> NDArray[np.bool_]:
+    """Which of the rows have a label. Some must."""
+    if not (chosen := _matches(table, k, text)[rows]).any():
+        labels = [words(cell) for cell in table.labels(k).take(rows).distinct()]
+        near = [repr(label) for label in labels if label_key(text) in label_key(label)]
+        hint = f"Did you mean {listing(near)}?" if near else suggestion(text, labels[:5000])
+        raise InputError(
+            f"{table.grid.place}: no row has {table.names[k]} = '{shorten(text)}'. {hint}"
+        )
+    return chosen
+
+
+def is_exclusion(column: str) -> bool:
+    """As that of sex!=total is."""
+    return column.rstrip().endswith("!")
+
+
 def select_rows(table: Table, where: Filters) -> Selection:
     columns = [label_column(table, *pair) for pair in where]
     table.load([*columns, table.time, key_column(table), *table.parts.values()])
     count, about_end = end_of_table(table)
     rows, heads, notes = np.arange(count), [], [*about_end]
-    for k, (_, text) in zip(columns, where, strict=True):
-        if k not in table.sources:
+    asked: dict[int, list[str]] = {}
+    for k, (name, text) in zip(columns, where, strict=True):
+        if k not in table.sources and not is_exclusion(name):
             heads.append(label_key(clean(text)))
-            continue
-        if not (chosen := _matches(table, k, text)[rows]).any():
-            labels = [words(cell) for cell in table.labels(k).take(rows).distinct()]
-            near = [repr(label) for label in labels if label_key(text) in label_key(label)]
-            hint = f"Did you mean {listing(near)}?" if near else suggestion(text, labels[:5000])
-            raise InputError(
-                f"{table.grid.place}: no row has {table.names[k]} = '{shorten(text)}'. {hint}"
-            )
-        rows = rows[chosen]
+        elif k not in table.sources:
+            raise InputError(f"{table.grid.place}: != leaves out rows. For times, give --years.")
+        elif is_exclusion(name):
+            rows = rows[~_chosen(table, k, text, np.arange(count))[rows]]
+        else:
+            asked.setdefault(k, []).append(text)
+    for k, texts in asked.items():
+        rows = rows[np.any([_chosen(table, k, text, rows) for text in texts], axis=0)]
+    if not len(rows):
+        raise InputError(f"{table.grid.place}: no row is left. Leave out fewer.")
     for k in columns:
         if k in table.carried and k != table.time:
             notes += _about_blanks(table, k, rows)

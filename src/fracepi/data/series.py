@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,9 +15,10 @@ from fracepi.data import combining, numbers
 from fracepi.data.calendar import YEARS, Calendar, decimal_years, iso_date, period_in, week_system
 from fracepi.data.cells import is_missing, is_number, label_key, words
 from fracepi.data.columns import bound_columns, sign_column, value_column
+from fracepi.data.combining import COMPARED_POINTS
 from fracepi.data.conventions import Times
 from fracepi.data.coverage import STATED, between_times, stated_periods
-from fracepi.data.doubts import about_times, about_values
+from fracepi.data.doubts import about_part_years, about_times, about_values
 from fracepi.data.grids import Column
 from fracepi.data.numbers import Values
 from fracepi.data.options import ReadingOptions
@@ -27,14 +29,14 @@ from fracepi.data.table import Table
 from fracepi.data.time_columns import (
     closes_period,
     opens_period,
-    other_edge,
     part_of_year,
+    period_columns,
     title_closes_periods,
 )
 from fracepi.errors import InputError, listing, shorten
 
 NUMBER = len(KINDS)  # the kind of a time that is a plain number
-OTHER_EDGE = 3  # the column of _Points.times
+STATED_EDGES = slice(3, None)  # the columns of _Points.times
 ROWS_COUNTED, YEARLY = "count of rows", "Each period is a year."
 _TOTAL = re.compile(r"(?i)(grand )?(total|sum)\b")
 _WEEKS = {
@@ -78,7 +80,7 @@ class _Points:
     options: ReadingOptions
     rows: Integers  # for each point
     written: Column  # its time
-    times: Floats  # rows of _in_numbers, and then any date that a second column gives
+    times: Floats  # rows of _in_numbers, and then the two ends of a period that is stated
     cells: list[Column]  # its value, and any sign and bounds; none if rows are counted
     notes: list[str]
 
@@ -229,10 +231,10 @@ class _Points:
                 f"The periods are {_WEEKS[week_system(starts)] if name == 'week' else name + 's'}."
             )
             return Calendar(name, starts, starts, ends, heading, rule)
-        if self.times.shape[1] > OTHER_EDGE and name == "day":
-            if (stated := stated_periods(starts, self.times[:, OTHER_EDGE])) is not None:
+        if (edges := self.times[:, STATED_EDGES]).size:
+            if (stated := stated_periods(edges[:, 0], edges[:, 1], name == "day")) is not None:
                 return Calendar(name, starts, *stated, heading, STATED)
-            self.notes.append("Some rows lack one of their two dates, so only one column was used.")
+            self.notes.append("Some rows lack their start or their end, so those were not used.")
         closes = closes_period(heading) or title_closes_periods(self.table)
         side = self.options.dated or ("end" if closes and not opens_period(heading) else None)
         if (
@@ -257,7 +259,7 @@ class _Points:
                 f"{self.lines(clashing)}. Keep one; they are never averaged. {combine}"
             )
         choices = [
-            f'\n    --where "{name}=..." with {listing(filter(None, texts), 10)}'
+            f'\n    --where "{name}=..." with {listing((x or "nothing" for x in texts), 10)}'
             for name, texts in list(labels.items())[:4]
         ]
         raise InputError(f"{place}: several series fit. Choose one:{''.join(choices)}\n{combine}")
@@ -288,9 +290,9 @@ def _points(
     written = times.column.take(heads if table.heads and not table.parts else rows * count + heads)
     spans = written.map(lambda cell: _in_numbers(times.read(cell))).reshape(-1, 3)
     spans = spans.astype(np.float64)
-    if k is not None and (edge := other_edge(table)) is not None:
-        dates = table.labels(edge).take(rows).map(lambda cell: _in_numbers(times.read(cell))[1])
-        spans = np.column_stack([spans, dates])
+    for edge in period_columns(table) if k is not None else ():
+        cells_of_edge = table.labels(edge).take(rows)
+        spans = np.column_stack([spans, cells_of_edge.map(lambda x: _in_numbers(times.read(x))[1])])
     notes = [*table.grid.notes, *table.notes, *times.notes, *chosen.notes]
     points = _Points(table, options, rows, written, spans, cells, notes)
     for key in chosen.heads:
@@ -322,6 +324,13 @@ def _counted(points: _Points, calendar: Calendar) -> tuple[Calendar, Values]:
     return whole.take(asked), numbers.exact(counts[asked].astype(np.float64))
 
 
+def _groups(table: Table, labels: Collection[str], rows: Integers) -> list[Integers]:
+    """For some rows, the codes of the first of the labels that tell them apart."""
+    columns = [table.names.index(name) for name in list(labels)[:3]] if len(labels) > 1 else []
+    distinct, places = np.unique(rows, return_inverse=True)
+    return [table.some_labels(k, distinct).codes[places].astype(np.int64) for k in columns]
+
+
 def _one_value_each(
     points: _Points, calendar: Calendar, k: int, most: int
 ) -> tuple[Calendar, Values, str]:
@@ -333,10 +342,12 @@ def _one_value_each(
     repeats = table.grid.repeats(table.rows[distinct])
     if combine == "sum":
         labels = differing_labels(table, distinct, k)
-        notes += combining.about_totals(labels) + combining.about_unlike(labels, table.names[k])
+        notes += combining.about_unlike(labels, table.names[k])
         if repeats.any():
             notes.append(f"Rows that repeat another exactly were added too: {repeats.sum()}.")
-        sums = combining.added_up(calendar, points.values(k), most, notes)
+        values, groups = points.values(k), _groups(table, labels, points.rows[:COMPARED_POINTS])
+        notes += combining.about_totals(labels) or combining.about_sums(calendar, values, groups)
+        sums = combining.added_up(calendar, values, most, notes)
         return *sums, combining.what_was_added(labels)
     if repeats.any():
         notes.append(f"Rows that repeat another exactly were read once: {repeats.sum()}.")
@@ -368,6 +379,7 @@ def read_series(
         blanks = len(
             np.setdiff1d(combining.every_period(calendar.take(inside)), calendar.times[given])
         )
+    points.notes += about_part_years(points.written.take(inside & given).distinct())
     if points.cells:
         marks = Counter(points.cells[0].take(inside & ~given).map(words).tolist())
         if said := [f"{n} × {shorten(mark, 30)!r}" for mark, n in marks.items() if mark]:

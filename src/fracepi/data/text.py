@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from fracepi.data.calendar import iso_date
 from fracepi.data.coverage import about_periods
 from fracepi.data.series import ROWS_COUNTED, YEARLY
+from fracepi.data.time_columns import COVERS
 from fracepi.inner import inner
 from fracepi.present.document import (
     Block,
@@ -32,10 +37,20 @@ def table(data: Data) -> Table:
         [t, mark, value, *(None if math.isnan(x) else float(x) for x in ends)]
         for t, mark, value, *ends in columns
     ]
-    if data.dates is None:
-        return Table(HEADS, rows, 8)
-    dated = [[*row, date] for row, date in zip(rows, data.dates, strict=True)]
-    return Table([*HEADS, "date"], dated, 8)
+    calendar, more = inner(data).calendar, dict[str, Sequence[Cell]]()
+    if data.dates is not None:
+        more["date"] = data.dates
+    # So that the file reads back with the same periods.
+    edges = np.append(calendar.starts, calendar.ends[-1])
+    if calendar.dated:
+        days = calendar.starts.tolist(), (calendar.ends - 1).tolist()
+        more |= {head: [*map(iso_date, each)] for head, each in zip(COVERS, days, strict=True)}
+    elif calendar.kind == "number" and not (
+        np.array_equal(calendar.starts, calendar.times) and np.array_equal(calendar.ends, edges[1:])
+    ):
+        more |= dict(zip(COVERS, (calendar.starts.tolist(), calendar.ends.tolist()), strict=True))
+    rows = [[*row, *(column[k] for column in more.values())] for k, row in enumerate(rows)]
+    return Table([*HEADS, *more], rows, 8)
 
 
 def _summary(data: Data) -> str:
@@ -61,9 +76,9 @@ def _summary(data: Data) -> str:
 
 def document(data: Data) -> list[Block]:
     whole = table(data)
-    shown = whole._replace(rows=whole.rows[:ROWS])
-    if data.dates:
-        shown = Table(["date", *HEADS[1:]], [[row[-1], *row[1:-1]] for row in shown.rows], 8)
+    times = data.dates or data.t.tolist()
+    rows = [[t, *row[1 : len(HEADS)]] for t, row in zip(times, whole.rows[:ROWS], strict=False)]
+    shown = Table(["date" if data.dates else "t", *HEADS[1:]], rows, 8)
     blocks: list[Block] = [
         Heading(data.name),
         Paragraph(_summary(data)),

@@ -29,6 +29,9 @@ _CLOSING = re.compile(
 )
 _ENDING = re.compile(r"(week|wk|month|period)end|enddate")  # as a database writes it
 _LETTERS = {"week": "w|wk|week", "month": "m", "quarter": "q|quarter", "day": "d"}
+COVERS = ("covers from", "covers to")  # the columns in which a saved series has its periods
+_QUARTERS = ("jan.*mar", "apr.*jun", "jul.*sep", "oct.*dec")
+WHOLE_YEAR = re.compile(r"(?i)annual|yearly|(all|full|whole) year")
 _JOINED = {"week": "{}-W{}", "month": "{}-M{}", "quarter": "{}-Q{}"}
 
 
@@ -74,21 +77,27 @@ def within_year(part: str, cell: Cell) -> int | None:
     text = words(cell).casefold().rstrip(".")
     match = re.fullmatch(rf"(?:{_LETTERS[part]})? ?(\d\d?)(?:\.0+)?", text)
     number = int(match[1]) if match else month_number(text) if part == "month" else 0
+    if part == "quarter" and len(text) < 20:
+        number = next((k for k, x in enumerate(_QUARTERS, 1) if re.match(x, text)), number)
     return number if 1 <= number <= CYCLES[part] else None
 
 
-def other_edge(table: Table) -> int | None:
-    """The column of end dates, if the times are start dates; and the other way round."""
+def period_columns(table: Table) -> list[int]:
+    """The two that state each row's period, or none."""
     heading = table.names[table.time]
-    if table.heads or table.parts or opens_period(heading) == closes_period(heading):
-        return None
+    if table.heads or table.parts:
+        return []
+    if set(COVERS) <= set(table.names):
+        return [table.names.index(name) for name in COVERS]
+    if opens_period(heading) == closes_period(heading):
+        return []
     wanted = r"(?i)start|begin|commenc" if closes_period(heading) else r"(?i)\bend"
     fitting = [
         k
         for k, name in enumerate(table.names)
         if k != table.time and is_time_heading(name) and re.search(wanted, _heading(name))
     ]
-    return fitting[0] if len(fitting) == 1 else None
+    return [table.time, *fitting] if len(fitting) == 1 else []
 
 
 def _years_and_numbers(table: Table, k: int) -> tuple[Column, Column]:
@@ -123,6 +132,8 @@ def time_cells(table: Table, notes: list[str]) -> Column:
             cells.append(f"{year}-{number}-{words(days.cells[day])}")
         elif year and number:
             cells.append(_JOINED[part].format(year, number))
+        elif WHOLE_YEAR.fullmatch(words(cell)):
+            cells.append(years.cells[written])
         elif not re.search(r"\d", words(cell)):  # a year's total, or a note
             cells.append("")
         else:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats
+from fracepi.data.calendar import YEARS, days_in
 from fracepi.data.coverage import about_periods
 from fracepi.data.time_columns import part_of_year
 from fracepi.errors import InputError, listing
@@ -74,6 +75,12 @@ def _time_unit(study: Study) -> tuple[str, list[str]]:
     unit, calendar = study.model.time_unit, inner(study.data[0]).calendar
     if calendar.kind == "number":
         part = part_of_year(calendar.heading)
+        in_years = YEARS[0] < calendar.times[0] <= calendar.times[-1] < YEARS[1]
+        part = (
+            "year"
+            if not part and in_years and (calendar.times % 1).any() and days_in(unit)
+            else part
+        )
         if not part or not unit or unit.casefold()[0] == part[0]:
             return unit, []
         return unit, [

@@ -34,6 +34,21 @@ def groups(count: int) -> fracepi.Model:
     return fracepi.loads("\n".join([head, "[equations]", *equations, "[initial]", *initial]))
 
 
+def programme(kind: str, count: int) -> fracepi.Model:
+    """A decay of order 0.9 with so many knots of an input, or so many events."""
+    times = list(range(count + 1))
+    more = {
+        "knots": f"[inputs]\nu = {{ t = {times}, value = {[k % 3 for k in times]} }}",
+        "dated events": "".join(
+            f'[[events]]\nat = {k}\nset = {{ y = "y + {k % 3}" }}\n' for k in times
+        ),
+        "thrown events": '[[events]]\nwhen = "x > 1"\nset = { x = "x - 1", y = "y + 1" }',
+    }[kind]
+    head = f"span = [0, {count}]\norder = {{ x = 1, y = 0.9 }}\n[initial]\nx = 0\ny = 1\n"
+    rates = f'[equations]\nx = "1"\ny = "{"u" * (kind == "knots")} - y"\n'
+    return fracepi.loads(head + rates + more)
+
+
 def compare(measure: str, jobs: list[partial[fracepi.Trajectory]], most: float | None) -> None:
     times = seconds(*jobs)
     pairs = zip(jobs, times, strict=True)
@@ -53,3 +68,6 @@ def main() -> None:
     for count in (10, 40):
         jobs = [partial(fracepi.simulate, groups(size)) for size in (count, 1)]
         compare(f"time for {5 * count} states over 5", jobs, None)
+    for kind in ("knots", "dated events", "thrown events"):
+        jobs = [partial(fracepi.simulate, programme(kind, n), dense=False) for n in (10_000, 1000)]
+        compare(f"time for 10,000 {kind} over 1,000", jobs, 12)

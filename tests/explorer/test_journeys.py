@@ -118,6 +118,22 @@ def test_opening_and_editing_a_model(page, tmp_path):
     assert not page.browser.find_elements("css selector", 'img[src="x"]')
 
 
+def test_an_input_names_only_a_file_that_was_uploaded(page, tmp_path):
+    (path := tmp_path / "doses.csv").write_text("t,u\n0,1\n500,3\n")
+    events = [{"at": 10, "about": HOSTILE, "set": {"y": 0}}]
+    page.tab("Model file")
+    page.put(
+        "#text",
+        model_text({"y": "u - y"}, {"y": 1}, inputs={"u": {"file": str(path)}}, events=events),
+    )
+    page.expect("#model_error", "Upload doses.csv")
+    page.find("#input_upload").send_keys(str(path))
+    page.expect("#equations", "0: 1; 500: 3")
+    page.photograph("inputs")
+    page.tab("Run")
+    page.expect("#live", "The events are left out")
+
+
 def test_fitting_an_upload(page, tmp_path, command):
     run = fracepi.simulate(fracepi.load("treatment").with_values(beta=0.02), at=range(12))
     noisy = run["I"] * ([1.01, 0.99] * 6)

@@ -40,6 +40,14 @@ class InnerModel:
         found = self.system.constants.numbers(self.values, self.order)
         return found if self.policy is None else found._replace(policy=self.policy)
 
+    @cached_property
+    def starts_negative(self) -> bool:
+        return bool((self.numbers.initial < 0).any())
+
+    @cached_property
+    def has_mixed_orders(self) -> bool:
+        return len(set(self.numbers.order.tolist())) > 1
+
     def problem(self, start: float, end: float) -> Problem:
         """For `system.compiled.solver`. The latest is kept."""
         latest: Problem | None = self.__dict__.get("_latest_problem")
@@ -72,7 +80,7 @@ class InnerModel:
         """The present value of anything that can be set."""
         if (name := self.input_name(written)) is not None:
             return self.numbers.inputs[name]
-        if len(set(self.numbers.order.tolist())) > 1:
+        if self.has_mixed_orders:
             raise InputError(
                 "The states differ in order. Make each order a parameter, and name it."
             )

@@ -21,9 +21,10 @@ NEAR_POLE = 0.8  # of c λ, where 1 is the pole
 
 def about_model(model: Model) -> list[str]:
     """Doubts about the file, and flows between orders."""
-    system, orders = inner(model).system, inner(model).numbers.order.tolist()
-    found = list(system.warnings)
-    if len(set(orders)) > 1:
+    own = inner(model)
+    system, found = own.system, list(own.system.warnings)
+    if own.has_mixed_orders:
+        orders = own.numbers.order.tolist()
         crossing = [
             f"{system.states[a]} (order {orders[a]:g}) to {system.states[b]} (order {orders[b]:g})"
             for a, b in system.flows
@@ -58,15 +59,14 @@ def about_inputs(model: Model, start: float, end: float) -> list[str]:
 
 def about_span(model: Model, start: float, end: float) -> list[str]:
     """A policy or an input that does not cover the run, and events that come before it."""
-    policy, system, found = inner(model).policy, inner(model).system, []
+    own = inner(model)
+    policy, system, found = own.policy, own.system, []
     if policy is not None and not policy.t[0] <= start <= end <= policy.t[-1]:
         found.append(
             f"The policy goes from t = {policy.t[0]:g} to {policy.t[-1]:g}. Outside that, the "
             "controls rest."
         )
-    if system.events and (
-        missed := system.compiled.schedule.missed(inner(model).numbers.inputs, start)
-    ):
+    if system.events and (missed := system.compiled.schedule.missed(own.numbers.inputs, start)):
         found.append(
             f"The run starts at t = {start:.10g}, so what was due before then has not happened: "
             f"{listing((event.label for event in missed), 5)}."

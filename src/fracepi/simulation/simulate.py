@@ -16,7 +16,7 @@ from fracepi.simulation import cautions
 from fracepi.simulation.differences_of_states import about_differences, differences_in
 from fracepi.simulation.schemes.fixed_step import SCHEMES, run_scheme
 from fracepi.simulation.series.ladm import about_series, run_ladm
-from fracepi.simulation.trajectory import Happened, Trajectory
+from fracepi.simulation.trajectory import Happened, Trajectory, new_trajectory
 from fracepi.simulation.window import WindowOptions, resolve_span
 from fracepi.solver import options
 from fracepi.solver.dense import Dense
@@ -154,7 +154,8 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
             found += warnings
         request.values[:] = sample(times)
 
-    found += cautions.about_negative_states(model, outcome.negative_at)
+    if outcome.noticed or not adaptive or inner(model).starts_negative:
+        found += cautions.about_negative_states(model, outcome.negative_at)
     found += cautions.about_definitions(model, times, request.values)
     if adaptive and (every := differences_in(system, names := system.reported)):
         # A difference that no equation uses may only check a total, and is then meant to be 0.
@@ -170,7 +171,7 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
     may_jump = model.initial_jump and OPERATORS[model.operator].jumps
     if may_jump and (outcome.first != problem.initial).any():
         jump = dict(zip(model.states, (outcome.first - problem.initial).tolist(), strict=True))
-    return Trajectory(
+    return new_trajectory(
         model=model,
         t=asked,
         _rows=request.values if back is None else request.values[:, back],

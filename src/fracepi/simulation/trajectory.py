@@ -123,3 +123,10 @@ class Trajectory(StudyResult):
     def __repr__(self) -> str:
         span = f"{self._dense.start:g} to {self._dense.end:g}"
         return f"<Trajectory of {self.model.name!r} from {span}, at {len(self.t)} times>"
+
+
+def new_trajectory(**fields: Any) -> Trajectory:
+    """The frozen class's own __init__ would take a twentieth of a small solve."""
+    run = object.__new__(Trajectory)
+    vars(run).update(fields)
+    return run

@@ -14,6 +14,7 @@ from fracepi.solver.kernel.engine import SAMPLE_ONLY, run_engine
 from fracepi.solver.kernel.problem import Batch, Problem, Request, Status
 from fracepi.solver.kernel.program import FIRST_STATE, SWITCH_TIME, Program, Term
 from fracepi.solver.kernel.workspace import Past, Work, new_past, new_work
+from fracepi.solver.ordering import patterns_of
 from fracepi.solver.outcome import Counters, Noticed, Outcome
 
 MOST_STORED_BYTES = 2 * 2**30
@@ -42,7 +43,7 @@ class Solver:
         """`terms` says how the operation in some registers was written, and `events` how a message
         refers to each."""
         self.events = events
-        self.program = program
+        self.program, self.patterns = program, patterns_of(program)
         self.names, self.terms = names, terms or {}
         self.shown = len(program.rates) - program.thrown
         self.rows = self.shown + len(program.outputs) + len(program.integrands)
@@ -55,7 +56,7 @@ class Solver:
         try:
             return self._spare[mixed].pop()
         except IndexError:
-            return new_work(self.program, mixed)
+            return new_work(self.program, self.patterns, mixed)
 
     def _run(
         self, problem: Problem, request: Request, work: Work, batch: Batch
@@ -65,8 +66,8 @@ class Solver:
             problem, request = _with_switches(problem, request, program.thrown)
         past = new_past(64, len(program.rates) + len(program.integrands))
         # Python handles Ctrl-C between calls, so each is kept to a small part of a second.
-        size = program.block * (8 if len(work.stages.tables) > 1 else 1)
-        attempts = max(1, int(3e8 / (1e4 * len(program.rates) + size**3)))
+        size = len(work.linear.real_core)
+        attempts = max(1, int(3e8 / (1e3 * program.register_count + size**3)))
         work.first_counts[0] = _NEW
         while (
             status := run_engine(program, problem, request, work, past, batch, attempts)

@@ -12,6 +12,7 @@ from fracepi.model.compiling.edges import (
     lenient_operations,
     switched_products,
 )
+from fracepi.model.compiling.jacobian import Jacobian
 from fracepi.model.compiling.small_values import without_cancellation
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import VARYING, Graph, Leaf
@@ -50,7 +51,7 @@ class Equations(NamedTuple):
 
     rates: list[int]
     outputs: list[int]
-    jacobian: list[tuple[int, int, int, int]]  # rows of (equation, variable, node, lag or -1)
+    jacobian: Jacobian
     block: int
     thrown: int  # the last so many rates: 0 for each held parameter, then the switches' arguments
     observed: int
@@ -136,7 +137,7 @@ class _Registers:
 
 
 def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]) -> Assembled:
-    n, entries = len(equations.rates), equations.jacobian
+    n, entries = len(equations.rates), equations.jacobian.entries
     roots = [*equations.rates, *equations.outputs, *(entry[2] for entry in entries)]
     slopes = gradients(graph, equations.rates[n - equations.thrown :], [graph.time])
     roots = without_cancellation(graph, roots + [x.get(graph.time, graph.zero) for x in slopes])
@@ -192,5 +193,6 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
         tables=tables,
         events=registers.events(jumps),
         paces=registers.holding(paces),
+        pools=equations.jacobian.pools,
     )
     return Assembled(program, {of[i]: term for i, term in graph.written.items() if i in of})

@@ -20,6 +20,7 @@ from fracepi.model.compiling.assembly import (
 )
 from fracepi.model.compiling.branches import guarded
 from fracepi.model.compiling.curves import following_the_solution
+from fracepi.model.compiling.jacobian import Jacobian, pooled_jacobian
 from fracepi.model.compiling.schedule import Schedule, past_the_end
 from fracepi.model.compiling.small_values import shares_first
 from fracepi.model.compiling.switches import Switches
@@ -153,26 +154,22 @@ class Compiled:
         inside = graph.substitute(steps, {graph.time: self.switch_time})
         return graph.substitute(roots, dict(zip(steps, inside, strict=True)))
 
-    def _jacobian(self, rates: list[int], variables: list[int]) -> list[tuple[int, int, int, int]]:
-        """Rows of (equation, state, node, lag or -1)."""
-        graph, rows = self.graph, []
-        partials = gradients(graph, rates, variables)
-        for row, gradient in enumerate(partials):
-            for variable, node in gradient.items():
-                _, state, lag = graph.nodes[variable]
-                rows.append((row, state, node, -1 if lag is None else self.lags.index(lag)))
-        return rows
+    def _jacobian(self, rates: list[int]) -> Jacobian:
+        thrown, first = self.thrown, len(rates) - len(self.thrown.states)
+        states, switches = self.system.state_nodes + self.delayed, thrown.states + thrown.delayed
+        return pooled_jacobian(
+            self.graph, rates[:first], rates[first:], states, switches, self.lags
+        )
 
-    def _every_slope(self) -> list[tuple[int, int, int, int]]:
+    def _every_slope(self) -> Jacobian:
         """Rows of (rate or output, variable, node, -1); the variables are the states, the delayed
         values and the signals."""
         variables = [*self.states, *self.slots, *self.signals]
         partials = gradients(self.graph, self.rates + self.outputs, variables)
-        return [
-            (row, variables.index(x), node, -1)
-            for row, slope in enumerate(partials)
-            for x, node in slope.items()
-        ]
+        column = {x: k for k, x in enumerate(variables)}
+        return Jacobian(
+            [(row, column[x], i, -1) for row, each in enumerate(partials) for x, i in each.items()]
+        )
 
     def _jumps(self, nodes: list[int]) -> Jumps:
         """From the events' new values, and after them their conditions."""
@@ -199,8 +196,7 @@ class Compiled:
                 self._latched[:n] + [graph.zero] * len(self.held) + self._latched[first_argument:]
             )
             outputs, jumps = self._latched[n:last], self._jumps(self._latched[last:first_argument])
-        variables = [*self.system.state_nodes, *thrown.states, *self.delayed, *thrown.delayed]
-        jacobian = self._every_slope() if for_adjoint else self._jacobian(rates[:block], variables)
+        jacobian = self._every_slope() if for_adjoint else self._jacobian(rates[:block])
         layout = Layout(
             times=[graph.time, self.switch_time],
             states=self.states + hidden,

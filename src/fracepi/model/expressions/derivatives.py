@@ -1,12 +1,15 @@
 """Exact derivatives, as new nodes of the graph."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from fracepi.model.expressions.graph import Graph, Leaf
 from fracepi.model.expressions.tables import Table
 from fracepi.solver.kernel.program import Op
+
+Gradient = dict[int, int]  # for each variable, the node of the derivative by it
 
 
 def _partials(graph: Graph, node: int) -> tuple[int, int]:
@@ -57,7 +60,7 @@ def _partials(graph: Graph, node: int) -> tuple[int, int]:
     raise NotImplementedError("the second derivative of gamma(...)")
 
 
-def _of_table(graph: Graph, node: int, found: dict[int, dict[int, int]]) -> dict[int, int]:
+def _of_table(graph: Graph, node: int, found: dict[int, Gradient]) -> Gradient:
     """The derivative of a table's piece is the piece of a table of derivatives."""
     _, time, leaf = graph.nodes[node]
     table = graph.nodes[leaf].a
@@ -69,36 +72,71 @@ def _of_table(graph: Graph, node: int, found: dict[int, dict[int, int]]) -> dict
     return {x: graph.look_up(time, Table(table.knots, zeros, each)) for x, each in slopes.items()}
 
 
-def gradients(graph: Graph, roots: list[int], variables: Iterable[int]) -> list[dict[int, int]]:
+def gradients(graph: Graph, roots: list[int], variables: Iterable[int]) -> list[Gradient]:
     """For each root, its derivative by each variable that it depends on."""
     return _propagate(graph, roots, {variable: {variable: graph.one} for variable in variables})
 
 
+def uses_of(graph: Graph, roots: list[int], needed: list[int]) -> Counter[int]:
+    """How often each node is a root, an operand, or in a table."""
+    nodes = [graph.nodes[i] for i in needed]
+    uses = Counter([a for op, a, _ in nodes if op >= 0] + roots)
+    uses.update([b for op, a, b in nodes if op >= 0])
+    uses.update(i for op, a, _ in nodes if op == Leaf.TABLE for i in a.formulas.values())
+    return uses
+
+
+def pooled_gradients(
+    graph: Graph,
+    roots: list[int],
+    variables: Iterable[int],
+    is_pool: Callable[[int, Gradient], bool],
+) -> tuple[list[Gradient], dict[int, Gradient]]:
+    """As `gradients`, but each pool is a variable to its users. Also returns the pools' own."""
+    pools = {}
+
+    def finished(node: int, gradient: Gradient) -> Gradient:
+        if not is_pool(node, gradient):
+            return gradient
+        pools[node] = gradient
+        return {node: graph.one}
+
+    return _propagate(graph, roots, {x: {x: graph.one} for x in variables}, finished), pools
+
+
 def _propagate(
-    graph: Graph, roots: list[int], found: dict[int, dict[int, int]]
-) -> list[dict[int, int]]:
-    minus_one = graph.number(-1)
-    for node in graph.needed(roots):
+    graph: Graph,
+    roots: list[int],
+    found: dict[int, Gradient],
+    finished: Callable[[int, Gradient], Gradient] | None = None,
+) -> list[Gradient]:
+    minus_one, needed = graph.number(-1), graph.needed(roots)
+    uses = uses_of(graph, roots, needed)
+    for node in needed:
         op, a, b = graph.nodes[node]
         if op == Op.LOOKUP:
             found.setdefault(node, _of_table(graph, node, found))
         if op < 0 or node in found or not (found.get(a) or found.get(b)):
             continue
-        gradient = found[node] = {}
+        gradient: Gradient = {}
         # Where a branch is not taken, its derivative must not count even if it is NaN.
         times = Op.GATE if op in (Op.GATE, Op.MIN, Op.MAX) else Op.MUL
         times = Op.SWITCHED if op == Op.SWITCHED else times
         for operand, partial in zip((a, b), _partials(graph, node), strict=True):
-            if partial == graph.one and times == Op.MUL and not gradient:
-                gradient.update(found.get(operand, {}))  # so a long sum costs little
+            if operand not in found:
                 continue
-            for variable, slope in found.get(operand, {}).items() if partial != graph.zero else ():
+            if partial == graph.one and times == Op.MUL and not gradient:
+                # A long sum hands its gradient on, and so costs in proportion to its length.
+                gradient = found.pop(operand) if uses[operand] == 1 else found[operand].copy()
+                continue
+            for variable, slope in found[operand].items() if partial != graph.zero else ():
                 so_far = gradient.get(variable, graph.zero)
                 if partial == minus_one:
                     gradient[variable] = graph.apply(Op.SUB, so_far, slope)
                 else:
                     term = graph.apply(times, partial, slope)
                     gradient[variable] = graph.apply(Op.ADD, so_far, term)
+        found[node] = finished(node, gradient) if finished else gradient
     return [found.get(root, {}) for root in roots]
 
 

@@ -126,7 +126,7 @@ class Program(NamedTuple):
     output_code: Integers
     constants: Floats
     rates: Integers  # for each state, the register of its rate
-    jacobian: Integers  # of the first block: rows of (equation, state, register, lag or -1)
+    jacobian: Integers  # of the first block, by row: (row, column, register, lag or -1)
     outputs: Integers  # the registers that are reported after the states
     integrands: Integers  # those whose integrals are reported last, and whose peaks are found
     delayed: Integers  # rows of (state, lag), one for each delayed value
@@ -145,3 +145,4 @@ class Program(NamedTuple):
     tables: Floats = np.zeros((0, 3))  # rows of (time, value, the register that has it or -1)
     events: Events = Events()
     paces: Integers = np.zeros(0, np.int64)  # each thrown one's slope in time, after jacobian_code
+    pools: int = 0  # the Jacobian's rows and columns after the block's: see linear/pattern.py

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
+from fracepi.solver.kernel.linear.pattern import Pattern
 from fracepi.solver.kernel.problem import MOST_FIRINGS, Notice, Problem, Request
 from fracepi.solver.kernel.program import COLUMNS, LANES, SCRATCH_ROWS, Program
 from fracepi.solver.kernel.radau_tableau import ORDER_ROWS
@@ -20,6 +21,7 @@ UNRESOLVED = 1e-24  # the share of the span, after a breakpoint, in which the to
 TINY = 1e-300  # the least error that is allowed: products of less would lose their digits
 UNDERFLOW = 1e3 * TINY  # a state below this is reported as zero
 MODE_BLOCKS = 38  # of 8 modes each: enough for the shortest step
+SPARE_BLOCKS = 1
 QUEUE_LENGTH = 512  # breakpoints waiting, besides one for each lag
 
 
@@ -59,6 +61,7 @@ _COUNTS = [
     "event",  # the latest
     "rattled",  # a sentinel turned before its argument had left the threshold
     "direct",  # the Newton matrix is so near the identity that it is not factorised
+    "rough",  # a cheaper matrix stands in for it
 ]
 _NUMBERS = [
     "span",
@@ -80,6 +83,8 @@ _NUMBERS = [
     "regrowth",  # a rough logarithm of the lost states' size, over that at which they were lost
     "unevenness",  # by what factor Newton's updates may understate the error at some stage
     "jump_gain",
+    "rough_limit",  # the longest step that the cheaper matrix may be tried on
+    "unsolved",  # the norm of what that left of the latest linear equations
 ]
 CLOCK = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _NUMBERS])
 
@@ -184,15 +189,32 @@ class Thrown(NamedTuple):
     trend: Floats  # the argument's change at the end of the last step
 
 
-class Linear(NamedTuple):
-    """Newton's matrix: four complex ones for one order, or one large real one."""
+class Patterns(NamedTuple):
+    whole: Pattern
+    near: Pattern  # without what many pools take from many others
+    starts: Integers  # [unknown]: the first entry of its row of the Jacobian
+    differ: bool
+    small: bool
 
-    complex_lu: Floats
-    real_lu: Floats
+
+class Linear(NamedTuple):
+    """Newton's matrix: four complex ones for one order, or one of 8 by 8 blocks."""
+
+    lanes: Floats  # [cell]: four complex numbers
+    blocks: Floats  # [cell, column]
+    numbers: Floats  # [cell]: of a real matrix
+    real_core: Floats  # [row, block of eight columns]
     pivots: Integers
-    vector: Floats
     row_scale: Floats
-    places: Integers  # of some states, in a matrix of those alone
+    cell_in: Integers  # scratch, as are the rest
+    sizes: Floats  # [unknown]
+    weights: Floats  # [state]: its row of |J| times the sizes
+    placed: Floats  # [place]: a right side
+    vector: Floats  # the core's part of a real one
+    change: Floats  # [unknown]
+    residual: Floats  # [state]
+    wanted: Floats
+    chosen: Integers  # [unknown]
 
 
 class Work(NamedTuple):
@@ -203,6 +225,7 @@ class Work(NamedTuple):
     stages: Stages
     memory: Memory
     delays: Delays
+    patterns: Patterns
     linear: Linear
     integrals: Integrals
     thrown: Thrown
@@ -241,13 +264,36 @@ def _aligned(*shape: int) -> Floats:
     return buffer[skip : skip + size].reshape(shape)
 
 
-def new_work(program: Program, mixed: bool) -> Work:
+def _new_linear(patterns: Patterns, mixed: bool) -> Linear:
+    size, both = len(patterns.whole.order), (patterns.whole, patterns.near)
+    cells = max(len(each.columns) + each.core**2 for each in both)
+    core = max(each.core for each in both)
+    rows = core * LANES if mixed else -(-core // LANES) * LANES
+    return Linear(
+        lanes=_aligned(cells, LANES),
+        blocks=_aligned((cells + SPARE_BLOCKS) * mixed, LANES, LANES),
+        numbers=np.zeros(cells),
+        real_core=_aligned(rows, rows // LANES, LANES),
+        pivots=np.zeros(rows, np.int64),
+        row_scale=np.zeros(rows),
+        cell_in=np.zeros(size, np.int64),
+        sizes=np.zeros(size),
+        weights=np.zeros(size),
+        placed=_aligned(size, LANES),
+        vector=_aligned(rows // LANES, LANES),
+        change=_aligned(size, LANES),
+        residual=_aligned(size, LANES),
+        wanted=_aligned(size, LANES),
+        chosen=np.zeros(size, np.int64),
+    )
+
+
+def new_work(program: Program, patterns: Patterns, mixed: bool) -> Work:
     """Scratch space for one solve at a time; `mixed` makes room for states of different order."""
     n, lags, modes = len(program.rates), program.lag_count, MODE_BLOCKS * LANES
     block, integrands = program.block, len(program.integrands)
     slots = 1 + len(program.forcings.constants) + len(program.forcings.code)
     kinds = block if mixed else 1
-    unknowns = block * LANES if mixed else -(-block // LANES) * LANES
     numbers = [np.zeros(n) for _ in States._fields[:-2]]
     clock = np.zeros(1, CLOCK)
     return Work(
@@ -284,14 +330,8 @@ def new_work(program: Program, mixed: bool) -> Work:
             cursor=np.zeros(lags + 1, np.int64),
             queue=np.zeros((QUEUE_LENGTH + lags, 2)),
         ),
-        Linear(
-            complex_lu=_aligned(0 if mixed else block, block, LANES),
-            real_lu=_aligned(unknowns, unknowns // LANES, LANES),
-            pivots=np.zeros(unknowns, np.int64),
-            vector=_aligned(unknowns // LANES, LANES),
-            row_scale=np.zeros(unknowns),
-            places=np.zeros(block, np.int64),
-        ),
+        patterns,
+        _new_linear(patterns, mixed),
         Integrals(
             _aligned(integrands, LANES),
             np.zeros(integrands),

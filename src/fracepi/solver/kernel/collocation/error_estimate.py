@@ -8,6 +8,7 @@ from fracepi.solver.kernel.collocation.sliding import (
     set_switch_scales,
     switch_error,
 )
+from fracepi.solver.kernel.linear.products import row_weight, weigh_pools
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import largest, load, magnitude, smallest, total
 from fracepi.solver.kernel.program import LANES
@@ -35,17 +36,23 @@ def measure_noise(run: Run) -> None:
     """The error that rounding in f and the sum of exponentials cause, which no step removes."""
     states, entries, jacobian = run.work.states, run.program.jacobian, run.work.stages.jacobian
     problem, noise, stiffness, fastest = run.problem, states.noise, states.stiffness, 0.0
-    for d in range(len(noise)):
-        noise[d] = stiffness[d] = 0.0
-    for first in range(0, len(noise), run.program.block):
-        for k in range(len(entries)):
-            d, e = first + entries[k, 0], first + entries[k, 1]
-            # On a ramp, θ has only the digits that its argument has left.
-            size = SIZE_SHARE / NARROWEST if run.work.thrown.width[e] else states.left[e]
-            noise[d] += abs(jacobian[k] * size)
-            if d == e:
+    n, starts = run.program.block, run.work.patterns.starts
+    for d in range(n):
+        stiffness[d] = 0.0
+        for k in range(starts[d], starts[d + 1]):
+            if entries[k, 1] == d:
                 stiffness[d] += abs(jacobian[k])
                 fastest = max(fastest, abs(jacobian[k]))
+    for first in range(0, len(noise), n):
+        for d in range(n):
+            # On a ramp, θ has only the digits that its argument has left.
+            on_ramp = run.work.thrown.width[first + d] != 0.0
+            run.work.linear.sizes[d] = (
+                SIZE_SHARE / NARROWEST if on_ramp else abs(states.left[first + d])
+            )
+        weigh_pools(run, jacobian)
+        for d in range(n):
+            noise[first + d], stiffness[first + d] = row_weight(run, jacobian, d), stiffness[d]
     for d in range(len(noise)):
         reach = problem.instant[d] + NOISE_REACH * states.power[d]
         states.rounding[d] = EPSILON * noise[d]

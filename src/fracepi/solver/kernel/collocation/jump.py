@@ -4,11 +4,18 @@ import math
 
 from fracepi.solver.kernel.collocation.delays import look_back
 from fracepi.solver.kernel.collocation.rates import evaluate_jacobian, evaluate_rates, load_times
-from fracepi.solver.kernel.collocation.sliding import first_switch, is_bound, sliding_residual
+from fracepi.solver.kernel.collocation.sliding import (
+    first_switch,
+    is_bound,
+    is_switch,
+    sliding_residual,
+)
+from fracepi.solver.kernel.linear.pattern import DIAGONAL
+from fracepi.solver.kernel.linear.products import row_weight, weigh_pools
+from fracepi.solver.kernel.linear.real_lu import factor_numbers, set_identity, solve_numbers
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import largest, load, spread, store
-from fracepi.solver.kernel.numerics.lu import factor_real, set_identity, solve_real
-from fracepi.solver.kernel.program import LANES, Watch
+from fracepi.solver.kernel.program import Watch
 from fracepi.solver.kernel.workspace import Run
 
 SWITCH_SIZE = 1e3  # against which θ is measured, since it has fewer digits than a state
@@ -31,22 +38,21 @@ def update_block(run: Run, share: float, first: int) -> float:
     stages, states, x, n = (
         run.work.stages,
         run.work.states,
-        run.work.linear.vector,
+        run.work.linear.change,
         run.program.block,
     )
-    store(x, (n - 1) // LANES, 0.0)
     for i in range(n):
         d = first + i
         pull = (stages.known[d, 0] - states.left[d]) + states.power[d] * stages.rates[d, 0]
-        x[i // LANES, i % LANES] = states.left[d] + share * pull - stages.values[d, 0]
+        x[i, 0] = states.left[d] + share * pull - stages.values[d, 0]
         if d >= first_switch(run):
-            x[i // LANES, i % LANES] = (
-                largest(sliding_residual(run, d)) if is_bound(run, d) else 0.0
-            )
-    solve_real(run.work.linear, n, x)
+            x[i, 0] = largest(sliding_residual(run, d)) if is_bound(run, d) else 0.0
+    for i in range(n, len(x)):
+        x[i, 0] = 0.0
+    solve_numbers(run.work.linear, run.work.patterns.whole)
     norm = 0.0
     for i in range(n):
-        d, change = first + i, x[i // LANES, i % LANES]
+        d, change = first + i, x[i, 0]
         store(stages.values, d, load(stages.values, d) + change)
         size = max(abs(stages.values[d, 0]), abs(stages.values[i, 0]), abs(states.left[d]))
         size = max(size, abs(stages.known[d, 0]), 1e-3 * states.peak[d], 1e-300)
@@ -57,14 +63,25 @@ def update_block(run: Run, share: float, first: int) -> float:
 
 
 @kernel
-def bind_row(run: Run, d: int) -> None:
-    """Make row d of the real matrix that of a sliding switch's equation, 0 = g."""
-    entries, matrix = run.program.jacobian, run.work.linear.real_lu
-    matrix[d, d // LANES, d % LANES] = run.work.thrown.width[d]
-    run.work.linear.row_scale[d] = run.request.rtol / max(run.work.thrown.band[d], 1e-300)
-    for k in range(len(entries)):
-        if entries[k, 0] == d:
-            matrix[d, entries[k, 1] // LANES, entries[k, 1] % LANES] -= run.work.stages.jacobian[k]
+def factor_algebraic(run: Run, share: float) -> int:
+    """Factorise 1 - share·power·J, and return its negative pivots. The equation of a bound switch
+    is 0 = g."""
+    stages, states, linear = run.work.stages, run.work.states, run.work.linear
+    pattern, starts = run.work.patterns.whole, run.work.patterns.starts
+    set_identity(linear, pattern)
+    for place in range(len(pattern.order)):
+        d, weight = pattern.order[place], 1.0
+        if is_switch(run, d) and is_bound(run, d):
+            linear.numbers[pattern.rows[place, DIAGONAL]] = run.work.thrown.width[d]
+            linear.sizes[d] = max(run.work.thrown.band[d], 1e-300) / run.request.rtol
+        elif d < run.program.block:
+            sizes = abs(stages.values[d, 0]), abs(states.power[d] * stages.rates[d, 0])
+            linear.sizes[d] = max(sizes[0], sizes[1], abs(states.left[d]), 1e-300)
+            weight = share * states.power[d]
+        for k in range(starts[d], starts[d + 1]):
+            linear.numbers[pattern.cells[k]] -= weight * stages.jacobian[k]
+    weigh_pools(run, stages.jacobian)
+    return factor_numbers(linear, pattern)
 
 
 @kernel
@@ -100,8 +117,7 @@ def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
 
     If `continuous`, give up on any sign of leaving the branch that starts at y = left.
     """
-    stages, states, linear = run.work.stages, run.work.states, run.work.linear
-    n, entries, previous = run.program.block, run.program.jacobian, math.inf
+    stages, states, n, previous = run.work.stages, run.work.states, run.program.block, math.inf
     near_pole = False  # from there, the updates grow for a while
     for iteration in range(MOST_ITERATIONS):
         if not evaluate_rates(run):
@@ -114,17 +130,7 @@ def solve_algebraic(run: Run, share: float, continuous: bool) -> bool:
         for d in range(len(stages.values)):
             stages.update[d, 0] = stages.values[d, 0]
         evaluate_jacobian(run)
-        set_identity(linear.real_lu, n)
-        for d in range(n):
-            sizes = abs(stages.values[d, 0]), abs(states.power[d] * stages.rates[d, 0])
-            linear.row_scale[d] = 1.0 / max(sizes[0], sizes[1], abs(states.left[d]), 1e-300)
-        for k in range(len(entries)):
-            d, e = entries[k, 0], entries[k, 1]
-            linear.real_lu[d, e // LANES, e % LANES] -= share * states.power[d] * stages.jacobian[k]
-        for d in range(first_switch(run), n):
-            if is_bound(run, d):
-                bind_row(run, d)
-        if factor_real(linear, n) < 0.0 and continuous and not run.work.clock[0].sliding:
+        if factor_algebraic(run, share) % 2 and continuous and not run.work.clock[0].sliding:
             return False
         norm = 0.0
         for first in range(0, len(states.left), n):
@@ -177,12 +183,18 @@ def settle(run: Run, h: float) -> bool:
 @kernel
 def jump_gain(run: Run) -> float:
     """Gershgorin's bound on the real parts of the eigenvalues of c J, just after `settle`."""
-    entries, sums, bound = run.program.jacobian, run.work.states.stiffness, 0.0
-    for d in range(len(sums)):
-        sums[d] = 0.0
-    for k in range(len(entries)):
-        slope = run.work.stages.jacobian[k]
-        sums[entries[k, 0]] += slope if entries[k, 0] == entries[k, 1] else abs(slope)
-    for d in range(len(sums)):
-        bound = max(bound, run.problem.instant[d] * sums[d])
+    entries, slopes, starts = (
+        run.program.jacobian,
+        run.work.stages.jacobian,
+        run.work.patterns.starts,
+    )
+    bound = 0.0
+    for d in range(run.program.block):
+        run.work.linear.sizes[d] = 1.0
+    weigh_pools(run, slopes)
+    for d in range(run.program.block):
+        reach = row_weight(run, slopes, d)
+        for k in range(starts[d], starts[d + 1]):
+            reach += slopes[k] - abs(slopes[k]) if entries[k, 1] == d else 0.0
+        bound = max(bound, run.problem.instant[d] * reach)
     return bound

@@ -8,6 +8,8 @@ of ever steeper ramps, for every operator.
 If θ moves g only through other states, as a lockdown moves I through E, the switch turns ever
 faster before it slides, and g = 0 is too ill-conditioned an equation for θ. Such a switch slides on
 a ramp that is as narrow as the tolerance: g = width·(θ - 1/2).
+
+No pool stands between a switch and a state, in either direction.
 """
 
 import math
@@ -30,6 +32,17 @@ def first_switch(run: Run) -> int:
 
 
 @kernel
+def is_switch(run: Run, d: int) -> bool:
+    """Of a row or a column of the Jacobian."""
+    return bool(first_switch(run) <= d < run.program.block)
+
+
+@kernel
+def slides(run: Run, d: int) -> bool:
+    return is_switch(run, d) and run.work.thrown.sliding[d] != 0
+
+
+@kernel
 def is_sentinel(run: Run, d: int) -> bool:
     """Whether switch d only watches a threshold for an event. It moves nothing, so never slides."""
     return d >= len(run.program.rates) - run.program.events.sentinels
@@ -47,9 +60,10 @@ def sliding_residual(run: Run, d: int) -> Lanes:
 def feedback(run: Run, d: int) -> float:
     """How switch d changes the rate of its own argument; 0 if its effects cancel."""
     entries, partials, net, gross = run.program.jacobian, run.work.stages.partials, 0.0, 0.0
-    for k in range(len(entries)):
-        for j in range(len(entries) if entries[k, 0] == d and entries[k, 3] < 0 else 0):
-            if entries[j, 0] == entries[k, 1] and entries[j, 1] == d and entries[j, 3] < 0:
+    starts = run.work.patterns.starts
+    for k in range(starts[d], starts[d + 1]):
+        for j in range(starts[entries[k, 1]], starts[entries[k, 1] + 1]):
+            if entries[k, 3] < 0 and entries[j, 1] == d and entries[j, 3] < 0:
                 effect = partials[k] * partials[j] * run.problem.gain[entries[j, 0]]
                 net, gross = net + effect, gross + abs(effect)
     return net if abs(net) > 1e-6 * gross else 0.0
@@ -78,12 +92,12 @@ def drop_held_switches(run: Run) -> None:
     entries, first, sliding = run.program.jacobian, first_switch(run), run.work.thrown.sliding
     for k in range(len(entries)):
         d, e = entries[k, 0], entries[k, 1]
-        if (d >= first and not sliding[d]) or (e >= first and not sliding[e]):
+        if (is_switch(run, d) and not sliding[d]) or (is_switch(run, e) and not sliding[e]):
             run.work.stages.jacobian[k] = 0.0
     for switch in range(first, len(sliding)):
         held = state_at_zero(run, switch)
         for k in range(len(entries) if held >= 0 else 0):
-            if entries[k, 1] == held and entries[k, 0] < first:
+            if entries[k, 1] == held and not is_switch(run, entries[k, 0]):
                 run.work.stages.jacobian[k] = 0.0
 
 
@@ -102,9 +116,9 @@ def set_switch_scales(run: Run) -> None:
         states.scale[d] = 1.0
     for k in range(len(entries)):
         d, e = entries[k, 0], entries[k, 1]
-        if d >= first > e:
+        if is_switch(run, d) and e < first:
             band[d] += abs(partials[k]) * states.scale[e]
-        elif e >= first > d:
+        elif is_switch(run, e) and d < first:
             reach = run.problem.instant[d] + states.power[d]
             effect = reach * abs(partials[k]) / (1.0 + reach * states.stiffness[d])
             least = max(rtol, NARROWEST) if run.work.thrown.width[e] else rtol
@@ -170,5 +184,5 @@ def finish_sliding_step(run: Run) -> None:
             states.left[d] = polynomial_at(load(values, d), 0.0)
     for k in range(len(entries)):
         d, e = entries[k, 0], entries[k, 1]
-        if thrown.sliding[d] and e < first:
+        if slides(run, d) and e < first:
             thrown.holder[e] = d

@@ -30,15 +30,26 @@ SPOILT, LEAST_SPOILT = 100.0, 1e-6  # the rounding that a rate may have: in rtol
 
 
 @kernel
+def delayed_part(run: Run, k: int) -> float:
+    """Of the column of the Jacobian's entry k."""
+    e, lag = run.program.jacobian[k, 1], run.program.jacobian[k, 3]
+    return float(run.work.linear.sizes[e] if e >= run.program.block else lag >= 0)
+
+
+@kernel
 def notice_drained(run: Run) -> None:
     """Note a state that a delayed outflow has taken far below its peak."""
     entries, stages, peak = run.program.jacobian, run.work.stages, run.work.states.peak
-    for k in range(len(entries)):
+    starts, n = run.work.patterns.starts, run.program.block
+    late = run.work.linear.sizes  # of a pool: its slope by the delayed values
+    for d in range(n, len(late)):
+        late[d] = 0.0
+        for k in range(starts[d], starts[d + 1]):
+            late[d] += stages.partials[k] * delayed_part(run, k)
+    for k in range(starts[n - run.program.thrown]):
         d = entries[k, 0]
-        leaves_late = entries[k, 3] >= 0 and stages.partials[k] < 0.0
-        ordinary = d < run.program.block - run.program.thrown
         fallen = abs(stages.values[d, LANES - 1]) < DRAINED * peak[d]
-        if leaves_late and ordinary and fallen:
+        if fallen and stages.partials[k] * delayed_part(run, k) < 0.0:
             notice(run, Notice.DRAINED.value, d)
 
 

@@ -1,4 +1,4 @@
-"""LU factorisations that skip zeros, since compartment models are sparse.
+"""Dense LU factorisations, for the core of a matrix. They skip zeros.
 
 Rows are compared after division by their state's tolerance, and the diagonal is kept unless it is
 ten times smaller than the best pivot. Rounding in a large state then never leaks into a tiny one.
@@ -41,82 +41,72 @@ def reciprocal(z: Lanes) -> Lanes:
 
 
 @kernel
-def swap_rows(linear: Linear, matrix: Floats, k: int, pivot: int) -> None:
-    """Exchange two rows, and record it."""
-    linear.pivots[k] = pivot
-    if pivot != k:
-        scale = linear.row_scale
-        scale[k], scale[pivot] = scale[pivot], scale[k]
-        for j in range(matrix.shape[1]):
-            row = load(matrix, (k, j))
-            store(matrix, (k, j), load(matrix, (pivot, j)))
-            store(matrix, (pivot, j), row)
+def choose_pivot(linear: Linear, k: int, pivot: int) -> None:
+    scale = linear.row_scale
+    linear.pivots[k], scale[k], scale[pivot] = pivot, scale[pivot], scale[k]
 
 
 @kernel
-def factor_complex(linear: Linear) -> None:
-    """Factorise four complex matrices at once, with one choice of pivots.
+def swap(rows: Floats, first: int, second: int, count: int) -> None:
+    for j in range(count if first != second else 0):
+        kept = load(rows, first + j)
+        store(rows, first + j, load(rows, second + j))
+        store(rows, second + j, kept)
 
-    The diagonal is left holding the pivots' reciprocals.
-    """
-    matrix, scale = linear.complex_lu, linear.row_scale
-    n = len(matrix)
+
+@kernel
+def factor_complex(linear: Linear, matrix: Floats, n: int) -> None:
+    """Factorise four complex matrices at once, with one choice of pivots. Their rows follow one
+    another in `matrix`. The diagonal is left holding the pivots' reciprocals."""
+    scale = linear.row_scale
     for k in range(n):
-        pivot, best = k, KEEP_DIAGONAL * total(magnitude(load(matrix, (k, k)))) * scale[k]
+        pivot, best = k, KEEP_DIAGONAL * total(magnitude(load(matrix, k * n + k))) * scale[k]
         for i in range(k + 1, n):
-            size = total(magnitude(load(matrix, (i, k)))) * scale[i]
+            size = total(magnitude(load(matrix, i * n + k))) * scale[i]
             if size > best:
                 pivot, best = i, size
-        swap_rows(linear, matrix, k, pivot)
-        inverse = reciprocal(load(matrix, (k, k)))
-        store(matrix, (k, k), inverse)
+        choose_pivot(linear, k, pivot)
+        swap(matrix, k * n, pivot * n, n)
+        inverse = reciprocal(load(matrix, k * n + k))
+        store(matrix, k * n + k, inverse)
         for i in range(k + 1, n):
-            if matrix[i, k, 0] != 0.0 or matrix[i, k, LANES - 1] != 0.0:
-                factor = product(load(matrix, (i, k)), inverse)
-                store(matrix, (i, k), factor)
+            if matrix[i * n + k, 0] != 0.0 or matrix[i * n + k, LANES - 1] != 0.0:
+                factor = product(load(matrix, i * n + k), inverse)
+                store(matrix, i * n + k, factor)
                 for j in range(k + 1, n):
-                    change = product(load(matrix, (k, j)), factor)
-                    store(matrix, (i, j), load(matrix, (i, j)) - change)
+                    change = product(factor, load(matrix, k * n + j))
+                    store(matrix, i * n + j, load(matrix, i * n + j) - change)
 
 
 @kernel
-def solve_complex(linear: Linear, x: Floats) -> None:
+def solve_complex(linear: Linear, matrix: Floats, n: int, x: Floats) -> None:
     """Overwrite the first rows of x with the solutions of the four factorised systems."""
-    matrix, pivots = linear.complex_lu, linear.pivots
-    n = len(matrix)
+    pivots = linear.pivots
     for i in range(n):
         value = load(x, pivots[i])
         store(x, pivots[i], load(x, i))
         for j in range(i):
-            value -= product(load(matrix, (i, j)), load(x, j))
+            value -= product(load(matrix, i * n + j), load(x, j))
         store(x, i, value)
     for i in range(n - 1, -1, -1):
         value = load(x, i)
         for j in range(n - 1, i, -1):
-            value -= product(load(matrix, (i, j)), load(x, j))
-        store(x, i, product(load(matrix, (i, i)), value))
-
-
-@kernel
-def set_identity(matrix: Floats, size: int) -> None:
-    """Start a real matrix, whose rows are stored in blocks of eight columns."""
-    for i in range(size):
-        for block in range((size + LANES - 1) // LANES):
-            store(matrix, (i, block), 0.0)
-        matrix[i, i // LANES, i % LANES] = 1.0
+            value -= product(load(matrix, i * n + j), load(x, j))
+        store(x, i, product(load(matrix, i * n + i), value))
 
 
 @kernel
 def factor_real(linear: Linear, size: int) -> float:
-    """Factorise the leading part of the real matrix. Returns the sign of its determinant."""
-    matrix, scale, sign = linear.real_lu, linear.row_scale, 1.0
+    """Factorise the leading part of the real core. Returns the sign of its determinant."""
+    matrix, scale, sign = linear.real_core, linear.row_scale, 1.0
     for k in range(size):
         block, lane = k // LANES, k % LANES
         pivot, best = k, KEEP_DIAGONAL * abs(matrix[k, block, lane]) * scale[k]
         for i in range(k + 1, size):
             if abs(matrix[i, block, lane]) * scale[i] > best:
                 pivot, best = i, abs(matrix[i, block, lane]) * scale[i]
-        swap_rows(linear, matrix, k, pivot)
+        choose_pivot(linear, k, pivot)
+        swap(matrix, k * matrix.shape[1], pivot * matrix.shape[1], (size + LANES - 1) // LANES)
         diagonal = matrix[k, block, lane]
         if (pivot != k) != (diagonal < 0.0):
             sign = -sign
@@ -134,7 +124,7 @@ def factor_real(linear: Linear, size: int) -> float:
 @kernel
 def solve_real(linear: Linear, size: int, x: Floats) -> None:
     """Overwrite x, stored in blocks of eight, with the solution of the factorised system."""
-    matrix = linear.real_lu
+    matrix = linear.real_core
     for i in range(size):
         block, lane, pivot = i // LANES, i % LANES, linear.pivots[i]
         value = x[pivot // LANES, pivot % LANES]

@@ -2,9 +2,6 @@
 
 import math
 
-import numpy as np
-
-from fracepi.arrays import Floats
 from fracepi.solver.kernel.collocation.error_estimate import measure_noise, set_scales
 from fracepi.solver.kernel.collocation.rates import (
     evaluate_jacobian,
@@ -18,25 +15,24 @@ from fracepi.solver.kernel.collocation.sliding import (
     sliding_residual,
 )
 from fracepi.solver.kernel.guards.edges import watches_settle
+from fracepi.solver.kernel.linear.block_lu import transform
+from fracepi.solver.kernel.linear.products import (
+    change_pools,
+    row_product,
+    row_weight,
+    weigh_by_errors,
+    weigh_pools,
+)
 from fracepi.solver.kernel.numerics.jit import kernel
-from fracepi.solver.kernel.numerics.lanes import (
-    Lanes,
-    largest,
-    load,
-    magnitude,
-    spread,
-    store,
-    total,
-)
-from fracepi.solver.kernel.numerics.lu import (
-    factor_complex,
-    factor_real,
-    set_identity,
-    solve_complex,
-    solve_real,
-)
+from fracepi.solver.kernel.numerics.lanes import load, store
 from fracepi.solver.kernel.program import LANES
-from fracepi.solver.kernel.radau_tableau import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
+from fracepi.solver.kernel.radau_tableau import MATRIX
+from fracepi.solver.kernel.stepping.newton_matrix import (
+    factorise,
+    in_errors,
+    isolate_empty_states,
+    solve_update,
+)
 from fracepi.solver.kernel.workspace import Depth, Run
 
 # Norms are in units of the allowed error. A rate is the ratio of two successive norms, as in
@@ -54,117 +50,36 @@ UNBORN_ITERATIONS = 3  # sensitivities lag an iteration behind their states
 NEGLIGIBLE = 0.02  # below this norm of A J, plain iteration is as quick as Newton's
 EVEN = 10.0  # the most unevenness at which all stages converge alike
 LARGE_UPDATE = 1e-3  # as a share of the states: after it, their allowed errors are out of date
-COMPLEX_ONE = np.array([[1.0] * 4 + [0.0] * 4])
-
-
-@kernel
-def transform(tables: Floats, kind: int, first: int, x: Floats, d: int) -> Lanes:
-    """The product of one of an order's 8 by 8 tables and row d of x."""
-    even, odd = spread(0.0), spread(0.0)
-    for j in range(0, LANES, 2):
-        even += x[d, j] * load(tables, (kind, first + j))
-        odd += x[d, j + 1] * load(tables, (kind, first + j + 1))
-    return even + odd
 
 
 @kernel
 def coupling(run: Run) -> float:
     """The norm of A J, with each state measured in its allowed error."""
-    states, entries, jacobian = run.work.states, run.program.jacobian, run.work.stages.jacobian
-    sums, norm = run.work.linear.row_scale, 0.0
+    states, norm = run.work.states, 0.0
+    weigh_by_errors(run, run.work.stages.jacobian)
     for d in range(run.program.block):
-        sums[d] = 0.0
-    for k in range(len(entries)):
-        sums[entries[k, 0]] += abs(jacobian[k]) * states.scale[entries[k, 1]]
-    for d in range(run.program.block):
-        norm = max(norm, (run.problem.instant[d] + states.power[d]) * sums[d] / states.scale[d])
+        weight = run.work.linear.weights[d] = row_weight(run, run.work.stages.jacobian, d)
+        norm = max(norm, (run.problem.instant[d] + states.power[d]) * weight / states.scale[d])
     return norm
 
 
 @kernel
 def unevenness(run: Run) -> float:
-    """How many times stiffer Newton's matrix is than the least stiff stage.
+    """How many times stiffer Newton's matrix is than the least stiff stage; after `coupling`.
 
     The matrix has the mean Jacobian. If one stage lies on a steep ramp, the updates of all the
     others come out too small by this factor, and would pass for convergence.
     """
-    states, entries, stages = run.work.states, run.program.jacobian, run.work.stages
-    worst, k = 1.0, 0
-    while k < len(entries):
-        d, mean, least = entries[k, 0], 0.0, 0.0
-        while k < len(entries) and entries[k, 0] == d:
-            size, scale = abs(stages.jacobian[k]), states.scale[entries[k, 1]]
-            mean += size * scale
-            least += (stages.weakest[k] if stages.weakest[k] < size else size) * scale
-            k += 1
+    states, stages, worst = run.work.states, run.work.stages, 1.0
+    for k in range(len(stages.weakest)):
+        size = abs(stages.jacobian[k])
+        stages.weakest[k] = stages.weakest[k] if stages.weakest[k] < size else size
+    weigh_pools(run, stages.weakest)
+    for d in range(run.program.block):
+        mean, least = run.work.linear.weights[d], row_weight(run, stages.weakest, d)
         reach = run.problem.instant[d] + states.power[d]
         worst = max(worst, (states.scale[d] + reach * mean) / (states.scale[d] + reach * least))
     return worst
-
-
-@kernel
-def instant_weight(run: Run, d: int) -> float:
-    """How its own rate counts in the equation of state d. That of a sliding switch is 0 = g."""
-    return 1.0 if run.work.thrown.sliding[d] else float(run.problem.instant[d])
-
-
-@kernel
-def isolate_empty_states(run: Run) -> None:
-    """Take out of Newton's matrix the effects of each state that is zero and that nothing feeds.
-    It then stays exactly zero. Pivoting would give it the rounding of the other rows."""
-    stages, entries, n = run.work.stages, run.program.jacobian, run.program.block
-    for d in range(first_switch(run) if len(stages.values) == n else 0):
-        if run.work.states.left[d] != 0.0:
-            continue
-        sizes = magnitude(load(stages.values, d)) + magnitude(load(stages.rates, d))
-        empty = total(sizes + magnitude(load(stages.known, d))) == 0.0
-        for k in range(len(entries) if empty else 0):
-            empty &= entries[k, 0] != d or entries[k, 1] == d or stages.jacobian[k] == 0.0
-        for k in range(len(entries) if empty else 0):
-            if entries[k, 1] == d and entries[k, 0] != d:
-                stages.jacobian[k] = 0.0
-
-
-@kernel
-def factor_in_eigenbasis(run: Run) -> None:
-    """With one order, I - A J splits into a complex matrix for each eigenvalue pair of W."""
-    linear, entries, stages = run.work.linear, run.program.jacobian, run.work.stages
-    matrix, one = linear.complex_lu, load(COMPLEX_ONE, 0)
-    for d in range(len(matrix)):
-        linear.row_scale[d] = 1.0 / run.work.states.scale[d]
-        for e in range(len(matrix)):
-            store(matrix, (d, e), 0.0)
-        store(matrix, (d, d), one)
-        if run.work.thrown.sliding[d]:
-            linear.row_scale[d] = 1.0 / run.work.thrown.band[d]
-            store(matrix, (d, d), run.work.thrown.width[d] * one)
-    for k in range(len(entries)):
-        d, e = entries[k, 0], entries[k, 1]
-        eigenvalues = run.work.states.power[d] * load(stages.tables, (0, EIGENVALUES))
-        entry = stages.jacobian[k] * (instant_weight(run, d) * one + eigenvalues)
-        store(matrix, (d, e), load(matrix, (d, e)) - entry)
-    factor_complex(linear)
-
-
-@kernel
-def factor_whole(run: Run) -> None:
-    """Mixed orders share no eigenbasis, so I - A J is factorised as it stands."""
-    linear, entries, stages = run.work.linear, run.program.jacobian, run.work.stages
-    matrix, states = linear.real_lu, run.work.states
-    set_identity(matrix, len(matrix))
-    for row in range(len(matrix)):
-        linear.row_scale[row] = 1.0 / states.scale[row // LANES]
-        if run.work.thrown.sliding[row // LANES]:
-            linear.row_scale[row] = 1.0 / run.work.thrown.band[row // LANES]
-            matrix[row, row // LANES, row % LANES] = run.work.thrown.width[row // LANES]
-    for k in range(len(entries)):
-        d, e = entries[k, 0], entries[k, 1]
-        for i in range(LANES):
-            matrix[d * LANES + i, e, i] -= stages.jacobian[k] * instant_weight(run, d)
-            for j in range(LANES):
-                weight = states.power[d] * stages.tables[states.kind[d], MATRIX + j, i]
-                matrix[d * LANES + i, e, j] -= stages.jacobian[k] * weight
-    factor_real(linear, len(matrix))
 
 
 @kernel
@@ -178,20 +93,13 @@ def linearise(run: Run) -> None:
     clock.direct = clock.offset > 0.0 and not clock.sliding and clock.coupling < NEGLIGIBLE
     clock.unevenness = unevenness(run) if has_sharp_terms(run) else 1.0
     if not clock.direct:
-        clock.factorizations += 1
         isolate_empty_states(run)
-        if clock.mixed:
-            factor_whole(run)
-        else:
-            factor_in_eigenbasis(run)
+        factorise(run)
 
 
 @kernel
 def newton_update(run: Run) -> None:
-    """Solve (I - A J) ΔY = known + A F - Y, and add ΔY to the stages.
-
-    Sensitivities have the states' own Jacobian, so one factorisation serves every block.
-    """
+    """Solve (I - A J) ΔY = known + A F - Y, and add ΔY to the stages."""
     stages, states, clock = run.work.stages, run.work.states, run.work.clock[0]
     tables, update, values, n = stages.tables, stages.update, stages.values, len(stages.values)
     for d in range(n):
@@ -200,16 +108,9 @@ def newton_update(run: Run) -> None:
         store(update, d, (load(stages.known, d) - load(values, d)) + (integral + instant))
     for d in range(first_switch(run), n):
         store(update, d, run.work.thrown.sliding[d] * sliding_residual(run, d))
-    if not clock.direct and clock.mixed:
-        for first in range(0, n, run.program.block):
-            solve_real(run.work.linear, run.program.block * LANES, update[first:])
-    elif not clock.direct:
-        for d in range(n):
-            store(update, d, transform(tables, 0, TO_EIGENBASIS, update, d))
-        for first in range(0, n, run.program.block):
-            solve_complex(run.work.linear, update[first:])
-        for d in range(n):
-            store(update, d, transform(tables, 0, FROM_EIGENBASIS, update, d))
+    clock.unsolved = 0.0
+    if not clock.direct:
+        solve_update(run)
     for d in range(n):
         store(values, d, load(values, d) + load(update, d))
 
@@ -217,10 +118,9 @@ def newton_update(run: Run) -> None:
 @kernel
 def update_norm(run: Run) -> float:
     """The largest change of the last update, in units of the allowed error; inf for NaN."""
-    norm, scale = 0.0, run.work.states.scale
-    for d in range(len(scale)):
-        sizes = magnitude(load(run.work.stages.update, d))
-        size = largest(sizes) / scale[d] if total(sizes) < math.inf else math.inf
+    norm, update = 0.0, run.work.stages.update
+    for d in range(len(update)):
+        size = in_errors(run, load(update, d), d)
         if size > norm:
             norm, run.work.clock[0].culprit = size, d
     return norm
@@ -229,12 +129,13 @@ def update_norm(run: Run) -> float:
 @kernel
 def match_rates(run: Run) -> None:
     """F ← F + J ΔY, so that the rates satisfy the stage equations however stiff f is."""
-    stages, entries = run.work.stages, run.program.jacobian
-    for first in range(0, 0 if run.work.clock[0].direct else len(stages.rates), run.program.block):
-        for k in range(len(entries)):
-            d, e = first + entries[k, 0], first + entries[k, 1]
-            change = stages.jacobian[k] * load(stages.update, e)
-            store(stages.rates, d, load(stages.rates, d) + change)
+    stages, n = run.work.stages, run.program.block
+    for first in range(0, 0 if run.work.clock[0].direct else len(stages.rates), n):
+        for d in range(n):
+            store(run.work.linear.change, d, load(stages.update, first + d))
+        change_pools(run)
+        for d in range(n):
+            store(stages.rates, first + d, load(stages.rates, first + d) + row_product(run, d))
 
 
 @kernel
@@ -285,6 +186,7 @@ def solve_stages(run: Run) -> bool:
         rate = norm / previous
         steady = iteration > 0 and clock.unevenness < EVEN  # the next updates shrink at this rate
         converged = norm < tolerance or (steady and norm * rate < tolerance * (1.0 - rate))
+        converged = converged and clock.unsolved < tolerance
         if converged and has_sensitivities and iteration < UNBORN_ITERATIONS:
             converged = not unborn_still_move(run)
         stuck = rate > ROUNDING_RATE or iteration == MOST_ITERATIONS - 1

@@ -30,7 +30,7 @@ def prepare_orders(run: Run) -> None:
     for d in range(first_switch(run)):
         clock.fractional |= order[d] < 1.0
         clock.jumps |= run.problem.instant[d] != 0.0
-        kind = 0
+        kind = states.kind[d - 1] if d and order[d - 1] == order[d] else 0
         while order[kind] != order[d]:
             kind += 1
         states.kind[d] = kind
@@ -58,7 +58,7 @@ def begin(run: Run) -> None:
     clock.next_switch = clock.tries = clock.window = clock.noticed = clock.swings = 0
     clock.sliding = clock.turns = clock.scheduled = clock.fired = clock.rattled = 0
     clock.regrowth = clock.target = clock.cut_h = clock.window_time = clock.last_natural_h = 0.0
-    clock.seed, clock.term, clock.noisy = math.inf, -1, False
+    clock.seed, clock.rough_limit, clock.term, clock.noisy = math.inf, math.inf, -1, False
     load_inputs(run.program, problem.inputs, stages.registers)
     prepare_orders(run)
     move_anchor(run)

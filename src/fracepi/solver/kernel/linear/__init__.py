@@ -1,0 +1,1 @@
+"""Matrices with the Jacobian's pattern: their products, factors and solutions."""

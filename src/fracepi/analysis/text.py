@@ -71,6 +71,7 @@ def r0_blocks(analysis: Analysis) -> list[Block]:
     if found is None or analysis.r0 is None:
         reasons = [w for w in analysis.warnings if w.startswith("R0 is undefined")]
         missing = 'There is no R0, since the file has no line such as infected = ["I"].'
+        missing += " Add one, or give --infected I."
         return [*blocks, Paragraph(reasons[0] if reasons else missing)]
     blocks.append(Paragraph(r0_sentence(analysis)))
     if formulas.r0:

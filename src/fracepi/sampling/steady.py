@@ -55,7 +55,10 @@ class Steady:
             )
         self.output = VectorFunction(graph, field.at_rest(nodes), field.states)
         if text is None and not model.infected:
-            raise InputError('R0 needs the infected states. Add a line such as infected = ["I"].')
+            raise InputError(
+                'R0 needs the infected states. Add a line such as infected = ["I"], or give '
+                "--infected I."
+            )
         self.method = _method(self.setting) if text is None else None
         # Otherwise the totals follow the delays or the orders, and each set of values is worked
         # out by itself.

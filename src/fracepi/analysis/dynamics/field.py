@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.analysis.dynamics.guards import Guards
 from fracepi.analysis.dynamics.moment import at_moment, start_of
 from fracepi.analysis.dynamics.terms import TermTable, conservation_laws, receivers, states_in
 from fracepi.analysis.dynamics.totals import Transit, conserved_totals, no_totals
@@ -14,6 +15,7 @@ from fracepi.arrays import Floats
 from fracepi.inner import inner
 from fracepi.model.compiling.switches import BRANCHING, branch_argument
 from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.flows import find_flows
 from fracepi.model.expressions.graph import ON_STATE, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.solver.kernel.program import Op
@@ -36,7 +38,10 @@ class Field:
         graph = self.graph = graph or system.graph.copy()
         self.time = start_of(model) if at is None else at
         self._model = model
-        self.all_rates = at_moment(model, graph, system.rates, self.time)  # of the counters too
+        numbers, rates = inner(model).numbers, at_moment(model, graph, system.rates, self.time)
+        self._guards = Guards(graph, rates, numbers.inputs, np.abs(numbers.initial).max() or 1.0)
+        self.all_rates = self._guards.removed_from(rates)  # of the counters too
+        self.flows = system.flows if self.all_rates == rates else find_flows(graph, self.all_rates)
         at_rest = self.at_rest(self.all_rates)
         self.kept = self._kept(model, at_rest)
         self.names = [system.states[d] for d in self.kept]
@@ -57,7 +62,8 @@ class Field:
     def at_rest(self, nodes: list[int]) -> list[int]:
         delayed = self.graph.leaves(nodes, Leaf.DELAYED)
         now = {i: self.system.state_nodes[self.graph.nodes[i].a] for i in delayed}
-        return self.graph.substitute(at_moment(self._model, self.graph, nodes, self.time), now)
+        nodes = self._guards.removed_from(at_moment(self._model, self.graph, nodes, self.time))
+        return self.graph.substitute(nodes, now)
 
     def _kept(self, model: Model, rates: list[int]) -> list[int]:
         """A state that no equation uses stays only as the end of a closed population's flows, or

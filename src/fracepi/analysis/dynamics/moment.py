@@ -54,6 +54,8 @@ def at_moment(model: Model, graph: Graph, nodes: list[int], time: float) -> list
 def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, float]) -> list[int]:
     """Tables as sums of steps, and the branches of an if as products, where they have a value."""
 
+    no_value = graph.apply(Op.DIV, graph.zero, graph.zero)  # as where SBML has no otherwise
+
     def has_value(branch: int) -> bool:
         parts = {i: graph.nodes[i] for i in graph.needed([branch]) if graph.nodes[i].op in RISKY}
         constants = [i for i in parts if not graph.depends[i] & VARYING]
@@ -71,6 +73,9 @@ def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, fl
         do = graph.apply
         if op == Op.SWITCHED and has_value(b):
             return do(Op.MUL, a, b)
+        is_settled = op == Op.SWITCHED and not graph.depends[a] & VARYING
+        if is_settled and no_value in graph.needed([b]) and not Evaluator(graph, [a])(inputs)[0]:
+            return graph.zero
         if op != Op.LOOKUP:
             return None
         table = graph.nodes[b].a

@@ -3,10 +3,14 @@
 import numpy as np
 
 from fracepi.analysis.dynamics.field import Field, Setting
+from fracepi.analysis.dynamics.functions import VectorFunction
 from fracepi.arrays import Floats
 from fracepi.errors import SolveError, listing
+from fracepi.model.expressions.graph import ON_STATE
+from fracepi.solver.kernel.program import Op
 
 UNBOUNDED = 1e12  # times the largest initial value
+FIRST_CASE = 1e-30  # likewise
 
 
 class Undefined(SolveError):
@@ -61,6 +65,23 @@ def why_unsettled(setting: Setting, y: Floats) -> Undefined:
             "disease-free. Write the model in shares of the population, or limit its growth."
         )
     return Undefined("without the disease, the other states were not found to settle.")
+
+
+def check_no_jump(setting: Setting, y: Floats) -> None:
+    """The first case must not throw a switch in the infected states' equations."""
+    field, graph = setting.field, setting.field.graph
+    needed = graph.needed(field.rates.roots[i] for i in field.infected)
+    steps = [
+        i for i in needed if graph.nodes[i].op in (Op.STEP, Op.SIDE) and graph.depends[i] & ON_STATE
+    ]
+    sides = VectorFunction(graph, steps, field.states)
+    with_a_case = y + FIRST_CASE * setting.size * np.isin(np.arange(len(y)), field.infected)
+    for k in np.flatnonzero(sides(y, setting.inputs) != sides(with_a_case, setting.inputs)):
+        if not VectorFunction(graph, [graph.nodes[steps[k]].a], field.states)(y, setting.inputs)[0]:
+            raise Undefined(
+                "a condition in the infected states' equations turns as soon as anybody is "
+                "infected. Give it a threshold above 0, or leave it out."
+            )
 
 
 def dies_out(V: Floats) -> bool:

@@ -122,7 +122,7 @@ class _Inference:
 
     def _sort_plain_terms(self) -> list[_Gain]:
         """Take what flows explain, and give the gains that they do not."""
-        field, flows = self.field, set(self.field.system.flows)
+        field, flows = self.field, set(self.field.flows)
         healthy = {field.kept[u] for u in field.uninfected}
         columns = dict(zip(field.table.parts, self.net.T, strict=True))
         unexplained = []

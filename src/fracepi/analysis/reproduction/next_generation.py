@@ -58,17 +58,20 @@ class NextGeneration:
         self.F: MatrixFunction = self.new.derivative(infected)
         self.V: MatrixFunction = VectorFunction(graph, losses, field.states).derivative(infected)
         self.healthy = np.isin(np.arange(len(field.names)), field.uninfected)
-        self._generic = generic_values(setting.inputs)
+        self._generic, self._size = generic_values(setting.inputs), setting.size
 
     def _self_made(self) -> list[int]:
         """Uninfected states that grow only from themselves, as predators do. They are nobody's
         recovered, and would never come back."""
         field, matrix = self.field, self.field.table.matrix(self._generic)
         factors = [{node for node, power in part if power > 0} for part in field.table.parts]
+        # In -(1 - step(I - 100)/2)*S*I, the positive term only lessens a loss.
+        sizes = self._size * 10.0 ** np.random.default_rng(0).uniform(-4, 4, (64, len(matrix)))
+        can_grow = (matrix > 0).any(axis=1) & (field.rates(sizes, self._generic) > 0).any(axis=0)
         return [
             d
             for d in field.uninfected
-            if (matrix[d] > 0).any()
+            if can_grow[d]
             and all(field.states[d] in factors[k] for k in np.flatnonzero(matrix[d] > 0))
         ]
 
@@ -92,7 +95,7 @@ class NextGeneration:
         """Pairs of some states, and of the susceptible states from which their people came."""
         field = self.field
         links = np.zeros((len(field.system.states),) * 2, dtype=bool)
-        for source, target in field.system.flows:
+        for source, target in field.flows:
             links[source, target] = True
         links = links[np.ix_(field.kept, field.kept)]
         counters = self._counters + self._self_made()
@@ -175,6 +178,7 @@ class NextGeneration:
                 y = held[0]
         F, V = self.F(y, setting.inputs), self.V(y, setting.inputs)
         V = np.where(np.abs(V) <= 1e-14 * np.abs(F), 0.0, V)
+        conditions.check_no_jump(setting, y)
         conditions.check_matrices(field, F, V)
         alone = np.nan_to_num(setting.jacobian(y)[np.ix_(field.uninfected, field.uninfected)])
         growth = np.linalg.eigvals(alone)

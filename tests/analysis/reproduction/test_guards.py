@@ -1,0 +1,46 @@
+"""R0 of an SIR model whose terms are guarded, against that of the plain one."""
+
+import pytest
+from helpers import analyzed, make
+
+VALUES = {"beta": 0.4, "gamma": 0.1, "on": 1}
+
+
+def sir(new="beta*S*I/1000", out="gamma*I", mu=0.0):
+    rates = {
+        "S": f"{mu}*(1000 - S) - ({new})" if mu else f"-({new})",
+        "I": f"{new} - ({out}) - {mu}*I",
+        "R": f"{out} - {mu}*R",
+    }
+    return make(rates, {"S": 700, "I": 300, "R": 0}, parameters=VALUES, infected=["I"])
+
+
+@pytest.mark.parametrize("mu", [0, 0.02])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"new": "if(I > 0, beta, 0)*S*I/1000"},
+        {"new": "if(S > 0, beta, 0)*S*I/1000"},
+        {"new": "if(S > 0 and I > 0, beta*S*I/1000, 0)"},
+        {"new": "if(S + I + R > 0, beta/(S + I + R), 0)*S*I"},
+        {"new": "beta*S*max(0, I)/1000"},
+        {"new": "max(0, beta*S*I/1000)"},
+        {"new": "if(I > 50, 0.1, beta)*S*I/1000"},
+        {"new": "beta*(1 - 0.5*I/(I + 50))*S*I/1000"},
+        {"new": "if(on == 1, beta, if(on == 0, 0.1, 0/0))*S*I/1000"},
+        {"new": "if(t < 20, beta, if(t >= 20, 0.1, 0/0))*S*I/1000"},
+        {"out": "if(I > 0, gamma*I, 0)"},
+        {"out": "min(I, gamma*I)"},
+    ],
+    ids=str,
+)
+def test_a_guard_changes_nothing(terms, mu):
+    found = analyzed(sir(mu=mu, **terms))
+    assert found.r0 == pytest.approx(0.4 / (0.1 + mu))
+    assert found.to_dict()["reproduction"]["state"]["S"] == pytest.approx(1000)
+
+
+def test_a_rate_that_jumps_at_the_first_case_has_no_r0():
+    found = analyzed(sir(out="gamma*I + if(I > 0, 5, 0)", mu=0.02))
+    assert found.r0 is None
+    assert "as soon as anybody is infected" in found.warnings[0]

@@ -171,7 +171,7 @@ def test_a_saved_model_holds_the_table_of_a_file(tmp_path):
 
 def test_dates_in_a_model_in_days(tmp_path):
     (tmp_path / "u.csv").write_text("date,doses\n2021-03-01,0\n2021-03-11,10\n")
-    model = from_file(tmp_path, {"file": "u.csv", "origin": "2021-02-27"}, time_unit="days")
+    model = from_file(tmp_path, {"file": "u.csv"}, time_unit="days", origin="2021-02-27")
     assert fracepi.simulate(model, start=2, at=[7, 12])["u"].tolist() == [5, 10]
 
 
@@ -218,3 +218,25 @@ def test_a_time_scale_is_swept_and_differentiated():
     assert fracepi.sensitivity(model, "y", at=1, parameters=["T"]).derivatives[
         "T"
     ] == pytest.approx(right, rel=1e-5)
+
+
+def test_inputs_data_and_options_share_the_models_origin(tmp_path, command):
+    (tmp_path / "u.csv").write_text("date,tests\n2020-03-01,0\n2020-05-30,900\n")
+    (tmp_path / "v.csv").write_text("date,share\n2020-03-11,1\n2020-03-21,2\n")
+    found = "".join(f"2020-04-{day:02},{0.05 * 10 * (30 + day)}\n" for day in range(1, 29))
+    (tmp_path / "found.csv").write_text("date,found\n" + found)
+    keys = {"inputs": {"u": {"file": "u.csv"}, "v": {"file": "v.csv"}}, "parameters": {"p": 0.1}}
+    (tmp_path / "m.toml").write_text(model_text({"C": "p*u*v"}, {"C": 0}, time_unit="days", **keys))
+    options = ("--observe", "p*u", "--free", "p", "--intervals", "none", "--save", "fit.toml")
+    command("fit", "m.toml", "found.csv", *options)
+    assert fracepi.load("fit.toml").parameters["p"] == pytest.approx(0.05)
+    run = command("simulate", "fit.toml", "--start", 0, "--at", "2020-03-16", "--json").json
+    assert (run["t"], run["values"]["v"]) == ([15], [1.5])
+
+
+def test_years_in_a_model_in_days(tmp_path):
+    (tmp_path / "u.csv").write_text("year,people\n2020,0\n2021,366\n")
+    with pytest.raises(fracepi.InputError, match="which date is t = 0"):
+        from_file(tmp_path, {"file": "u.csv"}, time_unit="days")
+    model = from_file(tmp_path, {"file": "u.csv"}, time_unit="days", origin="2020-02-01")
+    assert fracepi.simulate(model, at=[10])["u"] == pytest.approx([41])

@@ -59,7 +59,7 @@ def fit(
     if not (observe := fitting.observe):
         raise InputError("Say what the data measure: --observe I, or any expression.")
     loaded, layout = model.load(), reading.arguments()
-    given = fitting.arguments() | parsing.numbers(rtol=rtol)
+    given = fitting.arguments(loaded) | parsing.numbers(rtol=rtol)
     given["start"] = parsing.time_or_date("--start", start)
     given |= {"starts": starts, "intervals": intervals, "samples": samples, "memory": memory}
     given |= {"seed": seed or 0, "workers": workers, "scheduler": scheduler}

@@ -53,7 +53,7 @@ class Model:
             model = model.with_infected(*parsing.items(self.infected))
         if self.settings:
             pairs = [parsing.assignment("--set", text, "NAME=VALUE") for text in self.settings]
-            read = partial(parsing.number, in_years=parsing.counts_years(model))
+            read = partial(parsing.number, clock=parsing.clock_of(model))
             model = model.with_values({name: read(f"--set {name}", text) for name, text in pairs})
         if self.order is not None:
             order = parsing.number("--order", self.order)
@@ -82,7 +82,7 @@ class Window:
 
     def arguments(self, model: "fracepi.Model") -> dict[str, Any]:
         given = parsing.times(model, start=self.start, until=self.until)
-        read = partial(parsing.time, in_years=parsing.counts_years(model, self.start))
+        read = partial(parsing.time, clock=parsing.clock_of(model, self.start))
         given["at"] = None if self.at is None else parsing.number_list("--at", self.at, read)
         return given | parsing.numbers(rtol=self.rtol, atol=self.atol)
 
@@ -146,14 +146,16 @@ class Fitting:
     )
     forecast: str | None = option("--forecast TIME", "Forecast up to this time or date.")
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self, model: "fracepi.Model") -> dict[str, Any]:
         """For `fit`, but for `observe`."""
         free: dict[str, tuple[float, float] | None] = {}
         for item in parsing.items(",".join(self.free or ())):
             name, sign, ends = (part.strip() for part in item.partition("="))
             if name in free:
                 raise InputError(f"--free names {name} twice. Remove one.")
-            free[name] = parsing.interval(f"--free {name}", ends) if sign else None
+            free[name] = (
+                parsing.interval(f"--free {name}", ends, parsing.clock_of(model)) if sign else None
+            )
         noise = "normal" if self.noise is None else self.noise
         given = {"free": free, "aggregate": self.aggregate or "none", "noise": noise}
         return given | {"forecast": parsing.time_or_date("--forecast", self.forecast)}

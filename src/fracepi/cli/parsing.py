@@ -6,6 +6,7 @@ from typing import Any
 
 import fracepi
 from fracepi.errors import InputError, shorten
+from fracepi.inner import inner
 
 MOST_COUNT = 10_000_000
 
@@ -16,13 +17,13 @@ _LOCAL_DATE = re.compile(
 )
 
 
-def number(flag: str, text: str, in_years: bool = False) -> float:
-    """A number, or arithmetic such as 1/70; and a date, where the time is in calendar years."""
-    from fracepi.data.calendar import Clock, model_time
+def number(flag: str, text: str, clock: "Clock | None" = None) -> float:
+    """A number, or arithmetic such as 1/70; and a date, where the time has a calendar."""
+    from fracepi.data.calendar import model_time
     from fracepi.model.expressions.lowering import constant
 
     if _DATE.fullmatch(text.strip().upper()):
-        return float(model_time(flag, text, Clock() if in_years else None))
+        return float(model_time(flag, text, clock))
     return constant(text, flag)
 
 
@@ -37,13 +38,13 @@ def time_or_date(flag: str, text: str | None) -> float | str | None:
     return text if text is None or is_date(text) else number(flag, text)
 
 
-def time(flag: str, text: str, in_years: bool) -> float:
-    from fracepi.data.calendar import Clock, model_time
+def time(flag: str, text: str, clock: "Clock | None") -> float:
+    from fracepi.data.calendar import model_time
 
-    return float(model_time(flag, time_or_date(flag, text), Clock() if in_years else None))
+    return float(model_time(flag, time_or_date(flag, text), clock))
 
 
-def counts_years(model: "fracepi.Model", start: str | None = None) -> bool:
+def _counts_years(model: "fracepi.Model", start: str | None = None) -> bool:
     """Whether the model's time is the calendar's year, so that dates have a place in it."""
     from fracepi.data.calendar import YEARS
 
@@ -51,17 +52,24 @@ def counts_years(model: "fracepi.Model", start: str | None = None) -> bool:
     if unit and not unit.startswith(("y", "a")):
         return False
     if start is not None and is_date(start):
-        return bool(unit) or counts_years(model)
+        return bool(unit) or _counts_years(model)
     first = number("--start", start) if start else (model.span or (0,))[0]
     return YEARS[0] < first < YEARS[1]
 
 
+def clock_of(model: "fracepi.Model", start: str | None = None) -> "Clock | None":
+    """How dates become the model's time, if they can."""
+    from fracepi.data.calendar import Clock, days_in
+
+    if origin := inner(model).system.origin:
+        return Clock(origin, days_in(model.time_unit) or 1.0)
+    return Clock() if _counts_years(model, start) else None
+
+
 def times(model: "fracepi.Model", **given: str | None) -> dict[str, Any]:
     """The options that were given of those that name a time, by their names in Python."""
-    in_years = counts_years(model, given.get("start"))
-    return {
-        key: time(f"--{key}", text, in_years) for key, text in given.items() if text is not None
-    }
+    clock = clock_of(model, given.get("start"))
+    return {key: time(f"--{key}", text, clock) for key, text in given.items() if text is not None}
 
 
 def numbers(**given: str | None) -> dict[str, Any]:
@@ -94,12 +102,12 @@ def number_list(flag: str, text: str, read: Callable[[str, str], float] = number
     return [first + (last - first) * i / gaps for i in range(gaps)] + [last]
 
 
-def interval(flag: str, text: str) -> tuple[float, float]:
+def interval(flag: str, text: str, clock: "Clock | None" = None) -> tuple[float, float]:
     """LO:HI."""
     if text.count(":") != 1:
         raise InputError(f"{flag} takes a range as LO:HI, as in 0:0.5; not '{shorten(text)}'.")
     low, high = text.split(":")
-    return number(flag, low), number(flag, high)
+    return number(flag, low, clock), number(flag, high, clock)
 
 
 def assignment(flag: str, text: str, example: str) -> tuple[str, str]:

@@ -28,7 +28,7 @@ def sweep(
 ) -> None:
     """Run a model for a list or a grid of values."""
     loaded = model.load()
-    read = partial(parsing.number, in_years=parsing.counts_years(loaded, window.start))
+    read = partial(parsing.number, clock=parsing.clock_of(loaded, window.start))
     values: dict[str, Any] = {}
     for name, text in parsing.assignments("--vary", vary, "NAME=VALUES").items():
         words = name in ("scenario", "operator") and name not in loaded.parameters

@@ -128,15 +128,24 @@ def days_in(time_unit: str) -> float | None:
     return _DAYS.get(time_unit.strip().casefold().removesuffix("s"))
 
 
-def clock_for(time_unit: str, calendars: Sequence[Calendar]) -> Clock | None:
-    """Days or weeks from the first date if that is the unit, and otherwise decimal years. None if
-    no series has dates."""
+def clock_for(
+    time_unit: str, calendars: Sequence[Calendar], origin: int | None = None
+) -> Clock | None:
+    """Days or weeks from the origin, or else from the first date, if that is the unit; otherwise
+    decimal years. None if no series has dates."""
+    if origin and any(each.kind == "year" for each in calendars):
+        raise InputError(
+            f"The data's times are years, and the model counts {time_unit} from {iso_date(origin)}. "
+            "Write each year as a date, as in 2020-01-01."
+        )
     if not any(each.dated for each in calendars):
         return None
     days = days_in(time_unit)
     weeks = min(
         (week_system(each.times) for each in calendars if each.kind == "week"), default="iso"
     )
+    if days and origin:
+        return Clock(origin, days, weeks)
     if days and all(each.dated for each in calendars):
         return Clock(min(float(each.times[0]) for each in calendars), days, weeks)
     return Clock(weeks=weeks)

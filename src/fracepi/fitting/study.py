@@ -84,7 +84,8 @@ class Study:
 
 
 def clock_of(model: Model, data: Sequence[Data]) -> Clock | None:
-    return clock_for(model.time_unit, [inner(each).calendar for each in data])
+    calendars = [inner(each).calendar for each in data]
+    return clock_for(model.time_unit, calendars, inner(model).system.origin)
 
 
 def _observed(text: str, aggregate: str, data: Data, clock: Clock | None) -> Observed:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.data.calendar import Clock, clock_for
+from fracepi.data.calendar import Clock
+from fracepi.fitting.study import clock_of
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
 from fracepi.present.document import (
@@ -38,7 +39,7 @@ _METHODS = {
 
 
 def fit_clock(fit: Fit) -> Clock | None:
-    return clock_for(fit.model.time_unit, [inner(each.data).calendar for each in fit.series])
+    return clock_of(fit.model, [each.data for each in fit.series])
 
 
 def table(fit: Fit) -> Table:

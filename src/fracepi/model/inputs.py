@@ -38,7 +38,7 @@ def _written_table(
     if entry.t is None or entry.value is None:
         message = f"the input {name} needs t = [...] and value = [...], or else a file."
         raise source.at_key(path, message)
-    for key in entry.model_fields_set & {*READING_KEYS, "origin"}:
+    for key in entry.model_fields_set & set(READING_KEYS):
         raise source.at_key((*path, key), f"'{key}' says how to read a file, and {name} has none.")
     if len(entry.t) != len(entry.value):
         message = f"the input {name} has {len(entry.t)} times and {len(entry.value)} values. "

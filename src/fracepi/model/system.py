@@ -101,6 +101,11 @@ class System:
         scope.curves = set(self.file.inputs)
         return [scope.nodes[state] for state in self.states]
 
+    @property
+    def origin(self) -> int | None:
+        """The date of t = 0, as an ordinal, if the file or its dated inputs fix one."""
+        return self.recipe.files[-1].origin if self.recipe.files else self.file.origin
+
     @cached_property
     def reported(self) -> tuple[str, ...]:
         """What a run holds besides the states."""

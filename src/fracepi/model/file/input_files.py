@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from fracepi.data.calendar import Clock, days_in, iso_date, period_in
+from fracepi.data.calendar import Clock, days_in, iso_date
 from fracepi.data.options import ReadingOptions
 from fracepi.errors import InputError, collected, shorten
 from fracepi.inner import inner
@@ -23,6 +23,7 @@ class FileTable(NamedTuple):
     t: tuple[float, ...]
     values: tuple[float, ...]
     warnings: tuple[str, ...]
+    origin: int | None  # the date that was taken as t = 0
 
 
 def below(folder: Path | None) -> Finder:
@@ -49,7 +50,7 @@ def below(folder: Path | None) -> Finder:
     return find
 
 
-def _read(name: str, entry: Input, path: Path, time_unit: str) -> FileTable:
+def _read(name: str, entry: Input, path: Path, time_unit: str, origin: int | None) -> FileTable:
     from fracepi.data.reader import read_data  # most models name no file
 
     if entry.t is not None or len(entry.value or ()) > 1:
@@ -60,16 +61,22 @@ def _read(name: str, entry: Input, path: Path, time_unit: str) -> FileTable:
     t, notes, calendar = data.t, list(data.warnings), inner(data).calendar
     if any(data.censored):
         notes.append("Some values are only bounds, such as <500. They are taken as exact.")
-    if calendar.dated and (days := days_in(time_unit)):
-        origin = entry.origin and period_in("origin", entry.origin)
-        first = origin.start.toordinal() if origin else calendar.times[0]
-        t = Clock(first, days).time(calendar.times)
-        if not origin:
-            notes.append(f'Its first date is taken as t = 0. Say so: origin = "{iso_date(first)}".')
-    elif entry.origin is not None:
-        raise InputError('An origin is for dates, in a model with time_unit = "days" or "weeks".')
+    if (days := days_in(time_unit)) and (calendar.dated or (origin and calendar.kind == "year")):
+        dates = calendar.times if calendar.dated else Clock().day(t)
+        if origin is None:
+            origin = int(dates[0])
+            notes.append(
+                "Its first date is taken as t = 0. Say so above the first table: "
+                f'origin = "{iso_date(origin)}".'
+            )
+        t = Clock(origin, days).time(dates)
+    elif days and calendar.kind == "year":
+        raise InputError(
+            f"Its times are years, and the model's are {time_unit}. Say above the first table "
+            'which date is t = 0, as in origin = "2020-01-01".'
+        )
     warnings = tuple(f"The input {name}: {note}" for note in notes)
-    return FileTable(name, tuple(t.tolist()), tuple(data.value.tolist()), warnings)
+    return FileTable(name, tuple(t.tolist()), tuple(data.value.tolist()), warnings, origin)
 
 
 def read_input_files(text: str, name: str, find: Finder) -> tuple[FileTable, ...]:
@@ -77,11 +84,12 @@ def read_input_files(text: str, name: str, find: Finder) -> tuple[FileTable, ...
     if "inputs" not in text or "file" not in text:
         return ()
     content, source = read_toml(text, name)
-    file, found = check_schema(content, source), []
+    file, found = check_schema(content, source), list[FileTable]()
     for key, entry in file.inputs.items():
         if entry.file is not None:
+            origin = found[-1].origin if found else file.origin
             try:
-                found.append(_read(key, entry, find(entry.file), file.time_unit))
+                found.append(_read(key, entry, find(entry.file), file.time_unit, origin))
             except InputError as error:
                 place = source.at_value(("inputs", key, "file"), f"the input {key} cannot be read.")
                 raise InputError(f"{place}\n{error}") from None

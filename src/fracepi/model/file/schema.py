@@ -2,11 +2,13 @@
 
 import datetime as dt
 import math
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 from pydantic_core import ErrorDetails
 
+from fracepi.data.calendar import days_in, period_in
 from fracepi.errors import InputError, suggestion
 from fracepi.model.expressions.lowering import constant
 from fracepi.model.file.source import KeyPath, Source
@@ -27,6 +29,8 @@ def _number(value: object) -> float:
 
 
 def _formula(value: object) -> str:
+    if isinstance(value, dt.date):
+        return value.isoformat()  # which the parser refuses, with the number to write
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError('must be a number, or an expression in quotes such as "beta*S*I".')
     return value if isinstance(value, str) else repr(_number(value)).removesuffix(".0")
@@ -70,6 +74,13 @@ def _between(value: object) -> str:
     if value not in INTERPOLATIONS:
         raise ValueError(f"must be one of {', '.join(map(repr, INTERPOLATIONS))}.")
     return str(value)
+
+
+def _day(value: object) -> int:
+    with suppress(InputError):
+        if period := period_in("origin", value):
+            return period.start.toordinal()
+    raise ValueError('must be a date, as in "2020-03-01".')
 
 
 def _table(value: object) -> object:
@@ -129,7 +140,6 @@ class Input(Described):
     difference: bool = False
     dated: str | None = None
     per: str | None = None
-    origin: str | dt.date | None = None
 
 
 class Event(_Table):
@@ -156,6 +166,7 @@ class ModelFile(_Table):
     name: str = ""
     source: str = ""
     time_unit: str = ""
+    origin: Annotated[int | None, PlainValidator(_day)] = None  # the date of t = 0, as an ordinal
     operator: Annotated[str, PlainValidator(operator_name)] = "caputo"
     order: ByState = "1"
     initial_jump: bool = True
@@ -243,8 +254,14 @@ def check_schema(content: dict[str, Any], source: Source) -> ModelFile:
         )
         raise source.at_value(("format",), message)
     try:
-        return ModelFile.model_validate(content)
+        file = ModelFile.model_validate(content)
     except ValidationError as error:
         # A misspelt key explains a missing one, so it comes first.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise _explain(source, fault) from None
+    if file.origin and not days_in(file.time_unit):
+        message = (
+            'an origin needs time_unit = "days" or "weeks". Other models count calendar years.'
+        )
+        raise source.at_key(("origin",), message)
+    return file

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
+from fracepi.data.calendar import iso_date
 from fracepi.errors import printable
 from fracepi.files import write_text
 from fracepi.inner import inner
@@ -55,11 +56,12 @@ def model_content(model: Model) -> dict[str, Any]:
     content |= {"operator": model.operator, "initial_jump": model.initial_jump}
     content |= {} if inner(model).order is None else {"order": inner(model).order}
     content |= {"infected": list(model.infected)} if inner(model).system.recipe.infected else {}
+    content |= {"origin": iso_date(day)} if (day := inner(model).system.origin) else {}
     for table in ("parameters", "controls", "initial"):
         for name, entry in content.get(table, {}).items():
             entry = entry if isinstance(entry, dict) else {"value": entry}
             content[table][name] = entry | {"value": inner(model).values.get(name, entry["value"])}
-    for name, t, values, _ in inner(model).system.recipe.files:
+    for name, t, values, *_ in inner(model).system.recipe.files:
         entry = content["inputs"][name]
         kept = {key: entry[key] for key in ("between", "about", "unit") if key in entry}
         content["inputs"][name] = {"t": list(t), "value": list(values)} | kept
@@ -75,7 +77,9 @@ def self_contained_text(model: Model) -> str:
     if not (recipe.files or recipe.signals or recipe.infected):
         return source.text
     written, own = read_toml(source.text, source.name)[0], model_content(model)
-    whole = written | {key: own[key] for key in ("inputs", "policy", "infected") if key in own}
+    whole = written | {
+        key: own[key] for key in ("origin", "inputs", "policy", "infected") if key in own
+    }
     return source.text if whole == written else toml_text(whole)
 
 

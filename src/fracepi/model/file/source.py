@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from fracepi.errors import InputError, printable
+from fracepi.files import SBML_ENDINGS
 from fracepi.model.expressions.syntax import Span
 
 KeyPath = tuple[str, ...]
@@ -30,9 +31,11 @@ class Source:
         column = start - first - skip + (3 if skip else 0)
         marks = "^" * max(1, min(end - start, len(shown) - column))
         number = self.text.count("\n", 0, start) + 1
-        return InputError(
-            f"{self.name}:{number}: {message}\n    {shown}\n    {' ' * column}{marks}"
+        is_sbml = self.name.lower().endswith(SBML_ENDINGS)
+        place = (
+            f"{self.name}, line {number} of its conversion" if is_sbml else f"{self.name}:{number}"
         )
+        return InputError(f"{place}: {message}\n    {shown}\n    {' ' * column}{marks}")
 
     def _nearest(self, path: KeyPath, first: dict[KeyPath, Span]) -> Span | None:
         for length in range(len(path), 0, -1):

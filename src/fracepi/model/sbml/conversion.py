@@ -306,6 +306,26 @@ class Conversion:
                 found[self._name(key)] = value.text
         return found
 
+    def _moment(self, left: Any, right: Any) -> Text | None:
+        """When two sides are equal, if one is constant and the other the time plus a constant."""
+        left, right = sorted((left, right), key=lambda side: self.now(side, {}).varies)
+        level, sbml = self.now(left, {}), library()
+        while not level.varies and self.now(right, {}) != self.now.time:
+            if right.getType() == sbml.AST_NAME and right.getName() in self.assigned:
+                right = self.assigned[right.getName()]
+                continue
+            parts = [right.getChild(k) for k in range(right.getNumChildren())]
+            moving = [k for k, part in enumerate(parts) if self.now(part, {}).varies]
+            rest = [self.now(part, {}) for k, part in enumerate(parts) if k not in moving]
+            if right.getType() == sbml.AST_PLUS and len(moving) == 1:
+                level = total([level], rest)
+            elif right.getType() == sbml.AST_MINUS and moving == [0] and rest:
+                level = total([level, *rest], [])
+            else:
+                return None
+            right = parts[moving[0]]
+        return None if level.varies else level
+
     def _event(self, event: Any) -> dict[str, Any]:
         trigger, sbml = event.getTrigger(), library()
         math = trigger.getMath()
@@ -314,8 +334,8 @@ class Conversion:
         if len(self.events) > 1 and not trigger.getPersistent():
             when["persistent"] = False
         if math.getType() == sbml.AST_RELATIONAL_EQ and math.getNumChildren() == 2:
-            first, second = sorted((self.now(math.getChild(k), {}) for k in (0, 1)), key=_varies)
-            when = {"at": first.text} if second == self.now.time and not first.varies else when
+            moment = self._moment(*(math.getChild(k) for k in (0, 1)))
+            when = when if moment is None else {"at": moment.text}
         about = {"about": name} if (name := event.getName() or event.getId()) else {}
         in_turn = not event.getUseValuesFromTriggerTime()
         return about | when | {"in_turn": in_turn, "set": self._new_values(event)}
@@ -346,10 +366,6 @@ class Conversion:
         if self.timed_start and self.has_delay:
             raise Unsupported("an initial assignment that depends on time, together with a delay")
         return self.tables | ({"events": events} if events else {})
-
-
-def _varies(x: Text) -> bool:
-    return x.varies
 
 
 def _initial(name: str) -> Text:

@@ -73,6 +73,11 @@ class Translator(NamedTuple):
         children = [node.getChild(k) for k in range(node.getNumChildren())]
         if kind == sbml.AST_FUNCTION_RATE_OF:
             return self._rate_of(children, local)
+        while (
+            kind == sbml.AST_FUNCTION_PIECEWISE and len(children) % 2 and children[-1].isPiecewise()
+        ):
+            inner = children.pop()  # an otherwise that is a piecewise only adds pieces
+            children += [inner.getChild(k) for k in range(inner.getNumChildren())]
         parts = [self.either(child, local) for child in children]
         if kind == sbml.AST_FUNCTION:
             return self._applied(node.getName(), parts)

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import fracepi
 from fracepi.errors import InputError, shorten
 from fracepi.inner import inner
+
+if TYPE_CHECKING:
+    from fracepi.data.calendar import Clock
 
 MOST_COUNT = 10_000_000
 

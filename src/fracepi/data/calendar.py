@@ -135,7 +135,7 @@ def clock_for(
     decimal years. None if no series has dates."""
     if origin and any(each.kind == "year" for each in calendars):
         raise InputError(
-            f"The data's times are years, and the model counts {time_unit} from {iso_date(origin)}. "
+            f"The data's times are years, and the model counts {time_unit} from a date. "
             "Write each year as a date, as in 2020-01-01."
         )
     if not any(each.dated for each in calendars):

@@ -37,7 +37,7 @@ def sir(new="beta*S*I/1000", out="gamma*I", mu=0.0):
 def test_a_guard_changes_nothing(terms, mu):
     found = analyzed(sir(mu=mu, **terms))
     assert found.r0 == pytest.approx(0.4 / (0.1 + mu))
-    assert found.to_dict()["reproduction"]["state"]["S"] == pytest.approx(1000)
+    assert found.to_dict()["reproduction"]["disease_free_state"]["S"] == pytest.approx(1000)
 
 
 def test_a_rate_that_jumps_at_the_first_case_has_no_r0():

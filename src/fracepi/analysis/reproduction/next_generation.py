@@ -67,11 +67,12 @@ class NextGeneration:
         factors = [{node for node, power in part if power > 0} for part in field.table.parts]
         # In -(1 - step(I - 100)/2)*S*I, the positive term only lessens a loss.
         sizes = self._size * 10.0 ** np.random.default_rng(0).uniform(-4, 4, (64, len(matrix)))
-        can_grow = (matrix > 0).any(axis=1) & (field.rates(sizes, self._generic) > 0).any(axis=0)
+        can_grow = np.asarray((field.rates(sizes, self._generic) > 0).any(axis=0))
         return [
             d
             for d in field.uninfected
             if can_grow[d]
+            and (matrix[d] > 0).any()
             and all(field.states[d] in factors[k] for k in np.flatnonzero(matrix[d] > 0))
         ]
 

@@ -99,6 +99,7 @@ def used_parameters(model: Model, extra: set[str]) -> list[str]:
         system.constants.lags
     )
     used = {system.graph.nodes[i].a for i in system.graph.leaves(roots, Leaf.INPUT)} | extra
+    used.update(system.held)
     return [name for name in (*model.parameters, *model.controls) if name in used]
 
 

@@ -36,6 +36,33 @@ def about_model(model: Model) -> list[str]:
                 f"{listing(crossing, 4)}. What one state loses is not what the other gains; "
                 "give them one order to mend it."
             )
+    return found + _about_rebounds(model) if system.events else found
+
+
+def _about_rebounds(model: Model) -> list[str]:
+    """Where a rate jumps, a state moves like t^a at first, which outruns any slope that it had."""
+    system, found = inner(model).system, []
+    order, instant, _ = inner(model).numbers.coefficients(model.operator)
+
+    def leaves(nodes: list[int]) -> set[int]:
+        return {i for i in system.graph.needed(nodes) if system.graph.nodes[i].op < 0}
+
+    for event in system.events:
+        changed = {system.scope.nodes[name] for name in event.sets}
+        watched = leaves([event.when.node] if event.when else [])
+        rough = [
+            rate
+            for d, (state, rate) in enumerate(zip(system.state_nodes, system.rates, strict=True))
+            if state in watched and order[d] < 1 and not instant[d]
+        ]
+        adds_up = changed & leaves([formula.node for formula in event.sets.values()])
+        if adds_up and changed & leaves(rough) and not changed & watched:
+            found.append(
+                f"Below order 1, the memory can take the condition of {event.label} back over its "
+                "threshold at once. The event then happens again, and how often depends on the "
+                "tolerance. If it is meant once, add a parameter done = 0, let it set done = 1, "
+                "and add 'and done == 0' to its condition."
+            )
     return found
 
 
@@ -71,6 +98,8 @@ def about_span(model: Model, start: float, end: float) -> list[str]:
             f"The run starts at t = {start:.10g}, so what was due before then has not happened: "
             f"{listing((event.label for event in missed), 5)}."
         )
+    for event in system.compiled.schedule.empty(own.numbers.inputs) if system.events else ():
+        found.append(f"The until of {event.label} comes before its at, so that does not happen.")
     return found + about_inputs(model, start, end) if system.curves else found
 
 

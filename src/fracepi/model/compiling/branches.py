@@ -2,7 +2,8 @@
 
 from functools import partial, reduce
 
-from fracepi.model.expressions.graph import ON_TIME, VARYING, Graph
+from fracepi.model.expressions.conditions import negation
+from fracepi.model.expressions.graph import ON_STATE, ON_TIME, VARYING, Graph
 from fracepi.solver.kernel.program import Op
 
 RISKY = (Op.DIV, Op.POW, Op.LOG, Op.SQRT, Op.EXP, Op.GAMMA)  # may have no finite value
@@ -48,6 +49,12 @@ def _is_switch(graph: Graph, node: int) -> bool:
     return op == Op.STEP or (op == Op.SUB and a == graph.one and graph.nodes[b].op == Op.STEP)
 
 
+def _branch(graph: Graph, node: int) -> tuple[int, int]:
+    """The condition and the value of one half of an if."""
+    op, truth, value = graph.nodes[node]
+    return (truth, value) if op == Op.SWITCHED else (node, graph.one)
+
+
 def guarded(graph: Graph, roots: list[int]) -> list[int]:
     """The solver holds a condition for a whole step, so it evaluates a branch on its threshold,
     and a little beyond. There a guard takes 0 for what is no number. And step(x)*a/b is
@@ -60,12 +67,32 @@ def guarded(graph: Graph, roots: list[int]) -> list[int]:
 
         return graph.rewrite([truth], rule)[0]
 
+    def or_else(branch: int, other: int) -> int:
+        """On the threshold, a branch that divides by zero there takes the other's value."""
+        do, (truth, value) = graph.apply, _branch(graph, branch)
+        if graph.nodes[value].op != Op.GUARD:
+            return branch
+        _, applies, value = graph.nodes[value]
+        usable = graph.one
+        for op, _, divisor in (graph.nodes[i] for i in graph.needed([value])):
+            if op == Op.DIV and graph.depends[divisor] & ON_STATE:
+                usable = do(Op.GATE, divisor, usable)
+        if usable == graph.one:
+            return branch
+        instead = do(Op.MUL, do(Op.SUB, graph.one, applies), do(Op.SUB, graph.one, usable))
+        own = do(Op.GATE, do(Op.SUB, graph.one, instead), graph.nodes[branch].b)
+        return do(Op.SWITCHED, truth, do(Op.ADD, own, do(Op.GATE, instead, other)))
+
     def with_guard(old: int, op: int, a: int, b: int) -> int | None:
         do, (_, first, second) = graph.apply, graph.nodes[old]
         if (op in RISKY and graph.depends[old] & VARYING) or {first, second} & risky:
             risky.add(old)
         if op == Op.SWITCHED and second in risky and graph.depends[a] & VARYING:
             return do(op, a, do(Op.GUARD, evaluated(a), b))
+        if op == Op.ADD and Op.SWITCHED in (graph.nodes[a].op, graph.nodes[b].op):
+            (truth, then), (untruth, otherwise) = _branch(graph, a), _branch(graph, b)
+            if negation(graph, truth) == untruth:
+                return do(op, or_else(a, otherwise), or_else(b, then))
         if op == Op.STEP and first in risky and old in weights:
             return do(op, do(Op.GUARD, evaluated(weights[old]), a))
         if op == Op.DIV and graph.depends[b] & VARYING == ON_TIME:

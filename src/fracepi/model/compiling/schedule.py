@@ -67,6 +67,12 @@ class Schedule:
         """The same for arrays of inputs, as `Switches.many` has them."""
         return for_each_row(partial(self.times, start=start, end=end), self.uses, inputs, count)
 
+    def empty(self, inputs: Mapping[str, float]) -> list[Event]:
+        """The repeated events that end before they begin."""
+        first, _, last = self.series(inputs)
+        backwards = last < first - ROUNDING * np.abs(first)
+        return [self.events[k] for k in np.unique(self.places[backwards]).tolist()]
+
     def missed(self, inputs: Mapping[str, float], start: float) -> list[Event]:
         """The events with a time before the start."""
         early = self.series(inputs)[0] < start - ROUNDING * abs(start)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 import re
+from calendar import isleap
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -116,6 +118,9 @@ _ADVICE = {
     "|": "Write abs(...), or between conditions the word 'or'.",
     ".": "Write * / ^ without a dot before them.",
 }
+_DATE = re.compile(
+    r"(?<![\w.])((?:19|20)\d\d)([-/])(0[1-9]|(?:1[012]|[1-9])(?=\2[0-9]))(?:\2([0-3]?[0-9]))?(?![\w.])"
+)
 _DECIMAL_COMMA = "has a decimal comma. Write numbers with a point and no commas, as in 0.5."
 
 
@@ -269,6 +274,15 @@ def parse(text: str) -> Expression:
     if len(text) > LONGEST:
         message = f"is longer than {LONGEST:,} characters. Name its parts in [definitions]."
         raise ExpressionError(message, (0, 1))
+    if date := _DATE.search(text.translate(_PLAIN)):
+        year, month, day = (int(part or 1) for part in date.group(1, 3, 4))
+        in_years = year + (dt.date(year, month, 1).timetuple().tm_yday + day - 2) / (
+            365 + isleap(year)
+        )
+        message = (
+            f"has the date {date[0]}, which would be read as arithmetic. Write the model's own "
+        )
+        raise ExpressionError(message + f"time: in calendar years, {in_years:.7g}.", date.span())
     parser = _Parser(text)
     expression = parser.whole()
     if parser.token.kind != "end":

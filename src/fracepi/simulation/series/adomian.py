@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 
 from fracepi.errors import InputError
-from fracepi.model.expressions.graph import STEPWISE, VARYING, Evaluator, Graph
+from fracepi.model.expressions.graph import STEPWISE, VARYING, Evaluator, Graph, Leaf
 from fracepi.solver.kernel.program import Op
 
 Term = dict[float, float]  # power: coefficient
@@ -105,6 +105,8 @@ class Polynomials:
 
     def _term(self, i: int, k: int) -> Term:
         op, a, b = self.graph.nodes[i]
+        if op == Leaf.TABLE:
+            return {}
         if k == 0:
             return {0.0: float(self.value[i])} if self.value[i] else {}
         if not self.graph.depends[i] & VARYING or op in (*STEPWISE, Op.SIDE):

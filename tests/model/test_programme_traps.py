@@ -1,0 +1,68 @@
+"""Models with events and conditions that are easily taken wrongly."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import make, quietly
+
+import fracepi
+
+
+def epidemic(event, **keys):
+    rates = {"S": "-beta*S*I", "I": "beta*S*I - 0.1*I"}
+    values = {"beta": 0.5, "done": 0, "tc": 2000}
+    return make(rates, {"S": 0.99, "I": 0.01}, parameters=values, events=[event], **keys)
+
+
+@pytest.mark.parametrize("date", ["2010-07-01", "2010/07/01", "2010-7-1", "2010-07"])
+def test_a_date_is_no_subtraction(date):
+    with pytest.raises(fracepi.InputError, match=r"calendar years, 2010\.496"):
+        epidemic({"at": date, "set": {"beta": 0}})
+    assert make({"y": "0"}, {"y": "2010-10 + 2000/10"}).initial["y"] == 2200
+
+
+def test_a_repetition_that_ends_before_it_begins():
+    with pytest.warns(fracepi.FracepiWarning, match="comes before its at"):
+        fracepi.simulate(epidemic({"at": 5, "every": 1, "until": 3, "set": {"beta": 0}}), until=9)
+
+
+def test_a_parameter_that_an_event_sets_is_ranked():
+    model = epidemic({"at": 5, "set": {"beta": "0.5*beta"}})
+    with quietly():
+        assert "beta" in fracepi.sensitivity(model, "I", until=9).to_dict()["indices"]
+
+
+def test_an_event_that_the_memory_may_throw_again():
+    twice = {"when": "I > 0.05", "set": {"beta": "0.6*beta"}}
+    with pytest.warns(fracepi.FracepiWarning, match="how often depends on the tolerance"):
+        fracepi.simulate(epidemic(twice, order=0.96), until=20)
+    once = {"when": "I > 0.05 and done == 0", "set": {"beta": "0.6*beta", "done": 1}}
+    runs = [fracepi.simulate(epidemic(once, order=0.96), until=20, rtol=x) for x in (1e-7, 1e-11)]
+    assert [len(run.events) for run in runs] == [1, 1]
+    assert runs[0]["I"] == pytest.approx(runs[1]["I"], rel=1e-6)
+
+
+def test_a_guarded_share_leaves_zero():
+    model = make({"T": "100*if(T > 0, (T - R)/T, 1)", "R": "0*T"}, {"T": 0, "R": 0})
+    assert fracepi.simulate(model, at=[10])["T"] == pytest.approx([1000])
+
+
+def test_a_series_with_an_input():
+    model = make({"y": "u*y"}, {"y": 1}, inputs={"u": {"t": [0, 2, 4], "value": [1, 2, 0]}})
+    run = fracepi.simulate(model, method="ladm", terms=20, at=[0.5])
+    assert run["y"] == pytest.approx([math.exp(0.5 + 0.5**2 / 4)])
+
+
+def test_a_date_is_searched_within_the_data(tmp_path):
+    model = epidemic({"at": "tc", "set": {"beta": 0.2}}, time_unit="years", span=[1995, 2015])
+    years = np.arange(1995, 2016)
+    values = fracepi.simulate(model.with_values(tc=2003.4), at=years)["I"]
+    rows = "".join(f"{year},{x:.12f}\n" for year, x in zip(years, values, strict=True))
+    (tmp_path / "d.csv").write_text("year,I\n" + rows)
+    with quietly():
+        fit = fracepi.fit(
+            model, fracepi.read_data(tmp_path / "d.csv"), "I", ["tc"], intervals="none"
+        )
+    assert fit.bounds["tc"] == (1995, 2016)
+    assert fit.model.parameters["tc"] == pytest.approx(2003.4, abs=1e-4)

@@ -206,3 +206,56 @@ def test_a_policy_with_notes_and_local_dates(tmp_path):
     (tmp_path / "p.csv").write_text("date,u,Notes\n01/01/2025,0.2,start\n31/12/2029,0.3,\n")
     policy = fracepi.load_policy(tmp_path / "p.csv")
     assert (list(policy), policy["t"]) == (["t", "u"], pytest.approx([2025, 2030 - 1 / 365]))
+
+
+@pytest.mark.parametrize(
+    "months",
+    [
+        "Ene,Feb,Mar,Abr,May,Jun,Jul,Ago,Sep,Oct,Nov,Dic",
+        "Jan,Fev,Mar,Abr,Mai,Jun,Jul,Ago,Set,Out,Nov,Dez",
+        "janv.,févr.,mars,avr.,mai,juin,juil.,août,sept.,oct.,nov.,déc.",
+        "Jan,Feb,Mär,Apr,Mai,Jun,Jul,Aug,Sep,Okt,Nov,Dez",
+    ],
+)
+def test_months_across_in_other_languages(read, months):
+    data = read(f"Year,{months},Total|2019,1,2,3,4,5,6,7,8,9,10,11,12,78")
+    assert data.dates == tuple(f"2019-{month:02}-01" for month in range(1, 13))
+    assert (data.value.tolist(), data.warnings) == (list(range(1, 13)), ())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Jan,Feb,Mar,Kwi|2019,1,2,3,4|2020,5,6,7,8",
+        "State,2018,2019,2020,Kwi|Ohio,1,2,3,4",
+        "State,Week 1,Week 2,Kwi,Week 4|Ohio,1,2,3,4",
+    ],
+)
+def test_no_column_of_numbers_is_dropped_without_a_word(read, text):
+    assert "left out: 'Kwi'" in " ".join(read(text).warnings)
+
+
+def test_a_year_with_a_remark(read):
+    data = read("State,2019,2020,2021,2022 YTD|Ohio,11,12,13,4")
+    assert data.value.tolist() == [11, 12, 13, 4]
+    assert "'2022 YTD' was read as a whole year" in data.warnings[0]
+
+
+def test_a_week_goes_with_the_year_of_its_own_system(read):
+    text = (
+        "ISO_YEAR,ISO_WEEK,MMWR_YEAR,MMWR_WEEK,n|2020,52,2020,53,1|2020,53,2021,1,2|2021,1,2021,2,3"
+    )
+    data = read(text, time="MMWR_WEEK", value="n")
+    assert data.dates == ("2020-12-27", "2021-01-03", "2021-01-10")
+
+
+def test_two_header_rows_over_years_and_weeks(read):
+    text = "Year,Week,Flu A,,Flu B,|,,Tested,Positive,Tested,Positive|2022,1,9,1,8,3|2022,2,7,2,6,4"
+    data = read(text, value="Flu B Positive")
+    assert (data.dates, data.value.tolist()) == (("2022-01-03", "2022-01-10"), [3, 4])
+
+
+def test_years_merged_over_quarters(read):
+    data = read("District,2019,,,2020,|,Q3,Q4,Total,Q1,Q2|Lira,1,2,3,4,5")
+    assert data.dates == ("2019-07-01", "2019-10-01", "2020-01-01", "2020-04-01")
+    assert data.value.tolist() == [1, 2, 4, 5]

@@ -79,8 +79,8 @@ def about_periods(calendar: Calendar) -> list[str]:
     if (lone := (lengths > UNEVEN * neighbours) & (lengths > np.median(lengths))).any():
         places = listing(map(calendar.words, times[lone]), 5)
         words += (
-            f" That of {places} is longer than its neighbours. If a report is missing there, add "
-            "its row with a blank value."
+            f" That of {places} is longer than its neighbours. If its value leaves out a "
+            "missing report, give that a row with a blank value."
         )
     cure = " If each time closes its period, give --dated end."
     return [words + cure * calendar.assumed]

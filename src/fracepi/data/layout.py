@@ -2,12 +2,13 @@
 
 import itertools
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from fracepi.data.calendar import decimal_years
-from fracepi.data.cells import Cell, folded, is_missing, is_number, plain_number, words
+from fracepi.data.cells import Cell, folded, is_missing, is_number, plain_number, tokens, words
 from fracepi.data.grids import Grid
 from fracepi.data.periods import meanings
 from fracepi.data.table import Table, find_column
@@ -16,6 +17,7 @@ from fracepi.data.time_columns import (
     closes_period,
     is_time_heading,
     part_of_year,
+    period_text,
     within_year,
 )
 from fracepi.errors import InputError, listing
@@ -128,6 +130,46 @@ def _measures(
     return measures
 
 
+def _left_out(grid: Grid, below: int, names: Mapping[int, str]) -> tuple[str, ...]:
+    """A note on those of some columns, among or after the times, that hold numbers."""
+    odd = [
+        repr(name)
+        for k, name in names.items()
+        if not _BESIDE_VALUES.search(name) and any(is_number(row[k]) for row in grid.head[below:])
+    ]
+    return (f"These columns name no time, and were left out: {listing(odd)}.",) * bool(odd)
+
+
+def _join_remarks(columns: dict[int, tuple[Cell, str]]) -> tuple[str, ...]:
+    """Where the other heads are bare years, "2022 YTD" is no other quantity, but the year 2022."""
+    bare = {words(time) for time, rest in columns.values() if not rest}
+    remarks = {k: f"{words(time)} {rest}" for k, (time, rest) in columns.items() if rest}
+    years = [words(columns[k][0]) for k in remarks]
+    if len(bare) <= len(remarks) or len(set(years) - bare) < len(years) or not remarks:
+        return ()
+    columns.update({k: (columns[k][0], "") for k in remarks})
+    return (
+        f"{listing(map(repr, remarks.values()))} was read as a whole year. If it covers only a "
+        "part, leave it out with --years.",
+    )
+
+
+def _with_parts(columns: dict[int, tuple[Cell, str]], under: list[str]) -> bool:
+    """Join years to the quarters or months under them, if those rise within each year."""
+    years = {k: words(time) for k, (time, _) in columns.items()}
+    for part in ("quarter", "month") if all(map(str.isdigit, years.values())) else ():
+        named = [k for k in sorted(columns) if not is_number(under[k])]
+        found = {k: (int(years[k]), n) for k in named if (n := within_year(part, under[k]))}
+        others = [under[k] for k in columns if k not in found]
+        if found and all(map(_BESIDE_VALUES.search, others)):
+            if [*found.values()] != sorted(set(found.values())):
+                return False
+            columns.clear()
+            columns.update({k: (period_text(year, part, n), "") for k, (year, n) in found.items()})
+            return True
+    return False
+
+
 def _wide(grid: Grid, least: int) -> Table | None:
     """The table with a column for each time."""
     heads = [(k, _headed_times(row)) for k, row in enumerate(grid.head[:SEARCHED_ROWS])]
@@ -148,11 +190,12 @@ def _wide(grid: Grid, least: int) -> Table | None:
                 columns[k] = columns[k - 1]
     if not any(not is_missing(cells[k]) for cells in grid.head[below:] for k in columns):
         return None
-    measures = _measures(columns, (_stacked(grid.head, place) or [blank])[-1], under)
-    labels = [k for k in range(len(row)) if k not in columns]
     names = _named([[words(cell) for cell in row], under], grid.width)
-    among = [names[k] for k in labels if min(columns) < k < max(columns) and row[k] != ""]
-    odd = [repr(name) for name in among if not _BESIDE_VALUES.search(name)]
+    labels, notes = [k for k in range(len(row)) if k not in columns], _join_remarks(columns)
+    if _with_parts(columns, under):
+        times, under = [time for time, _ in columns.values()], blank
+    measures = _measures(columns, (_stacked(grid.head, place) or [blank])[-1], under)
+    later = {k: names[k] for k in labels if min(columns) < k and row[k] != ""}
     return Table(
         grid,
         names=[*(names[k] for k in labels), "time", *measures],
@@ -164,7 +207,7 @@ def _wide(grid: Grid, least: int) -> Table | None:
             k: [each.get(time, grid.width) for time in times]
             for k, each in enumerate(measures.values(), len(labels) + 1)
         },
-        notes=(f"Among the times, these columns were left out: {listing(odd)}.",) * bool(odd),
+        notes=notes + _left_out(grid, below, later),
     )
 
 
@@ -178,15 +221,26 @@ def _joined_parts(grid: Grid, place: int, wanted: str | None) -> Table | None:
     row = grid.head[place]
     found: dict[str, int] = {}
     for k, cell in enumerate(row):
-        if part := part_of_year(cell):
-            found.setdefault(part, k)
-    year = found.pop("year", None)
+        if (part := part_of_year(cell)) and (
+            part not in found or folded(cell) == folded(wanted or "")
+        ):
+            found[part] = k
+    years = [k for k, cell in enumerate(row) if part_of_year(cell) == "year"]
+    found.pop("year", None)
     if "month" not in found:
         found.pop("day", None)
     asked = [part for part, k in found.items() if wanted and folded(row[k]) == folded(wanted)]
     finest = ("day", "week", "month", "quarter")
     part = next((part for part in (asked if wanted else finest) if part in found), None)
-    if year is None or part is None or "year" not in _kinds(grid, place + 1, year):
+    if not years or part is None:
+        return None
+    # MMWR_WEEK goes with MMWR_YEAR, and not with ISO_YEAR.
+    year = max(years, key=lambda k: len({*tokens(row[k])} & {*tokens(row[found[part]])}))
+    while any(
+        _is_header(below) and below[year] == "" for below in grid.head[place + 1 : place + 2]
+    ):
+        place += 1
+    if "year" not in _kinds(grid, place + 1, year):
         return None
     given = [r[found[part]] for r in grid.head[place + 1 :] if r[found[part]] != ""]
     given = [cell for cell in given if not WHOLE_YEAR.fullmatch(words(cell))]
@@ -277,6 +331,7 @@ def months_across(table: Table) -> Table:
         columns = [k for k, name in named.items() if within_year(part, name) is not None]
         beside_years = "year" in _kinds(table.grid, int(table.rows[0]), table.time)
         if len(columns) >= FEWEST_ACROSS and table.time < columns[0] and beside_years:
+            later = {k: x for k, x in enumerate(table.names) if k > columns[0] and k not in columns}
             return Table(
                 table.grid,
                 names=[*table.names[: columns[0]], "value"],
@@ -286,6 +341,7 @@ def months_across(table: Table) -> Table:
                 heads=[table.names[k] for k in columns],
                 measures={columns[0]: columns},
                 parts={part: -1},
+                notes=_left_out(table.grid, int(table.rows[0]), later),
             )
     return table
 
@@ -322,6 +378,9 @@ def _weeks_across(grid: Grid) -> Table | None:
                     sources=dict(enumerate(labels)),
                     heads=list(heads.values()),
                     measures={len(labels) + 1: list(heads)},
+                    notes=_left_out(
+                        grid, place + 1, {k: names[k] for k in labels if k > min(heads)}
+                    ),
                 )
     return None
 

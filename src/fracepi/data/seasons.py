@@ -65,7 +65,8 @@ def calendar_years(
         else:
             raise InputError(
                 f"{table.at(own[0] // table.points_in_row)}: it is unclear in which year each "
-                f"{part} of the season or fiscal year lies. Write the calendar year beside it."
+                f"{part} of the season or fiscal year lies. Write the calendar year and month "
+                "in which each begins, as in 2019-04."
             )
     if (guessed := (found != first) & ~names_both).any():
         point = int(np.argmax(guessed))

@@ -59,17 +59,17 @@ def _summary(data: Data) -> str:
     words = (
         f"{len(data.t):,} value{'s' * (len(data.t) > 1)} from {first} to {last}, in {data.source}. "
     )
-    words += (
-        f"They are read from '{column}', "
-        if column != ROWS_COUNTED
-        else "They are counts of rows, "
-    )
+    if column == ROWS_COUNTED:
+        words += "They are counts of rows, "
+    elif column == "value" and not calendar.heading:
+        words += "They are read from the columns that times head, "
+    else:
+        words += f"They are read from '{column}', "
     words += f"with the times from {repr(calendar.heading) if calendar.heading else 'the header'}."
     bounds = sum(map(bool, data.censored))
     words += f" {bounds} of them are only bounds." * bool(bounds)
-    words += f" {blanks} more {'time has' if blanks == 1 else 'times have'} no value." * bool(
-        blanks
-    )
+    gaps = f" {blanks} other {'time has' if blanks == 1 else 'times have'} no row or no value."
+    words += gaps * bool(blanks)
     periods = about_periods(calendar) or [calendar.rule] * (calendar.rule != YEARLY)
     return " ".join(filter(None, [words, added, *periods]))
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from fracepi.data.cells import Cell, tokens, words
+from fracepi.data.cells import Cell, folded, tokens, words
 from fracepi.data.grids import Column
-from fracepi.data.periods import month_number
+from fracepi.data.periods import MONTHS
 from fracepi.data.seasons import CYCLES, calendar_years
 from fracepi.data.table import Table
 
@@ -31,6 +31,20 @@ _ENDING = re.compile(r"(week|wk|month|period)end|enddate")  # as a database writ
 _LETTERS = {"week": "w|wk|week", "month": "m", "quarter": "q|quarter", "day": "d"}
 COVERS = ("covers from", "covers to")  # the columns in which a saved series has its periods
 _QUARTERS = ("jan.*mar", "apr.*jun", "jul.*sep", "oct.*dec")
+_MONTHS = [
+    MONTHS,
+    *map(
+        str.split,
+        (
+            "enero febrero marzo abril mayo junio julio agosto septiembre "
+            "octubre noviembre diciembre",
+            "janeiro fevereiro marco abril maio junho julho agosto setembro "
+            "outubro novembro dezembro",
+            "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+            "januar februar marz april mai juni juli august september oktober november dezember",
+        ),
+    ),
+]
 WHOLE_YEAR = re.compile(r"(?i)annual|yearly|(all|full|whole) year")
 _JOINED = {"week": "{}-W{}", "month": "{}-M{}", "quarter": "{}-Q{}"}
 
@@ -72,11 +86,22 @@ def title_closes_periods(table: Table) -> bool:
     return any(re.search(r"(?i)\b(week|month|period)s? end(ing|ed)\b", words(x)) for x in above)
 
 
+def _month(cell: Cell) -> int:
+    """In one of five languages, from its first three letters or more; or 0."""
+    name = folded(cell).rstrip(".")
+    fitting = {k for names in _MONTHS for k, month in enumerate(names, 1) if month.startswith(name)}
+    return fitting.pop() if len(fitting) == 1 and len(name) >= 3 else 0
+
+
+def period_text(year: int, part: str, number: int) -> str:
+    return _JOINED[part].format(year, number)
+
+
 def within_year(part: str, cell: Cell) -> int | None:
     """The number of a week, month, quarter or day, from 7, W07, Q1 or July."""
     text = words(cell).casefold().rstrip(".")
     match = re.fullmatch(rf"(?:{_LETTERS[part]})? ?(\d\d?)(?:\.0+)?", text)
-    number = int(match[1]) if match else month_number(text) if part == "month" else 0
+    number = int(match[1]) if match else _month(cell) if part == "month" else 0
     if part == "quarter" and len(text) < 20:
         number = next((k for k, x in enumerate(_QUARTERS, 1) if re.match(x, text)), number)
     return number if 1 <= number <= CYCLES[part] else None
@@ -131,7 +156,7 @@ def time_cells(table: Table, notes: list[str]) -> Column:
         if year and number and "day" in table.parts:
             cells.append(f"{year}-{number}-{words(days.cells[day])}")
         elif year and number:
-            cells.append(_JOINED[part].format(year, number))
+            cells.append(period_text(year, part, number))
         elif WHOLE_YEAR.fullmatch(words(cell)):
             cells.append(years.cells[written])
         elif not re.search(r"\d", words(cell)):  # a year's total, or a note

@@ -22,11 +22,6 @@ from fracepi.solver.kernel.program import Op
 from fracepi.solver.operators import coefficients
 
 
-def generic_values(inputs: Inputs) -> dict[str, float]:
-    """Values near the given ones, at which no term vanishes by chance."""
-    return {name: value * (1 - 1e-6) or 1e-6 for name, value in inputs.items()}
-
-
 class Field:
     """The structure of the equations. States that only count, such as total deaths, are left out:
     they would grow for ever at an endemic state."""
@@ -58,6 +53,18 @@ class Field:
         self.lag_values = Evaluator(graph, self.lags)
         self.table = TermTable(graph, self.rates.roots)
         self.has_laws = len(conservation_laws(self.table.matrix(inner(model).numbers.inputs))) > 0
+
+    def generic_values(self, inputs: Inputs) -> dict[str, float]:
+        """Values near the given ones, at which no term vanishes by chance. Those that choose a
+        branch, as in if(on == 1, a, b), stay as they are."""
+        near = {name: value * (1 - 1e-6) or 1e-6 for name, value in inputs.items()}
+        return near | {name: inputs[name] for name in self._choosers}
+
+    @cached_property
+    def _choosers(self) -> set[str]:
+        graph = self.graph
+        steps = (i for i in graph.needed(self.all_rates) if graph.nodes[i].op in (Op.STEP, Op.SIDE))
+        return self.parameters_in([i for i in steps if not graph.depends[i] & ON_STATE])
 
     def at_rest(self, nodes: list[int]) -> list[int]:
         delayed = self.graph.leaves(nodes, Leaf.DELAYED)
@@ -97,7 +104,7 @@ class Field:
             self.generic_state(inner(model).numbers.initial[self.kept], listed),
             inner(model).numbers.inputs,
         )
-        effects = self.rates.jacobian(y, generic_values(inputs))[np.ix_(listed, listed)]
+        effects = self.rates.jacobian(y, self.generic_values(inputs))[np.ix_(listed, listed)]
         np.fill_diagonal(effects, np.diag(self.rates.jacobian(y, inputs))[listed])
         return [listed[j] for j in np.flatnonzero(effects.any(axis=0))] or listed
 

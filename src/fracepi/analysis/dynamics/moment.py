@@ -8,7 +8,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing
 from fracepi.inner import inner
-from fracepi.model.compiling.branches import RISKY
+from fracepi.model.compiling.branches import RISKY, relevance
 from fracepi.model.expressions.graph import ON_SWITCH, ON_TIME, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.expressions.lowering import is_linear_in_time
 from fracepi.model.model import Model
@@ -54,8 +54,6 @@ def at_moment(model: Model, graph: Graph, nodes: list[int], time: float) -> list
 def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, float]) -> list[int]:
     """Tables as sums of steps, and the branches of an if as products, where they have a value."""
 
-    no_value = graph.apply(Op.DIV, graph.zero, graph.zero)  # as where SBML has no otherwise
-
     def has_value(branch: int) -> bool:
         parts = {i: graph.nodes[i] for i in graph.needed([branch]) if graph.nodes[i].op in RISKY}
         constants = [i for i in parts if not graph.depends[i] & VARYING]
@@ -73,9 +71,6 @@ def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, fl
         do = graph.apply
         if op == Op.SWITCHED and has_value(b):
             return do(Op.MUL, a, b)
-        is_settled = op == Op.SWITCHED and not graph.depends[a] & VARYING
-        if is_settled and no_value in graph.needed([b]) and not Evaluator(graph, [a])(inputs)[0]:
-            return graph.zero
         if op != Op.LOOKUP:
             return None
         table = graph.nodes[b].a
@@ -87,6 +82,11 @@ def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, fl
             )
         return total
 
+    # Where SBML has no otherwise, the last branch is 0/0.
+    no_value = graph.apply(Op.DIV, graph.zero, graph.zero)
+    applies = relevance(graph, nodes).get(no_value, graph.one)
+    if graph.depends[applies] & VARYING or not Evaluator(graph, [applies])(inputs)[0]:
+        nodes = graph.substitute(nodes, {no_value: graph.zero})
     return graph.rewrite(nodes, plain)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Setting, generic_values
+from fracepi.analysis.dynamics.field import Setting
 from fracepi.analysis.dynamics.functions import VectorFunction
 from fracepi.analysis.dynamics.terms import Term, product_node, states_in, sum_node
 from fracepi.analysis.reproduction.conditions import Undefined, dies_out
@@ -30,7 +30,10 @@ def _declared(setting: Setting, names: tuple[str, ...]) -> Split:
     field, graph, system = setting.field, setting.field.graph, setting.field.system
     flows = field.at_rest([system.definitions[name].node for name in names])
     partials = gradients(graph, [field.rates.roots[i] for i in field.infected], flows)
-    inputs, y = generic_values(setting.inputs), field.generic_state(setting.initial, field.infected)
+    inputs, y = (
+        field.generic_values(setting.inputs),
+        field.generic_state(setting.initial, field.infected),
+    )
     new, used = [], set()
     for gradient in partials:
         shares = VectorFunction(graph, list(gradient.values()), field.states)(y, inputs)
@@ -58,7 +61,7 @@ class _Inference:
     def __init__(self, setting: Setting) -> None:
         field = self.field = setting.field
         self.graph, table = field.graph, field.table
-        self.inputs = generic_values(setting.inputs)
+        self.inputs = field.generic_values(setting.inputs)
         self.y = field.generic_state(setting.initial, field.infected)
         self.expanded = expand(self.graph, field.rates.roots)
         self.healthy_losses = {

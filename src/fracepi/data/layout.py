@@ -236,9 +236,9 @@ def _joined_parts(grid: Grid, place: int, wanted: str | None) -> Table | None:
         return None
     # MMWR_WEEK goes with MMWR_YEAR, and not with ISO_YEAR.
     year = max(years, key=lambda k: len({*tokens(row[k])} & {*tokens(row[found[part]])}))
-    while any(
-        _is_header(below) and below[year] == "" for below in grid.head[place + 1 : place + 2]
-    ):
+    for below in grid.head[place + 1 : place + HEADER_ROWS]:
+        if not _is_header(below) or below[year] not in ("", row[year]):
+            break
         place += 1
     if "year" not in _kinds(grid, place + 1, year):
         return None

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from fracepi.arrays import Integers
-from fracepi.solver.kernel.linear.pattern import LEFT_OUT, Pattern
+from fracepi.solver.kernel.pattern import LEFT_OUT, Pattern
 from fracepi.solver.kernel.program import Program
 from fracepi.solver.kernel.workspace import Patterns
 

@@ -145,4 +145,4 @@ class Program(NamedTuple):
     tables: Floats = np.zeros((0, 3))  # rows of (time, value, the register that has it or -1)
     events: Events = Events()
     paces: Integers = np.zeros(0, np.int64)  # each thrown one's slope in time, after jacobian_code
-    pools: int = 0  # the Jacobian's rows and columns after the block's: see linear/pattern.py
+    pools: int = 0  # the Jacobian's rows and columns after the block's: see pattern.py

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
-from fracepi.solver.kernel.linear.pattern import Pattern
+from fracepi.solver.kernel.pattern import Pattern
 from fracepi.solver.kernel.problem import MOST_FIRINGS, Notice, Problem, Request
 from fracepi.solver.kernel.program import COLUMNS, LANES, SCRATCH_ROWS, Program
 from fracepi.solver.kernel.radau_tableau import ORDER_ROWS

@@ -10,11 +10,11 @@ from fracepi.solver.kernel.collocation.sliding import (
     is_switch,
     sliding_residual,
 )
-from fracepi.solver.kernel.linear.pattern import DIAGONAL
 from fracepi.solver.kernel.linear.products import row_weight, weigh_pools
 from fracepi.solver.kernel.linear.real_lu import factor_numbers, set_identity, solve_numbers
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import largest, load, spread, store
+from fracepi.solver.kernel.pattern import DIAGONAL
 from fracepi.solver.kernel.program import Watch
 from fracepi.solver.kernel.workspace import Run
 

@@ -8,7 +8,6 @@ of large states, as I = N - S - R is. The Jacobian shows such growth.
 import math
 
 from fracepi.solver.kernel.collocation.notices import notice
-from fracepi.solver.kernel.linear.pattern import DIAGONAL
 from fracepi.solver.kernel.linear.products import unknowns, weigh_by_errors
 from fracepi.solver.kernel.linear.real_lu import (
     factor_numbers,
@@ -16,6 +15,7 @@ from fracepi.solver.kernel.linear.real_lu import (
     set_identity,
 )
 from fracepi.solver.kernel.numerics.jit import kernel
+from fracepi.solver.kernel.pattern import DIAGONAL
 from fracepi.solver.kernel.problem import Notice
 from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.workspace import Depth, Run

@@ -1,10 +1,11 @@
 """A matrix with the Jacobian's pattern whose cells are 8 by 8 blocks, each kept by columns."""
 
 from fracepi.arrays import Floats
-from fracepi.solver.kernel.linear.pattern import FIRST, MIDDLE, Pattern, eliminated, locate_row
+from fracepi.solver.kernel.linear.cells import eliminated, locate_row
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import Lanes, load, spread, store
 from fracepi.solver.kernel.numerics.lu import factor_real, solve_real, swap
+from fracepi.solver.kernel.pattern import FIRST, MIDDLE, Pattern
 from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.workspace import Linear
 

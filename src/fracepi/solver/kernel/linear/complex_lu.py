@@ -1,9 +1,10 @@
 """Four complex matrices of one pattern, factorised and solved at once."""
 
-from fracepi.solver.kernel.linear.pattern import FIRST, MIDDLE, Pattern, eliminated, locate_row
+from fracepi.solver.kernel.linear.cells import eliminated, locate_row
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import load, store
 from fracepi.solver.kernel.numerics.lu import factor_complex, product, reciprocal, solve_complex
+from fracepi.solver.kernel.pattern import FIRST, MIDDLE, Pattern
 from fracepi.solver.kernel.workspace import Linear
 
 

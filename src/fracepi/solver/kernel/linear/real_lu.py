@@ -1,17 +1,10 @@
 """A real matrix with the Jacobian's pattern."""
 
-from fracepi.solver.kernel.linear.pattern import (
-    DIAGONAL,
-    FIRST,
-    MIDDLE,
-    Pattern,
-    cell_count,
-    eliminated,
-    locate_row,
-)
+from fracepi.solver.kernel.linear.cells import cell_count, eliminated, locate_row
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import store
 from fracepi.solver.kernel.numerics.lu import factor_real, solve_real
+from fracepi.solver.kernel.pattern import DIAGONAL, FIRST, MIDDLE, Pattern
 from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.workspace import Linear
 

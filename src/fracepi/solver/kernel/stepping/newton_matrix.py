@@ -13,8 +13,8 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.solver.kernel.collocation.sliding import first_switch, slides
 from fracepi.solver.kernel.linear.block_lu import factor_blocks, solve_blocks, transform
+from fracepi.solver.kernel.linear.cells import cell_count
 from fracepi.solver.kernel.linear.complex_lu import factor_lanes, solve_lanes
-from fracepi.solver.kernel.linear.pattern import DIAGONAL, LEFT_OUT, Pattern, cell_count
 from fracepi.solver.kernel.linear.products import change_pools, row_product
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import (
@@ -26,6 +26,7 @@ from fracepi.solver.kernel.numerics.lanes import (
     store,
     total,
 )
+from fracepi.solver.kernel.pattern import DIAGONAL, LEFT_OUT, Pattern
 from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.radau_tableau import EIGENVALUES, FROM_EIGENBASIS, MATRIX, TO_EIGENBASIS
 from fracepi.solver.kernel.workspace import Run

@@ -11,7 +11,6 @@ factorised as a dense matrix, with pivoting. A small model is all core.
 from typing import NamedTuple
 
 from fracepi.arrays import Integers
-from fracepi.solver.kernel.numerics.jit import kernel
 
 FIRST, MIDDLE, DIAGONAL = 0, 1, 2  # the columns of Pattern.rows
 LEFT_OUT = -1
@@ -25,24 +24,3 @@ class Pattern(NamedTuple):
     columns: Integers  # [cell outside the core]: a place
     cells: Integers  # [entry of the Jacobian], or LEFT_OUT
     core: int  # its size
-
-
-@kernel
-def eliminated(pattern: Pattern) -> int:
-    """The number of places before the core."""
-    return len(pattern.order) - pattern.core
-
-
-@kernel
-def cell_count(pattern: Pattern) -> int:
-    return len(pattern.columns) + pattern.core * pattern.core
-
-
-@kernel
-def locate_row(pattern: Pattern, place: int, cell_in: Integers) -> None:
-    """Fill in the cell that one row has in each of its columns."""
-    for cell in range(pattern.rows[place, FIRST], pattern.rows[place + 1, FIRST]):
-        cell_in[pattern.columns[cell]] = cell
-    first = eliminated(pattern)
-    for column in range(first, len(pattern.order) if place >= first else 0):
-        cell_in[column] = pattern.rows[place, DIAGONAL] + column - place

@@ -1,0 +1,26 @@
+"""Finding the cells of a Pattern."""
+
+from fracepi.arrays import Integers
+from fracepi.solver.kernel.numerics.jit import kernel
+from fracepi.solver.kernel.pattern import DIAGONAL, FIRST, Pattern
+
+
+@kernel
+def eliminated(pattern: Pattern) -> int:
+    """The number of places before the core."""
+    return len(pattern.order) - pattern.core
+
+
+@kernel
+def cell_count(pattern: Pattern) -> int:
+    return len(pattern.columns) + pattern.core * pattern.core
+
+
+@kernel
+def locate_row(pattern: Pattern, place: int, cell_in: Integers) -> None:
+    """Fill in the cell that one row has in each of its columns."""
+    for cell in range(pattern.rows[place, FIRST], pattern.rows[place + 1, FIRST]):
+        cell_in[pattern.columns[cell]] = cell
+    first = eliminated(pattern)
+    for column in range(first, len(pattern.order) if place >= first else 0):
+        cell_in[column] = pattern.rows[place, DIAGONAL] + column - place

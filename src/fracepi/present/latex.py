@@ -68,9 +68,18 @@ def _word(word: str) -> str:
     return f"\\mathrm{{{word}}}" if word.isascii() else f"\\text{{{word}}}"
 
 
+def _index(text: str) -> str:
+    """Such as a, young, 15-24 or stage - 1."""
+    pieces = re.findall(r"[^\W_]+|[-+<>.]|_", text.partition(" in ")[0])
+    return " ".join(_word(x) if x.isalnum() else "{" + x.replace("_", r"\_") + "}" for x in pieces)
+
+
 def name_latex(name: str) -> str:
-    """beta1 as \\beta_{1}, I_m as I_{m}, and a longer word upright."""
+    """beta1 as \\beta_{1}, I_m and I[m] as I_{m}, and a longer word upright."""
     name = unicodedata.normalize("NFKC", name)
+    if indexed := re.fullmatch(r"(\w+)\[(.*)\]", name):
+        family, below = name_latex(indexed[1]), ",".join(map(_index, indexed[2].split(",")))
+        return f"{family[:-1]},{below}}}" if "_{" in family else f"{family}_{{{below}}}"
     parts = name.split("_")
     if not all(parts) or (len(parts) > 1 and len(parts[0]) > 2 and not _is_symbol(parts[0])):
         return "\\text{" + name.replace("_", r"\_") + "}"

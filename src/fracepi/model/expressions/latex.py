@@ -4,9 +4,21 @@ from typing import cast
 
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.functions import FUNCTIONS, IF, INITIAL
+from fracepi.model.expressions.groups import member_name
 from fracepi.present.latex import escape, name_latex, number_latex
 
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+
+
+def _name(use: syntax.Name) -> str:
+    return name_latex(
+        member_name(use.name, use.indices) if isinstance(use, syntax.Indexed) else use.name
+    )
+
+
+def _is_summation(expression: syntax.Expression) -> bool:
+    is_total = isinstance(expression, syntax.Call) and expression.function.name == syntax.SUM
+    return is_total or isinstance(expression, syntax.Sum)
 
 
 def _bracketed(expression: syntax.Expression) -> str:
@@ -26,7 +38,8 @@ def _factors(factors: list[syntax.Expression]) -> str:
         return expression_latex(factors[0])
     text = ""
     for factor in factors:
-        part = _term(factor)
+        is_open = _is_summation(factor) and factor is not factors[-1]
+        part = _bracketed(factor) if is_open else _term(factor)
         text += (r" \cdot " if part[0].isdigit() else r" \, ") + part if text else part
     return text
 
@@ -62,8 +75,14 @@ def expression_latex(expression: syntax.Expression) -> str:
     match expression:
         case syntax.Number(_, value):
             return number_latex(value)
-        case syntax.Name(_, name):
-            return name_latex(name)
+        case syntax.Name():
+            return _name(expression)
+        case syntax.Shared(_, part):
+            return _bracketed(part)
+        case syntax.Sum(_, term, loops, condition):
+            below = [rf"{name_latex(x.name)} \in {name_latex(group.name)}" for x, group in loops]
+            below += [expression_latex(condition)] if condition else []
+            return rf"\sum_{{{', '.join(below)}}} {_term(term)}"
         case syntax.Negation(_, operand):
             text = _term(operand)
             return "-" + (_bracketed(operand) if text.startswith("-") else text)
@@ -75,11 +94,13 @@ def expression_latex(expression: syntax.Expression) -> str:
             if (function.name, len(arguments)) == (IF, 3):
                 return _cases(expression)
             inside = ", ".join(map(expression_latex, arguments))
+            if function.name == syntax.SUM:
+                return rf"\sum {_term(arguments[0])}"
             if function.name == INITIAL:
                 return rf"\operatorname{{initial}}{{\left({inside}\right)}}"
-            if function.name in FUNCTIONS:
+            if function.name in FUNCTIONS and not isinstance(function, syntax.Indexed):
                 return FUNCTIONS[function.name].latex.replace("#1", inside)
-            return f"{name_latex(function.name)}{{\\left({inside}\\right)}}"
+            return f"{_name(function)}{{\\left({inside}\\right)}}"
         case syntax.Comparison(_, first, rest):
             others = (f" {_RELATIONS.get(sign, sign)} {expression_latex(x)}" for sign, x in rest)
             return expression_latex(first) + "".join(others)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import unicodedata
 from collections.abc import Collection
 from functools import partial, reduce
 from itertools import pairwise
@@ -22,6 +21,7 @@ from fracepi.model.expressions.graph import (
     Graph,
     Leaf,
 )
+from fracepi.model.expressions.groups import look_alike, tidy_name
 from fracepi.model.expressions.syntax import Call, Chain, Expression, ExpressionError, Name, Span
 from fracepi.solver.kernel.program import Op, Term
 
@@ -37,18 +37,13 @@ _SIGNS = {"+": Op.ADD, "-": Op.SUB, "*": Op.MUL, "/": Op.DIV}
 MOST_LAGS = 100
 
 
-def _look_alike(name: str) -> str:
-    """The same for names that only their code points tell apart, such as µ and μ."""
-    return unicodedata.normalize("NFKC", name)
-
-
 class Scope:
     """The names of a model and their nodes. It also collects what its expressions reveal."""
 
     def __init__(self, graph: Graph, declared: list[str]) -> None:
         self.graph = graph
         self.declared = dict.fromkeys(declared)
-        self.alike = {_look_alike(name): name for name in declared}
+        self.alike = {look_alike(name): name for name in declared}
         self.nodes: dict[str, int] = {"t": graph.time}
         self.starts: dict[int, int] = {}  # for each state and held parameter, its first value
         self.curves: set[str] = set()  # the names in [inputs]
@@ -58,16 +53,18 @@ class Scope:
         self.warnings: list[str] = []  # about the latest expression
         self._periodic, self._is_event = 0, False
         self._text = self._place = ""
+        self._shared: dict[syntax.Shared, int] = {}
 
     def copy(self) -> Scope:
         """A scope on a copy of the graph, for expressions that come from outside the file."""
-        other = Scope(self.graph.copy(), list(self.declared))
+        other = Scope(self.graph.copy(), [])
+        other.declared, other.alike = self.declared, self.alike
         other.nodes, other.starts, other.curves = self.nodes.copy(), self.starts, self.curves
         return other
 
     def resolve(self, name: str) -> str | None:
         """The declared name that `name` stands for."""
-        return name if name in self.declared else self.alike.get(_look_alike(name))
+        return name if name in self.declared else self.alike.get(look_alike(tidy_name(name)))
 
     def lower(
         self, expression: Expression, text: str = "", place: str = "", is_condition: bool = False
@@ -94,6 +91,12 @@ class Scope:
                 return self._name(expression)
             case Call():
                 return self._call(expression)
+            case syntax.Shared(_, inside):
+                if expression not in self._shared:
+                    self._shared[expression] = self._lower(inside)
+                return self._shared[expression]
+            case syntax.Sum(span):
+                raise ExpressionError("has a sum over a group, but there are no [groups].", span)
             case syntax.Negation(_, operand):
                 return apply(Op.NEG, self._lower(operand))
             case syntax.Power(span, base, exponent):
@@ -157,7 +160,17 @@ class Scope:
             raise ExpressionError(message + "input or delay in it.", call.span)
         return node
 
+    def _refuse_indices(self, use: Name) -> None:
+        """Those of a name that has groups were written out before."""
+        if isinstance(use, syntax.Indexed):
+            message = (
+                f"has no sign between '{use.name}' and '['. For a product, write {use.name}*[...]."
+            )
+            cure = f' For an index, declare it with its group, as in "{use.name}[age]" = ...'
+            raise ExpressionError(message + cure, use.span)
+
     def _name(self, use: Name) -> int:
+        self._refuse_indices(use)
         name = self.resolve(use.name) or use.name
         if name in self.nodes:
             return self.nodes[name]
@@ -174,6 +187,7 @@ class Scope:
         raise ExpressionError(f"uses '{shorten(name)}', which is not defined. {hint}", use.span)
 
     def _call(self, call: Call) -> int:
+        self._refuse_indices(call.function)
         written = call.function.name
         name = self.resolve(written)
         if name is None and written not in callable_names() and written != "t":

@@ -38,6 +38,13 @@ class Name:
 
 
 @dataclass(frozen=True)
+class Indexed(Name):
+    """Such as I[age], I[young] or I[stage - 1]. The indices are as they were written."""
+
+    indices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Call:
     """A function of its arguments, or a state at another time."""
 
@@ -90,7 +97,28 @@ class Logic:
     operands: tuple[Expression, ...]
 
 
-Expression: TypeAlias = Number | Name | Call | Negation | Power | Chain | Comparison | Logic
+@dataclass(frozen=True)
+class Sum:
+    """sum(term for a in age for b in sex if condition)"""
+
+    span: Span
+    term: Expression
+    loops: tuple[tuple[Name, Name], ...]  # a variable and its group
+    condition: Expression | None
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """A part that the expressions of many members of a group have in common."""
+
+    span: Span
+    inside: Expression
+
+
+Expression: TypeAlias = (
+    Number | Name | Call | Negation | Power | Chain | Comparison | Logic | Sum | Shared
+)
+SUM = "sum"
 RELATIONS = {"≤": "<=", "≥": ">=", "≠": "!="} | {x: x for x in ("<", ">", "<=", ">=", "==", "!=")}
 
 # What a PDF or a word processor puts in place of the plain signs. One for one, so spans hold.
@@ -122,6 +150,10 @@ _DATE = re.compile(
     r"(?<![\w.])((?:19|20)\d\d)([-/])(0[1-9]|(?:1[012]|[1-9])(?=\2[0-9]))(?:\2([0-3]?[0-9]))?(?![\w.])"
 )
 _DECIMAL_COMMA = "has a decimal comma. Write numbers with a point and no commas, as in 0.5."
+
+
+def plain_signs(text: str) -> str:
+    return text.translate(_PLAIN)
 
 
 def is_name(text: str) -> bool:
@@ -224,6 +256,8 @@ class _Parser:
             return Number(self.advance().span, float(token.text))
         if token.kind == "name":
             name = Name(self.advance().span, token.text)
+            if self.text.startswith("[", token.span[1]):
+                name = self.indexed(name)
             return self.call(name) if self.token.text == "(" else name
         if token.text in ("(", "["):
             self.advance()
@@ -237,8 +271,37 @@ class _Parser:
             raise ExpressionError(message, self.previous.span)
         raise ExpressionError(f"has '{token.text}' where a number or a name belongs.", token.span)
 
-    def call(self, name: Name) -> Call:
+    def indexed(self, name: Name) -> Indexed:
+        """A member may be named 15-24 or 50+, so an index is not made of tokens."""
+        first, last = name.span[1] + 1, self.text.find("]", name.span[1])
+        if last < 0:
+            raise ExpressionError("has a '[' that is never closed.", self.token.span)
+        self.token = _Token("sign", "]", (last, last + 1))
+        self.advance()
+        indices = tuple(index.strip() for index in self.text[first:last].split(","))
+        return Indexed(self.since(name.span[0]), name.name, indices)
+
+    def loop(self) -> tuple[Name, Name]:
+        words = [self.advance() for _ in range(4)]
+        if {word.kind for word in words} != {"name"} or words[2].text != "in":
+            message = "has a 'for' that is not of the form sum(I[b] for b in age)."
+            raise ExpressionError(message, self.since(words[0].span[0]))
+        return Name(words[1].span, words[1].text), Name(words[3].span, words[3].text)
+
+    def sum(self, name: Name, opening: _Token, term: Expression) -> Sum:
+        loops, condition = [], None
+        while self.token.text == "for":
+            loops.append(self.loop())
+        if self.token.text == "if":
+            self.advance()
+            condition = self.whole()
+        self.close(opening)
+        return Sum(self.since(name.span[0]), term, tuple(loops), condition)
+
+    def call(self, name: Name) -> Call | Sum:
         opening, arguments = self.advance(), [self.whole()]
+        if name.name == SUM and self.token.text == "for":
+            return self.sum(name, opening, arguments[0])
         while self.token.text == ",":
             self.advance()
             arguments.append(self.whole())
@@ -290,21 +353,32 @@ def parse(text: str) -> Expression:
     return expression
 
 
+def parts_of(expression: Expression) -> list[Expression]:
+    match expression:
+        case Call(_, function, arguments):
+            return [function, *arguments]
+        case Negation(_, operand) | Shared(_, operand):
+            return [operand]
+        case Power(_, base, exponent):
+            return [base, exponent]
+        case Chain(_, first, rest) | Comparison(_, first, rest):
+            return [first, *(operand for _, operand in rest)]
+        case Logic(_, _, operands):
+            return [*operands]
+        case Sum(_, term, _, condition):
+            return [term] if condition is None else [term, condition]
+    return []
+
+
+def ends_of(expression: Expression) -> list[Name | Shared]:
+    """Every name in the tree, those of functions too; but a shared part stands for its own."""
+    if isinstance(expression, Name | Shared):
+        return [expression]
+    return [end for part in parts_of(expression) for end in ends_of(part)]
+
+
 def names_in(expression: Expression) -> list[Name]:
     """Every name in the tree, those of functions too."""
-    match expression:
-        case Name():
-            return [expression]
-        case Call(_, function, arguments):
-            parts = [function, *arguments]
-        case Negation(_, operand):
-            parts = [operand]
-        case Power(_, base, exponent):
-            parts = [base, exponent]
-        case Chain(_, first, rest) | Comparison(_, first, rest):
-            parts = [first, *(operand for _, operand in rest)]
-        case Logic(_, _, operands):
-            parts = [*operands]
-        case _:
-            parts = []
-    return [name for part in parts for name in names_in(part)]
+    if isinstance(expression, Name):
+        return [expression]
+    return [name for part in parts_of(expression) for name in names_in(part)]

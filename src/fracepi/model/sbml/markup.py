@@ -75,6 +75,10 @@ class Markup:
                 if (name := self.scope.resolve(written)) in self.ids:
                     return f"<ci>{self.ids[name]}</ci>"
                 return time if written == "t" else "<pi/>"
+            case syntax.Sum():
+                raise AssertionError("a sum over a group was written out when it was read")
+            case syntax.Shared(_, inside):
+                return self(inside, time)
             case syntax.Negation(_, operand):
                 return apply("minus", self(operand, time))
             case syntax.Power(_, base, exponent):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import unicodedata
 from collections import Counter
 from functools import cached_property
@@ -28,14 +29,16 @@ ROUNDING = "<cn>1e-9</cn>"  # that a sum of periods may have
 
 
 def _identifiers(names: list[str]) -> dict[str, str]:
-    """SBML's identifiers are ASCII, so β becomes beta."""
-    found = {name: name for name in names if name.isascii()}
+    """SBML's identifiers are ASCII, so β becomes beta, and I[young] I_young."""
+    found = {name: name for name in names if name.isascii() and name.isidentifier()}
+    taken = set(found)
     for name in (name for name in names if name not in found):
         letters = (c if c.isascii() else unicodedata.name(c, "x").split()[-1].lower() for c in name)
-        plain = "".join(letters).replace("-", "_")
-        while plain in found.values() or plain[0].isdigit():
+        plain = re.sub(r"\W", "_", "".join(letters).removesuffix("]"))
+        while plain in taken or plain[0].isdigit():
             plain = "_" + plain
         found[name] = plain
+        taken.add(plain)
     return found
 
 

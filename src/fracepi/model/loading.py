@@ -7,7 +7,7 @@ from pathlib import Path
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.files import decode, read_bytes
 from fracepi.inner import inner
-from fracepi.model.file.input_files import Finder, below, read_input_files
+from fracepi.model.file.input_files import Finder, below, read_files
 from fracepi.model.inner_model import InnerModel
 from fracepi.model.model import Model
 from fracepi.model.sbml.reading import model_text
@@ -66,7 +66,7 @@ def from_recipe(recipe: Recipe, scenario: str | None = None) -> Model:
 def from_text(text: str, name: str, find: Finder, scenario: str | None = None) -> Model:
     """`find` gives the files that its inputs name."""
     text = as_model_text(text, name)
-    return from_recipe(Recipe(text, name, read_input_files(text, name, find)), scenario)
+    return from_recipe(Recipe(text, name, *read_files(text, name, find)), scenario)
 
 
 def loads(

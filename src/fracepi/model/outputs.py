@@ -7,16 +7,21 @@ from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.graph import Graph
+from fracepi.model.expressions.groups import by_family
+from fracepi.model.expressions.indices import Expansion
 from fracepi.model.model import Model
 from fracepi.model.system import System
 
 
 def lower_outputs(system: System, texts: tuple[str, ...]) -> tuple[Graph, list[int]]:
-    """A copy of the system's graph, with a node for each expression."""
+    """A copy of the system's graph, with a node for each expression. In those, the bare name of a
+    state that has groups is its total."""
     scope, nodes = system.scope.copy(), []
+    expansion = Expansion(system.groups, scope.declared, totals=by_family(system.states))
     for text in texts:
         try:
-            nodes.append(scope.lower(syntax.parse(text), text, "the output"))
+            tree = expansion(syntax.parse(text), {}) if system.groups else syntax.parse(text)
+            nodes.append(scope.lower(tree, text, "the output"))
         except syntax.ExpressionError as error:
             raise InputError(f"The expression '{shorten(text)}' {error}") from None
     return scope.graph, nodes

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Mapping
+from functools import cache, cached_property, lru_cache
+from typing import Any, NamedTuple
 
 from fracepi.errors import InputError, listing
 from fracepi.model.compiling.compilation import Compiled
@@ -13,9 +13,11 @@ from fracepi.model.events import changed_parameters, read_event
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.flows import Flow, find_flows
 from fracepi.model.expressions.graph import ON_STATE, VARYING, Evaluator, Graph, Leaf
+from fracepi.model.expressions.indices import Expansion
 from fracepi.model.expressions.lowering import MOST_LAGS, Scope
 from fracepi.model.expressions.syntax import ExpressionError, Span
-from fracepi.model.file.input_files import FileTable
+from fracepi.model.file.input_files import FileMatrix, FileTable
+from fracepi.model.file.members import flatten
 from fracepi.model.file.names import check_names, declared_names
 from fracepi.model.file.schema import Described, ModelFile, check_schema, misplaced
 from fracepi.model.file.source import KeyPath
@@ -32,6 +34,7 @@ class Recipe(NamedTuple):
     text: str
     name: str
     files: tuple[FileTable, ...] = ()  # what was read for the inputs that name a file
+    matrices: tuple[FileMatrix, ...] = ()  # and for the values that do
     signals: tuple[str, ...] = ()  # the controls that follow a policy; the others rest
     with_events: bool = True
     infected: tuple[str, ...] | None = None  # in place of the file's
@@ -42,7 +45,9 @@ class System:
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe, self.signals = recipe, recipe.signals
-        content, self.source = read_toml(recipe.text, recipe.name)
+        self.written, self.source = read_toml(recipe.text, recipe.name)
+        matrices = {each.path: each.values for each in recipe.matrices}
+        content, self.groups, self._bound = flatten(self.written, self.source, matrices)
         self.file: ModelFile = check_schema(content, self.source)
         if recipe.infected is not None:
             self.file = self.file.model_copy(update={"infected": recipe.infected})
@@ -56,7 +61,11 @@ class System:
         self.held = changed_parameters(self) if recipe.with_events else ()
         self.state_nodes = self._declare_leaves()
         self.formulas: list[Formula] = []
-        self.warnings: list[str] = []
+        self.warnings = [warning for each in recipe.matrices for warning in each.warnings]
+        self._expansion, self._parsed = (
+            Expansion(self.groups, self.scope.declared),
+            cache(syntax.parse),
+        )
 
         self.curves: dict[str, Curve] = {}
         self.definitions = self._definitions_and_inputs()
@@ -160,7 +169,10 @@ class System:
 
     def _parse(self, path: KeyPath, subject: str, text: str) -> Formula:
         try:
-            return Formula(path, subject, text, syntax.parse(text))
+            tree = self._parsed(text)
+            if self.groups:
+                tree = self._expansion(tree, self._bound.get(path) or self._bound.get(path[:2], {}))
+            return Formula(path, subject, text, tree)
         except ExpressionError as error:
             raise self.source.in_text(path, text, error.span, f"{subject} {error}") from None
 
@@ -220,15 +232,18 @@ class System:
             ]
             for name, entry in self.file.inputs.items()
         }
-        uses = {
-            name: {
-                used: (formula, use.span)
-                for formula in own
-                for use in syntax.names_in(formula.tree)
-                if (used := self.scope.resolve(use.name) or "") in parts
-            }
-            for name, own in parts.items()
-        }
+        uses: dict[Hashable, dict[Hashable, tuple[Formula, Span]]] = {name: {} for name in parts}
+        waiting: list[tuple[Hashable, Formula, syntax.Expression]] = [
+            (name, formula, formula.tree) for name, own in parts.items() for formula in own
+        ]
+        for user, formula, tree in waiting:
+            for use in syntax.ends_of(tree):
+                if isinstance(use, syntax.Shared):  # which stands between its users and its names
+                    waiting += [(use, formula, use.inside)] * (use not in uses)
+                    uses.setdefault(use, {})
+                    uses[user][use] = formula, use.span
+                elif (used := self.scope.resolve(use.name)) in parts:
+                    uses[user][used] = formula, use.span
         files = {table.name: table for table in self.recipe.files}
         for name in self.in_order(uses):
             if name in formulas:
@@ -238,13 +253,15 @@ class System:
                 self.scope.nodes[name] = self.curves[name].node
         return formulas
 
-    def in_order(self, uses: Mapping[str, Mapping[str, tuple[Formula, Span]]]) -> list[str]:
+    def in_order(self, uses: Mapping[Any, Mapping[Any, tuple[Formula, Span]]]) -> list[str]:
         """The names, each after those that it uses. `uses` says where it does."""
         try:
-            return list(graphlib.TopologicalSorter(uses).static_order())
+            return [
+                x for x in graphlib.TopologicalSorter(uses).static_order() if isinstance(x, str)
+            ]
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
-            chain = listing(cycle).replace(", ", " -> ")
+            chain = listing(x for x in cycle if isinstance(x, str)).replace(", ", " -> ")
             message = f"is circular: {chain}. Write one of these without the next."
             formula, span = uses[cycle[0]][cycle[1]]
             raise self.error(formula, message, span) from None

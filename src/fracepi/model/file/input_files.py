@@ -1,15 +1,19 @@
-"""The data files that a model's inputs name. They lie beside or below the model file."""
+"""The data files that a model's inputs and values name. They lie beside or below the model file."""
 
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path, PureWindowsPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fracepi.data.calendar import Clock, days_in, iso_date
 from fracepi.data.options import ReadingOptions
 from fracepi.errors import InputError, collected, shorten
 from fracepi.inner import inner
+from fracepi.model.expressions.groups import split_name
+from fracepi.model.file.indexed_keys import axes_of, read_groups, tables_in
+from fracepi.model.file.members import flatten
 from fracepi.model.file.schema import Input, check_schema
+from fracepi.model.file.source import KeyPath, Source
 from fracepi.model.file.toml_reader import read_toml
 
 Finder = Callable[[str], Path]  # from a name as the model file has it; raises InputError
@@ -24,6 +28,14 @@ class FileTable(NamedTuple):
     values: tuple[float, ...]
     warnings: tuple[str, ...]
     origin: int | None  # the date that was taken as t = 0
+
+
+class FileMatrix(NamedTuple):
+    """What was read for the members of one name."""
+
+    path: KeyPath
+    values: tuple[Any, ...]
+    warnings: tuple[str, ...]
 
 
 def below(folder: Path | None) -> Finder:
@@ -79,12 +91,40 @@ def _read(name: str, entry: Input, path: Path, time_unit: str, origin: int | Non
     return FileTable(name, tuple(t.tolist()), tuple(data.value.tolist()), warnings, origin)
 
 
-def read_input_files(text: str, name: str, find: Finder) -> tuple[FileTable, ...]:
+def _matrices(content: dict[str, Any], source: Source, find: Finder) -> tuple[FileMatrix, ...]:
+    from fracepi.model.file.matrix_files import read_matrix
+
+    groups, found = read_groups(content, source), []
+    for table, entries in tables_in(content, ("parameters", "controls", "initial")).items():
+        for key, entry in entries.items():
+            family = groups.family(split_name(key)[0])
+            if not (family and isinstance(entry, dict) and "file" in entry):
+                continue
+            axes, notes = axes_of(source, (table, key), family, groups), list[str]()
+            labels = [groups.labels[axis.group] for axis in axes if axis.place is None]
+            try:
+                if "value" in entry:
+                    raise InputError("It has both a value and a file. Remove one.")
+                values = read_matrix(find(str(entry["file"])), entry.get("sheet"), labels, notes)
+            except InputError as error:
+                place = source.at_value((table, key, "file"), f"the file of {key} cannot be read.")
+                raise InputError(f"{place}\n{error}") from None
+            found.append(
+                FileMatrix((table, key), values, tuple(f"The file of {key}: {x}" for x in notes))
+            )
+    return tuple(found)
+
+
+def read_files(
+    text: str, name: str, find: Finder
+) -> tuple[tuple[FileTable, ...], tuple[FileMatrix, ...]]:
     """Of the model file with this text and name."""
-    if "inputs" not in text or "file" not in text:
-        return ()
+    if "file" not in text or not ("inputs" in text or "groups" in text):
+        return (), ()
     content, source = read_toml(text, name)
-    file, found = check_schema(content, source), list[FileTable]()
+    matrices = _matrices(content, source, find)
+    flat = flatten(content, source, {each.path: each.values for each in matrices}).content
+    file, found = check_schema(flat, source), list[FileTable]()
     for key, entry in file.inputs.items():
         if entry.file is not None:
             origin = found[-1].origin if found else file.origin
@@ -93,4 +133,4 @@ def read_input_files(text: str, name: str, find: Finder) -> tuple[FileTable, ...
             except InputError as error:
                 place = source.at_value(("inputs", key, "file"), f"the input {key} cannot be read.")
                 raise InputError(f"{place}\n{error}") from None
-    return tuple(found)
+    return tuple(found), matrices

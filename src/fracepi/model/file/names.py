@@ -7,8 +7,6 @@ from fracepi.model.expressions.syntax import is_name
 from fracepi.model.file.schema import ModelFile, misplaced
 from fracepi.model.file.source import KeyPath, Source
 
-MOST_STATES = 500
-
 
 def declared_names(file: ModelFile, source: Source) -> list[str]:
     """Every name that expressions may use. Each must be usable, and have one meaning."""
@@ -17,7 +15,7 @@ def declared_names(file: ModelFile, source: Source) -> list[str]:
         for name in getattr(file, table):
             if name == "t":
                 fault = "'t' is the time. Choose another name."
-            elif not is_name(name):
+            elif not is_name(name.partition("[")[0] if (table, name) in source.aliases else name):
                 fault = f"'{shorten(name)}' cannot be a name. Use letters, digits and _ only, and "
                 fault += "start with a letter."
             elif name in tables:
@@ -29,7 +27,9 @@ def declared_names(file: ModelFile, source: Source) -> list[str]:
     return list(tables)
 
 
-def _each_state(source: Source, path: KeyPath, given: Collection[str], states: list[str]) -> None:
+def _each_state(
+    source: Source, path: KeyPath, given: Collection[str], states: Collection[str]
+) -> None:
     for name in given:
         if name not in states:
             hint = suggestion(name, states, "Give it an equation, or remove it.")
@@ -38,12 +38,10 @@ def _each_state(source: Source, path: KeyPath, given: Collection[str], states: l
 
 
 def _check_states(file: ModelFile, source: Source) -> None:
-    states = list(file.equations)
+    states = file.equations
     if not states:
         message = "the model has no equations. Add an [equations] table; `fracepi new` writes one."
         raise source.at_key(("equations",), message)
-    if len(states) > MOST_STATES:
-        raise source.at_key(("equations",), f"a model may have at most {MOST_STATES} states.")
     _each_state(source, ("initial",), file.initial, states)
     _each_state(source, ("history",), file.history, states)
     for state in states:
@@ -62,12 +60,14 @@ def _check_states(file: ModelFile, source: Source) -> None:
 def _check_list(
     source: Source, key: str, names: tuple[str, ...], choices: Collection[str], kind: str
 ) -> None:
-    for position, name in enumerate(names):
+    seen = set()
+    for name in names:
         if name not in choices:
             message = f"{key} lists '{name}', which is not {kind}. {suggestion(name, choices)}"
-        elif name in names[:position]:
+        elif name in seen:
             message = f"{key} lists '{name}' twice. Remove one."
         else:
+            seen.add(name)
             continue
         raise source.in_text((key,), name, (0, len(name)), message)
 
@@ -81,7 +81,7 @@ def check_names(file: ModelFile, source: Source) -> None:
     if flows and not file.infected:
         message = 'new_infections needs the infected states. Add a line such as infected = ["I"].'
         raise source.at_key(("new_infections",), message)
-    settable = [*file.parameters, *file.controls, *file.equations, "order"]
+    settable = dict.fromkeys([*file.parameters, *file.controls, *file.equations, "order"])
     for scenario, values in file.scenarios.items():
         for name in values:
             if name not in settable:

@@ -175,6 +175,7 @@ class ModelFile(_Table):
     span: Interval | None = None
     infected: Names = ()
     new_infections: Names | None = None
+    groups: dict[str, Any] = {}  # a file is checked after its members have been written out
     parameters: dict[str, Annotated[Quantity, BeforeValidator(_table)]] = {}
     controls: dict[str, Annotated[Quantity, BeforeValidator(_table)]] = {}
     initial: dict[str, Annotated[Initial, BeforeValidator(_table)]] = {}

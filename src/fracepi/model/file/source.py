@@ -18,6 +18,14 @@ class Source:
     text: str
     keys: dict[KeyPath, Span] = field(default_factory=dict)
     values: dict[KeyPath, Span] = field(default_factory=dict)
+    aliases: dict[KeyPath, KeyPath] = field(default_factory=dict)
+
+    def written(self, path: KeyPath) -> KeyPath:
+        """With the key that a member comes from in the place of its name."""
+        for length in range(2, len(path) + 1):
+            if path[:length] in self.aliases:
+                return self.aliases[path[:length]] + path[length:]
+        return path
 
     def error(self, message: str, span: Span | None = None) -> InputError:
         """An error that quotes the line and underlines the span."""
@@ -38,6 +46,7 @@ class Source:
         return InputError(f"{place}: {message}\n    {shown}\n    {' ' * column}{marks}")
 
     def _nearest(self, path: KeyPath, first: dict[KeyPath, Span]) -> Span | None:
+        path = self.written(path)
         for length in range(len(path), 0, -1):
             if span := first.get(path[:length]) or self.keys.get(path[:length]):
                 return span

@@ -2,7 +2,7 @@
 
 `tomllib` does the reading. One pass beforehand notes where keys and values stand, which it does
 not tell, and mends what word processors do to the syntax: curly quotes, odd spaces and minus
-signs. It also quotes keys such as β, which TOML would refuse.
+signs. It also quotes keys such as β and S[age], which TOML would refuse.
 """
 
 import re
@@ -25,6 +25,7 @@ _TOKEN = re.compile(
         | "(?:\\.|[^"\\\n])*+" | '[^'\n]*+')
     | (?P<curly>[{_DOUBLE}][^{_DOUBLE}\n]*+[{_DOUBLE}]
         | [{_SINGLE}](?:[^{_SINGLE}\n]|(?<=\w)’(?=\w))*+[{_SINGLE}])
+    | (?P<indexed>[^\W\d]\w*+\[[^\[\]\n="]*+\](?=[ \t]*=))
     | (?P<mark>[\[\]{{}}=,.])
     | (?P<word>[^{_BLANK}\[\]{{}}=,.\#{_DOUBLE}{_SINGLE}]+ | .)""",
     re.VERBOSE,
@@ -56,6 +57,8 @@ class _Scanner:
         elif kind == "mark":
             self._mark(text, match)
         elif kind != "comment":
+            if kind == "indexed":
+                text = f'"{text}"'
             if kind == "curly":
                 text = '"' + text[1:-1].replace("\\", "\\\\").replace('"', '\\"') + '"'
             if not self.in_key:

@@ -1,0 +1,104 @@
+"""A value for each member of one or two groups from a file, as a contact matrix is."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from fracepi.data.cells import Cell, decimal_marks, folded, is_number, reading, words
+from fracepi.data.sources import file_grids
+from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.model.expressions.syntax import plain_signs
+
+Labels = Sequence[str]
+Matrix = tuple[tuple[float, ...], ...]
+
+
+def _cells(path: Path, sheet: str | None) -> tuple[list[list[Cell]], str]:
+    """Without blank rows and columns, and with the decimal mark."""
+    grids = file_grids(path, path.name)
+    chosen = [grid for grid in grids if sheet in (None, grid.sheet)]
+    if len(chosen) != 1:
+        hint = suggestion(sheet or "", [grid.sheet for grid in grids])
+        raise InputError(f'Say which sheet of {path.name} it is, with sheet = "...". {hint}')
+    (grid,) = chosen
+    rows = [row for row in map(grid.row, range(len(grid.records))) if set(row) != {""}]
+    used = [k for k in range(grid.width) if any(row[k] != "" for row in rows)]
+    rows = [[row[k] for k in used] for row in rows]
+    marks = decimal_marks({cell for row in rows for cell in row})
+    if "?," in marks and not marks & {".", ","} and grid.separator != ";":
+        raise InputError(
+            f"It is unclear what the commas in the numbers of {path.name} are. Remove them."
+        )
+    return rows, "," if "," in marks or ("?," in marks and "." not in marks) else "."
+
+
+def _order(heads: list[Cell] | None, labels: Labels, side: str, notes: list[str]) -> list[int]:
+    """Where each member stands among the rows or the columns."""
+    if heads is None:
+        return list(range(len(labels)))
+    places = {folded(plain_signs(words(head))): k for k, head in enumerate(heads)}
+    if all(folded(label) in places for label in labels):
+        return [places[folded(label)] for label in labels]
+    if any(
+        places.get(folded(label), k) != k for k, label in enumerate(labels) if not label.isdigit()
+    ):
+        raise InputError(
+            f"Its {side} are {listing(map(words, heads))}, and the members are {listing(labels)}. "
+            "Give them the same names."
+        )
+    notes.append(
+        f"Its {side} ({listing(map(words, heads), 4)}) are not named as the members are "
+        f"({listing(labels, 4)}), and were taken in their order."
+    )
+    return list(range(len(labels)))
+
+
+def _number(cell: Cell, mark: str, place: str) -> float:
+    with suppress(ValueError):
+        found = reading(cell, mark) if is_number(cell) else None
+        if found and math.isfinite(found.value) and not found.censored:
+            return found.value
+    raise InputError(f"It has '{shorten(words(cell))}' for {place}. Write a number there, or 0.")
+
+
+def _from_pairs(rows: list[list[Cell]], down: Labels, across: Labels) -> list[list[Cell]] | None:
+    """The grid of a table that has a row for each pair of members."""
+    given = {(folded(row[0]), folded(row[1])): row[2] for row in rows if len(row) == 3}
+    pairs = [[(folded(a), folded(b)) for b in across] for a in down]
+    if len(rows) > len(down) * len(across) + 1 or not all(x in given for row in pairs for x in row):
+        return None
+    return [[given[pair] for pair in row] for row in pairs]
+
+
+def read_matrix(
+    path: Path, sheet: str | None, labels: Sequence[Labels], notes: list[str]
+) -> Matrix | tuple[float, ...]:
+    """The first group runs down. A first row and a first column may name the members."""
+    if len(labels) not in (1, 2):
+        raise InputError("A file can give the values over one group, or over two.")
+    rows, mark = _cells(path, sheet)
+    down, across = labels[0], labels[1] if labels[1:] else ("",)
+    rows = _from_pairs(rows, down, across) or rows
+    if not labels[1:] and len(rows) < min(3, len(down)):
+        rows = [list(column) for column in zip(*rows, strict=True)]
+    height, width = len(rows), len(rows[0]) if rows else 0
+    top, left = height - len(down), width - len(across)
+    if not {top, left} <= {0, 1}:
+        raise InputError(
+            f"It has {height} rows and {width} columns. It needs {len(down)} and {len(across)}, "
+            "and may have one more of each for the members' names."
+        )
+    if top and left and rows[0][-1] == "":  # R writes no heading over the rows' names
+        rows[0] = ["", *rows[0][:-1]]
+    in_rows = _order([row[0] for row in rows[top:]] if left else None, down, "rows", notes)
+    heads = rows[0][left:] if top and (labels[1:] or is_number(rows[0][-1])) else None
+    in_columns = _order(heads, across, "columns", notes)
+    matrix = tuple(
+        tuple(
+            _number(rows[top + i][left + j], mark, f"{a} {b}".strip())
+            for j, b in zip(in_columns, across, strict=True)
+        )
+        for i, a in zip(in_rows, down, strict=True)
+    )
+    return matrix if labels[1:] else tuple(row[0] for row in matrix)

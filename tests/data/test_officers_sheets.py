@@ -1,11 +1,13 @@
 """Tables as people keep them by hand: years that cross New Year, grids, and tables in a stack."""
 
+import datetime as dt
 from pathlib import Path
 
 import pytest
 from helpers import quietly
 
 import fracepi
+from fracepi.inner import inner
 
 WINTER = ("2019-11-01", "2019-12-01", "2020-01-01", "2020-02-01")
 
@@ -259,3 +261,36 @@ def test_years_merged_over_quarters(read):
     data = read("District,2019,,,2020,|,Q3,Q4,Total,Q1,Q2|Lira,1,2,3,4,5")
     assert data.dates == ("2019-07-01", "2019-10-01", "2020-01-01", "2020-04-01")
     assert data.value.tolist() == [1, 2, 4, 5]
+
+
+@pytest.mark.parametrize(
+    "head",
+    ["Population 2023", "2025 target", "2015-2019", "2017-2019 average", "<2020", "2021-2022"],
+)
+def test_a_further_column_is_no_further_year(read, head):
+    data = read(f"Country,2020,2021,2022,{head}|Chad,90,100,120,1800|Mali,1,2,3,4", where="Chad")
+    assert (data.t.tolist(), data.value.tolist()) == ([2020, 2021, 2022], [90, 100, 120])
+
+
+def test_an_average_is_no_year_of_a_grid(read):
+    data = read("Year,Jan,Feb,Mar|2022,1,2,3|2023,4,5,6|5-year average,7,8,9")
+    assert (data.dates[-1], data.value.tolist()) == ("2023-03-01", [1, 2, 3, 4, 5, 6])
+
+
+@pytest.mark.parametrize("words", ["Week ending", "W/E"])
+def test_weeks_that_end_across(read, words):
+    heads = ",".join(f"{words} {day:02}/01/2023" for day in (7, 14, 21))
+    data = read(f"Disease,{heads}|Mumps,4,5,6")
+    assert data.value.tolist() == [4, 5, 6]
+    assert inner(data).calendar.starts[0] == dt.date(2023, 1, 1).toordinal()
+
+
+@pytest.mark.parametrize(("count", "last"), [(12, "2023-12-01"), (52, "2023-12-25")])
+def test_numbers_across_beside_years(read, count, last):
+    numbers = ",".join(map(str, range(1, count + 1)))
+    data = read(f"Year,{numbers}|2022,{numbers}|2023,{numbers}")
+    assert (len(data.t), data.dates[-1], data.value[-1]) == (2 * count, last, count)
+
+
+def test_spanish_weeks(read):
+    assert read("Año,SE,Casos|2022,52,1|2023,1,2").dates == ("2022-12-26", "2023-01-02")

@@ -14,13 +14,14 @@ from fracepi.data import cells, text
 from fracepi.data.calendar import Calendar, Time, decimal_years, iso_date
 from fracepi.data.conventions import Times, read_times
 from fracepi.data.grids import Grid
-from fracepi.data.layout import find_table, months_across, months_down
+from fracepi.data.layout import find_table
 from fracepi.data.options import ReadingOptions
 from fracepi.data.selection import is_exclusion, label_column, select_rows
 from fracepi.data.series import heading_of, read_series
 from fracepi.data.sources import file_grids, frame_grid
 from fracepi.data.table import Table, fitting_columns
 from fracepi.data.time_columns import time_cells
+from fracepi.data.wide_tables import months_across, months_down
 from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.present.result import Result, plain_data, plotted
 

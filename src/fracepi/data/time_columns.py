@@ -28,7 +28,12 @@ _CLOSING = re.compile(
     r"\b(end|ends|ending|ended|w e|as of|as at|(?:up|week|month|period) to|through|until|bis)\b"
 )
 _ENDING = re.compile(r"(week|wk|month|period)end|enddate")  # as a database writes it
-_LETTERS = {"week": "w|wk|week", "month": "m", "quarter": "q|quarter", "day": "d"}
+_LETTERS = {
+    "week": "w|wk|week|kw|se|semana|semaine|woche",
+    "month": "m",
+    "quarter": "q|quarter",
+    "day": "d",
+}
 COVERS = ("covers from", "covers to")  # the columns in which a saved series has its periods
 _QUARTERS = ("jan.*mar", "apr.*jun", "jul.*sep", "oct.*dec")
 _MONTHS = [
@@ -83,7 +88,9 @@ def closes_period(heading: str) -> bool:
 
 def title_closes_periods(table: Table) -> bool:
     above = (cell for row in table.grid.head[: table.rows[0]] for cell in row)
-    return any(re.search(r"(?i)\b(week|month|period)s? end(ing|ed)\b", words(x)) for x in above)
+    return any(
+        re.search(r"(?i)\b(week|month|period)s? end(ing|ed)\b|^w/e\b", words(x)) for x in above
+    )
 
 
 def _month(cell: Cell) -> int:

@@ -77,8 +77,8 @@ def expression_latex(expression: syntax.Expression) -> str:
             return number_latex(value)
         case syntax.Name():
             return _name(expression)
-        case syntax.Shared(_, part):
-            return _bracketed(part)
+        case syntax.Shared(_, shared):
+            return _bracketed(shared)
         case syntax.Sum(_, term, loops, condition):
             below = [rf"{name_latex(x.name)} \in {name_latex(group.name)}" for x, group in loops]
             below += [expression_latex(condition)] if condition else []

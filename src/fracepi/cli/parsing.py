@@ -85,8 +85,8 @@ def numbers(**given: str | None) -> dict[str, Any]:
 
 
 def items(text: str) -> list[str]:
-    """The parts of a list with commas."""
-    return [item.strip() for item in text.split(",") if item.strip()]
+    """The parts of a list with commas. Those of c[young,old] are none of them."""
+    return [item.strip() for item in re.split(r",(?![^\[\]]*\])", text) if item.strip()]
 
 
 def number_list(flag: str, text: str, read: Callable[[str, str], float] = number) -> list[float]:

@@ -24,7 +24,7 @@ def _planned_fit(
     if not observe or len(observe) > 1 or not given["free"]:
         raise InputError("With --data, give one --observe EXPR, and --free NAME,... to estimate.")
     check_outputs(model, (observe[0],))
-    for name in given["free"]:
+    for name in inner(model).system.groups.all_members(given["free"]):
         inner(model).input_name(name)
     return partial(fracepi.fit, model, observe=observe[0], seed=seed, **given)
 

@@ -61,6 +61,10 @@ class InnerModel:
         """The name that can be set, or None for the order."""
         system = self.system
         name = system.scope.resolve(str(written))
+        if name is None and (members := system.groups.members(str(written))):
+            name = members[0]
+            if len(members) > 1 and name in system.inputs:
+                raise InputError(f"{written} has several members. Name one, as in {name}.")
         if name in system.definitions:
             message = f"'{name}' is a definition, so it cannot be set. Set what it is made of: "
             raise InputError(f"{message}{name} = {shorten(system.definitions[name].text)}")
@@ -88,6 +92,8 @@ class InnerModel:
 
     def with_values(self, values: Mapping[str, float]) -> InnerModel:
         changed, order = dict(self.values), None
+        if self.system.groups:
+            values = self.system.groups.for_each_member(values)
         for written, value in values.items():
             name = written if written in changed else self._settable(written)
             if name is None:

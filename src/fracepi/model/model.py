@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.files import SBML_ENDINGS, write_text
 from fracepi.model.display import text
+from fracepi.model.display.written import texts_by_key
 from fracepi.model.file.writing import model_content, toml_text
 from fracepi.model.inner_model import InnerModel
 from fracepi.model.result import settings_of
@@ -68,6 +69,11 @@ class Model(Shown):
         return self._inner.system.states
 
     @property
+    def groups(self) -> Mapping[str, tuple[str, ...]]:
+        """The members of each group."""
+        return MappingProxyType(self._inner.system.groups.labels)
+
+    @property
     def infected(self) -> tuple[str, ...]:
         return self._inner.system.file.infected
 
@@ -103,20 +109,21 @@ class Model(Shown):
 
     @property
     def equations(self) -> Mapping[str, str]:
-        """The right-hand sides, as written."""
-        return MappingProxyType(self._inner.system.file.equations)
+        """The right-hand sides, as written: with groups, under keys such as "S[age]"."""
+        system = self._inner.system
+        return MappingProxyType(texts_by_key(system, system.equations))
 
     @property
     def definitions(self) -> Mapping[str, str]:
         """The named expressions, as written."""
-        return MappingProxyType(
-            {name: f.text for name, f in self._inner.system.definitions.items()}
-        )
+        system = self._inner.system
+        return MappingProxyType(texts_by_key(system, system.definitions.values()))
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> Model:
         """A copy with other parameters, resting values of controls, initial values or `order`.
 
-        Names that Python reserves go in a mapping: `with_values({"lambda": 2})`.
+        Names that Python reserves go in a mapping, as members do: `with_values({"g[old]": 2})`.
+        A name without its indices sets all its members.
         """
         return Model(self._inner.with_values({**(values or {}), **more}))
 
@@ -128,6 +135,7 @@ class Model(Shown):
     def with_infected(self, *states: str) -> Model:
         """A copy with these infected states, as a model from SBML needs them for R0."""
         system = self._inner.system
+        states = tuple(system.groups.all_members(states))
         found = [system.scope.resolve(str(state)) for state in states]
         for state, name in zip(states, found, strict=True):
             if name not in self.states:
@@ -142,6 +150,7 @@ class Model(Shown):
         A control is linear between the times, jumps where one is given twice, and rests outside.
         """
         controls = self._inner.system.file.controls
+        policy = self._inner.system.groups.for_each_member(policy)
         names = tuple(name for name in policy if name != "t")
         for name in names:
             if name not in controls:
@@ -184,6 +193,7 @@ class Model(Shown):
             "source": self.source,
             "time_unit": self.time_unit,
             "span": self.span and list(self.span),
+            "groups": {group: list(members) for group, members in self.groups.items()},
             "infected": list(self.infected),
             "equations": dict(self.equations),
             "definitions": dict(self.definitions),

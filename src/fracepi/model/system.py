@@ -13,6 +13,7 @@ from fracepi.model.events import changed_parameters, read_event
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.flows import Flow, find_flows
 from fracepi.model.expressions.graph import ON_STATE, VARYING, Evaluator, Graph, Leaf
+from fracepi.model.expressions.groups import member_name
 from fracepi.model.expressions.indices import Expansion
 from fracepi.model.expressions.lowering import MOST_LAGS, Scope
 from fracepi.model.expressions.syntax import ExpressionError, Span
@@ -156,9 +157,15 @@ class System:
         kind, name, _ = nodes.pop()
         return str(name) if kind == Leaf.INPUT and not nodes else None
 
+    def written_key(self, formula: Formula) -> str:
+        """Such as S[age], for the formula of S[young]."""
+        return self.source.written(formula.path)[-1]
+
     def entry(self, name: str) -> Described | None:
-        """What the file says about a name."""
+        """What the file says about a name, or about the first member of a family."""
         file = self.file
+        if name in self.groups.shapes:
+            name = member_name(name, (self.groups.labels[x][0] for x in self.groups.shapes[name]))
         tables = file.parameters, file.controls, file.initial, file.definitions, file.inputs
         return next((table[name] for table in tables if name in table), None)
 

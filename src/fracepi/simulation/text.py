@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fracepi.data.calendar import YEARS
+from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
 from fracepi.model.expressions.graph import VARYING
+from fracepi.model.expressions.groups import by_family
+from fracepi.model.totals import shown_states, with_members
 from fracepi.present.document import Block, CalendarYear, Heading, Paragraph, Table, number
 from fracepi.simulation.series.ladm import Series
 
@@ -23,7 +26,7 @@ LISTED_TIMES = 6  # of one event
 
 def table(run: Trajectory, names: Sequence[str] | None = None) -> Table:
     """Every output time."""
-    names = names or run.names
+    names = with_members(run.model, names) if names else run.names
     return Table(["t", *names], np.array([run.t, *(run[name] for name in names)]).T.tolist())
 
 
@@ -61,7 +64,8 @@ def document(
 ) -> list[Block]:
     model, system = run.model, inner(run.model).system
     changing = [x for x in system.reported if system.graph.depends[system.scope.nodes[x]] & VARYING]
-    whole = table(run, names or [*model.states, *changing])
+    states = shown_states(model)
+    whole = table(run, names or [*states, *(name for name in changing if "[" not in name)])
     if YEARS[0] < run.t.min(initial=YEARS[1]) <= run.t.max(initial=0) < YEARS[1]:
         whole = whole._replace(
             rows=[[CalendarYear(t), *row[1:]] for t, row in zip(run.t, whole.rows, strict=True)]
@@ -82,10 +86,12 @@ def document(
         blocks.append(
             Paragraph(f"These are {ROWS} of {len(run.t):,} times; CSV and JSON hold all.")
         )
+    if system.groups and not names and len(whole.columns) <= len(model.states) + len(changing):
+        blocks.append(Paragraph("--only NAME shows the members of a name; CSV and JSON hold all."))
     if system.events:
         blocks.append(Paragraph(_events_words(run)))
     if run.jump:
-        jumps = ", ".join(f"{name} {size:+.4g}" for name, size in run.jump.items() if size)
+        jumps = listing((f"{name} {size:+.4g}" for name, size in run.jump.items() if size), 30)
         blocks.append(
             Paragraph(
                 f"This operator makes the solution jump at the start ({jumps}), and the values "
@@ -93,6 +99,7 @@ def document(
             )
         )
     if run.error is not None:
-        errors = ", ".join(f"{name} {number(size, 2)}" for name, size in run.error.items())
+        largest = {x: max(run.error[m] for m in own) for x, own in by_family(run.error).items()}
+        errors = ", ".join(f"{name} {number(size, 2)}" for name, size in largest.items())
         blocks.append(Paragraph(f"Largest error at these times, by a second solve: {errors}."))
     return blocks

@@ -5,16 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fracepi.arrays import Floats
-from fracepi.errors import InputError, suggestion, warn
+from fracepi.errors import warn
 from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.model.result import StudyResult, settings_of
+from fracepi.model.totals import quantity, with_members
 from fracepi.present.result import plain_data, plotted
 from fracepi.simulation import text
 from fracepi.simulation.series.ladm import Series, about_series
@@ -26,12 +28,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class UnknownName(InputError, KeyError):
-    """No such quantity. It is a KeyError too, as indexing leads one to expect."""
-
-    __str__ = InputError.__str__
-
-
 class Happened(NamedTuple):
     t: float
     event: int  # its place in the model file, from 1
@@ -39,7 +35,10 @@ class Happened(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory(StudyResult):
-    """A model's states and definitions over time. `run["I"]` gives one, and `run(12.5)` all."""
+    """A model's states and definitions over time. `run["I"]` gives one, and `run(12.5)` all.
+
+    With groups, `run["I[young]"]` is a member, and `run["I"]` or `run["sum(I)"]` the total.
+    """
 
     model: Model
     t: Floats
@@ -65,15 +64,12 @@ class Trajectory(StudyResult):
         """Each state and definition at the times `t`."""
         return dict(zip(self.names, self._rows, strict=True))
 
-    def _row(self, name: str) -> int:
-        known = inner(self.model).system.scope.resolve(str(name))
-        if known not in self.names:
-            raise UnknownName(f"The run has no '{name}'. {suggestion(str(name), self.names)}")
-        return self.names.index(known)
-
     def __getitem__(self, name: str) -> Floats:
-        row: Floats = self._rows[self._row(name)]
-        return row
+        return quantity(self.model, self._by_name, str(name))
+
+    @cached_property
+    def _by_name(self) -> dict[str, Floats]:
+        return self.values
 
     def __contains__(self, name: object) -> bool:
         return name in self.names
@@ -111,14 +107,17 @@ class Trajectory(StudyResult):
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, names: Sequence[str] | None = None
     ) -> Figure:
-        """A panel for each state, or for each of `names`. Saved as PNG, SVG or PDF at `path`."""
+        """A panel for each state, or for each of `names`, with a line for each member. Saved as
+        PNG, SVG or PDF at `path`."""
         from fracepi.simulation.plots import draw_run, plot_times
 
-        chosen = [names] if isinstance(names, str) else names or self.model.states
-        rows, dense = [self._row(name) for name in chosen], self._dense
+        chosen, dense = with_members(self.model, names or self.model.states), self._dense
         times = plot_times(dense.start, dense.end) if dense.sample else np.sort(self.t)
-        values = dense(times) if dense.sample else self._rows[:, np.argsort(self.t)]
-        return plotted(path, draw_run, self, times, [(self.names[k], values[k]) for k in rows])
+        rows = dense(times) if dense.sample else self._rows[:, np.argsort(self.t)]
+        values = dict(zip(self.names, rows, strict=True))
+        return plotted(
+            path, draw_run, self, times, {x: quantity(self.model, values, x) for x in chosen}
+        )
 
     def __repr__(self) -> str:
         span = f"{self._dense.start:g} to {self._dense.end:g}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
@@ -37,8 +38,9 @@ def title(model: Model, varied: Collection[str] = ()) -> str:
 
 def quantity_label(model: Model, name: str) -> str:
     """The symbol, the description and the unit of a named quantity."""
-    entry = inner(model).system.entry(name)
-    if entry is None:
+    if total := re.fullmatch(r"sum\((\w+)\)", name):
+        return "all " + quantity_label(model, total[1])
+    if (entry := inner(model).system.entry(name)) is None:
         return symbol(name)
     words = f"{entry.about} ({entry.unit})" if entry.unit else entry.about
     return symbol(name) + (", " if entry.about else " ") * bool(words) + plain(words.strip(), 30)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
+from fracepi.model.display.written import by_key
 from fracepi.model.expressions import syntax
-from fracepi.model.expressions.latex import expression_latex
+from fracepi.model.expressions.groups import by_family
+from fracepi.model.expressions.latex import text_latex
 from fracepi.model.formula import Formula
 from fracepi.present.document import (
     Block,
@@ -35,7 +37,11 @@ SHOWN, MOST_EVENTS = 8, 20  # points of an input, and events, that are worth rea
 
 def _equation(left: tuple[str, str], formula: Formula) -> Equation:
     text = " ".join(formula.text.split())
-    return Equation((left[0], text), (left[1], expression_latex(formula.tree)))
+    return Equation((left[0], text), (left[1], text_latex(formula.text)))
+
+
+def _some(words: Sequence[str]) -> str:
+    return ", ".join(words if len(words) <= SHOWN + 2 else [*words[:3], "...", words[-1]])
 
 
 def _is_ordinary(model: Model, d: int) -> bool:
@@ -44,12 +50,16 @@ def _is_ordinary(model: Model, d: int) -> bool:
     return [x[d] for x in terms] == [1, 0, 1]
 
 
-def _derivative(model: Model, d: int) -> tuple[str, str]:
-    state, formula = model.states[d], inner(model).system.orders[d]
-    if inner(model).order is None and not isinstance(formula.tree, syntax.Number):
+def _derivative(model: Model, state: str, members: list[int]) -> tuple[str, str]:
+    """Of a state as its equation is written, which is for these members."""
+    d, orders = members[0], inner(model).system.orders
+    formula = orders[d]
+    if inner(model).order is None and len({orders[k].text for k in members}) > 1:
+        text, latex = "order", r"\text{order}"
+    elif inner(model).order is None and not isinstance(formula.tree, syntax.Number):
         text = formula.text if isinstance(formula.tree, syntax.Name) else f"({formula.text})"
-        latex = expression_latex(formula.tree)
-    elif (order := model.orders[state]) == 1 and _is_ordinary(model, d):
+        latex = text_latex(formula.text)
+    elif (order := inner(model).numbers.order[d]) == 1 and _is_ordinary(model, d):
         return f"d{state}/dt", f"\\frac{{d{name_latex(state)}}}{{dt}}"
     else:
         text, latex = number(order), number_latex(order)
@@ -60,15 +70,24 @@ def _derivative(model: Model, d: int) -> tuple[str, str]:
 def equation_blocks(model: Model) -> list[Block]:
     """The equations, and what they refer to."""
     system = inner(model).system
-    rows = [_equation(_derivative(model, d), f) for d, f in enumerate(system.equations)]
+    members: dict[str, list[int]] = {}
+    for d, (state, formula) in enumerate(zip(model.states, system.equations, strict=True)):
+        for key in {state, system.written_key(formula)}:
+            members.setdefault(key, []).append(d)
+    written = by_key(system, system.equations).items()
+    rows = [_equation(_derivative(model, key, members[key]), f) for key, f in written]
     blocks: list[Block] = [Heading("Equations"), Equations(rows)]
+    if system.groups:
+        groups = [f"{name} ({_some(labels)})" for name, labels in system.groups.labels.items()]
+        blocks.append(Paragraph(f"Groups: {joined(groups)}."))
     for heading, formulas in (
         ("Definitions", system.definitions),
         ("Before the start", system.history),
         ("Costs", system.objective),
     ):
         if formulas:
-            rows = [_equation((name, name_latex(name)), f) for name, f in formulas.items()]
+            written = by_key(system, formulas.values()).items()
+            rows = [_equation((name, name_latex(name)), f) for name, f in written]
             blocks += [Heading(heading), Equations(rows)]
     return blocks + _input_blocks(model) + _event_blocks(model)
 
@@ -97,30 +116,55 @@ def _event_blocks(model: Model) -> list[Block]:
         words += f", and every {event.every.text}" if event.every else ""
         words += f" until {event.until.text}" if event.until else ""
         words += f" ({event.entry.about})" if event.entry.about else ""
-        rows = [_equation((x, name_latex(x) + "{}^{+}"), f) for x, f in event.sets.items()]
+        sets = by_key(inner(model).system, event.sets.values()).items()
+        rows = [_equation((x, name_latex(x) + "{}^{+}"), f) for x, f in sets]
         blocks += [Paragraph(f"{event.number}. {' '.join(words.split())}:"), Equations(rows)]
     if len(events) > MOST_EVENTS:
         blocks.append(Paragraph(f"The model file has {len(events) - MOST_EVENTS:,} more events."))
     return blocks
 
 
-def _values(model: Model, kind: str, values: Mapping[str, float]) -> Table:
-    rows: list[list[Cell]] = []
-    for name, value in values.items():
-        entry = inner(model).system.entry(name)
-        assert entry is not None
-        limits = getattr(entry, "range", None) or ()
-        rows.append([name, value, entry.unit, " to ".join(map(number, limits)), entry.about])
+def _row(model: Model, name: str, value: Cell, member: str) -> list[Cell]:
+    entry = inner(model).system.entry(member)
+    assert entry is not None
+    limits = getattr(entry, "range", None) or ()
+    return [name, value, entry.unit, " to ".join(map(number, limits)), entry.about]
+
+
+def _values(kind: str, rows: list[list[Cell]]) -> Table:
     return without_empty_columns(Table([kind, "value", "unit", "range", "about"], rows, 10))
+
+
+def _family_blocks(model: Model, kind: str, values: Mapping[str, float]) -> list[Block]:
+    """A row for each family, and a table for each small matrix."""
+    groups, rows, matrices = inner(model).system.groups, [], []
+    for family, members in by_family(values).items():
+        own, name = [values[member] for member in members], groups.general_name(family)
+        labels = [groups.labels[group] for group in groups.shapes.get(family, ())]
+        shown: Cell = f"from {number(min(own))} to {number(max(own))}"
+        if len(set(own)) == 1:
+            shown = own[0]
+        elif len(labels) == 1 and len(own) <= SHOWN + 2:
+            shown = ", ".join(map(number, own))
+        elif len(labels) == 2 and len(labels[0]) <= 2 * SHOWN and len(labels[1]) <= SHOWN:
+            width, shown = len(labels[1]), "below"
+            cells: list[list[Cell]] = [
+                [label, *own[k * width :][:width]] for k, label in enumerate(labels[0])
+            ]
+            matrices.append(Table([name, *labels[1]], cells))
+        rows.append(_row(model, name, shown, members[0]))
+    return [_values(kind, rows), *matrices]
 
 
 def value_blocks(model: Model) -> list[Block]:
     kinds = {"parameter": model.parameters, "control": model.controls, "initial": model.initial}
-    return [_values(model, kind, values) for kind, values in kinds.items() if values]
+    return [
+        x for kind, values in kinds.items() if values for x in _family_blocks(model, kind, values)
+    ]
 
 
 def document(model: Model) -> list[Block]:
-    file = inner(model).system.file
+    file, groups = inner(model).system.file, inner(model).system.groups
     facts = [f"{model.source}."] if model.source else []
     facts.append(f"{setting_words(model)}.")
     if (operator := OPERATORS[model.operator]).normalized or operator.jumps:
@@ -130,17 +174,20 @@ def document(model: Model) -> list[Block]:
     if (scale := inner(model).numbers.time_scale) != 1:
         facts.append(f"The operator acts in the time t/{number(scale)}.")
     if signals := inner(model).system.signals:
-        facts.append(f"A policy sets {joined(signals)}.")
+        facts.append(f"A policy sets {joined(groups.shortened(signals))}.")
     if model.span:
         unit = f" {model.time_unit}".rstrip()
         facts.append(f"From t = {number(model.span[0])} to {number(model.span[1])}{unit}.")
     if model.infected:
-        facts.append(f"Infected: {joined(model.infected)}.")
+        facts.append(f"Infected: {joined(groups.shortened(model.infected))}.")
     blocks: list[Block] = [Heading(model.name), Paragraph(" ".join(facts))]
     blocks += equation_blocks(model) + value_blocks(model)
     if file.scenarios:
         rows = [
-            [name, ", ".join(f"{key}={number(x, 10)}" for key, x in values.items()) or "nothing"]
+            [
+                name,
+                listing((f"{key}={number(x, 10)}" for key, x in values.items()), 30) or "nothing",
+            ]
             for name, values in file.scenarios.items()
         ]
         blocks.append(Table(["scenario", "changes"], rows))
@@ -149,4 +196,5 @@ def document(model: Model) -> list[Block]:
 
 def table(model: Model) -> Table:
     """Every value that can be set."""
-    return _values(model, "name", {**model.parameters, **model.controls, **model.initial})
+    values = {**model.parameters, **model.controls, **model.initial}
+    return _values("name", [_row(model, name, value, name) for name, value in values.items()])

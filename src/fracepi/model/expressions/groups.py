@@ -9,10 +9,11 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 from fracepi.model.expressions.syntax import plain_signs
 
+T = TypeVar("T")
 ENDS = {"first": 0, "last": -1}
 
 
@@ -111,10 +112,25 @@ class Groups:
         """Any other name stays as it is."""
         return [member for name in names for member in self.members(str(name)) or [name]]
 
+    def for_each_member(self, given: Mapping[str, T]) -> dict[str, T]:
+        """A name that stands for fewer members wins, wherever it is."""
+        members = {name: self.members(str(name)) or [name] for name in given}
+        found = dict.fromkeys(member for own in members.values() for member in own)
+        for name in sorted(given, key=lambda name: -len(members[name])):
+            found.update(dict.fromkeys(members[name], given[name]))
+        return cast("dict[str, T]", found)
+
     def shortened(self, names: Iterable[str]) -> list[str]:
         """With the family's name in the place of all its members."""
         return [
             name
             for family, own in by_family(names).items()
-            for name in ([family] if len(own) == self.size(self.shapes.get(family, ())) else own)
+            for name in ([family] if own == self.members(family) else own)
         ]
+
+    def with_totals(self, text: str) -> str:
+        """A sum of names, with sum(I) in the place of all the members of I."""
+        if not self:
+            return text
+        terms = self.shortened(text.split(" + "))
+        return " + ".join(f"sum({term})" if term in self.shapes else term for term in terms)

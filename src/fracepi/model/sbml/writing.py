@@ -6,6 +6,7 @@ import json
 import re
 import unicodedata
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from fracepi.errors import printable, warn
 from fracepi.inner import inner
 from fracepi.model.events import Event
 from fracepi.model.expressions import syntax
+from fracepi.model.file.members import flatten
 from fracepi.model.file.writing import ENTRY_TABLES, model_content
 from fracepi.model.formula import Formula
 from fracepi.model.sbml import NAMESPACE, fingerprint, library
@@ -42,8 +44,40 @@ def _identifiers(names: list[str]) -> dict[str, str]:
     return found
 
 
+def _without_groups(content: dict[str, Any], model: Model, ids: dict[str, str]) -> dict[str, Any]:
+    """SBML has no groups, so each member is read back as a name of its own."""
+    system = inner(model).system
+    flat = flatten(content, replace(system.source, aliases={}), {}).content
+
+    def renamed(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {renamed(key): renamed(x) for key, x in value.items()}
+        if isinstance(value, list):
+            return [renamed(x) for x in value]
+        return ids.get(value, value) if isinstance(value, str) and "[" in value else value
+
+    def text(formula: Formula) -> str:
+        tree = formula.tree
+        if isinstance(tree, syntax.Name):
+            return str(renamed(tree.name))
+        if "[" in formula.text or any("[" in use.name for use in syntax.names_in(tree)):
+            message = "uses groups, which SBML cannot hold there. Write a number or one name."
+            raise system.error(formula, message)
+        return repr(tree.value) if isinstance(tree, syntax.Number) else formula.text
+
+    by_state = {"order": system.orders, "normalization": system.normalizations}
+    for key, formulas in by_state.items():
+        if isinstance(flat.get(key), dict):
+            flat[key] = dict(zip(model.states, map(text, formulas), strict=True))
+    flat |= {"history": {state: text(f) for state, f in system.history.items()}}
+    flat |= {"objective": {k: text(f) for k, f in system.objective.items()}}
+    return {key: renamed(x) for key, x in flat.items() if key not in ("inputs", "events")}
+
+
 def _annotation(model: Model, ids: dict[str, str], more: dict[str, Any]) -> str:
     content = model_content(model)
+    if model.groups:
+        content = _without_groups(content, model, ids)
     entries = {
         name: extra
         for table in ENTRY_TABLES
@@ -53,9 +87,9 @@ def _annotation(model: Model, ids: dict[str, str], more: dict[str, Any]) -> str:
     }
     notes = {
         "keys": {key: x for key, x in content.items() if key not in (*ENTRY_TABLES, "equations")},
-        "controls": list(model.controls),
+        "controls": [ids[name] if "[" in name else name for name in model.controls],
         "entries": entries,
-        "names": {plain: name for name, plain in ids.items()},
+        "names": {plain: name for name, plain in ids.items() if "[" not in name},
     }
     # JSON's own escapes, because libSBML takes an escaped &amp; for a bare one.
     text = json.dumps(notes | more).translate({ord(mark): f"\\u{ord(mark):04x}" for mark in "<>&"})
@@ -188,7 +222,7 @@ class _Writer:
             function = self._fill(self.target.createFunctionDefinition(), Id=self.markup.gamma)
             function.setMath(library().parseL3Formula(GAMMA))
             notes["functions"] = [self.markup.gamma]
-        if self.system.events or self.system.curves:
+        if (self.system.events or self.system.curves) and not self.system.groups:
             notes["helpers"] = [x.getId() for x in self.target.getListOfParameters()][count:]
             saved = library().readSBMLFromString(library().writeSBMLToString(self.document))
             inputs = [self.ids[name] for name in self.ids if name in self.system.curves]

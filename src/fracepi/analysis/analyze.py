@@ -15,7 +15,7 @@ from fracepi.analysis import text
 from fracepi.analysis.algebra.budget import within
 from fracepi.analysis.dynamics.moment import changes_in_time
 from fracepi.analysis.proofs import statements
-from fracepi.analysis.reproduction.next_generation import stage_shares
+from fracepi.analysis.reproduction.next_generation import group_shares, stage_shares
 from fracepi.analysis.results import (
     Along,
     Equilibrium,
@@ -77,6 +77,7 @@ class Analysis(StudyResult):
             tuple(map(tuple, (generation.F + 0.0).tolist())),
             tuple(map(tuple, (generation.V + 0.0).tolist())),
             None if shares is None else dict(zip(infected, shares.tolist(), strict=True)),
+            group_shares(generation, infected, field.system.groups),
         )
 
     @cached_property

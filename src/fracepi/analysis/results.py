@@ -17,6 +17,7 @@ class Reproduction:
     F: Matrix
     V: Matrix
     shares: Mapping[str, float] | None  # the stages' parts of R0, where it is their sum
+    groups: Mapping[str, Mapping[str, float]] | None = None  # each member's share of R0, by group
 
 
 @dataclass(frozen=True)

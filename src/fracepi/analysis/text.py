@@ -13,6 +13,7 @@ from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.display.labels import pole_words, setting_words
 from fracepi.model.expressions.latex import text_latex
+from fracepi.model.totals import total_name
 from fracepi.present.document import (
     Block,
     Cell,
@@ -21,6 +22,7 @@ from fracepi.present.document import (
     Heading,
     Paragraph,
     Table,
+    cell_text,
     joined,
     number,
 )
@@ -34,6 +36,7 @@ VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 FOLLOWED_DIGITS = 5  # of a delay that was located by counting roots
 AT_POLE = 1e-3  # how near c λ is to 1 there
 LARGEST_MATRIX = 8  # that is printed
+MOST_ROWS, MOST_SHARES, MOST_FORMULAS = 30, 10, 4  # of the members of groups
 
 
 def _equation(left: str, latex: str, right: str) -> Equation:
@@ -41,7 +44,8 @@ def _equation(left: str, latex: str, right: str) -> Equation:
 
 
 def _state_words(state: Mapping[str, float]) -> str:
-    return listing((f"{name} = {number(value)}" for name, value in state.items() if value), 30)
+    rows = _state_rows([state])
+    return listing((f"{name} = {cell_text(value, 6)}" for name, value in rows if value), 30)
 
 
 def labels(equilibria: Sequence[Equilibrium]) -> list[str]:
@@ -65,6 +69,31 @@ def r0_sentence(analysis: Analysis) -> str:
     return f"{words}." if doubtful else f"{words}: the infection {outcome}."
 
 
+def _group_blocks(shares: Mapping[str, Mapping[str, float]] | None) -> list[Block]:
+    if shares is None:
+        return [
+            Paragraph("R0 has no one set of shares: it is 0, or several chains of infection tie.")
+        ]
+    words = "If a member infects 1% less, R0 falls by that member's share of 1%."
+    for group, own in shares.items():
+        largest = sorted(own, key=lambda label: -own[label])[:MOST_SHARES]
+        parts = [f"{label} {share:.1%}" for label, share in own.items() if label in largest]
+        if rest := [share for label, share in own.items() if label not in largest]:
+            parts.append(f"the other {len(rest):,} together {sum(rest):.1%}")
+        words += f" By {group}: {'; '.join(parts)}."
+    return [Paragraph(words)] if shares else []
+
+
+def _state_rows(states: Sequence[Mapping[str, float]]) -> list[list[Cell]]:
+    """A row for each state; or where those are many, for each family's total."""
+    rows: dict[str, list[float]] = {}
+    for name in states[0]:
+        key = total_name(name) if len(states[0]) > MOST_ROWS else name
+        before = rows.get(key, [0.0] * len(states))
+        rows[key] = [total + state[name] for total, state in zip(before, states, strict=True)]
+    return [[name, *values] for name, values in rows.items()]
+
+
 def r0_blocks(analysis: Analysis) -> list[Block]:
     found, formulas = analysis.reproduction, analysis.formulas
     blocks: list[Block] = [Heading("The basic reproduction number")]
@@ -80,7 +109,9 @@ def r0_blocks(analysis: Analysis) -> list[Block]:
         blocks.append(Equations(rows))
     else:
         blocks.append(Paragraph("No closed formula was found within the time limit."))
-    if found.shares and sum(share > 0 for share in found.shares.values()) > 1:
+    if analysis.model.groups:
+        blocks += _group_blocks(found.groups)
+    elif found.shares and sum(share > 0 for share in found.shares.values()) > 1:
         shares = [
             f"{number(x, 4)} in {name} ({x / analysis.r0:.1%})"
             for name, x in found.shares.items()
@@ -94,8 +125,14 @@ def r0_blocks(analysis: Analysis) -> list[Block]:
     )
     place = _state_words(found.disease_free_state) or "where every state is 0"
     words = f"It is the spectral radius of F V^-1 at the disease-free state {place}. "
-    blocks.append(Paragraph(f"{words}New infections, {origin}:"))
     new = {name: x for name, x in (formulas.new_infections or {}).items() if x != "0"}
+    if analysis.model.groups and not 0 < len(new) <= MOST_FORMULAS:
+        into = [name for name, row in zip(found.infected, found.F, strict=True) if any(row)]
+        names = listing(inner(analysis.model).system.groups.shortened(into))
+        words, new = f"{words}New infections, {origin}, enter {names}.", {}
+    else:
+        words += f"New infections, {origin}:"
+    blocks.append(Paragraph(words))
     if new:
         blocks.append(
             Equations(
@@ -200,12 +237,13 @@ def _equilibrium_blocks(
         )
     sentences += [_order_words(analysis, e), *map(_delay_words, e.delays)]
     blocks: list[Block] = [Paragraph(" ".join(filter(None, sentences)))]
-    if rows := [_equation(x, f"{name_latex(x)}^*", f) for x, f in forms.items() if f != "0"]:
+    rows = [_equation(x, f"{name_latex(x)}^*", f) for x, f in forms.items() if f != "0"]
+    if rows and not (analysis.model.groups and len(e.state) > MOST_ROWS):
         blocks.append(Equations(rows))
     if e.eigenvalues:
         without = " without the delays" if inner(analysis).setting.lags.any() else ""
         words = f"Eigenvalues{without}: {_eigenvalue_words(e.eigenvalues)}."
-        for factor in e.factors:
+        for factor in () if analysis.model.groups else e.factors:
             if len(factor.coefficients) > 2:
                 minors = listing(number(x, 4) for x in factor.hurwitz)
                 words += (
@@ -225,12 +263,15 @@ def equilibria_blocks(analysis: Analysis) -> list[Block]:
         words = f"The model has {count}; exact algebra proves the list complete."
     else:
         words = f"A search found {count}. It may have missed some."
-    for k, (law, total) in enumerate(zip(setting.laws, setting.totals, strict=True)):
+    groups = setting.field.system.groups
+    shown = len(setting.laws) if not groups or len(setting.laws) <= MOST_FORMULAS else 1
+    for k, (law, total) in enumerate(zip(setting.laws[:shown], setting.totals, strict=False)):
         terms = " + ".join(
             name if w == 1 else f"{number(w)}*{name}"
             for w, name in zip(law, setting.field.names, strict=True)
             if w
         )
+        terms = groups.with_totals(terms)
         if (
             setting.conserved.leaking[k]
             and (weights := law * setting.conserved.transit_weights).any()
@@ -245,15 +286,15 @@ def equilibria_blocks(analysis: Analysis) -> list[Block]:
         fading = setting.conserved.leaking[k] and "in transit" not in terms
         verb = "A run that settles ends with" if fading else "The equations conserve"
         words += f" {verb} {kept}; other totals have other equilibria."
+    if more := len(setting.laws) - shown:
+        words += f" {more:,} more such totals fix the equilibria too."
     blocks: list[Block] = [
         Heading("Equilibria and their stability"),
         *_held_fixed(analysis),
         Paragraph(words),
     ]
     if found:
-        rows: list[list[Cell]] = [
-            [name, *(e.state[name] for e in found)] for name in setting.field.names
-        ]
+        rows = _state_rows([e.state for e in found])
         blocks.append(Table(["state", *labels(found)], rows, 7))
     for label, e, forms in zip(labels(found), found, analysis.closed_forms, strict=True):
         blocks += _equilibrium_blocks(analysis, label, e, forms)
@@ -269,8 +310,8 @@ def findings(analysis: Analysis) -> list[str]:
             if e.kind == "other"
             else f"The {label.replace(e.kind, e.kind + ' state')}"
         )
-        infected = {n: e.state[n] for n in analysis.model.infected or e.state if e.state[n]}
-        place = listing((f"{n} = {number(x, 4)}" for n, x in infected.items()), 5)
+        infected = {n: e.state.get(n, 0.0) for n in analysis.model.infected or e.state}
+        place = listing((f"{n} = {cell_text(x, 4)}" for n, x in _state_rows([infected]) if x), 5)
         verdict = "of undecided stability" if e.stable is None else VERDICTS[e.stable]
         words = f"{name}{f', with {place},' * bool(place)} is {verdict}."
         if e.critical_order is not None:
@@ -292,7 +333,7 @@ def _held_fixed(analysis: Analysis) -> list[Block]:
 
 def well_posedness_blocks(analysis: Analysis) -> list[Block]:
     found = analysis.well_posedness
-    names = joined(found.doubtful_states)
+    names = joined(inner(analysis.model).system.groups.shortened(found.doubtful_states))
     words = {
         True: "No state can become negative: no rate is negative where its state is zero.",
         False: (
@@ -324,7 +365,7 @@ def well_posedness_blocks(analysis: Analysis) -> list[Block]:
 
 
 def global_blocks(analysis: Analysis) -> list[Block]:
-    blocks: list[Block] = []
+    blocks, groups = list[Block](), inner(analysis.model).system.groups
     for found in analysis.global_stability:
         label = labels(analysis.equilibria)[found.equilibrium].capitalize()
         if found.function is None:
@@ -336,12 +377,15 @@ def global_blocks(analysis: Analysis) -> list[Block]:
         )
         words += f"in the region {found.region}. "
         words += (
-            f"By LaSalle's principle, every solution from there has {joined(found.states)} tending "
-            "to the values of this equilibrium"
+            f"By LaSalle's principle, every solution from there has "
+            f"{joined(groups.shortened(found.states))} tending to the values of this equilibrium"
         )
         words += ". " if found.established else "; for the other states that is not established. "
         words += f"The initial state lies {side} that region."
-        blocks += [Paragraph(words), Equations([_equation("L", "L", found.function)])]
+        if groups and len(analysis.model.states) > MOST_ROWS:
+            blocks.append(Paragraph(words.replace("function below", "function in the JSON")))
+        else:
+            blocks += [Paragraph(words), Equations([_equation("L", "L", found.function)])]
     nothing = Paragraph("Not established: no equilibrium that was found is locally stable.")
     return [Heading("Global stability"), *_held_fixed(analysis), *(blocks or [nothing])]
 
@@ -365,18 +409,11 @@ def along_blocks(along: Along, has_r0: bool) -> list[Block]:
     blocks: list[Block] = [Heading(f"Along {name} from {number(low)} to {number(high)}")]
     blocks += [Paragraph(" ".join(sentences))] if sentences else []
     if along.bifurcations:
-        rows: list[list[Cell]] = [[b.kind, b.value, *b.state.values()] for b in along.bifurcations]
-        blocks.append(
-            Table(
-                [
-                    "bifurcation",
-                    name + "(0)" * (name in along.bifurcations[0].state),
-                    *along.bifurcations[0].state,
-                ],
-                rows,
-                7,
-            )
-        )
+        names, *states = zip(*_state_rows([b.state for b in along.bifurcations]), strict=True)
+        pairs = zip(along.bifurcations, states, strict=True)
+        rows: list[list[Cell]] = [[b.kind, b.value, *state] for b, state in pairs]
+        value = name + "(0)" * (name in along.bifurcations[0].state)
+        blocks.append(Table(["bifurcation", value, *map(str, names)], rows, 7))
     return blocks
 
 

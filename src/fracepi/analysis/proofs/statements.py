@@ -79,7 +79,7 @@ def well_posedness(
     if bound.inflow and (bound.weights == 1).all():
         formula = within(seconds, lambda: _bound_formula(setting, bound))
     inside = bool(initial <= limit * (1 + 1e-12) and setting.initial.min() >= 0)
-    total = _weighted(bound.weights, setting.field.names)
+    total = setting.field.system.groups.with_totals(_weighted(bound.weights, setting.field.names))
     return WellPosedness(
         orthant.invariant, doubtful, total, limit, formula, bound.constant, initial, inside
     )
@@ -113,7 +113,9 @@ def _region(setting: Setting, proof: Proof, disease_free: bool) -> str:
         return ", ".join([*(f"{names[d]} > 0" for d in np.flatnonzero(proof.weights)), *totals])
     limits = [f"{names[d]} <= {limit:.10g}" for d, limit in proof.limits.items()]
     if proof.total is not None and not (setting.laws == 1).all(axis=1).any():
-        limits.append(f"{' + '.join(names)} <= {proof.total:.10g}")
+        limits.append(
+            f"{setting.field.system.groups.with_totals(' + '.join(names))} <= {proof.total:.10g}"
+        )
     return ", ".join(["all states >= 0", *limits, *totals])
 
 

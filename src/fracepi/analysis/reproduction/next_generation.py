@@ -1,10 +1,12 @@
 """R0 as the spectral radius of F V⁻¹, after van den Driessche & Watmough (2002)."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import eig
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
@@ -15,8 +17,10 @@ from fracepi.analysis.dynamics.terms import double_counters, states_in
 from fracepi.analysis.reproduction import conditions
 from fracepi.analysis.reproduction.new_infections import find_split
 from fracepi.arrays import Floats
+from fracepi.model.expressions.groups import Groups, split_name
 from fracepi.solver.kernel.program import Op
 
+TIE = 1e-7  # of R0: two eigenvalues that differ by less are one
 RESTARTS = (1.0, 0.3, 3.0, 0.1, 10.0, 0.01, 100.0)  # times the initial state
 
 
@@ -203,6 +207,25 @@ def stage_shares(generation: Generation) -> Floats | None:
     rank = np.linalg.matrix_rank(generation.F, rtol=1e-12)
     adds_up = rank == 1 and np.isclose(shares.sum(), generation.r0, rtol=1e-9, atol=0)
     return shares + 0.0 if adds_up else None
+
+
+def group_shares(
+    generation: Generation, infected: Sequence[str], groups: Groups
+) -> dict[str, dict[str, float]] | None:
+    """By what share of 1% R0 falls if a member infects 1% less. None if several chains of
+    infection tie for R0, so that it has no such derivative."""
+    if not groups or not generation.r0:
+        return None
+    values, left, right = eig(np.linalg.solve(generation.V, generation.F), left=True)
+    if np.count_nonzero(leading := np.abs(values - generation.r0) < TIE * generation.r0) != 1:
+        return None
+    weights = np.abs(left[:, leading] * right[:, leading])[:, 0]
+    found: dict[str, dict[str, float]] = {}
+    for name, share in zip(infected, (weights / weights.sum()).tolist(), strict=True):
+        family, labels = split_name(name)
+        for group, label in dict(zip(groups.shapes.get(family, ()), labels, strict=True)).items():
+            found.setdefault(group, dict.fromkeys(groups.labels[group], 0.0))[label] += share
+    return found
 
 
 def direction(setting: Setting, generation: Generation) -> str:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from fracepi.inner import inner
 from fracepi.model.display.labels import quantity_label, time_label, title
+from fracepi.model.totals import quantity, shown_states
 from fracepi.present.figures import MOST_PANELS, line_style, panels
 from fracepi.present.labels import plain
 
@@ -24,17 +25,21 @@ def draw_policies(results: Mapping[str, Control]) -> Figure:
         for name in model.controls
         if any(name in inner(r.model).system.signals for r in results.values())
     ]
-    names = [*used, *model.states][: MOST_PANELS - 1]
+    names = [*used, *shown_states(model)][: MOST_PANELS - 1]
     figure, axes = panels(len(names) + 1, title(model))
     resting = {name: value + 0 * first.t for name, value in model.controls.items()}
     for name, panel in zip([*names, None], axes, strict=True):
         baseline = (
-            first.baseline_running_cost if name is None else {**resting, **first.baseline}[name]
+            first.baseline_running_cost
+            if name is None
+            else quantity(model, {**resting, **first.baseline}, name)
         )
         panel.plot(first.t, baseline, color="grey", lw=1, label="at rest")
         for k, (label, result) in enumerate(results.items()):
             values = (
-                result.running_cost if name is None else {**result.controls, **result.values}[name]
+                result.running_cost
+                if name is None
+                else quantity(model, {**result.controls, **result.values}, name)
             )
             panel.plot(result.t, values, label=plain(label), **line_style(k))
         for constraint in first.constraints:

@@ -9,6 +9,7 @@ import numpy as np
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
 from fracepi.model.expressions.latex import text_latex
+from fracepi.model.totals import quantity, shown_states
 from fracepi.present.document import (
     Block,
     Cell,
@@ -120,7 +121,7 @@ def body(result: Control) -> list[Block]:
         [0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1]
     )
     shown = {name: result.controls[name] for name in inner(result.model).system.signals} | {
-        name: result.values[name] for name in result.model.states
+        name: quantity(result.model, result.values, name) for name in shown_states(result.model)
     }
     rows = np.array(
         [times, *(np.interp(times, result.t, values) for values in shown.values())]

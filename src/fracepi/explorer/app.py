@@ -26,6 +26,7 @@ from fracepi.model.file.writing import model_content, self_contained_text, toml_
 from fracepi.model.invocation import toml_name
 from fracepi.model.loading import as_model_text, from_recipe, from_text, read_model_text
 from fracepi.model.system import read_system
+from fracepi.model.totals import state_totals
 from fracepi.present.figures import MOST_PANELS, line_style, off_screen
 from fracepi.present.page import document_html
 from fracepi.reporting.html import page_html
@@ -33,10 +34,10 @@ from fracepi.reporting.study import ASSUMED_SPAN
 
 
 def _figure(run: fracepi.Trajectory, pins: tuple[fracepi.Trajectory, ...]) -> Figure:
-    figure = run.plot(names=(names := run.model.states[:MOST_PANELS]))
+    figure = run.plot(names=(names := state_totals(run.model)[:MOST_PANELS]))
     for name, panel in zip(names, figure.axes, strict=True):
         for k, pin in enumerate(pins, 1):
-            if name in pin.model.states:
+            if name in state_totals(pin.model):
                 panel.plot(pin.t, pin[name], label=f"pin {k}", **line_style(k))
     if figure.axes[0].get_legend_handles_labels()[0]:
         figure.axes[0].legend()

@@ -5,6 +5,7 @@ from shiny import ui
 
 import fracepi
 from fracepi.inner import inner
+from fracepi.model.expressions.groups import by_family
 from fracepi.solver.operators import OPERATORS
 
 LARGEST_UPLOAD = 20_000_000  # bytes
@@ -36,7 +37,8 @@ def sliders(model: fracepi.Model, edition: int) -> Tag:
     order = inner(model).system.order_parameter or "order"
     values = {order: min(model.orders.values())} if order not in model.parameters else {}
     values |= {**model.parameters, **model.controls, **model.initial}
-    names = sorted(values, key=lambda name: name != order)[:MOST_SLIDERS]
+    sizes = {name: len(own) for own in by_family(values).values() for name in own}
+    names = sorted(values, key=lambda name: (name != order, sizes[name]))[:MOST_SLIDERS]
     rows = [_slider(model, name, values[name], name == order) for name in names]
     more = [tags.p("Set the others in the model file.")] * (len(values) > MOST_SLIDERS)
     return tags.div({"data-edition": str(edition)}, *rows, *more)

@@ -13,6 +13,7 @@ from fracepi.errors import collected, listing
 from fracepi.explorer.chart import chart
 from fracepi.inner import inner
 from fracepi.model.invocation import command_line, model_file
+from fracepi.model.totals import shown_states
 from fracepi.present.document import number
 from fracepi.present.figures import COLOURS, MOST_PANELS
 
@@ -92,9 +93,11 @@ def live(setup: Setup, pins: Sequence[fracepi.Trajectory]) -> TagList:
     except fracepi.FracepiError as error:
         return TagList(verdicts, problem(error))
     time, charts = f"time ({model.time_unit})" if model.time_unit else "time", []
-    for name in model.states[:MOST_PANELS]:
+    for name in shown_states(model)[:MOST_PANELS]:
         about = getattr(inner(model).system.entry(name), "about", "")
-        curves = [(k, run.t, run[name]) for k, run in enumerate(runs) if name in run.model.states]
+        curves = [
+            (k, run.t, run[name]) for k, run in enumerate(runs) if name in shown_states(run.model)
+        ]
         charts.append(HTML(chart(f"{name}, {about}" if about else name, time, curves)))
     key = [
         tags.span(

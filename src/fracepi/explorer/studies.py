@@ -15,6 +15,8 @@ from fracepi.errors import collected
 from fracepi.explorer.jobs import Study, offer_study
 from fracepi.explorer.live import Setup, command, problem
 from fracepi.inner import inner
+from fracepi.model.expressions.groups import by_family
+from fracepi.model.totals import total_name
 from fracepi.present.document import number
 
 BUNDLED = "new-infections"
@@ -27,15 +29,15 @@ def _flags(**options: Any) -> list[str]:
 def offer_choices(model: fracepi.Model) -> None:
     """Fill the tabs' inputs with a new model's names."""
     order = ["order"] * (inner(model).system.order_parameter is None)
-    free = {name: name for name in (*order, *model.parameters)}
+    free = {name: name for name in (*order, *by_family(model.parameters))}
     ui.update_checkbox_group(
-        "free", choices=free | {x: f"{x}(0)" for x in model.states}, inline=True
+        "free", choices=free | {x: f"{x}(0)" for x in by_family(model.states)}, inline=True
     )
-    controls = list(model.controls)
+    controls = list(by_family(model.controls))
     ui.update_checkbox_group("use", choices=controls, selected=controls, inline=True)
     observed = inner(model).system.file.new_infections or model.infected[:1] or model.states[:1]
-    ui.update_text("observe", value=" + ".join(observed))
-    ui.update_text("of", value="R0" if model.infected else model.states[0])
+    ui.update_text("observe", value=" + ".join(dict.fromkeys(map(total_name, observed))))
+    ui.update_text("of", value="R0" if model.infected else total_name(model.states[0]))
 
 
 def offer_studies(session: Session, setup: Callable[[], Setup]) -> None:

@@ -16,6 +16,7 @@ from fracepi.fitting import uncertainty
 from fracepi.fitting.estimation import Plan, estimate
 from fracepi.fitting.results import Fit, Fits
 from fracepi.fitting.study import Measurement, make_study, time_in, with_bounds
+from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.running.checkpoints import Arrays
@@ -61,6 +62,9 @@ class _Recipe:
     """All that a fit needs but its data."""
 
     def __init__(self, model: Model, free: Free, measurement: Measurement, search: _Search) -> None:
+        groups = inner(model).system.groups
+        free = groups.for_each_member(free) if isinstance(free, Mapping) else free
+        search = search._replace(priors=search.priors and groups.for_each_member(search.priors))
         names = checked_names(model, free if isinstance(free, str) else list(free or ()))
         if not names:
             raise InputError(

@@ -18,9 +18,11 @@ from fracepi.inner import inner
 from fracepi.model.display import text as model_text
 from fracepi.model.display.diagram import draw_diagram
 from fracepi.model.display.labels import setting_words
+from fracepi.model.expressions.groups import by_family
 from fracepi.model.invocation import command_line, model_file
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
+from fracepi.model.totals import quantity, state_totals, total_name
 from fracepi.present.document import Block, Heading, joined, number
 from fracepi.present.figures import MOST_PANELS
 from fracepi.reporting.claims import check_claims
@@ -40,7 +42,7 @@ ASSUMED_SPAN, SPREAD = 100.0, 0.25
 
 
 def _main_state(model: Model) -> str:
-    return (model.infected or model.states)[0]
+    return total_name((model.infected or model.states)[0])
 
 
 def _analysis(page: Report, model: Model) -> None:
@@ -82,11 +84,11 @@ def _final_words(model: Model, values: Floats, span: dict[str, Any]) -> str:
 def _trajectories(
     page: Report, model: Model, orders: Sequence[float], span: dict[str, Any]
 ) -> None:
-    shown, name = model.states[:MOST_PANELS], _main_state(model)
+    shown, name = state_totals(model)[:MOST_PANELS], _main_state(model)
     times = plot_times(span["start"], span["until"])
     with page.section("Trajectories") as add:
         run = inner(page).results["simulation"] = simulate(model, estimate_error=True, **span)
-        values = run(times)[name]
+        values = quantity(model, run(times), name)
         peak = int(np.argmax(values))
         rises_and_falls = bool(values[peak] > 1.001 * max(values[0], values[-1]))
         course = f", peaks at {number(values[peak], 4)} near t = {number(times[peak], 3)},"
@@ -94,7 +96,7 @@ def _trajectories(
             f"{name} starts at {number(values[0], 4)}{course * rises_and_falls} and "
             f"is {_final_words(model, values, span)} at t = {number(times[-1])}."
         )
-        add(run.plot(names=shown), run)
+        add(run.plot(names=list(by_family(model.states))[:MOST_PANELS]), run)
     with page.section("The effect of the order") as add:
         runs = sweep(model, {"order": orders}, at=times, **span)
         add(runs.plot(names=shown), runs)
@@ -103,7 +105,7 @@ def _trajectories(
             if not each.error:
                 order = float(each.set["order"])
                 varied = model.with_values(order=order)
-                words = _final_words(varied, each[name], span)
+                words = _final_words(varied, quantity(model, each.values, name), span)
                 ends.append(f"{words} at order {order:g}")
         if ends:
             page.findings.append(f"{name} ends at {joined(ends)}.")
@@ -175,7 +177,7 @@ def _assumptions(model: Model) -> list[str]:
         found.append("Outside the section on control, the controls rest at their given values.")
     names = [*model.parameters, *model.controls, *model.states]
     if assumed := [n for n in names if "assumed" in getattr(system.entry(n), "about", "").lower()]:
-        found.append(f"The model file marks {joined(assumed)} as assumed.")
+        found.append(f"The model file marks {joined(system.groups.shortened(assumed))} as assumed.")
     return found
 
 

@@ -13,6 +13,7 @@ from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf, Node
 from fracepi.model.expressions.lowering import constant
 from fracepi.model.model import Model
+from fracepi.model.totals import with_members
 from fracepi.solver import options
 from fracepi.solver.kernel.program import Op
 
@@ -104,14 +105,14 @@ def used_parameters(model: Model, extra: set[str]) -> list[str]:
 
 
 def checked_names(model: Model, names: Sequence[str]) -> tuple[str, ...]:
-    """Names that can be set, each once."""
-    names = [names] if isinstance(names, str) else list(names)
-    inputs = [inner(model).input_name(name) for name in names]
-    for position, name in enumerate(inputs):
-        if name in inner(model).system.signals:
+    """Names that can be set, each once. A bare name stands for all its members."""
+    names, seen = with_members(model, names), set()
+    for written in names:
+        if (name := inner(model).input_name(written)) in inner(model).system.signals:
             raise InputError(f"{name} follows the policy, so it cannot be varied.")
-        if name in inputs[:position]:
-            raise InputError(f"{names[position]} is named twice. Remove one.")
+        if name in seen:
+            raise InputError(f"{written} is named twice. Remove one.")
+        seen.add(name)
     return tuple(names)
 
 

@@ -187,4 +187,5 @@ def model_identity(model: Model) -> str:
     own, solver = inner(model), (fracepi.__version__, source_digest(KERNEL.parent))
     settings = dict(own.values), own.order, own.operator, own.initial_jump
     policy = own.policy and (own.system.signals, [x.tolist() for x in own.policy])
-    return repr((solver, policy, own.system.source.text, own.system.recipe.files, settings))
+    files = own.system.recipe.files, own.system.recipe.matrices
+    return repr((solver, policy, own.system.source.text, files, settings))

@@ -1,7 +1,7 @@
 """`fracepi.sensitivity`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from fracepi.errors import InputError, check_choice, listing, warn
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf
+from fracepi.model.expressions.groups import by_family
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
+from fracepi.model.totals import with_members
 from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
 from fracepi.sampling import distributions
@@ -24,6 +26,7 @@ from fracepi.sampling.target import Target, kind_of, needs_solving
 from fracepi.simulation.window import Window, WindowOptions, resolve_window
 from fracepi.solver import options
 
+MOST_DEFAULTS = 100  # values that are varied unasked, if some are members of groups
 METHODS = ("local", "prcc", "sobol", "morris")
 
 
@@ -49,6 +52,20 @@ def _default_names(
     reason = "have no range" if spread is None else "are 0"
     warnings = [f"These stay fixed, since they {reason}: {listing(fixed)}."] * bool(fixed)
     return [name for name in names if name not in fixed], warnings
+
+
+def _without_largest(names: list[str], asked: Collection[str], warnings: list[str]) -> list[str]:
+    """A contact matrix alone may have thousands of members."""
+    families, left_out = by_family(name for name in names if name not in asked), set[str]()
+    for own in sorted(families.values(), key=len, reverse=True):
+        if len(own) > 1 and len(names) - len(left_out) > MOST_DEFAULTS:
+            left_out.update(own)
+    if left_out:
+        large = listing(family for family, own in families.items() if own[0] in left_out)
+        warnings.append(
+            f"These have many members, and stay fixed unless --parameters names them: {large}."
+        )
+    return [name for name in names if name not in left_out]
 
 
 def _window(model: Model, kind: str, given: WindowOptions) -> Window | None:
@@ -114,13 +131,15 @@ def sensitivity(
         raise InputError(
             "Local indices take no spread, ranges or samples. Add --method prcc or sobol."
         )
+    ranges = inner(model).system.groups.for_each_member(ranges)
     spread = None if spread is None else options.positive("spread", spread)
     kind = kind_of(model, of, measure)
     window = _window(model, kind, WindowOptions(start, until, at, rtol, atol))
-    names = [parameters] if isinstance(parameters, str) else list(parameters or ())
+    names = with_members(model, parameters or ())
     warnings: list[str] = []
     if parameters is None:
         names, warnings = _default_names(model, of, kind, method, spread, ranges)
+        names = _without_largest(names, ranges, warnings)
     names += [name for name in ranges if name not in names]
     if not names:
         raise InputError(

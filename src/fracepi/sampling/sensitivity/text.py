@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
+from fracepi.model.expressions.groups import by_family
 from fracepi.present.document import Block, Cell, Heading, Paragraph, Table, joined, number
 
 if TYPE_CHECKING:
     from fracepi.sampling.sensitivity.results import Sensitivity
 
 INDEX_NAMES = {"local": "index", "prcc": "PRCC", "sobol": "first order", "morris": "mean size"}
+ROWS = 25  # of a model with groups
 NEGLIGIBLE = 1e-6  # an index below this share of the largest is not said to matter
 _MEANINGS = {
     "local": "An index is the percentage by which it changes when a parameter rises by 1%.",
@@ -103,6 +105,18 @@ def finding(result: Sensitivity) -> str:
     return f"What matters most to {result.output}: {joined(leaders[:3])}."
 
 
+def _families(result: Sensitivity) -> list[Block]:
+    groups = inner(result.model).system.groups
+    sums = [
+        f"{family} {number(sum(result.indices[name] for name in own), 4)}"
+        for family, own in by_family(result.indices).items()
+        if own[1:] and len(own) == groups.size(groups.shapes[family])
+    ]
+    return [Paragraph(f"If all members rise together, the index is: {'; '.join(sums)}.")] * bool(
+        sums
+    )
+
+
 def body(result: Sensitivity) -> list[Block]:
     if not result.varies:
         return [Paragraph(finding(result))]
@@ -111,10 +125,18 @@ def body(result: Sensitivity) -> list[Block]:
     words += f". {_MEANINGS[result.method]}"
     if result.seed is not None:
         words += f" From {result.runs:,} runs with seed {result.seed}; low and high are 95% limits."
-    blocks: list[Block] = [Paragraph(words), _summary(result)]
-    sentences = [finding(result)]
+    whole = _summary(result)
+    blocks: list[Block] = [Paragraph(words), whole]
+    if result.model.groups and len(whole.rows) > ROWS:
+        blocks[1] = whole._replace(rows=whole.rows[:ROWS])
+        blocks.append(Paragraph(f"These are {ROWS} of {len(whole.rows):,}; CSV and JSON hold all."))
+    if result.method == "local":
+        blocks += _families(result)
+    sentences, groups = [finding(result)], inner(result.model).system.groups
     if result.noise:
-        sentences.append(f"The effect of {joined(result.noise)} cannot be told from noise.")
+        sentences.append(
+            f"The effect of {joined(groups.shortened(result.noise))} cannot be told from noise."
+        )
     if (spread := result.distribution) is not None:
         low, _, median, _, high = (number(x, 4) for x in spread.quantiles.values())
         sentences.append(
@@ -124,9 +146,10 @@ def body(result: Sensitivity) -> list[Block]:
             sentences.append(f"P(R0 > 1) = {spread.above_one:.3f}.")
     blocks.append(Paragraph(" ".join(sentences)))
     if result.ranges:
-        blocks.append(
-            Paragraph("Varied: " + "; ".join(f"{n} {w}" for n, w in result.ranges.items()) + ".")
-        )
+        varied = [f"{name} {words}" for name, words in result.ranges.items()]
+        if groups and len(varied) > ROWS:
+            varied[ROWS:] = ["JSON holds the others"]
+        blocks.append(Paragraph(f"Varied: {'; '.join(varied)}."))
     if result.over_time:
         blocks.append(Paragraph("The plot, CSV and JSON hold the indices at every time."))
     return blocks

@@ -16,10 +16,11 @@ from fracepi.arrays import Floats
 from fracepi.errors import InputError
 from fracepi.inner import inner
 from fracepi.model.display.labels import quantity_label, time_label, title
+from fracepi.model.totals import summands
 from fracepi.present.document import number
 from fracepi.present.figures import line_style, panels
 from fracepi.present.labels import plain, symbol
-from fracepi.sampling.sweep.text import chosen_names
+from fracepi.sampling.sweep.text import chosen_names, column
 from fracepi.simulation.plots import plot_times
 
 if TYPE_CHECKING:
@@ -80,10 +81,10 @@ def _runs(sweep: Sweep, at: Resample, pairs: Sequence[tuple[str, str]]) -> Figur
                 if labelled
                 else {"color": scale.to_rgba(np.array(shades[k])), "lw": 0.8}
             )
-            x = run.t if across == "t" else run[across]
-            panel.plot(x, run[up], label=_label(sweep, run.set), **style)
+            x = run.t if across == "t" else column(sweep, run, across)
+            panel.plot(x, column(sweep, run, up), label=_label(sweep, run.set), **style)
             if across != "t":
-                panel.plot(x[0], run[up][0], "o", ms=3, color=style["color"])
+                panel.plot(x[0], column(sweep, run, up)[0], "o", ms=3, color=style["color"])
         panel.set_xlabel(time_label(model) if across == "t" else quantity_label(model, across))
         panel.set_ylabel("total of " * (inner(sweep).kind == "total") + quantity_label(model, up))
     if labelled:
@@ -144,7 +145,7 @@ def _numbers(sweep: Sweep, names: Sequence[str]) -> Figure:
             if inner(sweep).kind == "R0"
             else plain(sweep.output or f"{name} at t = {sweep.runs[0].t[0]:g}", 40)
         )
-        values = np.array([run[name][0] for run in sweep.runs]).reshape(shape)
+        values = np.array([column(sweep, run, name)[0] for run in sweep.runs]).reshape(shape)
         (_map if is_map else _curves)(sweep, values, label, panel)
     return figure
 
@@ -156,6 +157,7 @@ def draw_sweep(
         return _numbers(sweep, chosen_names(sweep, names))
     if phase is None:
         return _runs(sweep, at, [("t", name) for name in chosen_names(sweep, names)])
-    if len(pair := chosen_names(sweep, phase)) != 2:
+    totals = [f"sum({x})" if summands(sweep.model, x)[1:] and "(" not in x else x for x in phase]
+    if len(pair := chosen_names(sweep, totals)) != 2:
         raise InputError("A phase portrait takes two names, as in --phase S,I.")
     return _runs(sweep, at, [(pair[0], pair[1])])

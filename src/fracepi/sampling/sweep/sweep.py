@@ -18,6 +18,7 @@ from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model, with_scenario
 from fracepi.model.model import Model
 from fracepi.model.result import StudyResult
+from fracepi.model.totals import with_members
 from fracepi.present.result import plotted
 from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
@@ -125,9 +126,11 @@ def _run(
     target: Target,
     runner: Runner,
 ) -> Sweep:
-    labels = [name for name in vary if name not in target.names]
-    grid = list(itertools.product(*(vary[name] for name in target.names)))
-    rows = np.array(grid, dtype=np.float64).reshape(len(grid), -1)
+    labels = [name for name in vary if _is_label(model, name)]
+    numeric = [name for name in vary if name not in labels]
+    grid = list(itertools.product(*(vary[name] for name in numeric)))
+    members = np.array([len(with_members(model, name)) for name in numeric], dtype=int)
+    rows = np.array(grid, dtype=np.float64).reshape(len(grid), -1).repeat(members, axis=1)
     timed = target.window is not None and target.kind != "peak"
     times = target.window.times if target.window and timed else np.zeros(0)
     parts, reasons, about_runs = {}, 0, []
@@ -152,7 +155,7 @@ def _run(
     runs = []
     for combination in itertools.product(*vary.values()):
         named = dict(zip(vary, combination, strict=True))
-        key = tuple(named[name] for name in labels), tuple(named[name] for name in target.names)
+        key = tuple(named[name] for name in labels), tuple(named[name] for name in numeric)
         runs.append(SweepRun(named, times, *parts[key]))
     failed = [run for run in runs if run.error]
     warnings = target.about_model()
@@ -209,7 +212,7 @@ def sweep(
             f"{runs:,} runs are too many to keep: the limits are {MOST_RUNS:,} runs and "
             f"{options.MOST_VALUES:,} values. Vary less, or keep less with --of and --at."
         )
-    names = tuple(name for name in checked if not _is_label(model, name))
+    names = tuple(with_members(model, (name for name in checked if not _is_label(model, name))))
     time = float(window.times[0]) if window and times == 1 else None
     output = None if of is None else describe(texts[0], kind, time)
     result = _run(model, output, checked, Target(model, names, texts, kind, window), runner)

@@ -7,28 +7,38 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.errors import InputError, suggestion
+from fracepi.arrays import Floats
 from fracepi.model.display.labels import setting_words
+from fracepi.model.expressions.groups import by_family, split_name
+from fracepi.model.totals import quantity, shown_states, with_members
 from fracepi.present.document import Block, Cell, Heading, Paragraph, Table, joined, number
 
 if TYPE_CHECKING:
-    from fracepi.sampling.sweep.sweep import Sweep
+    from fracepi.sampling.sweep.sweep import Sweep, SweepRun
 
 ROWS = 40  # of a table that is meant for reading
 
 
 def chosen_names(sweep: Sweep, names: Sequence[str] | None) -> list[str]:
-    known = list(sweep.runs[0].values)
-    names = [names] if isinstance(names, str) else names
-    for name in names or ():
-        if name not in known:
-            raise InputError(f"The sweep has no '{name}'. {suggestion(name, known)}")
-    return list(names or (known if sweep.output else sweep.model.states))
+    known = sweep.runs[0].values
+    if not names:
+        return list(known) if sweep.output else shown_states(sweep.model)
+    names = [names] if isinstance(names, str) else list(names)
+    names = names if sweep.output else with_members(sweep.model, names)
+    for name in names:
+        column(sweep, sweep.runs[0], name)
+    return names
+
+
+def column(sweep: Sweep, run: SweepRun, name: str) -> Floats:
+    """Of a chosen name, which may be a total."""
+    return quantity(sweep.model, run.values, name, "sweep")
 
 
 def _varied(sweep: Sweep) -> list[str]:
     """A varied initial value is S(0), since S is a column too."""
-    return [f"{name}(0)" if name in sweep.model.states else name for name in sweep.vary]
+    states = by_family(sweep.model.states)
+    return [name + "(0)" * (split_name(name)[0] in states) for name in sweep.vary]
 
 
 def table(sweep: Sweep, names: Sequence[str] | None = None) -> Table:
@@ -36,7 +46,7 @@ def table(sweep: Sweep, names: Sequence[str] | None = None) -> Table:
     times = sweep.runs[0].t
     rows: list[list[Cell]] = []
     for run in sweep.runs:
-        columns = np.array([run.t] * bool(len(times)) + [run[name] for name in shown])
+        columns = np.array([run.t] * bool(len(times)) + [column(sweep, run, x) for x in shown])
         rows += [[*run.set.values(), *row] for row in columns.T.tolist()]
     return Table([*_varied(sweep), *["t"] * bool(len(times)), *shown], rows)
 
@@ -59,7 +69,7 @@ def document(sweep: Sweep, names: Sequence[str] | None = None) -> list[Block]:
         [
             *run.set.values(),
             *[run.t[k] for _ in times[:1]],
-            *(None if run.error else run[name][k] for name in shown),
+            *(None if run.error else column(sweep, run, name)[k] for name in shown),
         ]
         for run in sweep.runs[:ROWS]
         for k in columns

@@ -225,6 +225,14 @@ def _checked_range(
         raise InputError(f"The range of {name} must go from a lower number to a higher one.")
     for end in ends:
         model.with_values({name: end})
+    system = inner(model).system
+    of_events = [formula.node for formula in system.formulas if formula.path[0] == "events"]
+    only_events = set(system.graph.needed(of_events)) - set(system.graph.needed(system.rates))
+    if system.scope.nodes.get(system.scope.resolve(name) or "") in only_events:
+        raise InputError(
+            f"{name} acts only through events, which an analysis leaves out. Follow what they "
+            "set, or sweep it."
+        )
     return inner(model).system.scope.resolve(name) or name, float(ends[0]), float(ends[1])
 
 

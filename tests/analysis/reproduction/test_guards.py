@@ -3,6 +3,8 @@
 import pytest
 from helpers import analyzed, make
 
+import fracepi
+
 VALUES = {"beta": 0.4, "gamma": 0.1, "on": 1}
 
 
@@ -29,6 +31,12 @@ def sir(new="beta*S*I/1000", out="gamma*I", mu=0.0):
         {"new": "beta*(1 - 0.5*I/(I + 50))*S*I/1000"},
         {"new": "if(on == 1, beta, if(on == 0, 0.1, 0/0))*S*I/1000"},
         {"new": "if(t < 20, beta, if(t >= 20, 0.1, 0/0))*S*I/1000"},
+        {"new": "if(I > 50, 0.9, beta)*S*I/1000"},
+        {"new": "if(I <= 50, beta*S*I/1000, gamma*S*I/1000)"},
+        {"new": "if(S + I + R < 500, 0.9, beta)*S*I/1000"},
+        {"new": "if(I == 0, 0, beta*S*I/1000)"},
+        {"new": "beta*(1 - step(I - 50)/2)*S*I/1000"},
+        {"out": "if(I > 50, beta, gamma)*I"},
         {"out": "if(I > 0, gamma*I, 0)"},
         {"out": "min(I, gamma*I)"},
     ],
@@ -44,3 +52,14 @@ def test_a_rate_that_jumps_at_the_first_case_has_no_r0():
     found = analyzed(sir(out="gamma*I + if(I > 0, 5, 0)", mu=0.02))
     assert found.r0 is None
     assert "as soon as anybody is infected" in found.warnings[0]
+
+
+def test_a_sweep_of_r0_follows_each_branch():
+    model = sir("if(on > 0, 0.5*beta*S*I/1000, beta*S*I/1000)", mu=0.1).with_values(on=0)
+    runs = fracepi.sweep(model, {"on": [0, 1]}, of="R0").runs
+    assert [run["R0"][0] for run in runs] == pytest.approx([2, 1])
+
+
+def test_a_jump_of_the_rates_is_no_hopf_bifurcation():
+    model = sir("beta*if(on >= 0.6, 0.2, 1)*S*I/1000", mu=0.02)
+    assert "Hopf" not in [b.kind for b in analyzed(model, along={"on": (0, 1)}).along.bifurcations]

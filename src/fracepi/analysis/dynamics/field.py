@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,11 @@ from fracepi.model.expressions.graph import ON_STATE, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.solver.kernel.program import Op
 from fracepi.solver.operators import coefficients
+
+
+def generic_values(inputs: Inputs) -> dict[str, float]:
+    """Values near the given ones, at which no term vanishes by chance."""
+    return {name: value * (1 - 1e-6) or 1e-6 for name, value in inputs.items()}
 
 
 class Field:
@@ -54,17 +60,21 @@ class Field:
         self.table = TermTable(graph, self.rates.roots)
         self.has_laws = len(conservation_laws(self.table.matrix(inner(model).numbers.inputs))) > 0
 
-    def generic_values(self, inputs: Inputs) -> dict[str, float]:
-        """Values near the given ones, at which no term vanishes by chance. Those that choose a
-        branch, as in if(on == 1, a, b), stay as they are."""
-        near = {name: value * (1 - 1e-6) or 1e-6 for name, value in inputs.items()}
-        return near | {name: inputs[name] for name in self._choosers}
-
-    @cached_property
-    def _choosers(self) -> set[str]:
-        graph = self.graph
-        steps = (i for i in graph.needed(self.all_rates) if graph.nodes[i].op in (Op.STEP, Op.SIDE))
-        return self.parameters_in([i for i in steps if not graph.depends[i] & ON_STATE])
+    def with_open_conditions(self) -> tuple[Field, dict[int, int]]:
+        """The field with a parameter in the place of each condition, so that the terms of all
+        branches can be told apart; and for each such parameter, its condition."""
+        graph, other = self.graph, copy.copy(self)
+        needed = graph.needed([*self.rates.roots, *self.all_rates])
+        steps = [i for i in needed if graph.nodes[i].op in (Op.STEP, Op.SIDE)]
+        if not steps:
+            return self, {}
+        # A delayed condition is the same one at rest.
+        resting = zip(steps, self.at_rest(steps), strict=True)
+        opened = {i: graph.leaf(Leaf.INPUT, f"condition {still}") for i, still in resting}
+        other.rates = VectorFunction(graph, graph.substitute(self.rates.roots, opened), self.states)
+        other.table = TermTable(graph, other.rates.roots)
+        other.flows = find_flows(graph, graph.substitute(self.all_rates, opened))
+        return other, {opened[i]: i for i in graph.needed(self.rates.roots) if i in opened}
 
     def at_rest(self, nodes: list[int]) -> list[int]:
         delayed = self.graph.leaves(nodes, Leaf.DELAYED)
@@ -104,7 +114,8 @@ class Field:
             self.generic_state(inner(model).numbers.initial[self.kept], listed),
             inner(model).numbers.inputs,
         )
-        effects = self.rates.jacobian(y, self.generic_values(inputs))[np.ix_(listed, listed)]
+        effects = np.abs(self.rates.jacobian(y, generic_values(inputs)))
+        effects = (effects + np.abs(self.rates.jacobian(y, inputs)))[np.ix_(listed, listed)]
         np.fill_diagonal(effects, np.diag(self.rates.jacobian(y, inputs))[listed])
         return [listed[j] for j in np.flatnonzero(effects.any(axis=0))] or listed
 
@@ -167,6 +178,13 @@ class Field:
             if op in (*BRANCHING, Op.SIDE, Op.FLOOR) and graph.depends[i] & ON_STATE:
                 arguments.append(branch_argument(graph, i))
         return VectorFunction(graph, arguments, self.states)
+
+    @cached_property
+    def conditions(self) -> VectorFunction:
+        """Each step in the rates."""
+        needed = self.graph.needed(self.rates.roots)
+        steps = [i for i in needed if self.graph.nodes[i].op in (Op.STEP, Op.SIDE)]
+        return VectorFunction(self.graph, steps, self.states)
 
     def parameters_in(self, nodes: list[int]) -> set[str]:
         return {self.graph.nodes[i].a for i in self.graph.leaves(nodes, Leaf.INPUT)}

@@ -52,7 +52,7 @@ class Guards:
 
     def _without(self, old: int, op: int, a: int, b: int) -> int | None:
         graph = self.graph
-        if op == Op.STEP and (sign := self._sign(a)) and self._is_continuous(old):
+        if op in (Op.STEP, Op.SIDE) and (sign := self._sign(a)) and self._is_continuous(old):
             return graph.one if sign > 0 else graph.zero
         if op == Op.ABS and (sign := self._sign(a)):
             return a if sign > 0 else graph.apply(Op.NEG, a)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Setting
+from fracepi.analysis.dynamics.field import Setting, generic_values
 from fracepi.analysis.dynamics.functions import VectorFunction
 from fracepi.analysis.dynamics.terms import Term, product_node, states_in, sum_node
 from fracepi.analysis.reproduction.conditions import Undefined, dies_out
@@ -18,6 +18,7 @@ _CURE = (
     'it at the top of the file, as in new_infections = ["infection"].'
 )
 _CHOICE = "That is the usual reading; new_infections in the file sets another."
+UNDECIDED = 0.4321  # the weight of a condition while terms are sorted
 
 
 class Split(NamedTuple):
@@ -30,13 +31,12 @@ def _declared(setting: Setting, names: tuple[str, ...]) -> Split:
     field, graph, system = setting.field, setting.field.graph, setting.field.system
     flows = field.at_rest([system.definitions[name].node for name in names])
     partials = gradients(graph, [field.rates.roots[i] for i in field.infected], flows)
-    inputs, y = (
-        field.generic_values(setting.inputs),
-        field.generic_state(setting.initial, field.infected),
-    )
+    inputs, y = generic_values(setting.inputs), field.generic_state(setting.initial, field.infected)
+    even = dict.fromkeys(field.conditions.roots, graph.number(UNDECIDED))
     new, used = [], set()
     for gradient in partials:
-        shares = VectorFunction(graph, list(gradient.values()), field.states)(y, inputs)
+        function = VectorFunction(graph, graph.substitute([*gradient.values()], even), field.states)
+        shares = function(y, inputs)
         gains = [flow for flow, share in zip(gradient, shares, strict=True) if share > 0]
         new.append(sum_node(graph, [graph.apply(Op.MUL, gradient[flow], flow) for flow in gains]))
         used.update(gains)
@@ -59,9 +59,11 @@ class _Inference:
     """Sorts the gains by the conventions that the manual lists."""
 
     def __init__(self, setting: Setting) -> None:
-        field = self.field = setting.field
+        field, self.conditions = setting.field.with_open_conditions()
+        self.field = field
         self.graph, table = field.graph, field.table
-        self.inputs = field.generic_values(setting.inputs)
+        undecided = dict.fromkeys(field.parameters_in(list(self.conditions)), UNDECIDED)
+        self.inputs = generic_values(setting.inputs) | undecided
         self.y = field.generic_state(setting.initial, field.infected)
         self.expanded = expand(self.graph, field.rates.roots)
         self.healthy_losses = {
@@ -201,7 +203,8 @@ class _Inference:
         if not any(self.new.values()):
             raise Undefined(f"no term of the infected states' equations infects anyone. {_CURE}")
         notes = list(dict.fromkeys(self.notes))
-        return Split(self._sums(), [" ".join([*notes, _CHOICE])] if notes else [])
+        new = self.graph.substitute(self._sums(), self.conditions)
+        return Split(new, [" ".join([*notes, _CHOICE])] if notes else [])
 
 
 def find_split(setting: Setting) -> Split:

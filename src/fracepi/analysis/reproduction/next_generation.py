@@ -10,7 +10,7 @@ from scipy.linalg import eig
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from fracepi.analysis.dynamics.field import Setting
+from fracepi.analysis.dynamics.field import Setting, generic_values
 from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.analysis.dynamics.terms import double_counters, states_in
@@ -62,7 +62,7 @@ class NextGeneration:
         self.F: MatrixFunction = self.new.derivative(infected)
         self.V: MatrixFunction = VectorFunction(graph, losses, field.states).derivative(infected)
         self.healthy = np.isin(np.arange(len(field.names)), field.uninfected)
-        self._generic, self._size = field.generic_values(setting.inputs), setting.size
+        self._generic, self._size = generic_values(setting.inputs), setting.size
 
     def _self_made(self) -> list[int]:
         """Uninfected states that grow only from themselves, as predators do. They are nobody's

@@ -18,7 +18,7 @@ SLICES = 7
 
 
 class Event(NamedTuple):
-    kind: str  # "fold", "transcritical", "Hopf" or "change of stability"
+    kind: str  # "fold", "transcritical", "Hopf", "jump of a rate" or "change of stability"
     value: float
     y: Floats
 
@@ -161,7 +161,17 @@ class Tracer:
                 boundary(lambda s: (self.count(point(s)).at_least > least) == rising, 0, 1, 30)
             )
             kind = "Hopf" if self._oscillates(u, before, after) else "change of stability"
+            kind = "jump of a rate" if self._jumps(a, b) else kind
         return Event(kind, self.value(u[-1]), self.state(u).clip(0))
+
+    def _jumps(self, a: Floats, b: Floats) -> bool:
+        """Whether a condition in the rates turns between two points."""
+        settings = [self.setting_at(float(np.clip(u[-1], 0, 1))) for u in (a, b)]
+        truths = [
+            x.field.conditions(self.state(u), x.inputs)
+            for x, u in zip(settings, (a, b), strict=True)
+        ]
+        return bool((truths[0] != truths[1]).any())
 
     def _is_at_a_kink(self, a: Floats, b: Floats) -> bool:
         """There a branch can turn round without a tangent that shows it."""

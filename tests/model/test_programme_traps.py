@@ -66,3 +66,22 @@ def test_a_date_is_searched_within_the_data(tmp_path):
         )
     assert fit.bounds["tc"] == (1995, 2016)
     assert fit.model.parameters["tc"] == pytest.approx(2003.4, abs=1e-4)
+
+
+def test_a_date_is_spread_over_the_span_and_not_over_the_calendar():
+    model = epidemic({"at": "tc", "set": {"beta": 0.2}}, span=[1995, 2015])
+    with quietly():
+        found = fracepi.sensitivity(model, "I", method="prcc", spread=0.1, samples=50)
+    assert found.ranges["tc"] == "uniform(1998, 2002)"
+    assert found.indices["tc"] > 0.5
+
+
+def test_a_sweep_names_the_runs_whose_event_came_too_early():
+    model = epidemic({"at": "tc", "set": {"beta": 0.2}}, span=[1995, 2015])
+    with pytest.warns(fracepi.FracepiWarning, match="In 1 of 2 runs, an event was due before"):
+        fracepi.sweep(model, {"tc": [1990, 2000]}, of="I")
+
+
+def test_no_branch_is_followed_along_what_only_events_use():
+    with pytest.raises(fracepi.InputError, match="acts only through events"):
+        fracepi.analyze(epidemic({"at": "tc", "set": {"beta": 0.2}}), along={"tc": (0, 1)})

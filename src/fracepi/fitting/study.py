@@ -21,8 +21,8 @@ from fracepi.fitting.observation import AGGREGATES, Observed, Predictor
 from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs
-from fracepi.simulation.derivatives.forward_sensitivities import Differentiator
-from fracepi.simulation.window import Window, WindowOptions, resolve_window
+from fracepi.simulation.derivatives.forward_sensitivities import is_date
+from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 
 
@@ -139,14 +139,6 @@ def _ratio(study: Study) -> float:
     return float(ratio) if 1e-15 < ratio < 1e15 else 1.0
 
 
-def _is_date(model: Model, name: str, window: Window) -> bool:
-    """Whether a value says when something happens in the run, on a calendar that began long ago."""
-    if inner(model).input_name(name) is None or window.end - window.start >= abs(window.start):
-        return False
-    moves = Differentiator(model, (), (name,), False).time_scale(model, name, window) < math.inf
-    return moves and window.start <= inner(model).value_of(name) <= window.end
-
-
 def with_bounds(study: Study, free: Mapping[str, Any]) -> Study:
     """The study with more values free. Bounds that are None are chosen from the data's scale."""
     model, limits = study.model, dict(study.limits)
@@ -160,7 +152,7 @@ def with_bounds(study: Study, free: Mapping[str, Any]) -> Study:
     )
     for name, given in free.items():
         power = powers.get(inner(model).input_name(name) or "", 0.0)
-        if given is None and _is_date(model, name, window):
+        if given is None and is_date(model, name, window):
             limits[name] = window.start, window.end
         elif given is None:
             limits[name] = bounds.chosen_bounds(model, name, power, ratio, size, span)

@@ -36,6 +36,7 @@ _METHODS = {
     "bootstrap": "a parametric bootstrap",
     "bayes": "the posterior",
 }
+NARROW = 1e-3
 
 
 def fit_clock(fit: Fit) -> Clock | None:
@@ -70,8 +71,10 @@ def _estimates(fit: Fit) -> Table:
             name in fit.unidentified
         )
         rows.append([name, value, *fit.intervals.get(name, (None, None)), limits, ", ".join(notes)])
+    # The interval of a date is narrow beside the date itself.
+    is_narrow = any(0 < high - low < NARROW * high for low, high in fit.intervals.values())
     return without_empty_columns(
-        Table(["name", "estimate", "low", "high", "bounds", "note"], rows, 5)
+        Table(["name", "estimate", "low", "high", "bounds", "note"], rows, 7 if is_narrow else 5)
     )
 
 

@@ -144,6 +144,7 @@ class Target:
         doubtful = flags & mask_of(Notice.WARNED) > 0
         if negative.any():
             found.append(f"A state becomes negative in {negative.sum():,} of {len(rows):,} runs.")
+        found += self._about_early_events(rows)
         if doubtful.any():
             row = rows[np.argmax(doubtful)]
             model = self._at(row)
@@ -153,6 +154,23 @@ class Target:
                 f"{doubtful.sum():,} of {len(rows):,} runs are in doubt. {first}{warnings}"
             )
         return found
+
+    def _about_early_events(self, rows: Floats) -> list[str]:
+        """Where the values that vary put an event before the start."""
+        if self.window is None or not inner(self.model).system.events:
+            return []
+        schedule, inputs = self._compiled().schedule, vary(self.model, self.names, rows)[0].inputs
+        if {name for _, name in schedule.uses.inputs}.isdisjoint(self.names):
+            return []
+        first_times = columns(schedule.uses(inputs)[::3], len(rows))
+        early = (first_times < self.window.start).any(axis=1)
+        if not early.any():
+            return []
+        return [
+            f"In {early.sum():,} of {len(rows):,} runs, an event was due before the start at t = "
+            f"{self.window.start:.10g}, and has not happened. The first had "
+            f"{self.place(rows[np.argmax(early)])}."
+        ]
 
     def why(self, row: Floats) -> str:
         """The reason for which the run with these values has no result."""

@@ -345,7 +345,10 @@ def parse(text: str) -> Expression:
         message = (
             f"has the date {date[0]}, which would be read as arithmetic. Write the model's own "
         )
-        raise ExpressionError(message + f"time: in calendar years, {in_years:.7g}.", date.span())
+        raise ExpressionError(
+            message + f"time: the days or weeks since t = 0, or in calendar years, {in_years:.7g}.",
+            date.span(),
+        )
     parser = _Parser(text)
     expression = parser.whole()
     if parser.token.kind != "end":

@@ -23,6 +23,7 @@ from fracepi.sampling.sensitivity.global_indices import Sample, global_indices
 from fracepi.sampling.sensitivity.local_indices import local_indices
 from fracepi.sampling.sensitivity.results import Sensitivity
 from fracepi.sampling.target import Target, kind_of, needs_solving
+from fracepi.simulation.derivatives.forward_sensitivities import is_date
 from fracepi.simulation.window import Window, WindowOptions, resolve_window
 from fracepi.solver import options
 
@@ -83,6 +84,21 @@ def _window(model: Model, kind: str, given: WindowOptions) -> Window | None:
         return window._replace(times=window.times[-1:])
     ends_early = given.until is None and window.times[-1] > window.start
     return window._replace(end=float(window.times[-1])) if ends_early else window
+
+
+def _spread_dates(
+    target: Target, spread: float | None, ranges: Collection[str]
+) -> dict[str, tuple[float, float]]:
+    """A share of the year 2005 would be centuries."""
+    model, window, found = target.model, target.window, dict[str, tuple[float, float]]()
+    if window is None or spread is None:
+        return found
+    reach = spread * (window.end - window.start)
+    for name in target.names:
+        if name not in ranges and is_date(model, name, window):
+            date = inner(model).value_of(name)
+            found[name] = max(date - reach, window.start), min(date + reach, window.end)
+    return found
 
 
 def _sample_size(target: Target, method: str, samples: int | None) -> int:
@@ -153,7 +169,10 @@ def sensitivity(
         result = local_indices(target)
     else:
         samples = _sample_size(target, method, samples)
-        laws, cut = distributions.distributions(model, names, spread, ranges)
+        dates = _spread_dates(target, spread, ranges)
+        laws, cut = distributions.distributions(model, names, spread, dates | ranges)
+        if dates:
+            warnings.append(f"A date is spread by that share of the span: {listing(dates)}.")
         warnings += cut
         sample = Sample(method, laws, samples, options.whole("seed", seed, 0))
         result = global_indices(target, sample, runner)

@@ -228,3 +228,12 @@ class Differentiator:
             tight = window.tightened(QUICK_RTOL)
             runs = [solve_problem(self.plain, problem, tight)[0] for problem in problems]
         return np.asarray(np.tensordot(list(stencil.values()), runs, axes=1) / step)
+
+
+def is_date(model: Model, name: str, window: Window) -> bool:
+    """Whether a value says when something happens in the run, on a calendar that began long ago."""
+    if inner(model).input_name(name) is None or window.end - window.start >= abs(window.start):
+        return False
+    if not window.start <= inner(model).value_of(name) <= window.end:
+        return False
+    return Differentiator(model, (), (name,)).time_scale(model, name, window) < math.inf

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 
 _MARKERS = {"transcritical": "s", "fold": "o", "Hopf": "D", "change of stability": "^"}
+_MARKERS["jump of a rate"] = "X"
 _LINES = {
     True: ("-", COLOURS[0], "stable"),
     False: ("--", COLOURS[1], "unstable"),

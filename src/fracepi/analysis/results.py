@@ -118,7 +118,7 @@ class Branch:
 
 @dataclass(frozen=True)
 class Bifurcation:
-    kind: str  # "transcritical", "fold", "Hopf" or "change of stability"
+    kind: str  # "transcritical", "fold", "Hopf", "jump of a rate" or "change of stability"
     value: float
     state: State
 

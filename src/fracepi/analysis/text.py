@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 FOLLOWED_DIGITS = 5  # of a delay that was located by counting roots
 AT_POLE = 1e-3  # how near c λ is to 1 there
+LONGEST_TOTAL = 400  # characters
 LARGEST_MATRIX = 8  # that is printed
 MOST_ROWS, MOST_SHARES, MOST_FORMULAS = 30, 10, 4  # of the members of groups
 
@@ -348,13 +349,17 @@ def well_posedness_blocks(analysis: Analysis) -> list[Block]:
     if found.invariant and inner(analysis).setting.operator[1].any():
         pole = pole_words(analysis.model)
         words += f" With this operator, that holds while growth rates stay below {pole}."
+    total = found.total
+    if total and len(total) > LONGEST_TOTAL:
+        total = "W"
+        words += " W is a weighted sum of the states, which the JSON gives."
     if found.bound is None or found.initial_total is None:
         words += " A bound on the total population is not established."
     elif found.conserved:
-        words += f" The total {found.total} stays at {number(found.bound)}."
+        words += f" The total {total} stays at {number(found.bound)}."
     else:
         bound = f"{found.bound_formula} = " * bool(found.bound_formula) + number(found.bound)
-        words += f" The region where {found.total} <= {bound} is invariant. The initial total, "
+        words += f" The region where {total} <= {bound} is invariant. The initial total, "
         words += f"{number(found.initial_total)}, lies "
         words += (
             "inside it."

@@ -13,7 +13,8 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from fracepi.arrays import Floats
 from fracepi.errors import InputError
 from fracepi.inner import inner
-from fracepi.model.display.transfers import Transfer, find_transfers
+from fracepi.model.display.transfers import Transfer, family_transfers, find_transfers
+from fracepi.model.expressions.groups import by_family
 from fracepi.model.expressions.latex import expression_latex
 from fracepi.present.figures import COLOURS, new_figure
 from fracepi.present.labels import symbol
@@ -75,7 +76,7 @@ def _flow(panel: Axes, transfer: Transfer, a: Floats, b: Floats, bend: float) ->
 
 
 def _outside(panel: Axes, transfer: Transfer, centre: Floats, taken: list[Floats]) -> None:
-    """An inflow or a removal, on the side of the state that is most free."""
+    """An inflow, a removal or a flow within a family, on the side that is most free."""
     angles = (
         [180, 90, 135, 270, 225] if transfer.source is None else [90, 270, 0, 45, 315, 225, 135]
     )
@@ -83,25 +84,31 @@ def _outside(panel: Axes, transfer: Transfer, centre: Floats, taken: list[Floats
     way = min(ways, key=lambda w: round(max([0.5, *(float(w @ other) for other in taken)]), 2))
     taken.append(way)
     near, far = centre + RADIUS * way, centre + (RADIUS + 0.33) * way
-    _arrow(panel, *((far, near) if transfer.source is None else (near, far)), colour="0.5")
+    if transfer.source == transfer.target:
+        aside = 0.4 * RADIUS * np.array([-way[1], way[0]])
+        _arrow(panel, near - aside, near + aside, bend=2.4)
+    else:
+        _arrow(panel, *((far, near) if transfer.source is None else (near, far)), colour="0.5")
     _label(panel, transfer, far + way * np.array([0.3, 0.1]))
 
 
 def draw_diagram(model: Model) -> Figure:
-    if len(model.states) > MOST_STATES:
-        raise InputError(f"A diagram holds {MOST_STATES} states, not {len(model.states)}.")
-    transfers = find_transfers(inner(model).system)
-    flows = [(a, b) for a, b, _ in transfers if a is not None and b is not None]
-    places, both = _places(len(model.states), flows), Counter(map(frozenset, flows))
+    system, infected = inner(model).system, by_family(model.infected)
+    names = list(by_family(model.states))
+    if len(names) > MOST_STATES:
+        raise InputError(f"A diagram holds {MOST_STATES} states, not {len(names)}.")
+    transfers = family_transfers(system) if system.groups else find_transfers(system)
+    flows = [(a, b) for a, b, _ in transfers if a is not None and b is not None and a != b]
+    places, both = _places(len(names), flows), Counter(map(frozenset, flows))
     low, high = places.min(axis=0) - [1.3, 0.9], places.max(axis=0) + np.array([1.3, 0.9])
     figure = new_figure(high[0] - low[0], high[1] - low[1], "")
     figure.set_layout_engine("none")
     panel = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     panel.set_axis_off()
     taken: list[list[Floats]] = [[] for _ in places]
-    for transfer in transfers:
+    for transfer in sorted(transfers, key=lambda each: each.source == each.target):
         a, b, _ = transfer
-        if a is None or b is None:
+        if a is None or b is None or a == b:
             state = a or b or 0
             _outside(panel, transfer, places[state], taken[state])
             continue
@@ -112,9 +119,11 @@ def draw_diagram(model: Model) -> Figure:
         _flow(panel, transfer, places[a], places[b], bend)
         taken[a].append(way)
         taken[b].append(-way)
-    for name, (x, y) in zip(model.states, places, strict=True):
-        colour = COLOURS[name in model.infected]
+    for name, (x, y) in zip(names, places, strict=True):
+        colour = COLOURS[name in infected]
         panel.add_patch(Circle((x, y), RADIUS, facecolor=(colour, 0.13), edgecolor=colour))
-        size = 12 if len(name) < 5 else max(5, 60 / len(name))
-        panel.text(x, y, symbol(name), ha="center", va="center", fontsize=size)
+        general = system.groups.general_name(name)
+        letters = (len(name) + len(general)) / 2  # an index is set smaller
+        label, size = symbol(general), min(12, max(5, 60 / letters))
+        panel.text(x, y, label, ha="center", va="center", fontsize=size)
     return figure

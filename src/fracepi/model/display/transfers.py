@@ -5,6 +5,7 @@ from typing import NamedTuple
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.flows import Monomial, Terms, expand
 from fracepi.model.expressions.graph import Graph, Leaf
+from fracepi.model.expressions.groups import by_family, split_name
 from fracepi.model.system import System
 
 
@@ -52,11 +53,14 @@ def find_transfers(system: System) -> list[Transfer]:
     arrows: dict[tuple[int | None, int | None], list[syntax.Expression]] = {
         (flow.source, flow.target): [] for flow in system.flows
     }
+    sources_of: list[list[int]] = [[] for _ in rates]
+    for flow in system.flows:
+        sources_of[flow.target].append(flow.source)
     moved: list[Terms] = [{} for _ in rates]  # what each state gains, or passes to another
     for (target, tree, _), terms in zip(gains, pieces, strict=True):
         if not (positive := [monomial for monomial, factor in terms.items() if factor > 0]):
             continue
-        feeding = [flow.source for flow in system.flows if flow.target == target]
+        feeding = sources_of[target]
         losing = [d for d in feeding if any(rates[d].get(m, 0) < 0 for m in positive)]
         drawn = [d for d in feeding if _uses(positive, system.state_nodes[d])]
         sources = [d for d in losing if d in drawn] or drawn or losing
@@ -76,6 +80,40 @@ def find_transfers(system: System) -> list[Transfer]:
         for (a, b), terms in arrows.items()
         if terms or b is None or not arrows.get((b, a))
     ]
+
+
+def _in_general(term: syntax.Expression, general: dict[str, str]) -> syntax.Expression:
+    """A product of a member's names, with each group in the place of the member's own label."""
+    match term:
+        case syntax.Indexed(span, name, indices):
+            return syntax.Indexed(span, name, tuple(general.get(x, x) for x in indices))
+        case syntax.Power(span, base, exponent):
+            return syntax.Power(span, _in_general(base, general), exponent)
+        case syntax.Chain(span, first, rest):
+            others = tuple((sign, _in_general(x, general)) for sign, x in rest)
+            return syntax.Chain(span, _in_general(first, general), others)
+    return term
+
+
+def family_transfers(system: System) -> list[Transfer]:
+    """Between the families, in the indexed form. A family has the removals of a middle member."""
+    families = by_family(system.states)
+    place = [k for k, members in enumerate(families.values()) for _ in members]
+    typical = {members[len(members) // 2] for members in families.values()}
+    arrows: dict[tuple[int | None, int | None], dict[str, syntax.Expression]] = {}
+    for source, target, terms in find_transfers(system):
+        ends = (
+            None if source is None else place[source],
+            None if target is None else place[target],
+        )
+        if target is not None:
+            texts = (system.equations[target].text[slice(*term.span)] for term in terms)
+            arrows.setdefault(ends, {}).update({text: syntax.parse(text) for text in texts})
+        elif source is not None and system.states[source] in typical:
+            family, labels = split_name(system.states[source])
+            general = dict(zip(labels, system.groups.shapes.get(family, ()), strict=True))
+            arrows[ends] = {str(k): _in_general(x, general) for k, x in enumerate(terms)}
+    return [Transfer(*ends, list(terms.values())) for ends, terms in arrows.items()]
 
 
 def _uses(monomials: list[Monomial], node: int) -> bool:

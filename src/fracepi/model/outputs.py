@@ -19,6 +19,9 @@ def lower_outputs(system: System, texts: tuple[str, ...]) -> tuple[Graph, list[i
     scope, nodes = system.scope.copy(), []
     expansion = Expansion(system.groups, scope.declared, totals=by_family(system.states))
     for text in texts:
+        if text in scope.nodes:
+            nodes.append(scope.nodes[text])
+            continue
         try:
             tree = expansion(syntax.parse(text), {}) if system.groups else syntax.parse(text)
             nodes.append(scope.lower(tree, text, "the output"))

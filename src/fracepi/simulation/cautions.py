@@ -143,7 +143,8 @@ def about_run(compiled: Compiled, model: Model, window: Window) -> list[str]:
 def about_definitions(model: Model, times: Floats, rows: Floats) -> list[str]:
     """Definitions that the equations do not need, and that are NaN or infinite somewhere."""
     rows = rows[len(model.states) :]
-    if math.isfinite(np.vdot(rows, rows)):  # the quickest test; an overflow does no harm
+    # The quickest tests; an overflow does no harm. On a large array, vdot would wake threads.
+    if math.isfinite(np.vdot(rows, rows) if rows.size < 5000 else rows.sum()):
         return []
     return [
         f"{name} is not a finite number at t = {times[np.argmin(finite)]:g}."

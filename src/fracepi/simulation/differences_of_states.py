@@ -28,12 +28,20 @@ class Difference(NamedTuple):
 def differences_in(system: System, texts: tuple[str, ...]) -> list[Difference]:
     graph, nodes = lower_outputs(system, texts)
     used, found = set(graph.needed(system.rates)), []
+    linear, subtracts = set[int](), set[int]()
+    for i in graph.needed(nodes):
+        op, a, b = graph.nodes[i]
+        if not graph.depends[i] & VARYING or (op in _LINEAR and (op < 0 or {a, b} <= linear)):
+            linear.add(i)
+            if op >= 0 and graph.depends[i] & VARYING and (op == Op.SUB or {a, b} & subtracts):
+                subtracts.add(i)
     for place, root in enumerate(nodes):
+        if root not in subtracts:
+            continue
         parts = [graph.nodes[i] for i in graph.needed([root]) if graph.depends[i] & VARYING]
         leaves = [node.a for node in parts if node.op < 0]
-        if Op.SUB in {node.op for node in parts} <= _LINEAR:
-            states = sorted(set(leaves))
-            found.append(Difference(place, states, len(states) == 1 < len(leaves), root in used))
+        states = sorted(set(leaves))
+        found.append(Difference(place, states, len(states) == 1 < len(leaves), root in used))
     return found
 
 

@@ -26,7 +26,7 @@ def operands(graph: Graph, root: int, op: Op) -> list[int]:
 def relevance(graph: Graph, roots: list[int]) -> dict[int, int]:
     """For each node that only branches need, a node that is 0 where none of those applies."""
     needed = graph.needed(roots)
-    if not any(graph.nodes[i].op == Op.SWITCHED for i in needed):
+    if not graph.uses(needed, {Op.SWITCHED}):
         return {}
     found = dict.fromkeys(roots, graph.one)
     for i in reversed(needed):
@@ -59,6 +59,8 @@ def guarded(graph: Graph, roots: list[int]) -> list[int]:
     """The solver holds a condition for a whole step, so it evaluates a branch on its threshold,
     and a little beyond. There a guard takes 0 for what is no number. And step(x)*a/b is
     step(x)*(a/b), if b may have no value at some time."""
+    if not graph.uses(graph.needed(roots), {Op.SWITCHED, Op.STEP}):
+        return roots
     weights, risky = relevance(graph, roots), set[int]()
 
     def evaluated(truth: int) -> int:

@@ -17,6 +17,10 @@ _SWEPT = {
     Op.COS: Watch.PHASE,
 }
 _LENIENT = {Op.SQRT: Op.ROOT, Op.POW: Op.POWER}
+_BOTH_VANISH, _EITHER_VANISHES = {Op.ADD, Op.SUB, Op.MIN, Op.MAX}, {Op.MUL, Op.GATE}
+_FIRST_VANISHES = {Op.NEG, Op.DIV, Op.POW, Op.SQRT, Op.ABS}
+_SECOND_VANISHES, _OF_STATES = {Op.SWITCHED, Op.GUARD}, {Leaf.STATE, Leaf.DELAYED}
+_SMOOTH = {Op.ADD, Op.SUB, Op.MUL, Op.NEG}
 
 
 class Watched(NamedTuple):
@@ -31,16 +35,16 @@ def vanishing_nodes(graph: Graph, roots: list[int]) -> set[int]:
     found: set[int] = set()
     for i in graph.needed(roots):
         op, a, b = graph.nodes[i]
-        if op in (Op.ADD, Op.SUB, Op.MIN, Op.MAX):
+        if op in _BOTH_VANISH:
             vanishes = a in found and b in found
-        elif op in (Op.SWITCHED, Op.GUARD):
-            vanishes = b in found
-        elif op in (Op.MUL, Op.GATE):
+        elif op in _EITHER_VANISHES:
             vanishes = a in found or b in found or graph.nodes[a].op == Leaf.IN_HISTORY
-        elif op in (Op.NEG, Op.DIV, Op.POW, Op.SQRT, Op.ABS):
+        elif op in _FIRST_VANISHES:
             vanishes = a in found
+        elif op in _SECOND_VANISHES:
+            vanishes = b in found
         else:
-            vanishes = op in (Leaf.STATE, Leaf.DELAYED)
+            vanishes = op in _OF_STATES
         if vanishes:
             found.add(i)
     return found
@@ -49,8 +53,9 @@ def vanishing_nodes(graph: Graph, roots: list[int]) -> set[int]:
 def switched_products(graph: Graph, roots: list[int], switches: list[int]) -> dict[int, Op]:
     """The products with a step, or one less a step, as a factor. What is switched off does not
     count, even if it overflows. `switches` are the leaves that stand for steps."""
-    switched, found = set(switches), {}
-    for i in graph.needed(roots):
+    switched, found = set(switches), dict[int, Op]()
+    needed = graph.needed(roots)
+    for i in needed if switches or graph.uses(needed, {Op.STEP}) else ():
         op, a, b = graph.nodes[i]
         if op == Op.MUL and {a, b} & switched:
             found[i] = Op.SWITCHED
@@ -65,6 +70,8 @@ def lenient_operations(graph: Graph, roots: list[int]) -> dict[int, Op]:
     vanishing, found = vanishing_nodes(graph, roots), {}
     for i in graph.needed(roots):
         op, a, b = graph.nodes[i]
+        if op < 0 or op in _SMOOTH:
+            continue
         if op == Op.DIV and a in vanishing and b in vanishing:
             found[i] = Op.SHARE
         elif op in _LENIENT and graph.depends[a] & ON_STATE:
@@ -100,8 +107,10 @@ def find_watches(graph: Graph, roots: list[int]) -> list[Watched]:
         op, a, b = graph.nodes[i]
         if op < 0:
             continue
-        if op in _SWEPT or {a, b} & swept:
+        if op in _SWEPT or a in swept or b in swept:
             swept.add(i)
+        if op in _SMOOTH:
+            continue
         watches = []
         if op in _SWEPT:
             watches.append(Watched(_SWEPT[Op(op)], a, a, i))

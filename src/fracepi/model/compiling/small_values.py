@@ -1,12 +1,13 @@
 """Forms of the equations that keep their digits when states are tiny, as they are in a trough."""
 
-from functools import partial, reduce
+from functools import cache, partial, reduce
 
 from fracepi.model.compiling.branches import operands
 from fracepi.model.compiling.edges import vanishing_nodes
 from fracepi.model.expressions.graph import ON_STATE, ON_TIME, Graph, Leaf
 from fracepi.solver.kernel.program import Op
 
+_ADD, _MUL = int(Op.ADD), int(Op.MUL)
 NEAR_ONE = 0.5  # further from 1, a value less 1 loses nothing
 CLEARLY_POSITIVE = 1e-3  # a base whose logarithm is safe to take
 
@@ -120,6 +121,8 @@ def without_cancellation(graph: Graph, roots: list[int]) -> list[int]:
     less_one = _LessOne(graph)
 
     def careful(old: int, op: int, a: int, b: int) -> int | None:
+        if op == _MUL or (op == _ADD and graph.depends[old] & ON_STATE):
+            return None
         if op == Op.DIV:
             return _logistic(graph, a, b)
         if not graph.depends[old] & ON_STATE:
@@ -139,14 +142,16 @@ def shares_first(graph: Graph, roots: list[int]) -> list[int]:
     """The roots with b*S*I/N as b*S*(I/N). Each of S and I may be followed down to 1e-295, and
     their product cannot."""
     vanishing = vanishing_nodes(graph, roots)
-    replacements = {}
+    replacements, states_in = {}, cache(partial(_states_in, graph))
     for i in sorted(vanishing):
         op, above, group = graph.nodes[i]
         if op != Op.DIV or group not in vanishing:
             continue
         factors = operands(graph, above, Op.MUL)
-        members = [x for x in factors if x in vanishing and _is_within(graph, x, group)]
-        if members and sum(x in vanishing for x in factors) > 1:
+        small = [x for x in factors if x in vanishing]
+        # A member is made of the group's states alone, so that it empties with it.
+        members = [x for x in small if states_in(x) <= states_in(group)] if small[1:] else []
+        if members:
             factors.remove(members[-1])
             replacements[i] = factors, members[-1], group
 
@@ -167,9 +172,5 @@ def shares_first(graph: Graph, roots: list[int]) -> list[int]:
     return graph.rewrite(roots, divided_early) if replacements else roots
 
 
-def _is_within(graph: Graph, member: int, group: int) -> bool:
-    """Whether the member is made of the group's states alone, so that it empties with it."""
-    own, groups = (
-        {*graph.leaves([x], Leaf.STATE), *graph.leaves([x], Leaf.DELAYED)} for x in (member, group)
-    )
-    return own <= groups
+def _states_in(graph: Graph, node: int) -> frozenset[int]:
+    return frozenset(graph.leaves([node], Leaf.STATE) + graph.leaves([node], Leaf.DELAYED))

@@ -7,7 +7,7 @@ a plain loop, however deep the definitions are nested.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -98,6 +98,13 @@ NUMPY_FUNCTIONS: dict[int, Callable[[Any, Any], Any]] = {
 }
 
 
+# Every node of a large model passes these, and a plain number is quicker than a member of Op.
+_ADD, _MUL, _NEG, _LOOKUP, _TABLE = map(int, (Op.ADD, Op.MUL, Op.NEG, Op.LOOKUP, Leaf.TABLE))
+_SUMS, _PRODUCTS = {Op.ADD, Op.SUB}, {Op.MUL, Op.DIV, Op.POW}
+_new_tuple = tuple.__new__
+LARGE, KEPT = 1000, 8  # so many lists of needed nodes are kept, if they are longer than that
+
+
 class Graph:
     """Nodes can be added, and never change."""
 
@@ -106,6 +113,7 @@ class Graph:
         self.depends: list[int] = []
         self.written: dict[int, Term] = {}  # of the divisions, powers and functions
         self._index: dict[Node, int] = {}
+        self._needed: dict[frozenset[int], list[int]] = {}
         self.zero, self.one = self.number(0.0), self.number(1.0)
         self.time = self.leaf(Leaf.TIME)
 
@@ -117,8 +125,8 @@ class Graph:
         return other
 
     def _add(self, node: Node, depends: int) -> int:
-        index = self._index.setdefault(node, len(self.nodes))
-        if index == len(self.nodes):
+        count = len(self.nodes)
+        if (index := self._index.setdefault(node, count)) == count:
             if index >= MOST_NODES:
                 raise InputError(f"The model needs more than {MOST_NODES:,} operations.")
             self.nodes.append(node)
@@ -150,12 +158,18 @@ class Graph:
     def apply(self, op: int, a: int, b: int | None = None) -> int:
         """The node for an operation, after the simplifications that change no value."""
         b = a if b is None else b
-        simpler = self._simplified(op, a, b)
-        if simpler is not None:
+        first, second = self.depends[a], self.depends[b]
+        may_simplify = a <= self.one or b <= self.one or not second or op in (_NEG, _LOOKUP)
+        if may_simplify and (simpler := self._simplified(op, a, b)) is not None:
             return simpler
-        return self._add(Node(op, a, b), self.depends[a] | self.depends[b])
+        return self._add(_new_tuple(Node, (op, a, b)), first | second)
 
     def _simplified(self, op: int, a: int, b: int) -> int | None:
+        zero, one = self.zero, self.one
+        if (b == zero and op in _SUMS) or (b == one and op in _PRODUCTS):
+            return a
+        if (a == zero and op == _ADD) or (a == one and op == _MUL):
+            return b
         x, y = self.nodes[a], self.nodes[b]
         if x.op == y.op == Leaf.NUMBER and op in (Op.ADD, Op.SUB, Op.MUL, Op.NEG):
             value = NUMPY_FUNCTIONS[op](x.a, y.a)
@@ -167,12 +181,6 @@ class Graph:
             return self.zero if self.zero in (a, b) else self.apply(Op.MUL, a, b)
         if op == Op.NEG and x.op == Op.NEG:
             return int(x.a)
-        if (op in (Op.ADD, Op.SUB) and b == self.zero) or (
-            op in (Op.MUL, Op.DIV, Op.POW) and b == self.one
-        ):
-            return a
-        if (op == Op.ADD and a == self.zero) or (op == Op.MUL and a == self.one):
-            return b
         if op == Op.SUB and a == self.zero:
             return self.apply(Op.NEG, b)
         if op == Op.POW and y == (Leaf.NUMBER, 2.0, None):
@@ -180,22 +188,31 @@ class Graph:
         return None
 
     def needed(self, roots: Iterable[int]) -> list[int]:
-        """The roots and everything that they are computed from, operands first."""
-        seen = set(roots)
-        waiting = list(seen)
-        while waiting:
-            op, a, b = self.nodes[waiting.pop()]
-            if op >= 0:
-                waiting += {a, b} - seen
-                seen.update((a, b))
-            elif op == Leaf.TABLE:
-                waiting += set(a.formulas.values()) - seen
-                seen.update(a.formulas.values())
-        return sorted(seen)
+        """The roots and everything that they are computed from, operands first. The list may be
+        shared: do not change it."""
+        key = frozenset(roots)
+        if (known := self._needed.get(key)) is not None:
+            return known
+        nodes, seen, waiting = self.nodes, set(key), list(key)
+        for i in waiting:
+            op, a, b = nodes[i]
+            for operand in (a, b) if op >= 0 else a.formulas.values() if op == _TABLE else ():
+                if operand not in seen:
+                    seen.add(operand)
+                    waiting.append(operand)
+        waiting.sort()
+        if len(waiting) > LARGE:
+            self._needed = {key: waiting} | (self._needed if len(self._needed) < KEPT else {})
+        return waiting
+
+    def uses(self, nodes: Iterable[int], operations: Collection[int]) -> bool:
+        """Whether any of these nodes is one of the operations."""
+        return not {self.nodes[i][0] for i in nodes}.isdisjoint(operations)
 
     def leaves(self, roots: Iterable[int], kind: Leaf) -> list[int]:
         """The leaves of one kind that the roots use."""
-        return [i for i in self.needed(roots) if self.nodes[i].op == kind]
+        nodes = self.nodes
+        return [i for i in self.needed(roots) if nodes[i][0] == kind]
 
     def rewrite(
         self, roots: list[int], rule: Callable[[int, int, int, int], int | None]
@@ -205,27 +222,29 @@ class Graph:
         new: dict[int, int] = {}
         for i in self.needed(roots):
             op, a, b = self.nodes[i]
-            changed = rule(i, op, new[a], new[b]) if op >= 0 else i
-            new[i] = self.apply(op, new[a], new[b]) if changed is None else changed
-            if i in self.written:
-                self.written.setdefault(new[i], self.written[i])
-        return [new[root] for root in roots]
+            if op < 0:
+                continue
+            x, y = new.get(a, a), new.get(b, b)
+            changed = rule(i, op, x, y)
+            if changed is not None or x != a or y != b:
+                self._replace(i, self.apply(op, x, y) if changed is None else changed, new)
+        return [new.get(root, root) for root in roots]
+
+    def _replace(self, old: int, node: int, new: dict[int, int]) -> None:
+        new[old] = node
+        if old in self.written:
+            self.written.setdefault(node, self.written[old])
 
     def substitute(self, roots: list[int], replacements: Mapping[int, int]) -> list[int]:
         """The roots, with some nodes replaced."""
         new: dict[int, int] = {}
-        for i in self.needed(roots):
+        for i in self.needed(roots) if replacements else ():
             op, a, b = self.nodes[i]
             if i in replacements:
                 new[i] = replacements[i]
-            else:
-                new[i] = self.apply(op, new[a], new[b]) if op >= 0 else i
-                if i in self.written:
-                    self.written.setdefault(new[i], self.written[i])
-        return [new[root] for root in roots]
-
-
-_LOOKUP = int(Op.LOOKUP)
+            elif op >= 0 and (a in new or b in new):
+                self._replace(i, self.apply(op, new.get(a, a), new.get(b, b)), new)
+        return [new.get(root, root) for root in roots]
 
 
 class Evaluator:

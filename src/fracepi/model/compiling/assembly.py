@@ -1,6 +1,7 @@
 """From nodes of the graph to a Program: the registers are numbered, and the instructions listed."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from fracepi.model.compiling.edges import (
 )
 from fracepi.model.compiling.jacobian import Jacobian
 from fracepi.model.compiling.small_values import without_cancellation
+from fracepi.model.compiling.weighted_sums import with_weighted_sums
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import VARYING, Graph, Leaf
 from fracepi.solver.kernel.program import Column, Curves, Events, Op, Program, Term
@@ -65,7 +67,7 @@ class Assembled(NamedTuple):
 
 
 def _rows(rows: Iterable[tuple[int, ...]], width: int) -> Integers:
-    return np.array(list(rows), dtype=np.int64).reshape(-1, width)
+    return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, width)
 
 
 class _Registers:
@@ -75,6 +77,15 @@ class _Registers:
         self.computed = [i for i in needed if graph.nodes[i].op >= 0]
         nodes = [*(leaf for leaves in layout for leaf in leaves), *self.numbers, *self.computed]
         self.of, self.count = {node: k for k, node in enumerate(nodes)}, len(nodes)
+        self.register = np.zeros(len(graph.nodes), np.int64)  # the same, for many nodes at once
+        self.register[nodes] = np.arange(len(nodes))
+        self.varies = np.array([graph.depends[i] for i in nodes]) & VARYING > 0
+        operations = _rows((graph.nodes[i] for i in self.computed), 3)
+        self.instructions = np.full((len(nodes), 4), -1)  # the one that fills each register
+        self.instructions[:, 1] = np.arange(len(nodes))
+        first = len(nodes) - len(self.computed)
+        self.instructions[first:, 0] = operations[:, 0]
+        self.instructions[first:, 2:] = self.register[operations[:, 1:]]
 
     def holding(self, nodes: Iterable[int]) -> Integers:
         return np.array([self.of[i] for i in nodes], dtype=np.int64)
@@ -83,12 +94,14 @@ class _Registers:
         self, nodes: Iterable[int], lenient: Mapping[int, Op], varying: bool = True
     ) -> Integers:
         """The instructions for those of the nodes that vary in time, or for those that do not."""
-        graph, of, rows = self.graph, self.of, []
-        for i in nodes:
-            op, a, b = graph.nodes[i]
-            if op >= 0 and bool(graph.depends[i] & VARYING) == varying:
-                rows.append((lenient.get(i, op), of[i], of[a], of[b]))
-        return _rows(rows, 4)
+        chosen = np.fromiter(nodes, np.int64)
+        rows = self.instructions[self.register[chosen]]
+        rows = rows[(rows[:, 0] >= 0) & (self.varies[rows[:, 1]] == varying)]
+        if lenient:
+            operations = self.instructions[:, 0].copy()
+            operations[self.register[list(lenient)]] = list(lenient.values())
+            rows[:, 0] = operations[rows[:, 1]]
+        return np.asarray(rows)
 
     def constants_and_tables(self) -> tuple[Floats, Floats]:
         """The constant that stands for a table is the first of its registers."""
@@ -194,5 +207,11 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
         events=registers.events(jumps),
         paces=registers.holding(paces),
         pools=equations.jacobian.pools,
+    )
+    read_later = registers.holding(roots + watched + truths + new_values)
+    others = np.vstack([program.jacobian_code, program.events.code])[:, 2:].ravel()
+    kept = np.concatenate([read_later, others, program.forcings.results[:, 1]])
+    program = program._replace(
+        quick_code=with_weighted_sums(program.rate_code, kept, registers.varies)
     )
     return Assembled(program, {of[i]: term for i, term in graph.written.items() if i in of})

@@ -62,6 +62,7 @@ class Op(IntEnum):
     FLOOR = 27
     SIDE = 28  # as STEP, but only evaluated: no step of the solver ends where it turns
     LOOKUP = 29  # the piece of table b that holds at the time a
+    WEIGHTED_SUM = 30  # a, plus the products of the b rows that follow, of which a is a constant
 
 
 class Watch(IntEnum):
@@ -146,3 +147,4 @@ class Program(NamedTuple):
     events: Events = Events()
     paces: Integers = np.zeros(0, np.int64)  # each thrown one's slope in time, after jacobian_code
     pools: int = 0  # the Jacobian's rows and columns after the block's: see pattern.py
+    quick_code: Integers = np.zeros((0, 4), np.int64)  # rate_code, without all its partial sums

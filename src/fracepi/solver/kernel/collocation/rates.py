@@ -91,13 +91,14 @@ def evaluate_rates(run: Run) -> bool:
     if run.problem.callback:
         call_back(run, LANES)
     else:
-        execute(run.program.rate_code, registers)
+        execute(run.program.quick_code, registers)
     clock.evaluations += 1
     for d in range(len(where)):
         rate = load(registers, where[d])
         store(rates, d, rate)
         if not math.isfinite(total(rate)):
             clock.not_finite_in = d
+            execute(run.program.rate_code, registers)
             blame(run, first_not_finite(run.program.rate_code, registers, where[d]))
             return False
     for d in range(first_switch(run) if run.request.biased else 0):

@@ -112,8 +112,10 @@ def scalar_operation(op: int, a: float, b: float) -> float:
 @kernel
 def execute(code: Integers, registers: Floats) -> None:
     """Run one section of a program."""
-    for i in range(len(code)):
+    i = 0
+    while i < len(code):
         op, result, a, b = code[i, 0], code[i, 1], code[i, 2], code[i, 3]
+        i += 1
         if op == Op.MUL:
             store(registers, result, load(registers, a) * load(registers, b))
         elif op == Op.ADD:
@@ -124,6 +126,12 @@ def execute(code: Integers, registers: Floats) -> None:
             store(registers, result, load(registers, a) / load(registers, b))
         elif op == Op.NEG:
             store(registers, result, -1.0 * load(registers, a))
+        elif op == Op.WEIGHTED_SUM:
+            found = load(registers, a)
+            for k in range(i, i + b):
+                found += registers[code[k, 2], 0] * load(registers, code[k, 3])
+            store(registers, result, found)
+            i += b
         elif op == Op.LOOKUP:
             look_up(registers, result, a, b)
         else:

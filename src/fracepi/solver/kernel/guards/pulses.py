@@ -9,7 +9,7 @@ import math
 from fracepi.solver.kernel.collocation.error_estimate import ROUNDING, working_rtol
 from fracepi.solver.kernel.collocation.past import locate, time_into
 from fracepi.solver.kernel.collocation.sliding import first_switch
-from fracepi.solver.kernel.evaluation.interpreter import first_delayed, first_flag
+from fracepi.solver.kernel.evaluation.interpreter import execute, first_delayed, first_flag
 from fracepi.solver.kernel.evaluation.intervals import HIGH, LOW, narrow_to_lane, propagate, widen
 from fracepi.solver.kernel.evaluation.taylor_bounds import DEGREE, FIRST, bound_curves, set_constant
 from fracepi.solver.kernel.numerics.jit import kernel
@@ -29,6 +29,8 @@ FEW_STEPS = 3  # past steps, which eight stages cannot overlook
 def set_range(run: Run, register: int, low: float, high: float, opened: bool) -> bool:
     """Let a register have any value in a range. Returns True, for `opened` in the next call."""
     if not opened:
+        if len(run.program.quick_code) < len(run.program.rate_code):
+            execute(run.program.rate_code, run.work.stages.registers)
         narrow_to_lane(run.work.stages.ranges, run.work.stages.registers, MIDDLE)
     widen(run.work.stages.ranges, register, low, high)
     return True

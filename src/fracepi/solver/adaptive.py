@@ -10,13 +10,14 @@ from fracepi.arrays import Floats
 from fracepi.errors import SolveError
 from fracepi.running.stopping import check_stop
 from fracepi.solver.failures import event_failure, failure, time_reached
-from fracepi.solver.kernel.engine import SAMPLE_ONLY, run_engine
+from fracepi.solver.kernel.engine import SAMPLE_ONLY, Engine
 from fracepi.solver.kernel.problem import Batch, Problem, Request, Status
 from fracepi.solver.kernel.program import FIRST_STATE, SWITCH_TIME, Program, Term
 from fracepi.solver.kernel.workspace import Past, Work, new_past, new_work
 from fracepi.solver.ordering import patterns_of
 from fracepi.solver.outcome import Counters, Noticed, Outcome
 
+FIRST_STEPS = 64  # for which there is room
 MOST_STORED_BYTES = 2 * 2**30
 _NEW, _DONE = int(Status.NEW), int(Status.DONE)
 _NO_BATCH = Batch._make(np.zeros((0,) * (3 if name == "values" else 2)) for name in Batch._fields)
@@ -47,43 +48,41 @@ class Solver:
         self.names, self.terms = names, terms or {}
         self.shown = len(program.rates) - program.thrown
         self.rows = self.shown + len(program.outputs) + len(program.integrands)
-        self._spare: tuple[list[Work], list[Work]] = ([], [])
+        self._stored = len(program.rates) + len(program.integrands)
+        # Python handles Ctrl-C between calls, so each is kept to a small part of a second.
+        work = 1e3 * program.register_count + (4 * self.patterns.whole.core) ** 3
+        self._attempts = max(1, int(3e8 / work))
+        self._spare: tuple[list[Engine], list[Engine]] = ([], [])
 
     def __reduce__(self) -> tuple[type[Solver], tuple[object, ...]]:
         return Solver, (self.program, self.names, self.terms, self.events)
 
-    def _borrow(self, mixed: bool) -> Work:
+    def _borrow(self, mixed: bool) -> Engine:
         try:
             return self._spare[mixed].pop()
         except IndexError:
-            return new_work(self.program, self.patterns, mixed)
+            return Engine(self.program, new_work(self.program, self.patterns, mixed))
 
     def _run(
-        self, problem: Problem, request: Request, work: Work, batch: Batch
+        self, problem: Problem, request: Request, engine: Engine, batch: Batch
     ) -> tuple[int, Past]:
-        program = self.program
-        if program.thrown:
-            problem, request = _with_switches(problem, request, program.thrown)
-        past = new_past(64, len(program.rates) + len(program.integrands))
-        # Python handles Ctrl-C between calls, so each is kept to a small part of a second.
-        size = len(work.linear.real_core)
-        attempts = max(1, int(3e8 / (1e3 * program.register_count + size**3)))
-        work.first_counts[0] = _NEW
-        while (
-            status := run_engine(program, problem, request, work, past, batch, attempts)
-        ) < _DONE:
+        if self.program.thrown:
+            problem, request = _with_switches(problem, request, self.program.thrown)
+        past = new_past(FIRST_STEPS, self._stored)
+        engine.work.first_counts[0] = _NEW
+        while (status := engine.run(problem, request, past, batch, self._attempts)) < _DONE:
             if status == Status.NEEDS_ROOM:
-                past = _enlarged(past, problem, work)
+                past = _enlarged(past, problem, engine.work)
             check_stop()
         return status, past
 
     def solve_batch(self, problem: Problem, request: Request, batch: Batch) -> None:
         """Fill in the batch's results. The Problem's arrays are overwritten with each row's."""
         mixed = bool((batch.order != batch.order[:, :1]).any())
-        work = self._borrow(mixed)
-        work.clock["run"] = 0
-        self._run(problem, request, work, batch)
-        self._spare[mixed].append(work)
+        engine = self._borrow(mixed)
+        engine.work.clock["run"] = 0
+        self._run(problem, request, engine, batch)
+        self._spare[mixed].append(engine)
 
     def _failure(self, status: int, problem: Problem, request: Request, work: Work) -> Exception:
         if status == Status.CALLBACK_FAILED:
@@ -97,8 +96,8 @@ class Solver:
     def solve(self, problem: Problem, request: Request) -> Outcome:
         """Fill in the request's values, or raise SolveError."""
         mixed = len(set(problem.order.tolist())) > 1
-        work = self._borrow(mixed)
-        status, past = self._run(problem, request, work, _NO_BATCH)
+        engine = self._borrow(mixed)
+        (status, past), work = self._run(problem, request, engine, _NO_BATCH), engine.work
         if status != _DONE:
             raise self._failure(status, problem, request, work)
         _, *counts, stored, noticed = work.first_counts.tolist()
@@ -113,15 +112,15 @@ class Solver:
             Noticed(noticed, work.notices.copy(), work.states.left.copy()) if noticed else None,
             work.log[: work.clock["fired"][0]].copy() if self.events else None,
         )
-        self._spare[mixed].append(work)
+        self._spare[mixed].append(engine)
         return outcome
 
     def sample(self, problem: Problem, past: Past, times: Floats) -> Floats:
         """The states and outputs at rising times, from the steps of a dense solve."""
         request = Request(0.0, problem.initial, True, times, np.empty((self.rows, len(times))))
-        work = self._borrow(False)
-        run_engine(self.program, problem, request, work, past, _NO_BATCH, SAMPLE_ONLY)
-        self._spare[False].append(work)
+        engine = self._borrow(False)
+        engine.run(problem, request, past, _NO_BATCH, SAMPLE_ONLY)
+        self._spare[False].append(engine)
         return request.values
 
 

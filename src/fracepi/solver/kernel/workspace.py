@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
 from fracepi.solver.kernel.pattern import Pattern
-from fracepi.solver.kernel.problem import MOST_FIRINGS, Notice, Problem, Request
+from fracepi.solver.kernel.problem import MOST_FIRINGS, Batch, Notice, Problem, Request
 from fracepi.solver.kernel.program import COLUMNS, LANES, SCRATCH_ROWS, Program
 from fracepi.solver.kernel.radau_tableau import ORDER_ROWS
 
@@ -121,6 +121,7 @@ class States(NamedTuple):
     peak: Floats
     worst_error: Floats  # the largest error estimate since the state was zero
     negative_at: Floats
+    growth: Floats  # see expect_growth
     lasting: Floats  # the weight of the mode that never fades
     kind: Integers  # the first state of the same order
     depth: Integers  # a Depth
@@ -254,6 +255,7 @@ class Run(NamedTuple):
     request: Request
     work: Work
     past: Past
+    batch: Batch
 
 
 def _aligned(*shape: int) -> Floats:

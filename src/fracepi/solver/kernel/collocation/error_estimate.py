@@ -72,17 +72,24 @@ def absolute_floor(run: Run, d: int) -> float:
 
 
 @kernel
-def expected_growth(run: Run, d: int) -> float:
-    """By what factor a state that was zero at the anchor is expected to outgrow its present size.
+def expect_growth(run: Run) -> None:
+    """By what factor each state that was zero at the anchor is expected to outgrow its size.
 
     Such a state rises like a power of time, and no step is short enough to follow a power to a
     relative tolerance. `misjudged` checks the expectation after the solve.
     """
-    clock, order = run.work.clock[0], run.problem.order[d]
-    soon = math.pow(SOON * (clock.target - clock.anchor), order)
-    if clock.fastest > 0.0:
-        soon = min(soon, SOON_FASTEST / clock.fastest)
-    return max(1.0, soon / math.pow(clock.offset + clock.h, order))
+    clock, states, order, factor = run.work.clock[0], run.work.states, 0.0, 1.0
+    elapsed, soon = clock.offset + clock.h, SOON * (clock.target - clock.anchor)
+    for d in range(first_switch(run) if elapsed < soon else 0):
+        if states.anchored[d] == 0.0 and run.problem.order[d] != order:
+            order = run.problem.order[d]
+            factor = math.pow(soon, order)
+            if clock.fastest > 0.0:
+                factor = min(factor, SOON_FASTEST / clock.fastest)
+            factor = max(1.0, factor / math.pow(elapsed, order))
+        states.growth[d] = factor
+    for d in range(0 if elapsed < soon else first_switch(run)):
+        states.growth[d] = 1.0
 
 
 @kernel
@@ -109,7 +116,7 @@ def set_scales(run: Run) -> None:
         sizes = magnitude(load(run.work.stages.values, d))
         size = max(smallest(sizes), SIZE_SHARE * largest(sizes))
         if atol[d] < 0.0 and states.anchored[d] == 0.0 and not clock.cautious:
-            size = max(size, abs(run.work.stages.values[d, LANES - 1]) * expected_growth(run, d))
+            size = max(size, abs(run.work.stages.values[d, LANES - 1]) * states.growth[d])
         if atol[d] < 0.0 and (states.left[d] == 0.0 or states.depth[d] == Depth.UNBORN):
             size = max(size, UNBORN * clock.seed)
         states.scale[d] = max(atol[d], TINY) + rtol * size + states.noise[d]

@@ -19,6 +19,7 @@ from fracepi.solver.kernel.numerics.linking import LinkOnlyCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
+KEPT_BYTES = 2**15
 KERNEL = Path(__file__).parents[1]
 
 # Kernels allocate nothing, so they run without reference counts, which would cost more than the
@@ -27,7 +28,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
-    """Compile a function that only other kernels call."""
+    """Compile a function that only other kernels call. It must use no negative index."""
     compile_ = numba.njit(no_cpython_wrapper=True, pipeline_class=LinkOnlyCompiler, **_OPTIONS)
     return cast(F, compile_(function))
 
@@ -82,12 +83,15 @@ def _field(context: Any, builder: Any, reference: _Reference, pointer: Any, name
     return field
 
 
+def _after_stores(builder: Any, pointer: Any) -> Any:
+    """An empty instruction that passes a pointer on, so that no field is read before this."""
+    kind = ir.FunctionType(pointer.type, [pointer.type])
+    return builder.asm(kind, "", "=r,0,~{memory}", [pointer], side_effect=True)
+
+
 def _by_reference(typing_context: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = cgutils.alloca_once_value(builder, arguments[0])
-        # An empty instruction that passes the pointer on, so that no field is read before this.
-        kind = ir.FunctionType(pointer.type, [pointer.type])
-        return builder.asm(kind, "", "=r,0,~{memory}", [pointer], side_effect=True)
+        return _after_stores(builder, cgutils.alloca_once_value(builder, arguments[0]))
 
     return _Reference(value)(value), build
 
@@ -95,6 +99,30 @@ def _by_reference(typing_context: Any, value: Any) -> Any:
 @native(_by_reference)
 def by_reference(value: T) -> T:
     """The same named tuple, passed on as one pointer. It lives as long as the calling kernel."""
+    raise NotImplementedError("only kernels can call this")
+
+
+def _kept(typing_context: Any, buffer: Any, kind: Any, fields: Any) -> Any:
+    whole = types.NamedTuple([field.type for field in fields], kind.instance_class)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        layout = context.get_value_type(whole)
+        assert context.get_abi_sizeof(layout) <= KEPT_BYTES
+        data = context.make_array(buffer)(context, builder, arguments[0]).data
+        pointer = builder.bitcast(data, layout.as_pointer())
+        for k, value in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
+            given = context.make_helper(builder, fields[k], value=value)
+            with builder.if_then(cgutils.as_bool_bit(builder, given.valid)):
+                builder.store(given.data, cgutils.gep_inbounds(builder, pointer, 0, k))
+        return _after_stores(builder, pointer)
+
+    return _Reference(whole)(buffer, kind, fields), build
+
+
+@native(_kept)
+def kept(buffer: Any, kind: type[T], fields: tuple[Any, ...]) -> T:
+    """A named tuple that lives in a buffer from call to call, since Numba takes microseconds to
+    unpack its arrays. A field that is None stays as it was: the caller must still hold that."""
     raise NotImplementedError("only kernels can call this")
 
 
@@ -129,8 +157,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 _compiling = threading.Lock()
 
 
-def entry_point(function: F, *example: Any, name: str = "solver") -> F:
-    """Load `function` from the cache, or compile it, for arguments typed like `example`.
+def entry_point(function: F, *example: Any, name: str = "solver", optional: int = 0) -> F:
+    """Load `function` from the cache, or compile it, for arguments typed like `example`. The
+    first so many are `optional`, and may be None.
 
     The result releases the GIL and does not check its arguments' types. Numba keeps the cache
     beside the source or, where that is read-only, in the user's cache folder.
@@ -145,7 +174,8 @@ def entry_point(function: F, *example: Any, name: str = "solver") -> F:
             "run will do this: set NUMBA_CACHE_DIR to a folder of your own."
         )
     with _compiling, event.install_listener("numba:compile", _Announcer(message)):
-        signature = tuple(numba.typeof(value) for value in example)
+        kinds = [numba.typeof(value) for value in example]
+        signature = (*map(types.Optional, kinds[:optional]), *kinds[optional:])
         try:
             return cast(F, dispatcher.compile(signature))
         except NumbaError:

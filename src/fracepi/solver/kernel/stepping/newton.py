@@ -2,7 +2,11 @@
 
 import math
 
-from fracepi.solver.kernel.collocation.error_estimate import measure_noise, set_scales
+from fracepi.solver.kernel.collocation.error_estimate import (
+    expect_growth,
+    measure_noise,
+    set_scales,
+)
 from fracepi.solver.kernel.collocation.rates import (
     evaluate_jacobian,
     evaluate_rates,
@@ -88,6 +92,7 @@ def linearise(run: Run) -> None:
     clock = run.work.clock[0]
     evaluate_jacobian(run)
     measure_noise(run)
+    expect_growth(run)
     set_scales(run)
     clock.coupling = coupling(run)
     clock.direct = clock.offset > 0.0 and not clock.sliding and clock.coupling < NEGLIGIBLE

@@ -35,7 +35,7 @@ COMPLEX_ONE = np.array([[1.0] * 4 + [0.0] * 4])
 IDENTITY = np.eye(LANES)
 REFINED = 0.05  # of a solution: what it may leave of its equations
 NEGLIGIBLE = 1e-8  # or in units of the allowed error
-MOST_SWEEPS, PATIENCE = 12, 3  # of refinement; after the second number, each must gain
+MOST_SWEEPS, PATIENCE = 30, 3  # of refinement; after the second number, each must gain
 RETRY = 0.5  # of a step on which refinement failed
 
 

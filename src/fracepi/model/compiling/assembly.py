@@ -1,51 +1,22 @@
 """From nodes of the graph to a Program: the registers are numbered, and the instructions listed."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.arrays import Floats, Integers
-from fracepi.model.compiling.curves import curve_code, find_forcings
+from fracepi.model.compiling.curves import find_forcings
 from fracepi.model.compiling.edges import (
     find_watches,
     lenient_operations,
     switched_products,
 )
 from fracepi.model.compiling.jacobian import Jacobian
+from fracepi.model.compiling.registers import Blocks, Jumps, Layout, Registers, table_of
 from fracepi.model.compiling.small_values import without_cancellation
 from fracepi.model.compiling.weighted_sums import with_weighted_sums
 from fracepi.model.expressions.derivatives import gradients
-from fracepi.model.expressions.graph import VARYING, Graph, Leaf
-from fracepi.solver.kernel.program import Column, Curves, Events, Op, Program, Term
-
-
-class Layout(NamedTuple):
-    """The leaves, in the order of their registers."""
-
-    times: list[int]
-    states: list[int]
-    delayed: list[int]
-    flags: list[int]
-    signals: list[int]
-    inputs: list[int]
-
-
-class EventNodes(NamedTuple):
-    """One event."""
-
-    truth: int | None
-    sets: list[tuple[int, int]]  # rows of (state, the node of its new value)
-    options: tuple[bool | None, ...]  # the last columns of its row
-
-
-class Jumps(NamedTuple):
-    """The events, those with a condition first."""
-
-    events: Sequence[EventNodes] = ()
-    held: Sequence[tuple[int, int]] = ()  # rows of (state, the node of its first value)
-    sentinels: int = 0
+from fracepi.model.expressions.graph import Graph
+from fracepi.solver.kernel.program import Op, Program, Term
 
 
 class Equations(NamedTuple):
@@ -59,6 +30,7 @@ class Equations(NamedTuple):
     observed: int
     for_adjoint: bool  # the outputs are computed with the rates
     jumps: Jumps
+    blocks: Blocks
 
 
 class Assembled(NamedTuple):
@@ -66,98 +38,24 @@ class Assembled(NamedTuple):
     terms: dict[int, Term]  # by register
 
 
-def _rows(rows: Iterable[tuple[int, ...]], width: int) -> Integers:
-    return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, width)
-
-
-class _Registers:
-    def __init__(self, graph: Graph, layout: Layout, roots: list[int]) -> None:
-        self.graph, needed = graph, graph.needed(roots)
-        self.numbers = [i for i in needed if graph.nodes[i].op in (Leaf.NUMBER, Leaf.TABLE)]
-        self.computed = [i for i in needed if graph.nodes[i].op >= 0]
-        nodes = [*(leaf for leaves in layout for leaf in leaves), *self.numbers, *self.computed]
-        self.of, self.count = {node: k for k, node in enumerate(nodes)}, len(nodes)
-        self.register = np.zeros(len(graph.nodes), np.int64)  # the same, for many nodes at once
-        self.register[nodes] = np.arange(len(nodes))
-        self.varies = np.array([graph.depends[i] for i in nodes]) & VARYING > 0
-        operations = _rows((graph.nodes[i] for i in self.computed), 3)
-        self.instructions = np.full((len(nodes), 4), -1)  # the one that fills each register
-        self.instructions[:, 1] = np.arange(len(nodes))
-        first = len(nodes) - len(self.computed)
-        self.instructions[first:, 0] = operations[:, 0]
-        self.instructions[first:, 2:] = self.register[operations[:, 1:]]
-
-    def holding(self, nodes: Iterable[int]) -> Integers:
-        return np.array([self.of[i] for i in nodes], dtype=np.int64)
-
-    def code(
-        self, nodes: Iterable[int], lenient: Mapping[int, Op], varying: bool = True
-    ) -> Integers:
-        """The instructions for those of the nodes that vary in time, or for those that do not."""
-        chosen = np.fromiter(nodes, np.int64)
-        rows = self.instructions[self.register[chosen]]
-        rows = rows[(rows[:, 0] >= 0) & (self.varies[rows[:, 1]] == varying)]
-        if lenient:
-            operations = self.instructions[:, 0].copy()
-            operations[self.register[list(lenient)]] = list(lenient.values())
-            rows[:, 0] = operations[rows[:, 1]]
-        return np.asarray(rows)
-
-    def constants_and_tables(self) -> tuple[Floats, Floats]:
-        """The constant that stands for a table is the first of its registers."""
-        constants, tables, first = [], [np.zeros((0, 3))], self.count
-        for op, value, _ in (self.graph.nodes[i] for i in self.numbers):
-            constants.append(value if op == Leaf.NUMBER else first)
-            if op == Leaf.TABLE:
-                rows = np.full((1 + len(value.numbers), 3), -1.0)
-                rows[0, 0], rows[2:, 0], rows[1:, 1] = (
-                    len(value.numbers),
-                    value.knots,
-                    value.numbers,
-                )
-                rows[[1 + k for k in value.formulas], 2] = self.holding(value.formulas.values())
-                tables.append(rows)
-                first += len(rows)
-        return np.array(constants, dtype=np.float64), np.vstack(tables)
-
-    def events(self, jumps: Jumps) -> Events:
-        if not jumps.events:
-            return Events()
-        rows, code, sets, length = [], [], [*jumps.held], 0
-        for event in jumps.events:
-            truth = -1 if event.truth is None else self.of[event.truth]
-            options = (-1 if x is None else int(x) for x in event.options)
-            rows.append((length, len(sets), truth, *options))
-            values = [node for _, node in event.sets]
-            code.append(
-                self.code(self.graph.needed(values), switched_products(self.graph, values, []))
-            )
-            sets += event.sets
-            length += len(code[-1])
-        return Events(
-            _rows([*rows, (length, len(sets), *[-1] * (len(Column) - 2))], len(Column)),
-            np.vstack(code),
-            _rows(((d, self.of[node]) for d, node in sets), 2),
-            sum(event.truth is not None for event in jumps.events),
-            len(jumps.held),
-            jumps.sentinels,
-        )
-
-    def curves(self, forcings: list[int]) -> Curves:
-        code, constants, slots = curve_code(self.graph, forcings)
-        results = np.column_stack([np.array(slots, dtype=np.int64), self.holding(forcings)])
-        return Curves(code, self.holding(constants), results)
-
-
 def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]) -> Assembled:
     n, entries = len(equations.rates), equations.jacobian.entries
     roots = [*equations.rates, *equations.outputs, *(entry[2] for entry in entries)]
     slopes = gradients(graph, equations.rates[n - equations.thrown :], [graph.time])
-    roots = without_cancellation(graph, roots + [x.get(graph.time, graph.zero) for x in slopes])
+    roots += [slope.get(graph.time, graph.zero) for slope in slopes]
+    blocks = equations.blocks
+    of_rates = blocks.stand_ins[: len(blocks.stand_ins) - blocks.of_outputs]
+    terms = list(dict.fromkeys(node for x in blocks.stand_ins for node in blocks.leaves[x]))
+    roots = without_cancellation(graph, roots + terms)
+    careful = dict(zip(terms, roots[len(roots) - len(terms) :], strict=True))
+    leaves = {leaf: [careful.get(i, i) for i in nodes] for leaf, nodes in blocks.leaves.items()}
+    rate_terms = [node for x in of_rates for node in leaves[x]]
+    output_terms = [node for x in blocks.stand_ins[len(of_rates) :] for node in leaves[x]]
     last = n + len(equations.outputs)
     rates, outputs, partials = roots[:n], roots[n:last], roots[last : last + len(entries)]
-    paces = roots[last + len(entries) :]
-    stepped = rates + outputs * bool(equations.observed)  # these are evaluated on every step
+    paces = roots[last + len(entries) :][: len(slopes)]
+    # These are evaluated on every step.
+    stepped = rates + rate_terms + (outputs + output_terms) * bool(equations.observed)
     jumps = equations.jumps
     switches = layout.states[len(layout.states) - equations.thrown + len(jumps.held) :]
     switched = switched_products(graph, roots, switches)
@@ -167,14 +65,18 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     watched += rates[n - equations.thrown :]
     truths = [event.truth for event in jumps.events if event.truth is not None]
     new_values = [node for event in jumps.events for _, node in event.sets]
-    registers = _Registers(graph, layout, roots + watched + truths + new_values)
+    registers = Registers(
+        graph, layout, roots + watched + truths + new_values, blocks._replace(leaves=leaves)
+    )
     of, (constants, tables) = registers.of, registers.constants_and_tables()
-    for_rates = graph.needed(rates + outputs * equations.for_adjoint + watched + truths)
+    for_rates = graph.needed(
+        rates + rate_terms + outputs * equations.for_adjoint + watched + truths
+    )
     for_jacobian = sorted(set(graph.needed(partials + paces)) - set(for_rates))
     if {Op.ROOT, Op.POWER} & set(lenient.values()):
         # A root's slope is infinite at zero. Times zero, that must not spoil a whole entry.
         lenient |= {i: Op.SWITCHED for i in for_jacobian if graph.nodes[i].op == Op.MUL}
-    for_outputs = graph.needed(outputs)
+    for_outputs = graph.needed(outputs + output_terms)
     has_limits = any(lenient.get(i) == Op.SHARE for i in for_outputs)
     program = Program(
         setup=registers.code(registers.computed, {}, varying=False),
@@ -182,15 +84,15 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
         jacobian_code=registers.code(for_jacobian, lenient),
         output_code=registers.code(for_outputs, switched),
         constants=constants,
-        rates=registers.holding(rates),
-        jacobian=_rows(
+        rates=registers.in_all_blocks(rates),
+        jacobian=table_of(
             ((d, e, of[i], k) for (d, e, _, k), i in zip(entries, partials, strict=True)), 4
         ),
-        outputs=registers.holding(outputs),
-        integrands=registers.holding(outputs if equations.observed else []),
+        outputs=registers.in_all_blocks(outputs),
+        integrands=registers.in_all_blocks(outputs if equations.observed else []),
         block=equations.block,
         observed=equations.observed,
-        delayed=_rows(
+        delayed=table_of(
             ((graph.nodes[i].a, lags.index(graph.nodes[i].b)) for i in layout.delayed), 2
         ),
         lag_count=len(lags),
@@ -202,7 +104,7 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
             for_outputs if equations.observed or has_limits else [], lenient
         ),
         watch_code=registers.code(graph.needed(watched), lenient),
-        watches=_rows(((kind, *registers.holding(nodes)) for kind, *nodes in watches), 4),
+        watches=table_of(((kind, *registers.holding(nodes)) for kind, *nodes in watches), 4),
         tables=tables,
         events=registers.events(jumps),
         paces=registers.holding(paces),
@@ -210,7 +112,9 @@ def assemble(graph: Graph, layout: Layout, equations: Equations, lags: list[int]
     )
     read_later = registers.holding(roots + watched + truths + new_values)
     others = np.vstack([program.jacobian_code, program.events.code])[:, 2:].ravel()
-    kept = np.concatenate([read_later, others, program.forcings.results[:, 1]])
+    kept = np.concatenate(
+        [read_later, program.rates, program.outputs, others, program.forcings.results[:, 1]]
+    )
     program = program._replace(
         quick_code=with_weighted_sums(program.rate_code, kept, registers.varies)
     )

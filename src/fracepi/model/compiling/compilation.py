@@ -10,17 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fracepi.errors import InputError
-from fracepi.model.compiling.assembly import (
-    Assembled,
-    Equations,
-    EventNodes,
-    Jumps,
-    Layout,
-    assemble,
-)
+from fracepi.model.compiling.assembly import Assembled, Equations, assemble
 from fracepi.model.compiling.branches import guarded
 from fracepi.model.compiling.curves import following_the_solution
 from fracepi.model.compiling.jacobian import Jacobian, pooled_jacobian
+from fracepi.model.compiling.registers import Blocks, EventNodes, Jumps, Layout
 from fracepi.model.compiling.schedule import Schedule, past_the_end
 from fracepi.model.compiling.small_values import shares_first
 from fracepi.model.compiling.switches import Switches
@@ -110,23 +104,49 @@ class Compiled:
             [*self.delayed],
             [*system.inputs],
         )
-        for k, names in enumerate(directions):
-            changes = tangents(graph, roots, self._add_block(k, names))
-            self.rates, self.outputs = self.rates + changes[:n], self.outputs + changes[n:]
+        self._blocks = self._add_blocks(roots, directions) if directions else Blocks()
         self.rates, self.outputs = map(self._with_switch_time, (self.rates, self.outputs))
 
-    def _add_block(self, k: int, names: Sequence[str]) -> dict[int, int]:
-        """Make the leaves of one block of sensitivities, and say whose change each is."""
-        graph, first = self.graph, len(self.states)
-        seeds = {}
-        for leaf in (*self.system.state_nodes, *self.delayed):
-            kind, state, lag = graph.nodes[leaf]
-            seeds[leaf] = graph.leaf(Leaf(kind), first + state, lag)
-            (self.states if lag is None else self.slots).append(seeds[leaf])
-        for name in names:
-            self.inputs.append(rate_name(name, k))
-            seeds[graph.leaf(Leaf.INPUT, name)] = graph.leaf(Leaf.INPUT, self.inputs[-1])
-        return seeds
+    def _add_blocks(self, roots: list[int], directions: Sequence[Sequence[str]]) -> Blocks:
+        """A sensitivity changes through the states, alike in all blocks, and through the inputs."""
+        graph, n, leaves = self.graph, len(self.system.states), dict[int, list[int]]()
+        seeds = {leaf: list[int]() for leaf in (*self.system.state_nodes, *self.delayed)}
+        for block in range(1, self.blocks):
+            for leaf, own in seeds.items():
+                kind, state, lag = graph.nodes[leaf]
+                own.append(graph.leaf(Leaf(kind), block * n + state, lag))
+                (self.states if lag is None else self.slots).append(own[-1])
+        changes = tangents(graph, roots, {leaf: own[0] for leaf, own in seeds.items()})
+        for row, terms in self._through_inputs(roots, directions).items():
+            leaves[stand_in := graph.leaf(Leaf.STATE, self.blocks * n + row)] = terms
+            changes[row] = graph.apply(Op.ADD, changes[row], stand_in)
+        self.rates, self.outputs = self.rates + changes[:n], self.outputs + changes[n:]
+        of_outputs = sum(graph.nodes[leaf].a >= (self.blocks + 1) * n for leaf in leaves)
+        return Blocks(
+            len(directions),
+            {own[0]: own for own in seeds.values()} | leaves,
+            list(leaves),
+            of_outputs,
+        )
+
+    def _through_inputs(
+        self, roots: list[int], directions: Sequence[Sequence[str]]
+    ) -> dict[int, list[int]]:
+        """For each root that the moving inputs enter, its change by them in each block."""
+        graph, moves = self.graph, dict[int, list[tuple[int, int]]]()
+        for k, names in enumerate(directions):
+            for name in names:
+                self.inputs.append(rate_name(name, k))
+                rate = graph.leaf(Leaf.INPUT, self.inputs[-1])
+                moves.setdefault(graph.leaf(Leaf.INPUT, name), []).append((k, rate))
+        found: dict[int, list[int]] = {}
+        for row, gradient in enumerate(gradients(graph, roots, moves)):
+            for leaf, slope in gradient.items():
+                terms = found.setdefault(row, [graph.zero] * len(directions))
+                for k, rate in moves[leaf]:
+                    terms[k] = graph.apply(Op.ADD, terms[k], graph.apply(Op.MUL, slope, rate))
+        flat = iter(self._with_switch_time([node for terms in found.values() for node in terms]))
+        return {row: [next(flat) for _ in directions] for row in found}
 
     def _history(self, delayed: int) -> int:
         """A delayed value while t - lag is before the start."""
@@ -206,7 +226,15 @@ class Compiled:
             inputs=[graph.leaf(Leaf.INPUT, name) for name in self.inputs],
         )
         equations = Equations(
-            rates, outputs, jacobian, block, len(hidden), self.observed, for_adjoint, jumps
+            rates,
+            outputs,
+            jacobian,
+            block,
+            len(hidden),
+            self.observed,
+            for_adjoint,
+            jumps,
+            self._blocks,
         )
         return assemble(graph, layout, equations, self.lags)
 

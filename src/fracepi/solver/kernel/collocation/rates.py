@@ -43,9 +43,9 @@ def call_back(run: Run, lanes: int) -> None:
     returns without doing so.
     """
     registers, clock = run.work.stages.registers, run.work.clock[0]
-    registers[len(registers) - 1, 0] = 0.0
+    registers[-1, 0] = 0.0
     call(run.problem.callback, registers, lanes)
-    if registers[len(registers) - 1, 0] != 1.0:
+    if registers[-1, 0] != 1.0:
         clock.status = Status.CALLBACK_FAILED
         for d in range(len(run.program.rates)):
             store(registers, run.program.rates[d], math.nan)

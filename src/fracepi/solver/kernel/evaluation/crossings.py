@@ -26,14 +26,14 @@ FLAT = 1e-12  # a function that is this share of its parts is their rounding
 def value(code: Integers, bounds: Floats, t: float) -> float:
     """The last instruction's result at one time; NaN if it has none."""
     bound_curves(code, bounds, t, t, False)
-    low, high = bounds[code[len(code) - 1, 1], LOW], bounds[code[len(code) - 1, 1], HIGH]
+    low, high = bounds[code[-1, 1], LOW], bounds[code[-1, 1], HIGH]
     return float(low) if low == high else math.nan
 
 
 @kernel
 def is_simple(code: Integers, bounds: Floats, a: float, b: float, at_a: float, at_b: float) -> bool:
     """Whether the function changes sign between a and b at most once."""
-    inside, result = value(code, bounds, a + OFF_CENTRE * (b - a)), code[len(code) - 1, 1]
+    inside, result = value(code, bounds, a + OFF_CENTRE * (b - a)), code[-1, 1]
     if math.isnan(at_a) and math.isnan(inside) and math.isnan(at_b):
         return True
     bound_curves(code, bounds, a, b, False)

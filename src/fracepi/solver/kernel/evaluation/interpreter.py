@@ -168,7 +168,7 @@ def load_signals(program: Program, problem: Problem, registers: Floats, lane: in
     """Look the signals up at one lane's time, on the side of a jump that its SWITCH_TIME is on."""
     knots, levels, side = problem.knots, problem.levels, registers[SWITCH_TIME, lane]
     low, high, share = len(knots), len(knots), 0.0
-    if knots[0] <= side <= knots[len(knots) - 1]:
+    if knots[0] <= side <= knots[-1]:
         low, high = 0, len(knots) - 1
         while high - low > 1:
             middle = (low + high) // 2

@@ -5,13 +5,10 @@ kernel six calls deep would so be compiled six times, though only entry points a
 kernel stops at its LLVM code, which halves the time of the one compilation.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.cpython import slicing
 
 _REPLACED = (
     "_optimize_final_module",
@@ -50,25 +47,6 @@ class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
         return _WithoutEnvironment(self._codegen)
 
 
-@contextmanager
-def _indices_as_they_are() -> Iterator[None]:
-    """No kernel counts from the end of an array, so none need test each index for a minus sign.
-    Numba compiles under one lock, and what it compiles for others is left alone."""
-    usual = getattr(slicing, "fix_index", None)
-    if usual is None:
-        yield
-        return
-
-    def fix_index(builder: Any, index: Any, size: Any) -> Any:
-        return index if "fracepi" in builder.function.name else usual(builder, index, size)
-
-    slicing.fix_index = fix_index
-    try:
-        yield
-    finally:
-        slicing.fix_index = usual
-
-
 class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
     """With a Numba whose libraries work otherwise, this is its ordinary compiler."""
 
@@ -76,5 +54,4 @@ class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
         if self.state.library is None and all(hasattr(JITCodeLibrary, x) for x in _REPLACED):
             codegen = self.state.targetctx.codegen()
             self.state.library = _LinkOnlyLibrary(codegen, function.__qualname__)
-        with _indices_as_they_are():
-            return super().compile_extra(function)
+        return super().compile_extra(function)

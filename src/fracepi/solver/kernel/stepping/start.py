@@ -80,9 +80,7 @@ def begin(run: Run) -> None:
     stand_at_anchor(run)
     for k in range(run.program.signal_count):
         # The jump that may be taken away is that with the signals at rest.
-        store(
-            stages.registers, first_signal(run.program) + k, problem.levels[len(problem.knots), k]
-        )
+        store(stages.registers, first_signal(run.program) + k, problem.levels[-1, k])
     start_switches(run)
     if run.program.events.conditions:
         arm_events(run)

@@ -166,7 +166,7 @@ def sweep_forward(job: _Job) -> int:
     load_inputs(program, problem.inputs, tape.registers)
     stand_at(job, 0)
     for k in range(program.signal_count):
-        store(tape.registers, first_signal(program) + k, problem.levels[len(problem.knots), k])
+        store(tape.registers, first_signal(program) + k, problem.levels[-1, k])
     for d in range(n):
         tape.states[0, d] = problem.initial[d]
     evaluate_node(job, 0)

@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how errors and warnings end up on the screen."""
 
+import os
 import sys
 import warnings
 from typing import Annotated, Any
@@ -59,6 +60,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, and a failed computation with 1."""
     spell_what_cannot_be_encoded()
+    # The matrices are small. On a busy computer, threads that wait for each other cost tenfold.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with warnings.catch_warnings():
         warnings.simplefilter("always", FracepiWarning)
         warnings.showwarning = _show_warning

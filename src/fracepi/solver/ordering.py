@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from fracepi.arrays import Integers
-from fracepi.solver.kernel.pattern import LEFT_OUT, Pattern
+from fracepi.solver.kernel.pattern import LEFT_OUT, Pattern, Places
 from fracepi.solver.kernel.program import Program
 from fracepi.solver.kernel.workspace import Patterns
 
@@ -46,6 +46,10 @@ def _markowitz(
     return list(order), below, right
 
 
+def _places(numbers: Integers) -> Places:
+    return numbers.astype(np.uint32)
+
+
 def _pattern(size: int, pairs: Integers, kept: Integers, last: set[int]) -> Pattern:
     """For a matrix with the `kept` of these pairs of row and column."""
     is_dense = size <= FEW_STATES or len(kept) >= size * size
@@ -73,7 +77,7 @@ def _pattern(size: int, pairs: Integers, kept: Integers, last: set[int]) -> Patt
     of_entries = np.full(len(pairs), LEFT_OUT)
     of_entries[kept] = cells(*place[pairs[kept]].T)
     table = np.column_stack([*bounds, cells(places, places)])
-    return Pattern(order, table, keys % size, of_entries, size - count)
+    return Pattern(order, _places(table), _places(keys % size), of_entries, size - count)
 
 
 def patterns_of(program: Program) -> Patterns:
@@ -87,4 +91,6 @@ def patterns_of(program: Program) -> Patterns:
         kept = np.flatnonzero(~(between_pools & is_wide[pairs[:, 0]]))
         near = _pattern(size, pairs, kept, switches)
     starts = np.searchsorted(pairs[:, 0], np.arange(size + 1))
-    return Patterns(whole, near, starts, near is not whole, size <= FEW_STATES)
+    return Patterns(
+        whole, near, _places(starts), _places(pairs[:, 1]), near is not whole, size <= FEW_STATES
+    )

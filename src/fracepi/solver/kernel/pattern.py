@@ -10,8 +10,12 @@ factorised as a dense matrix, with pivoting. A small model is all core.
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fracepi.arrays import Integers
 
+Places = NDArray[np.uint32]  # which Numba need not test for a minus sign
 FIRST, MIDDLE, DIAGONAL = 0, 1, 2  # the columns of Pattern.rows
 LEFT_OUT = -1
 
@@ -20,7 +24,7 @@ class Pattern(NamedTuple):
     """A cell holds one number of the factors. The core's cells come last, row by row."""
 
     order: Integers  # the unknown at each place
-    rows: Integers  # [place]: its first cell, the end of those left of the diagonal, and that
-    columns: Integers  # [cell outside the core]: a place
+    rows: Places  # [place]: its first cell, the end of those left of the diagonal, and that
+    columns: Places  # [cell outside the core]: a place
     cells: Integers  # [entry of the Jacobian], or LEFT_OUT
     core: int  # its size

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
-from fracepi.solver.kernel.pattern import Pattern
+from fracepi.solver.kernel.pattern import Pattern, Places
 from fracepi.solver.kernel.problem import MOST_FIRINGS, Batch, Notice, Problem, Request
 from fracepi.solver.kernel.program import COLUMNS, LANES, SCRATCH_ROWS, Program
 from fracepi.solver.kernel.radau_tableau import ORDER_ROWS
@@ -193,7 +193,8 @@ class Thrown(NamedTuple):
 class Patterns(NamedTuple):
     whole: Pattern
     near: Pattern  # without what many pools take from many others
-    starts: Integers  # [unknown]: the first entry of its row of the Jacobian
+    starts: Places  # [unknown]: the first entry of its row of the Jacobian
+    columns: Places  # [entry]
     differ: bool
     small: bool
 
@@ -207,7 +208,7 @@ class Linear(NamedTuple):
     real_core: Floats  # [row, block of eight columns]
     pivots: Integers
     row_scale: Floats
-    cell_in: Integers  # scratch, as are the rest
+    cell_in: Places  # scratch, as are the rest
     sizes: Floats  # [unknown]
     weights: Floats  # [state]: its row of |J| times the sizes
     placed: Floats  # [place]: a right side
@@ -278,7 +279,7 @@ def _new_linear(patterns: Patterns, mixed: bool) -> Linear:
         real_core=_aligned(rows, rows // LANES, LANES),
         pivots=np.zeros(rows, np.int64),
         row_scale=np.zeros(rows),
-        cell_in=np.zeros(size, np.int64),
+        cell_in=np.zeros(size, np.uint32),
         sizes=np.zeros(size),
         weights=np.zeros(size),
         placed=_aligned(size, LANES),

@@ -1,7 +1,7 @@
 """A matrix with the Jacobian's pattern whose cells are 8 by 8 blocks, each kept by columns."""
 
 from fracepi.arrays import Floats
-from fracepi.solver.kernel.linear.cells import eliminated, locate_row
+from fracepi.solver.kernel.linear.cells import cell_at, eliminated, locate_row
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import Lanes, load, spread, store
 from fracepi.solver.kernel.numerics.lu import factor_real, solve_real, swap
@@ -67,7 +67,7 @@ def factor_blocks(linear: Linear, pattern: Pattern) -> None:
                     change = transform(blocks, cell, 0, blocks[above], j)
                     store(blocks, (own, j), load(blocks, (own, j)) - change)
         if i < first:
-            invert(blocks, rows[i, MIDDLE])
+            invert(blocks, cell_at(pattern, i))
     for row in range(n * LANES):
         linear.row_scale[row] = 1.0 / linear.sizes[pattern.order[first + row // LANES]]
         for e in range(n):

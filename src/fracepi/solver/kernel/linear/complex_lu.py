@@ -3,7 +3,13 @@
 from fracepi.solver.kernel.linear.cells import eliminated, locate_row
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import load, store
-from fracepi.solver.kernel.numerics.lu import factor_complex, product, reciprocal, solve_complex
+from fracepi.solver.kernel.numerics.lu import (
+    factor_complex,
+    less_product,
+    product,
+    reciprocal,
+    solve_complex,
+)
 from fracepi.solver.kernel.pattern import FIRST, MIDDLE, Pattern
 from fracepi.solver.kernel.workspace import Linear
 
@@ -20,7 +26,7 @@ def factor_lanes(linear: Linear, pattern: Pattern) -> None:
             store(cells, cell, factor)
             for above in range(rows[k, MIDDLE] + 1, rows[k + 1, FIRST]):
                 own = linear.cell_in[columns[above]]
-                store(cells, own, load(cells, own) - product(factor, load(cells, above)))
+                store(cells, own, less_product(load(cells, own), factor, load(cells, above)))
         if i < first:
             store(cells, rows[i, MIDDLE], reciprocal(load(cells, rows[i, MIDDLE])))
     for i in range(pattern.core):
@@ -36,11 +42,11 @@ def solve_lanes(linear: Linear, pattern: Pattern) -> None:
     for i in range(len(x) if first else 0):
         value = load(x, i)
         for cell in range(rows[i, FIRST], rows[i, MIDDLE]):
-            value -= product(load(cells, cell), load(x, columns[cell]))
+            value = less_product(value, load(cells, cell), load(x, columns[cell]))
         store(x, i, value)
     solve_complex(linear, cells[len(columns) :], pattern.core, x[first:])
     for i in range(first - 1, -1, -1):
         value = load(x, i)
         for cell in range(rows[i, MIDDLE] + 1, rows[i + 1, FIRST]):
-            value -= product(load(cells, cell), load(x, columns[cell]))
+            value = less_product(value, load(cells, cell), load(x, columns[cell]))
         store(x, i, product(load(cells, rows[i, MIDDLE]), value))

@@ -14,9 +14,9 @@ def unknowns(run: Run) -> int:
 @kernel
 def row_weight(run: Run, slopes: Floats, d: int) -> float:
     """Σ |slope|·size along a row, with the sizes of `linear.sizes`."""
-    entries, starts, weight = run.program.jacobian, run.work.patterns.starts, 0.0
+    columns, starts, weight = run.work.patterns.columns, run.work.patterns.starts, 0.0
     for k in range(starts[d], starts[d + 1]):
-        weight += abs(slopes[k]) * run.work.linear.sizes[entries[k, 1]]
+        weight += abs(slopes[k]) * run.work.linear.sizes[columns[k]]
     return weight
 
 
@@ -38,9 +38,9 @@ def weigh_by_errors(run: Run, slopes: Floats) -> None:
 @kernel
 def row_product(run: Run, d: int) -> Lanes:
     """Row d of J times `linear.change`."""
-    entries, starts, found = run.program.jacobian, run.work.patterns.starts, spread(0.0)
+    columns, starts, found = run.work.patterns.columns, run.work.patterns.starts, spread(0.0)
     for k in range(starts[d], starts[d + 1]):
-        found += run.work.stages.jacobian[k] * load(run.work.linear.change, entries[k, 1])
+        found += run.work.stages.jacobian[k] * load(run.work.linear.change, columns[k])
     return found
 
 

@@ -28,7 +28,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
-    """Compile a function that only other kernels call. It must use no negative index."""
+    """Compile a function that only other kernels call."""
     compile_ = numba.njit(no_cpython_wrapper=True, pipeline_class=LinkOnlyCompiler, **_OPTIONS)
     return cast(F, compile_(function))
 

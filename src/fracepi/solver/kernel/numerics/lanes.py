@@ -237,3 +237,9 @@ def imaginary_part(value: Lanes) -> Lanes:
 def times_i(value: Lanes) -> Lanes:
     """The four complex numbers, each multiplied by i."""
     raise NotImplementedError(_ONLY_IN_KERNELS)
+
+
+@native(_permutation(4, 5, 6, 7, 0, 1, 2, 3))
+def other_part(value: Lanes) -> Lanes:
+    """The imaginary parts, and then the real ones."""
+    raise NotImplementedError(_ONLY_IN_KERNELS)

@@ -13,6 +13,7 @@ from fracepi.solver.kernel.numerics.lanes import (
     imaginary_part,
     load,
     magnitude,
+    other_part,
     real_part,
     store,
     times_i,
@@ -31,6 +32,13 @@ RIGHT_OF = 1.0 - np.tri(LANES)
 def product(z: Lanes, w: Lanes) -> Lanes:
     """Four complex products."""
     return real_part(z) * w + imaginary_part(z) * times_i(w)
+
+
+@kernel
+def less_product(value: Lanes, z: Lanes, w: Lanes) -> Lanes:
+    """value - z w, with little that must wait for w."""
+    turned = imaginary_part(z) * load(CONJUGATE, 0)
+    return (value - real_part(z) * w) + turned * other_part(w)
 
 
 @kernel
@@ -74,8 +82,8 @@ def factor_complex(linear: Linear, matrix: Floats, n: int) -> None:
                 factor = product(load(matrix, i * n + k), inverse)
                 store(matrix, i * n + k, factor)
                 for j in range(k + 1, n):
-                    change = product(factor, load(matrix, k * n + j))
-                    store(matrix, i * n + j, load(matrix, i * n + j) - change)
+                    above = load(matrix, k * n + j)
+                    store(matrix, i * n + j, less_product(load(matrix, i * n + j), factor, above))
 
 
 @kernel
@@ -86,12 +94,12 @@ def solve_complex(linear: Linear, matrix: Floats, n: int, x: Floats) -> None:
         value = load(x, pivots[i])
         store(x, pivots[i], load(x, i))
         for j in range(i):
-            value -= product(load(matrix, i * n + j), load(x, j))
+            value = less_product(value, load(matrix, i * n + j), load(x, j))
         store(x, i, value)
     for i in range(n - 1, -1, -1):
         value = load(x, i)
         for j in range(n - 1, i, -1):
-            value -= product(load(matrix, i * n + j), load(x, j))
+            value = less_product(value, load(matrix, i * n + j), load(x, j))
         store(x, i, product(load(matrix, i * n + i), value))
 
 

@@ -28,6 +28,11 @@ def main() -> None:
         "two threads against one", one / two, f"{duration(two)} against {duration(one)}", least=1.6
     )
 
+    (took,) = seconds(study(8192, workers=2), rounds=7)
+    report(
+        "runs a minute on two cores", 60 * 8 * runs / took, "at the default tolerance", least=1e6
+    )
+
     samples, peer = -(-100_000 // RUNS_A_SAMPLE), best_pycaputo()
     for rtol, words, most in ((1e-2, "an equal error", 1), (1e-7, "the default tolerance", None)):
         ours, theirs = seconds(study(samples, rtol=rtol), peer.job, rounds=3)

@@ -150,7 +150,7 @@ def main() -> None:
     ours = [measured(f"fracepi, rtol {r:.0e}", partial(by_fracepi, r)) for r in tolerances]
     lsoda = [measured(f"LSODA, rtol {r:.0e}", partial(by_lsoda, r), 1.0) for r in tolerances[2:]]
     loose = fastest(ours, 1e-5)
-    compare("times faster than pycaputo's best setting", loose, best_pycaputo(), 5000)
+    compare("times faster than pycaputo's best setting", loose, best_pycaputo(), 8000)
     compare("times faster than pycaputo's best PECE", loose, best_pycaputo("PECE"), None)
     compare("times faster than LSODA at order 1", fastest(ours, 2e-7), fastest(lsoda, 2e-7), 5)
     best = [best_pycaputo(method) for method in ("PECE", "Trapezoidal")]

@@ -2,6 +2,7 @@
 outputs, relative to each state's largest value."""
 
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from unittest.mock import patch
@@ -73,6 +74,7 @@ def solving_share() -> tuple[float, float]:
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", "People are not conserved")
     near, dense, small = Strata(500, False), Strata(500, True), Strata(100, False)
     compare("500 states with neighbour contacts, over LSODA at order 1", ours(near), lsoda(near), 1)
     compare("the same with dense contacts", ours(dense), lsoda(dense), 4)

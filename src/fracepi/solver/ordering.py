@@ -46,6 +46,25 @@ def _markowitz(
     return list(order), below, right
 
 
+def _depth_first(order: list[int], below: list[set[int]], right: list[set[int]]) -> list[int]:
+    """An order with the same factors, in which each unknown soon follows those that it waits for.
+    Their numbers are then still in the processor's cache."""
+    earlier: dict[int, list[int]] = {k: [] for k in order}
+    for k in order:
+        for later in (below[k] | right[k]) & earlier.keys():
+            earlier[later].append(k)
+    found: dict[int, None] = {}
+    for last in reversed(order):
+        waiting = [last]
+        while waiting:
+            if needed := earlier[waiting[-1]]:
+                if (k := needed.pop()) not in found:
+                    waiting.append(k)
+            else:
+                found[waiting.pop()] = None
+    return list(found)
+
+
 def _places(numbers: Integers) -> Places:
     return numbers.astype(np.uint32)
 
@@ -54,6 +73,7 @@ def _pattern(size: int, pairs: Integers, kept: Integers, last: set[int]) -> Patt
     """For a matrix with the `kept` of these pairs of row and column."""
     is_dense = size <= FEW_STATES or len(kept) >= size * size
     first, below, right = ([], [], []) if is_dense else _markowitz(size, pairs[kept], last)
+    first = _depth_first(first, below, right)
     order = np.array(first + sorted(set(range(size)) - set(first)), dtype=np.int64)
     place, count = np.argsort(order), len(first)
 
@@ -62,18 +82,22 @@ def _pattern(size: int, pairs: Integers, kept: Integers, last: set[int]) -> Patt
         lengths = np.array([len(sets[k]) for k in first], dtype=np.int64)
         return np.repeat(np.arange(count), lengths), place[others]
 
-    # A cell's key is its row's place times the size, plus its column's.
+    def key(row: Integers, column: Integers) -> Integers:
+        """By which the cells are sorted."""
+        return np.asarray(((column >= row) * size + row) * size + column)
+
     (pivots, columns), (above, rows) = with_pivots(right), with_pivots(below)
-    diagonal = np.arange(size) * (size + 1)
-    keys = np.sort(np.concatenate([pivots * size + columns, rows * size + above, diagonal[:count]]))
+    places = np.arange(size + 1)
+    keys = np.sort(
+        np.concatenate([key(pivots, columns), key(rows, above), key(places, places)[:count]])
+    )
 
     def cells(row: Integers, column: Integers) -> Integers:
         in_core = len(keys) + (row - count) * (size - count) + column - count
-        outside = np.searchsorted(keys, row * size + column)
+        outside = np.searchsorted(keys, key(row, column))
         return np.where(np.minimum(row, column) >= count, in_core, outside)
 
-    places = np.arange(size + 1)
-    bounds = [np.searchsorted(keys, places * step) for step in (size, size + 1)]
+    bounds = [np.searchsorted(keys, (side * size + places) * size) for side in (0, 1)]
     of_entries = np.full(len(pairs), LEFT_OUT)
     of_entries[kept] = cells(*place[pairs[kept]].T)
     table = np.column_stack([*bounds, cells(places, places)])

@@ -16,15 +16,15 @@ from numpy.typing import NDArray
 from fracepi.arrays import Integers
 
 Places = NDArray[np.uint32]  # which Numba need not test for a minus sign
-FIRST, MIDDLE, DIAGONAL = 0, 1, 2  # the columns of Pattern.rows
+LOWER, UPPER, DIAGONAL = 0, 1, 2  # the columns of Pattern.rows
 LEFT_OUT = -1
 
 
 class Pattern(NamedTuple):
-    """A cell holds one number of the factors. The core's cells come last, row by row."""
+    """A cell holds one number of the factors. Those of L come first, then U's, then the core's."""
 
     order: Integers  # the unknown at each place
-    rows: Places  # [place]: its first cell, the end of those left of the diagonal, and that
+    rows: Places  # [place]: its first cell left of the diagonal, its first other, and that
     columns: Places  # [cell outside the core]: a place
     cells: Integers  # [entry of the Jacobian], or LEFT_OUT
     core: int  # its size

@@ -148,7 +148,7 @@ class Stages(NamedTuple):
 class Memory(NamedTuple):
     """The past of f, as sums of exponentials."""
 
-    sums: Floats  # [state, block, mode]: w_m z_m
+    sums: Floats  # [block, state, mode]: w_m z_m
     weights: Floats  # [kind, block, mode]
     decay: Floats  # [mode, stage]: exp(-λ_m c_i h) - 1
     moments: Floats  # [mode, j]: E_j(λ_m h)
@@ -318,7 +318,7 @@ def new_work(program: Program, patterns: Patterns, mixed: bool) -> Work:
             bounds=np.zeros((slots + SCRATCH_ROWS, COLUMNS)),
         ),
         Memory(
-            sums=_aligned(n, MODE_BLOCKS, LANES),
+            sums=_aligned(MODE_BLOCKS, n, LANES),
             weights=_aligned(kinds, MODE_BLOCKS, LANES),
             decay=_aligned(modes, LANES),
             moments=_aligned(modes, LANES),

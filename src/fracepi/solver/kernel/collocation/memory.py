@@ -98,8 +98,8 @@ def advance_modes(run: Run, h: float, first: int, blocks: int) -> None:
                 for j in range(LANES):
                     gained += rates[d, j] * load(transposed, j)
                 gained *= h * run.problem.gain[d] * load(weights, (kind[d], block))
-                old = load(sums, (d, block))
-                store(sums, (d, block), old + (old * load(transposed, LANES) + gained))
+                old = load(sums, (block, d))
+                store(sums, (block, d), old + (old * load(transposed, LANES) + gained))
 
 
 @kernel
@@ -119,7 +119,7 @@ def history_term(run: Run) -> None:
         if blocks > clock.modes:
             for d in range(len(order)):
                 for block in range(clock.modes, blocks):
-                    store(sums, (d, block), 0.0)
+                    store(sums, (block, d), 0.0)
             if clock.steps:
                 tabulate_modes(decay, memory.moments, clock.last_h / clock.span, blocks)
                 advance_modes(run, clock.last_h, clock.modes, blocks)
@@ -129,10 +129,10 @@ def history_term(run: Run) -> None:
     for d in range(len(order)):
         level, even, odd = spread(0.0), spread(0.0), spread(0.0)
         for block in range(blocks if order[d] < 1.0 else 0):
-            level += load(sums, (d, block))
+            level += load(sums, (block, d))
             for m in range(0, LANES, 2):
-                even += sums[d, block, m] * load(decay, block * LANES + m)
-                odd += sums[d, block, m + 1] * load(decay, block * LANES + m + 1)
+                even += sums[block, d, m] * load(decay, block * LANES + m)
+                odd += sums[block, d, m + 1] * load(decay, block * LANES + m + 1)
         store(run.work.stages.known, d, (run.work.states.base[d] + total(level)) + (even + odd))
 
 

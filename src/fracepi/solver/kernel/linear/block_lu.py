@@ -5,7 +5,7 @@ from fracepi.solver.kernel.linear.cells import cell_at, eliminated, locate_row
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import Lanes, load, spread, store
 from fracepi.solver.kernel.numerics.lu import factor_real, solve_real, swap
-from fracepi.solver.kernel.pattern import FIRST, MIDDLE, Pattern
+from fracepi.solver.kernel.pattern import LOWER, UPPER, Pattern
 from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.workspace import Linear
 
@@ -56,12 +56,12 @@ def factor_blocks(linear: Linear, pattern: Pattern) -> None:
     spare, n = len(blocks) - 1, pattern.core
     for i in range(len(pattern.order) if first else 0):
         locate_row(pattern, i, linear.cell_in)
-        for cell in range(rows[i, FIRST], rows[i, MIDDLE]):
+        for cell in range(rows[i, LOWER], rows[i + 1, LOWER]):
             k = columns[cell]
             copy_block(blocks, cell, spare)
             for j in range(LANES):
-                store(blocks, (cell, j), transform(blocks, spare, 0, blocks[rows[k, MIDDLE]], j))
-            for above in range(rows[k, MIDDLE] + 1, rows[k + 1, FIRST]):
+                store(blocks, (cell, j), transform(blocks, spare, 0, blocks[rows[k, UPPER]], j))
+            for above in range(rows[k, UPPER] + 1, rows[k + 1, UPPER]):
                 own = linear.cell_in[columns[above]]
                 for j in range(LANES):
                     change = transform(blocks, cell, 0, blocks[above], j)
@@ -83,10 +83,10 @@ def solve_blocks(linear: Linear, pattern: Pattern) -> None:
     blocks, rows, columns, first = linear.blocks, pattern.rows, pattern.columns, eliminated(pattern)
     x = linear.placed
     for i in range(len(x)):
-        for cell in range(rows[i, FIRST], rows[i, MIDDLE]):
+        for cell in range(rows[i, LOWER], rows[i + 1, LOWER]):
             store(x, i, load(x, i) - transform(blocks, cell, 0, x, columns[cell]))
     solve_real(linear, pattern.core * LANES, x[first:])
     for i in range(first - 1, -1, -1):
-        for cell in range(rows[i, MIDDLE] + 1, rows[i + 1, FIRST]):
+        for cell in range(rows[i, UPPER] + 1, rows[i + 1, UPPER]):
             store(x, i, load(x, i) - transform(blocks, cell, 0, x, columns[cell]))
-        store(x, i, transform(blocks, rows[i, MIDDLE], 0, x, i))
+        store(x, i, transform(blocks, rows[i, UPPER], 0, x, i))

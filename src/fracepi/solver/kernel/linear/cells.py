@@ -1,7 +1,7 @@
 """Finding the cells of a Pattern."""
 
 from fracepi.solver.kernel.numerics.jit import kernel
-from fracepi.solver.kernel.pattern import DIAGONAL, FIRST, Pattern, Places
+from fracepi.solver.kernel.pattern import DIAGONAL, LOWER, UPPER, Pattern, Places
 
 
 @kernel
@@ -18,8 +18,9 @@ def cell_count(pattern: Pattern) -> int:
 @kernel
 def locate_row(pattern: Pattern, place: int, cell_in: Places) -> None:
     """Fill in the cell that one row has in each of its columns."""
-    for cell in range(pattern.rows[place, FIRST], pattern.rows[place + 1, FIRST]):
-        cell_in[pattern.columns[cell]] = cell
+    for side in (LOWER, UPPER):
+        for cell in range(pattern.rows[place, side], pattern.rows[place + 1, side]):
+            cell_in[pattern.columns[cell]] = cell
     first = eliminated(pattern)
     for column in range(first, len(pattern.order) if place >= first else 0):
         cell_in[column] = pattern.rows[place, DIAGONAL] + column - place

@@ -10,7 +10,7 @@ from fracepi.solver.kernel.numerics.lu import (
     reciprocal,
     solve_complex,
 )
-from fracepi.solver.kernel.pattern import FIRST, MIDDLE, Pattern
+from fracepi.solver.kernel.pattern import LOWER, UPPER, Pattern
 from fracepi.solver.kernel.workspace import Linear
 
 
@@ -20,15 +20,15 @@ def factor_lanes(linear: Linear, pattern: Pattern) -> None:
     cells, rows, columns, first = linear.lanes, pattern.rows, pattern.columns, eliminated(pattern)
     for i in range(len(pattern.order) if first else 0):
         locate_row(pattern, i, linear.cell_in)
-        for cell in range(rows[i, FIRST], rows[i, MIDDLE]):
+        for cell in range(rows[i, LOWER], rows[i + 1, LOWER]):
             k = columns[cell]
-            factor = product(load(cells, cell), load(cells, rows[k, MIDDLE]))
+            factor = product(load(cells, cell), load(cells, rows[k, UPPER]))
             store(cells, cell, factor)
-            for above in range(rows[k, MIDDLE] + 1, rows[k + 1, FIRST]):
+            for above in range(rows[k, UPPER] + 1, rows[k + 1, UPPER]):
                 own = linear.cell_in[columns[above]]
                 store(cells, own, less_product(load(cells, own), factor, load(cells, above)))
         if i < first:
-            store(cells, rows[i, MIDDLE], reciprocal(load(cells, rows[i, MIDDLE])))
+            store(cells, rows[i, UPPER], reciprocal(load(cells, rows[i, UPPER])))
     for i in range(pattern.core):
         linear.row_scale[i] = 1.0 / linear.sizes[pattern.order[first + i]]
     factor_complex(linear, cells[len(columns) :], pattern.core)
@@ -41,12 +41,12 @@ def solve_lanes(linear: Linear, pattern: Pattern) -> None:
     x = linear.placed
     for i in range(len(x) if first else 0):
         value = load(x, i)
-        for cell in range(rows[i, FIRST], rows[i, MIDDLE]):
+        for cell in range(rows[i, LOWER], rows[i + 1, LOWER]):
             value = less_product(value, load(cells, cell), load(x, columns[cell]))
         store(x, i, value)
     solve_complex(linear, cells[len(columns) :], pattern.core, x[first:])
     for i in range(first - 1, -1, -1):
         value = load(x, i)
-        for cell in range(rows[i, MIDDLE] + 1, rows[i + 1, FIRST]):
+        for cell in range(rows[i + 1, UPPER] - 1, rows[i, UPPER], -1):
             value = less_product(value, load(cells, cell), load(x, columns[cell]))
-        store(x, i, product(load(cells, rows[i, MIDDLE]), value))
+        store(x, i, product(load(cells, rows[i, UPPER]), value))

@@ -4,7 +4,7 @@ from fracepi.solver.kernel.linear.cells import cell_count, eliminated, locate_ro
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import store
 from fracepi.solver.kernel.numerics.lu import factor_real, solve_real
-from fracepi.solver.kernel.pattern import DIAGONAL, FIRST, MIDDLE, Pattern
+from fracepi.solver.kernel.pattern import DIAGONAL, LOWER, UPPER, Pattern
 from fracepi.solver.kernel.program import LANES
 from fracepi.solver.kernel.workspace import Linear
 
@@ -26,14 +26,14 @@ def eliminate(linear: Linear, pattern: Pattern) -> int:
     negative = 0
     for i in range(len(pattern.order) if first else 0):
         locate_row(pattern, i, linear.cell_in)
-        for cell in range(rows[i, FIRST], rows[i, MIDDLE]):
+        for cell in range(rows[i, LOWER], rows[i + 1, LOWER]):
             k = columns[cell]
-            factor = cells[cell] = cells[cell] / cells[rows[k, MIDDLE]]
-            for above in range(rows[k, MIDDLE] + 1, rows[k + 1, FIRST] if factor else 0):
+            factor = cells[cell] = cells[cell] / cells[rows[k, UPPER]]
+            for above in range(rows[k, UPPER] + 1, rows[k + 1, UPPER] if factor else 0):
                 cells[linear.cell_in[columns[above]]] -= factor * cells[above]
         if i < first:
-            cells[rows[i, MIDDLE]] = cells[rows[i, MIDDLE]] or ZERO_PIVOT
-            negative += cells[rows[i, MIDDLE]] < 0.0
+            cells[rows[i, UPPER]] = cells[rows[i, UPPER]] or ZERO_PIVOT
+            negative += cells[rows[i, UPPER]] < 0.0
     return negative
 
 
@@ -77,7 +77,7 @@ def solve_numbers(linear: Linear, pattern: Pattern) -> None:
     if pattern.core:
         store(linear.vector, (pattern.core - 1) // LANES, 0.0)
     for i in range(len(order)):
-        for cell in range(rows[i, FIRST], rows[i, MIDDLE]):
+        for cell in range(rows[i, LOWER], rows[i + 1, LOWER]):
             x[order[i], 0] -= cells[cell] * x[order[columns[cell]], 0]
         if i >= first:
             linear.vector[(i - first) // LANES, (i - first) % LANES] = x[order[i], 0]
@@ -85,6 +85,6 @@ def solve_numbers(linear: Linear, pattern: Pattern) -> None:
     for i in range(pattern.core):
         x[order[first + i], 0] = linear.vector[i // LANES, i % LANES]
     for i in range(first - 1, -1, -1):
-        for cell in range(rows[i, MIDDLE] + 1, rows[i + 1, FIRST]):
+        for cell in range(rows[i, UPPER] + 1, rows[i + 1, UPPER]):
             x[order[i], 0] -= cells[cell] * x[order[columns[cell]], 0]
-        x[order[i], 0] /= cells[rows[i, MIDDLE]]
+        x[order[i], 0] /= cells[rows[i, UPPER]]

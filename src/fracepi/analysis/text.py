@@ -13,7 +13,7 @@ from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.display.labels import pole_words, setting_words
 from fracepi.model.expressions.latex import text_latex
-from fracepi.model.totals import total_name
+from fracepi.model.totals import MOST_COLUMNS, total_name
 from fracepi.present.document import (
     Block,
     Cell,
@@ -85,11 +85,11 @@ def _group_blocks(shares: Mapping[str, Mapping[str, float]] | None) -> list[Bloc
     return [Paragraph(words)] if shares else []
 
 
-def _state_rows(states: Sequence[Mapping[str, float]]) -> list[list[Cell]]:
+def _state_rows(states: Sequence[Mapping[str, float]], most: int = MOST_ROWS) -> list[list[Cell]]:
     """A row for each state; or where those are many, for each family's total."""
     rows: dict[str, list[float]] = {}
     for name in states[0]:
-        key = total_name(name) if len(states[0]) > MOST_ROWS else name
+        key = total_name(name) if len(states[0]) > most else name
         before = rows.get(key, [0.0] * len(states))
         rows[key] = [total + state[name] for total, state in zip(before, states, strict=True)]
     return [[name, *values] for name, values in rows.items()]
@@ -414,7 +414,9 @@ def along_blocks(along: Along, has_r0: bool) -> list[Block]:
     blocks: list[Block] = [Heading(f"Along {name} from {number(low)} to {number(high)}")]
     blocks += [Paragraph(" ".join(sentences))] if sentences else []
     if along.bifurcations:
-        names, *states = zip(*_state_rows([b.state for b in along.bifurcations]), strict=True)
+        names, *states = zip(
+            *_state_rows([b.state for b in along.bifurcations], MOST_COLUMNS), strict=True
+        )
         pairs = zip(along.bifurcations, states, strict=True)
         rows: list[list[Cell]] = [[b.kind, b.value, *state] for b, state in pairs]
         value = name + "(0)" * (name in along.bifurcations[0].state)

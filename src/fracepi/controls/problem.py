@@ -16,7 +16,7 @@ from fracepi.model.expressions.graph import ON_STATE, Evaluator
 from fracepi.model.expressions.lowering import constant
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
-from fracepi.model.totals import with_members
+from fracepi.model.totals import check_size, with_members
 from fracepi.simulation.solving import solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.program import Op
@@ -59,6 +59,7 @@ def checked_controls(model: Model, use: Sequence[str] | str | None) -> tuple[str
             "Optimal control cannot take [[events]]. Write a dated change as an input or with "
             "step(t - ...); a saved policy can be replayed with the events."
         )
+    check_size(model, "Optimal control")
     names = list(file.controls) if use is None else with_members(model, use)
     for name in names:
         if name not in file.controls:

@@ -12,6 +12,7 @@ from fracepi.model.expressions.groups import by_family
 from fracepi.model.model import Model
 
 MOST_COLUMNS = 12  # states that are shown one by one
+MOST_DENSE = 1000
 _TOTAL = re.compile(r"\s*sum\((.*)\)\s*")
 
 
@@ -64,3 +65,12 @@ def quantity(model: Model, values: Mapping[str, Floats], name: str, holder: str 
 def with_members(model: Model, names: Iterable[str] | str) -> list[str]:
     """A bare name stands for all its members."""
     return inner(model).system.groups.all_members([names] if isinstance(names, str) else names)
+
+
+def check_size(model: Model, what: str) -> None:
+    """For what works with dense matrices."""
+    if len(model.states) > MOST_DENSE:
+        raise InputError(
+            f"{what} can take {MOST_DENSE:,} states, and this model has {len(model.states):,}. "
+            "Join some members of its groups."
+        )

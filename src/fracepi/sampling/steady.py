@@ -9,7 +9,7 @@ import numpy as np
 from fracepi.analysis.dynamics.field import Field, Setting
 from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.dynamics.moment import require_constant_rates
-from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, without_dust
+from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, solve_each, without_dust
 from fracepi.analysis.dynamics.terms import states_in
 from fracepi.analysis.equilibria.search import Point, find_equilibria
 from fracepi.analysis.reproduction.conditions import Undefined, check_nobody_arrives_infected
@@ -138,8 +138,12 @@ class Steady:
         F, V, unit = np.nan_to_num(F), np.nan_to_num(V), np.eye(F.shape[1])
         slack = 1e-14 * np.abs(F).max(axis=(1, 2), keepdims=True)
         valid &= ((-slack <= F) & (V * (1 - unit) <= slack)).all(axis=(1, 2))
-        valid &= np.linalg.eigvals(V).real.min(axis=1) > 1e-13 * np.abs(V * unit).max(axis=(1, 2))
-        F, V = (np.where(valid[:, None, None], matrix, unit) for matrix in (F, V))
+        # The infected die out if, from every stage, their time in the others is finite.
+        times = solve_each(V, np.ones(V.shape[:2]))
+        fastest = np.abs(V * unit).max(axis=(1, 2))
+        valid &= (times.min(axis=1) > 0) & (1e-13 * fastest * times.max(axis=1) < 1)
+        valid &= np.abs(np.einsum("kij,kj->ki", V, times) - 1).max(axis=1) < 0.1
+        F, V = np.where(valid[:, None, None], F, 0.0), np.where(valid[:, None, None], V, unit)
         return np.where(valid, spectral_radius(F, V), np.nan)
 
     def settled(self, numbers: Numbers) -> Floats:
@@ -187,7 +191,8 @@ class Steady:
 
     def _total(self, function: VectorFunction, y: Floats, leaves: list[int], dy: Floats) -> Floats:
         inputs, moving = self.setting.inputs, dy.any(axis=1)
-        through_states = function.jacobian(y, inputs)[:, moving] @ dy[moving]
+        states = [self.field.states[d] for d in np.flatnonzero(moving)]
+        through_states = function.derivative(states)(y, inputs) @ dy[moving]
         return function.derivative(leaves)(y, inputs) + through_states
 
     def equilibrium_derivatives(self, names: Sequence[str]) -> tuple[float, Floats]:

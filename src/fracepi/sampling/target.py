@@ -28,6 +28,7 @@ from fracepi.solver.kernel.problem import Notice, mask_of
 if TYPE_CHECKING:
     from fracepi.sampling.steady import Steady
 
+MOST_CELLS = 4_000_000  # of the Jacobians that are worked on at once
 MEASURES = ("value", "peak", "total", "equilibrium")
 
 
@@ -93,6 +94,10 @@ class Target:
             solved = checked_rows(self.model, self._compiled(), self.names, rows, self.window)
             values = solved.peaks[..., None] if self.kind == "peak" else solved.values
             return values[:, -len(self.texts) :], solved.noticed
+        most = max(1, MOST_CELLS // len(self.model.states) ** 2)
+        if len(rows) > most:
+            parts = [self(rows[first : first + most]) for first in range(0, len(rows), most)]
+            return tuple(np.concatenate(each) for each in zip(*parts, strict=True))
         numbers, valid = vary(self.model, self.names, rows)
         flags = np.zeros(len(rows), dtype=bool)
         with np.errstate(all="ignore"):

@@ -12,6 +12,7 @@ from fracepi.model.display.labels import pole_words
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import Evaluator
 from fracepi.model.model import Model
+from fracepi.model.totals import MOST_DENSE
 from fracepi.simulation.solving import checked_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Problem
@@ -167,10 +168,20 @@ def about_pole(model: Model, problem: Problem, first: Floats) -> list[str]:
     leaves |= {graph.time: problem.start} | dict(
         zip(compiled.signals, problem.levels[0], strict=True)
     )
+    if len(first) > MOST_DENSE:
+        return [
+            f"A growth rate at the start may be near {pole_words(model)}, where this operator's "
+            "solution is infinite. With so many states, that was not checked."
+        ]
+    partials = gradients(graph, system.rates, same_time)
+    places = [(row, same_time[i]) for row, gradient in enumerate(partials) for i in gradient]
+    slopes = Evaluator(graph, (node for gradient in partials for node in gradient.values()))
     matrix = np.zeros((len(first), len(first)))
-    for row, gradient in enumerate(gradients(graph, system.rates, same_time)):
-        slopes = Evaluator(graph, gradient.values())(inner(model).numbers.inputs, leaves)
-        np.add.at(matrix[row], [same_time[i] for i in gradient], slopes)
+    np.add.at(
+        matrix,
+        tuple(np.array(places, dtype=int).reshape(-1, 2).T),
+        slopes(inner(model).numbers.inputs, leaves),
+    )
     matrix[~np.isfinite(matrix)] = 0
     gain = np.linalg.eigvals(problem.instant[:, None] * matrix).real.max()
     if gain < NEAR_POLE:

@@ -91,7 +91,7 @@ def document(
     if system.events:
         blocks.append(Paragraph(_events_words(run)))
     if run.jump:
-        jumps = listing((f"{name} {size:+.4g}" for name, size in run.jump.items() if size), 30)
+        jumps = listing((f"{name} {size:+.4g}" for name, size in run.jump.items() if size), 12)
         blocks.append(
             Paragraph(
                 f"This operator makes the solution jump at the start ({jumps}), and the values "

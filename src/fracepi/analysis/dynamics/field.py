@@ -19,6 +19,7 @@ from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.flows import find_flows
 from fracepi.model.expressions.graph import ON_STATE, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
+from fracepi.model.totals import check_size
 from fracepi.solver.kernel.program import Op
 from fracepi.solver.operators import coefficients
 
@@ -36,6 +37,7 @@ class Field:
         """`graph` is a copy of the model's that has more nodes. `at` is the time whose rates are
         taken, by default the start."""
         system = self.system = inner(model).system
+        check_size(model, "R0 and equilibria")
         graph = self.graph = graph or system.graph.copy()
         self.time = start_of(model) if at is None else at
         self._model = model

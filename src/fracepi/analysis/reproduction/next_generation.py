@@ -36,7 +36,11 @@ class Generation(NamedTuple):
 
 
 def spectral_radius(F: Floats, V: Floats) -> Floats:
-    return np.asarray(np.abs(np.linalg.eigvals(np.linalg.solve(V, F))).max(axis=-1))
+    """Only the states that infections enter count, which are few."""
+    enters = np.flatnonzero(F.any(axis=-1).reshape(-1, F.shape[-1]).any(axis=0))
+    start = np.broadcast_to(np.eye(F.shape[-1])[:, enters], (*V.shape[:-1], len(enters)))
+    generation = F[..., enters, :] @ np.linalg.solve(V, start)
+    return np.asarray(np.abs(np.linalg.eigvals(generation)).max(axis=-1, initial=0.0))
 
 
 def perron(matrix: ArrayLike) -> tuple[Floats, Floats]:

@@ -40,6 +40,7 @@ class OutputDistribution:
 class Workings(NamedTuple):
     draws: Floats | None = None  # of the output
     dates: tuple[str, ...] = ()  # the names whose index depends on the calendar's origin
+    left_out: tuple[str, ...] = ()  # the families that were not varied, for their size
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -27,7 +27,7 @@ from fracepi.simulation.derivatives.forward_sensitivities import is_date
 from fracepi.simulation.window import Window, WindowOptions, resolve_window
 from fracepi.solver import options
 
-MOST_DEFAULTS = 100  # values that are varied unasked, if some are members of groups
+MOST_LOCAL, MOST_SAMPLED = 300, 100  # values that are varied unasked, if some have groups
 METHODS = ("local", "prcc", "sobol", "morris")
 
 
@@ -55,18 +55,14 @@ def _default_names(
     return [name for name in names if name not in fixed], warnings
 
 
-def _without_largest(names: list[str], asked: Collection[str], warnings: list[str]) -> list[str]:
-    """A contact matrix alone may have thousands of members."""
-    families, left_out = by_family(name for name in names if name not in asked), set[str]()
-    for own in sorted(families.values(), key=len, reverse=True):
-        if len(own) > 1 and len(names) - len(left_out) > MOST_DEFAULTS:
-            left_out.update(own)
-    if left_out:
-        large = listing(family for family, own in families.items() if own[0] in left_out)
-        warnings.append(
-            f"These have many members, and stay fixed unless --parameters names them: {large}."
-        )
-    return [name for name in names if name not in left_out]
+def _largest_families(names: list[str], asked: Collection[str], most: int) -> list[str]:
+    """Those to leave out. A contact matrix alone may have thousands of members."""
+    families, left, found = by_family(name for name in names if name not in asked), len(names), []
+    for family in sorted(families, key=lambda family: -len(families[family])):
+        if len(families[family]) > 1 and left > most:
+            found.append(family)
+            left -= len(families[family])
+    return found
 
 
 def _window(model: Model, kind: str, given: WindowOptions) -> Window | None:
@@ -152,10 +148,18 @@ def sensitivity(
     kind = kind_of(model, of, measure)
     window = _window(model, kind, WindowOptions(start, until, at, rtol, atol))
     names = with_members(model, parameters or ())
-    warnings: list[str] = []
+    warnings, left_out = list[str](), list[str]()
     if parameters is None:
         names, warnings = _default_names(model, of, kind, method, spread, ranges)
-        names = _without_largest(names, ranges, warnings)
+        left_out = _largest_families(
+            names, ranges, MOST_LOCAL if method == "local" else MOST_SAMPLED
+        )
+    if left_out:
+        names = [name for name in names if name.partition("[")[0] not in left_out]
+        warnings.append(
+            "These have many members, and stay fixed unless --parameters names them: "
+            f"{listing(left_out)}."
+        )
     names += [name for name in ranges if name not in names]
     if not names:
         raise InputError(
@@ -176,6 +180,10 @@ def sensitivity(
         warnings += cut
         sample = Sample(method, laws, samples, options.whole("seed", seed, 0))
         result = global_indices(target, sample, runner)
-    result = replace(result, warnings=(*warnings, *result.warnings))
+    result = replace(
+        result,
+        warnings=(*warnings, *result.warnings),
+        _inner=inner(result)._replace(left_out=tuple(left_out)),
+    )
     warn(result.warnings)
     return result

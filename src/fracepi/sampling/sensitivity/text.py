@@ -102,7 +102,8 @@ def finding(result: Sensitivity) -> str:
         return (
             f"No parameter's effect on {result.output} can be told from noise. Take more samples."
         )
-    return f"What matters most to {result.output}: {joined(leaders[:3])}."
+    aside = f", {joined(large)} aside" if (large := inner(result).left_out) else ""
+    return f"What matters most to {result.output}{aside}: {joined(leaders[:3])}."
 
 
 def _families(result: Sensitivity) -> list[Block]:

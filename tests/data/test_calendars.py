@@ -71,7 +71,7 @@ def test_a_label_is_matched_whole(read):
 def test_a_line_list_has_its_days_without_cases(read):
     data = read("id,onset date|1,2020-03-04|2,2020-03-01|3,|4,2020-03-04", combine="count")
     assert (data.dates[0], data.value.tolist()) == ("2020-03-01", [1, 0, 0, 2])
-    assert data.warnings == ("Lines without a time were left out: 4.",)
+    assert data.warnings == ("Lines without a time were left out: line 4.",)
 
 
 def test_a_sum_says_what_may_spoil_it(read):

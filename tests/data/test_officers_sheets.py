@@ -294,3 +294,29 @@ def test_numbers_across_beside_years(read, count, last):
 
 def test_spanish_weeks(read):
     assert read("Año,SE,Casos|2022,52,1|2023,1,2").dates == ("2022-12-26", "2023-01-02")
+
+
+@pytest.mark.parametrize(
+    ("heading", "later", "first"),
+    [("Quarter ending", "Jun 2020", "2020-01-01"), ("Year ending", "Mar 2021", "2019-04-01")],
+)
+def test_a_month_that_closes_a_longer_period(read, heading, later, first):
+    calendar = inner(read(f"{heading},n|Mar 2020,1|{later},2")).calendar
+    assert calendar.starts[0] == dt.date.fromisoformat(first).toordinal()
+    assert calendar.ends[0] == calendar.starts[1] == dt.date(2020, 4, 1).toordinal()
+
+
+def test_every_third_month_is_not_taken_in_silence(read):
+    assert "3 apart" in read("Period,n|Mar 2020,1|Jun 2020,2|Sep 2020,3").warnings[0]
+
+
+def test_a_running_total_is_not_added_in_silence(read):
+    rows = "|".join(f"2023-01-{day:02},{10 * day}" for day in range(2, 16))
+    data = read(f"date,cumulative cases|{rows}", per="week", combine="sum")
+    assert "--difference" in data.warnings[0]
+
+
+def test_eurostats_labels_and_flags(read):
+    text = "freq,geo\\TIME_PERIOD\t2019 \t2020 \t2021 |A,DE\t5429 \t4791 bp\t: |A,FR\t1 \t2 e\t3 "
+    data = read(text, where={"geo": "DE"})
+    assert (data.t.tolist(), data.value.tolist()) == ([2019, 2020], [5429, 4791])

@@ -20,6 +20,8 @@ _RATE = re.compile(r"(?i)%|\bper ?\d|\b(rate|ratio|percent\w*|proportion|share|m
 _FIRST_DAY = {"iso": "Monday", "cdc": "Sunday"}
 _TOTAL = re.compile(
     r"(?i).*\b(sub-?)?totals?\b.*|all\b.*|both\b.*|overall|national|world|global|persons"
+    r"|africa|asia|europe|european union.*|oceania|(north|south|latin) america"
+    r"|.*income( countries)?"
 )
 COMPARED_POINTS = 20_000  # the first, among which a total is looked for
 NEARLY = 0.02  # a total may miss the sum of its parts by this share, for those of unknown kind
@@ -97,13 +99,15 @@ def gathered(
 
 
 def about_totals(labels: dict[str, list[str]]) -> list[str]:
-    return [
-        f"The rows that were added include {name} = '{label}', which may be a total of others. "
-        f'To leave it out, give --where "{name}!={label}".'
-        for name, texts in labels.items()
-        for label in texts
-        if _TOTAL.fullmatch(label)
-    ][:1]
+    for name, texts in labels.items():
+        totals = [label for label in texts if _TOTAL.fullmatch(label)]
+        if totals and len(totals) < len(texts):
+            cure = " ".join(f'--where "{name}!={label}"' for label in totals[:20])
+            return [
+                f"The rows that were added include {name} = {listing(map(repr, totals))}, which "
+                f"may be a total of others. To leave it out, give {cure}."
+            ]
+    return []
 
 
 def about_sums(calendar: Calendar, values: Values, groups: list[Integers]) -> list[str]:

@@ -30,8 +30,12 @@ def _months_before(ends: Floats) -> Floats | None:
     """The starts of the months, quarters or years that end just before these days."""
     if (later := _whole_months(ends)) is None:
         return None
-    count = round((later[0] - ends[0]) / 30.4)
-    dates = [dt.date.fromordinal(int(day)) for day in ends]
+    return months_earlier(ends, round((later[0] - ends[0]) / 30.4))
+
+
+def months_earlier(days: Floats, count: int) -> Floats:
+    """The first days of the months so many before those of these days."""
+    dates = [dt.date.fromordinal(int(day)) for day in days]
     firsts = [divmod(12 * date.year + date.month - 1 - count, 12) for date in dates]
     return np.array(
         [dt.date(year, month + 1, 1).toordinal() for year, month in firsts], dtype=float

@@ -27,6 +27,12 @@ def about_times(calendar: Calendar) -> list[str]:
             f"that year began in {first - 1:g}, write it as {first - 1:g}/{first % 100:02g}."
         ]
     gaps = np.diff(calendar.times) / 365.25
+    apart = set((gaps * 12).round().tolist()) - {0}
+    if calendar.kind == "month" and len(gaps) > 1 and apart in ({3}, {6}, {12}):
+        return [
+            f"The months are {min(apart):g} apart, and each value is taken to cover one month. "
+            f"If it covers all, head the column '{min(apart):g} months ending', or give days."
+        ]
     if calendar.dated and (gaps > LONG_GAP).any():
         before, after = map(calendar.words, calendar.times[np.argmax(gaps) :][:2])
         return [
@@ -55,3 +61,10 @@ def about_part_years(times: list[Cell]) -> list[str]:
         for cell in times
         if isinstance(cell, str) and _PART_OF_YEAR.search(cell)
     ][:1]
+
+
+def about_running_total(column: str) -> list[str]:
+    """When the values of several times are added."""
+    if not re.search(r"(?i)cumul|\bcum|running|to.date|ytd|^total.(cases|deaths)", column):
+        return []
+    return [f"'{column}' was added up over time. If it is a running total, give --difference too."]

@@ -17,8 +17,8 @@ from fracepi.data.cells import is_missing, is_number, label_key, words
 from fracepi.data.columns import bound_columns, sign_column, value_column
 from fracepi.data.combining import COMPARED_POINTS
 from fracepi.data.conventions import Times
-from fracepi.data.coverage import STATED, between_times, stated_periods
-from fracepi.data.doubts import about_part_years, about_times, about_values
+from fracepi.data.coverage import STATED, between_times, months_earlier, stated_periods
+from fracepi.data.doubts import about_part_years, about_running_total, about_times, about_values
 from fracepi.data.grids import Column
 from fracepi.data.numbers import Values
 from fracepi.data.options import ReadingOptions
@@ -28,6 +28,7 @@ from fracepi.data.selection import Filters, differing_labels, select_rows
 from fracepi.data.table import Table
 from fracepi.data.time_columns import (
     closes_period,
+    months_closed,
     opens_period,
     part_of_year,
     period_columns,
@@ -131,7 +132,7 @@ class _Points:
                 "years, numbers, or dates such as 2005-03-31, or name another column with --time."
             )
         if counts.any():
-            self.notes.append(f"Lines without a time were left out: {self.lines(counts)}.")
+            self.notes.append(f"Lines without a time were left out: line {self.lines(counts)}.")
         self.keep(~untimed)
 
     def unwrap_season(self) -> None:
@@ -226,6 +227,10 @@ class _Points:
         if name == "year":
             years = decimal_years(starts)
             return Calendar(name, years, years, years + 1, heading, YEARLY)
+        if name == "month" and (closed := months_closed(heading)) > 1:
+            first = months_earlier(starts, closed - 1)
+            rule = f"Each period is the {closed} months that end with its month."
+            return Calendar("day", ends - 1, first, ends, heading, rule)
         if name not in ("day", "number"):
             rule = (
                 f"The periods are {_WEEKS[week_system(starts)] if name == 'week' else name + 's'}."
@@ -398,5 +403,6 @@ def read_series(
     if options.difference:
         calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
     if options.combine == "sum" and _fits_into(calendar.kind, per := str(options.per)):
+        points.notes += about_running_total(name) if not options.difference else []
         calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)
     return Series(name, calendar, values, blanks, points.notes, added)

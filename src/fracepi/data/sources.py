@@ -25,6 +25,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods")
 _ABOUT_DATA = re.compile(r"(?i)(^|/)(metadata|readme|licen[cs]e|__macosx|\.)")
 _RULE = re.compile(r"[-=|:+ ─]*[-=─]{3}[-=|:+ ─]*")  # under the header of a pasted table
 _WIDE_GAP = re.compile(r"\s{2,}")
+_FLAG = re.compile(r"(?<=[\d:]) ([a-z]{1,4})(?=\t|$)")
 
 
 def _separator(sample: list[str]) -> str:
@@ -93,9 +94,23 @@ def _lines(content: bytes, name: str, notes: list[str]) -> list[str]:
     return plain_lines(text).replace("\0", "").split("\n")
 
 
+def _without_eurostat_marks(lines: list[str], notes: list[str]) -> list[str]:
+    """Eurostat has commas between the labels of a row, and flags such as p after its numbers."""
+    found, flags = [], set[str]()
+    for line in lines:
+        labels, tab, values = line.partition("\t")
+        flags.update(_FLAG.findall(values))
+        found.append(labels.partition("\\")[0].replace(",", "\t") + tab + _FLAG.sub("", values))
+    if flags:
+        notes.append(f"Eurostat's flags were taken off the numbers: {', '.join(sorted(flags))}.")
+    return found
+
+
 def _text_grid(content: bytes, name: str) -> Grid:
     notes: list[str] = []
     lines = _lines(content, name, notes)
+    if re.match(r"[\w,]+\\(TIME_PERIOD|time)\t", lines[0]):
+        lines = _without_eurostat_marks(lines, notes)
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         lines[0] = ""
     lines[:SAMPLED_LINES] = ["" if _RULE.fullmatch(x[:500]) else x for x in lines[:SAMPLED_LINES]]

@@ -72,6 +72,8 @@ def mentions(heading: str, part: str) -> bool:
 
 
 def is_time_heading(heading: Cell) -> bool:
+    if months_closed(words(heading)) > 1:
+        return True
     names = "|".join([*_PARTS.values(), _TIME])
     return bool(re.fullmatch(f"{_BEFORE}({names}){_AFTER}{_EDGE}", _heading(heading)))
 
@@ -84,6 +86,19 @@ def closes_period(heading: str) -> bool:
     """As "week ending" does."""
     text = " ".join(tokens(heading))
     return bool(_CLOSING.search(text) or _ENDING.search(text))
+
+
+def months_closed(heading: str) -> int:
+    """Under "quarter ending" or "12 months to", how many months each named month closes."""
+    text = " ".join(tokens(heading))
+    if counted := re.search(r"\b(\d\d?) months? (end|to\b)", text):
+        return int(counted[1])
+    lengths = (
+        months
+        for part, months in (("quarter", 3), ("year", 12))
+        if re.search(rf"\b{part} (end|to\b)", text)
+    )
+    return next(lengths, 1)
 
 
 def title_closes_periods(table: Table) -> bool:

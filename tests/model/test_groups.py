@@ -203,7 +203,11 @@ def test_a_fit_estimates_each_member(tmp_path):
 def test_members_in_orders_events_and_sbml(tmp_path):
     events = [{"at": 10, "set": {"S[age]": "0.5*S[age]", "S[old]": "S[old]", "g[old]": 0.3}}]
     model = fracepi.loads(
-        sir_text(events=events, order={"S": 0.9, "I": 0.9, "R": 0.9, "R[old]": 1})
+        sir_text(
+            objective={"running": "sum(if(I > 1 and not t < 2, -I^2, 0))"},
+            events=events,
+            order={"S": 0.9, "I": 0.9, "R": 0.9, "R[old]": 1},
+        )
     )
     with quietly():
         model.save(tmp_path / "m.xml")

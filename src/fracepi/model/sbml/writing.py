@@ -16,6 +16,7 @@ from fracepi.errors import printable, warn
 from fracepi.inner import inner
 from fracepi.model.events import Event
 from fracepi.model.expressions import syntax
+from fracepi.model.expressions.flat_text import flat_text
 from fracepi.model.file.members import flatten
 from fracepi.model.file.writing import ENTRY_TABLES, model_content
 from fracepi.model.formula import Formula
@@ -57,13 +58,7 @@ def _without_groups(content: dict[str, Any], model: Model, ids: dict[str, str]) 
         return ids.get(value, value) if isinstance(value, str) and "[" in value else value
 
     def text(formula: Formula) -> str:
-        tree = formula.tree
-        if isinstance(tree, syntax.Name):
-            return str(renamed(tree.name))
-        if "[" in formula.text or any("[" in use.name for use in syntax.names_in(tree)):
-            message = "uses groups, which SBML cannot hold there. Write a number or one name."
-            raise system.error(formula, message)
-        return repr(tree.value) if isinstance(tree, syntax.Number) else formula.text
+        return flat_text(formula.tree, renamed)
 
     by_state = {"order": system.orders, "normalization": system.normalizations}
     for key, formulas in by_state.items():

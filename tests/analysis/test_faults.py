@@ -350,3 +350,9 @@ def test_only_a_stage_that_a_delay_empties_is_held_against_its_history():
     found = analyzed(make({"S": f"-({flow})", "I": flow}, {"S": 0.99, "I": 0.01}))
     (advice,) = [words for words in found.warnings if words.startswith("By the history")]
     assert f"Start I with {0.3 * 0.99 * 0.01 * 5:.6g}" in advice
+
+
+def test_eigenvalues_that_rounding_moves_get_a_warning():
+    rates = {"x[a]": "x[a - 1] + 1e-6*x[a + 1] - x[a] - y[a]", "y[a]": "y[a - 1] + x[a] - 2*y[a]"}
+    found = analyzed(make(rates, {"x": 1, "y": 1}, groups={"a": 20}), time_limit=0)
+    assert "Rounding moves some eigenvalues" in " ".join(found.warnings)

@@ -180,6 +180,7 @@ class Analysis(StudyResult):
                     "verdict of stable there is the operator's doing and not the epidemic's, and "
                     "a run from nearby may jump away."
                 )
+        found += self._inner.about_eigenvalues()
         moving = [*setting.field.rates.roots, *setting.field.lags]
         if (name := inner(self.model).system.order_parameter) in setting.field.parameters_in(
             moving

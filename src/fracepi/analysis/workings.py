@@ -19,15 +19,18 @@ from fracepi.analysis.proofs.trials import Trial, run_trials
 from fracepi.analysis.reproduction.conditions import Undefined
 from fracepi.analysis.reproduction.next_generation import Generation, NextGeneration
 from fracepi.analysis.stability.counts import Verdict
-from fracepi.analysis.stability.linearisation import linearise_all_states
+from fracepi.analysis.stability.linearisation import linearise, linearise_all_states
 from fracepi.arrays import Floats
 from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.model import Model
+from fracepi.present.document import number
 from fracepi.simulation.cautions import about_inputs
 
 if TYPE_CHECKING:
     from fracepi.analysis.formulas import SymbolicGeneration
+
+FEW_STATES, PRINTED_DIGITS = 10, 1e-4
 
 
 def _state_words(setting: Setting, y: Floats) -> str:
@@ -71,14 +74,26 @@ class Workings:
             return []
         for point in self.points.points:
             if point.kind == "disease-free" and not point.dimension:
-                number = self.method.among(self.setting, point.y)
-                if number is not None and number > 1:
+                cases = self.method.among(self.setting, point.y)
+                if cases is not None and cases > 1:
                     return [
                         f"At another disease-free state, {_state_words(self.setting, point.y)}, "
-                        f"the reproduction number is {number:.4g}. R0 is for the one that the "
+                        f"the reproduction number is {cases:.4g}. R0 is for the one that the "
                         "initial state leads to."
                     ]
         return []
+
+    def about_eigenvalues(self) -> list[str]:
+        found = []
+        for point in self.points.points if len(self.setting.initial) > FEW_STATES else ():
+            with np.errstate(all="ignore"):
+                local = linearise(self.setting, point.y)
+            if local is not None and (error := local.eigenvalue_error()) > PRINTED_DIGITS:
+                found.append(
+                    f"Rounding moves some eigenvalues of the {point.kind} equilibrium by "
+                    f"{number(100 * error, 1)}% of their size, so not all printed digits hold."
+                )
+        return list(dict.fromkeys(found))
 
     @cached_property
     def symbolic(self) -> SymbolicGeneration | None:
@@ -146,14 +161,14 @@ def _about_the_start(setting: Setting, method: NextGeneration, found: Generation
     """A closed population never forgets its start, so R0 misleads if that is far from its state."""
     if not (found.neutral or len(setting.laws)):
         return None
-    number = method.among(setting, setting.initial)
-    if number is None or (number - 1) * (found.r0 - 1) >= -1e-12:
+    cases = method.among(setting, setting.initial)
+    if cases is None or (cases - 1) * (found.r0 - 1) >= -1e-12:
         return None
     state = _state_words(setting, found.state)
     return (
         f"R0 is for the disease-free state {state}. Among the "
-        f"uninfected of the initial state a case causes {number:.4g} new ones, which is on the "
-        f"other side of 1: from there, a few cases {'multiply' if number > 1 else 'fade'} at first."
+        f"uninfected of the initial state a case causes {cases:.4g} new ones, which is on the "
+        f"other side of 1: from there, a few cases {'multiply' if cases > 1 else 'fade'} at first."
     )
 
 

@@ -13,7 +13,8 @@ LONGEST = 20_000  # characters of LaTeX; a longer formula stays text
 
 def _math(latex: str, text: str) -> str:
     # The converter does not escape what stands in \text{}, so such marks never reach it.
-    if len(latex) > LONGEST or re.search(r"[<>&$]", latex):
+    has_odd_text = r"\text" in re.sub(r"\\text\{(\w| |\\_)*\}", "", latex)
+    if len(latex) > LONGEST or re.search(r"[<>&$]" if has_odd_text else r"[$]", latex):
         return f"<code>{escape(text)}</code>"
     parts = (convert(part.replace(r"\_", "_").replace(r"\!", "")) for part in summands(latex))
     # MathML does not break lines, but a line can break between the terms of a sum.

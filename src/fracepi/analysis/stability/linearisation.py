@@ -65,6 +65,17 @@ class Local(NamedTuple):
         found = map(self.eigenvalues_of, self.linear.blocks())
         return np.sort_complex(np.concatenate([np.zeros(0, complex), *found]))[::-1]
 
+    def eigenvalue_error(self) -> float:
+        """By what share of itself rounding moves an eigenvalue. In a long chain of like stages, as
+        ageing makes, that can be several percent."""
+        worst = 0.0
+        for block in self.linear.blocks():
+            first, second = self.eigenvalues_of(block), np.linalg.eigvals(block.whole[::-1, ::-1].T)
+            first = first[first != 0]
+            gaps = np.abs(first[:, None] - second).min(axis=1) / np.abs(first)
+            worst = max(worst, float(gaps.max(initial=0.0)))
+        return worst
+
     def at_order(self, setting: Setting, order: float) -> Local:
         """With this order for every state, and the rates as they are."""
         scale = setting.normalization[0]

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 
 MOST_STATES = 40
+BEND = 0.3
 LONGEST_LABEL = 110  # characters of LaTeX
 RADIUS, ACROSS, DOWN = 0.3, 1.9, 1.75  # inches, before a wide diagram is scaled to the page
 
@@ -101,6 +102,9 @@ def draw_diagram(model: Model) -> Figure:
     flows = [(a, b) for a, b, _ in transfers if a is not None and b is not None and a != b]
     places, both = _places(len(names), flows), Counter(map(frozenset, flows))
     low, high = places.min(axis=0) - [1.3, 0.9], places.max(axis=0) + np.array([1.3, 0.9])
+    longest = max((float(np.hypot(*(places[a] - places[b]))) for a, b in flows), default=0.0)
+    room = np.array([0.0, max(0.0, BEND * longest / 2 - 0.7)])  # for a long arc
+    low, high = low - room, high + room
     figure = new_figure(high[0] - low[0], high[1] - low[1], "")
     figure.set_layout_engine("none")
     panel = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
@@ -115,7 +119,7 @@ def draw_diagram(model: Model) -> Figure:
         way = _unit(places[b] - places[a])
         along, aside = ((places - places[a]) @ w for w in (way, np.array([way[1], -way[0]])))
         blocked = ((abs(aside) < RADIUS) & (along > 0) & (along < along[b] - RADIUS)).any()
-        bend = 0.3 if blocked or both[frozenset((a, b))] > 1 else 0.0
+        bend = BEND if blocked or both[frozenset((a, b))] > 1 else 0.0
         _flow(panel, transfer, places[a], places[b], bend)
         taken[a].append(way)
         taken[b].append(-way)

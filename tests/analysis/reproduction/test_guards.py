@@ -36,6 +36,7 @@ def sir(new="beta*S*I/1000", out="gamma*I", mu=0.0):
         {"new": "if(S + I + R < 500, 0.9, beta)*S*I/1000"},
         {"new": "if(I == 0, 0, beta*S*I/1000)"},
         {"new": "beta*(1 - step(I - 50)/2)*S*I/1000"},
+        {"new": "beta*min(1, 50/I)*S*I/1000"},
         {"out": "if(I > 50, beta, gamma)*I"},
         {"out": "if(I > 0, gamma*I, 0)"},
         {"out": "min(I, gamma*I)"},
@@ -63,3 +64,7 @@ def test_a_sweep_of_r0_follows_each_branch():
 def test_a_jump_of_the_rates_is_no_hopf_bifurcation():
     model = sir("beta*if(on >= 0.6, 0.2, 1)*S*I/1000", mu=0.02)
     assert "Hopf" not in [b.kind for b in analyzed(model, along={"on": (0, 1)}).along.bifurcations]
+
+
+def test_a_condition_on_rising_cases_has_no_r0():
+    assert analyzed(sir("beta*if(I > I(t - 1), 0.5, 1)*S*I/1000", mu=0.02)).r0 is None

@@ -56,6 +56,10 @@ def within(seconds: float, job: Callable[[], T]) -> T | None:
         warn(["The time limit cut some algebra short. A faster computer might finish it."])
     except (Intractable, RecursionError):
         pass
+    except ValueError as error:
+        # SymPy takes no min, max or step of what has no value, as 500/I has none at I = 0.
+        if not any(words in str(error) for words in ("not comparable", "only for Real")):
+            raise
     finally:
         _current.reset(token)
     return None

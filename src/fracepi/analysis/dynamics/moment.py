@@ -17,6 +17,8 @@ from fracepi.simulation.simulate import Method, quiet_simulation
 from fracepi.simulation.window import WindowOptions
 from fracepi.solver.kernel.program import Op
 
+MOMENT = 1e-6  # the shortest run, which shows the events of the start
+
 
 def start_of(model: Model) -> float:
     return float((model.span or (0.0,))[0])
@@ -99,10 +101,12 @@ def without_events(model: Model, time: float | None) -> tuple[Model, list[str]]:
     words = "The events are left out, and every statement is about the equations between them."
     if not own.system.held:
         return still, [words]
-    if time is None or time <= start_of(model):
+    if time is None or time < start_of(model):
         before = f"{listing(own.system.held)} as before any event"
         return still, [f"{words} They have {before}; `analyze --at` takes a later time."]
-    run = quiet_simulation(model, WindowOptions(until=time, at=[time]), Method())
+    run = quiet_simulation(
+        model, WindowOptions(until=max(time, start_of(model) + MOMENT), at=[time]), Method()
+    )
     values = {name: float(run[name][0]) for name in own.system.held}
     moved = still.with_values(values)
     starts = {s: y for s, y in model.initial.items() if moved.initial[s] != y}

@@ -6,7 +6,7 @@ from fracepi.analysis.dynamics.field import Field, Setting
 from fracepi.analysis.dynamics.functions import VectorFunction
 from fracepi.arrays import Floats
 from fracepi.errors import SolveError, listing
-from fracepi.model.expressions.graph import ON_STATE
+from fracepi.model.expressions.graph import ON_STATE, Leaf
 from fracepi.solver.kernel.program import Op
 
 UNBOUNDED = 1e12  # times the largest initial value
@@ -74,6 +74,18 @@ def check_no_jump(setting: Setting, y: Floats) -> None:
     steps = [
         i for i in needed if graph.nodes[i].op in (Op.STEP, Op.SIDE) and graph.depends[i] & ON_STATE
     ]
+    delayed = graph.needed(field.with_delays[i] for i in field.infected)
+    infected = {field.kept[i] for i in field.infected}
+    for op, argument, _ in (graph.nodes[i] for i in delayed if field.lags):
+        if op == Op.STEP and infected & {
+            graph.nodes[i].a for i in graph.leaves([argument], Leaf.DELAYED)
+        }:
+            at_rest = VectorFunction(graph, field.at_rest([argument]), field.states)
+            if not at_rest(y, setting.inputs)[0]:
+                raise Undefined(
+                    "a condition on earlier infections is on its threshold when nobody is "
+                    "infected. For R0, keep the branch that applies while cases rise."
+                )
     sides = VectorFunction(graph, steps, field.states)
     with_a_case = y + FIRST_CASE * setting.size * np.isin(np.arange(len(y)), field.infected)
     for k in np.flatnonzero(sides(y, setting.inputs) != sides(with_a_case, setting.inputs)):

@@ -85,3 +85,32 @@ def test_a_sweep_names_the_runs_whose_event_came_too_early():
 def test_no_branch_is_followed_along_what_only_events_use():
     with pytest.raises(fracepi.InputError, match="acts only through events"):
         fracepi.analyze(epidemic({"at": "tc", "set": {"beta": 0.2}}), along={"tc": (0, 1)})
+
+
+def test_a_late_month_is_no_silent_subtraction():
+    with pytest.raises(fracepi.InputError, match=r"gives 2010.*2020\.75"):
+        epidemic({"at": "2020-10", "set": {"beta": 0}})
+    with pytest.warns(fracepi.FracepiWarning, match="2020-11 is a subtraction"):
+        fracepi.simulate(
+            make({"y": "step(t - T)"}, {"y": "2000-10"}, parameters={"T": "2020-11"}), until=1
+        )
+
+
+def test_an_event_cannot_move_its_own_times():
+    with pytest.raises(fracepi.InputError, match="'tc', which an event sets"):
+        epidemic({"at": 1, "every": 1, "until": "tc", "set": {"tc": "t"}})
+
+
+def test_a_condition_that_an_input_only_touches():
+    inputs = {"c": {"t": [0, 5, 9], "value": [0.5, 0.9, 0.8]}}
+    with pytest.warns(fracepi.FracepiWarning, match="only at the instant t = 5"):
+        fracepi.simulate(epidemic({"when": "c >= 0.9", "set": {"beta": 0}}, inputs=inputs), until=9)
+
+
+def test_a_date_on_a_calendar_that_the_model_defines():
+    model = make(
+        {"y": "step(year - T)"}, {"y": 1}, definitions={"year": "t + 2000"}, parameters={"T": 2006}
+    )
+    with quietly():
+        found = fracepi.sensitivity(model, "y", method="prcc", spread=0.1, samples=20, until=20)
+    assert found.ranges["T"] == "uniform(2004, 2008)"

@@ -21,7 +21,7 @@ from fracepi.fitting.observation import AGGREGATES, Observed, Predictor
 from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs
-from fracepi.simulation.derivatives.forward_sensitivities import is_date
+from fracepi.simulation.derivatives.forward_sensitivities import date_range
 from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 
@@ -152,8 +152,8 @@ def with_bounds(study: Study, free: Mapping[str, Any]) -> Study:
     )
     for name, given in free.items():
         power = powers.get(inner(model).input_name(name) or "", 0.0)
-        if given is None and is_date(model, name, window):
-            limits[name] = window.start, window.end
+        if given is None and (dates := date_range(model, name, window)):
+            limits[name] = dates
         elif given is None:
             limits[name] = bounds.chosen_bounds(model, name, power, ratio, size, span)
         else:

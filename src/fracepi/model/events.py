@@ -89,7 +89,7 @@ def read_event(system: System, k: int) -> Event:
     entry, path = system.file.events[k], ("events", str(k))
 
     def time(key: str, text: str) -> Formula:
-        return system.read((*path, key), f"{key} of event {k + 1}", text, VARYING, at_start=True)
+        return system.read((*path, key), f"{key} of event {k + 1}", text, VARYING)
 
     sets = {
         str(system.scope.resolve(name)): system.read(

@@ -10,13 +10,14 @@ from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.display.labels import pole_words
 from fracepi.model.expressions.derivatives import gradients
-from fracepi.model.expressions.graph import Evaluator
+from fracepi.model.expressions.graph import ON_TIME, VARYING, Evaluator
 from fracepi.model.model import Model
 from fracepi.model.totals import MOST_DENSE
 from fracepi.simulation.solving import checked_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Problem
 
+INSTANT = 1e-9  # of the span
 NEAR_POLE = 0.8  # of c λ, where 1 is the pole
 
 
@@ -101,7 +102,28 @@ def about_span(model: Model, start: float, end: float) -> list[str]:
         )
     for event in system.compiled.schedule.empty(own.numbers.inputs) if system.events else ():
         found.append(f"The until of {event.label} comes before its at, so that does not happen.")
-    return found + about_inputs(model, start, end) if system.curves else found
+    if system.curves:
+        found += about_inputs(model, start, end) + _about_touches(model, start, end)
+    return found
+
+
+def _about_touches(model: Model, start: float, end: float) -> list[str]:
+    """Conditions on inputs that hold only at a knot, as where a peak is the threshold."""
+    system, found = inner(model).system, []
+    knots = np.unique(np.concatenate([curve.knots for curve in system.curves.values()]))
+    knots = knots[(start < knots) & (knots < end)]
+    times = knots + INSTANT * (end - start) * np.array([[-1], [0], [1]])
+    for event in system.events:
+        if event.when and system.graph.depends[event.when.node] & VARYING == ON_TIME:
+            truth = Evaluator(system.graph, [event.when.node])
+            before, at, after = truth(inner(model).numbers.inputs, {system.graph.time: times})[0]
+            if (touches := knots[(at > before) & (at > after)]).size:
+                found.append(
+                    f"The condition of {event.label} holds only at the instant "
+                    f"t = {touches[0]:.8g}, so the event may not have happened. Move the "
+                    "threshold a little."
+                )
+    return found
 
 
 def _may_be_negative(model: Model, state: str) -> bool:

@@ -23,7 +23,7 @@ from fracepi.sampling.sensitivity.global_indices import Sample, global_indices
 from fracepi.sampling.sensitivity.local_indices import local_indices
 from fracepi.sampling.sensitivity.results import Sensitivity
 from fracepi.sampling.target import Target, kind_of, needs_solving
-from fracepi.simulation.derivatives.forward_sensitivities import is_date
+from fracepi.simulation.derivatives.forward_sensitivities import date_range
 from fracepi.simulation.window import Window, WindowOptions, resolve_window
 from fracepi.solver import options
 
@@ -91,9 +91,9 @@ def _spread_dates(
         return found
     reach = spread * (window.end - window.start)
     for name in target.names:
-        if name not in ranges and is_date(model, name, window):
+        if name not in ranges and (ends := date_range(model, name, window)):
             date = inner(model).value_of(name)
-            found[name] = max(date - reach, window.start), min(date + reach, window.end)
+            found[name] = max(date - reach, ends[0]), min(date + reach, ends[1])
     return found
 
 

@@ -9,6 +9,7 @@ sqrt(S) does at 0.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -230,10 +231,16 @@ class Differentiator:
         return np.asarray(np.tensordot(list(stencil.values()), runs, axes=1) / step)
 
 
-def is_date(model: Model, name: str, window: Window) -> bool:
-    """Whether a value says when something happens in the run, on a calendar that began long ago."""
-    if inner(model).input_name(name) is None or window.end - window.start >= abs(window.start):
-        return False
-    if not window.start <= inner(model).value_of(name) <= window.end:
-        return False
-    return Differentiator(model, (), (name,)).time_scale(model, name, window) < math.inf
+@lru_cache(maxsize=1)
+def _without_names(model: Model) -> Differentiator:
+    return Differentiator(model, (), ())
+
+
+def date_range(model: Model, name: str, window: Window) -> tuple[float, float] | None:
+    """If a value says when something happens, on a calendar that began long before the run: the
+    values that it could sensibly take. They span the run at least."""
+    reach = _without_names(model).time_scale(model, name, window)
+    if not abs(value := inner(model).value_of(name)) > 2 * reach:
+        return None
+    is_in_run = window.start <= value <= window.end
+    return (window.start, window.end) if is_in_run else (value - reach, value + reach)

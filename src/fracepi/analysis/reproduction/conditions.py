@@ -64,6 +64,14 @@ def why_unsettled(setting: Setting, y: Floats) -> Undefined:
             f"without the disease {listing(growing)} would grow without bound, so no state is "
             "disease-free. Write the model in shares of the population, or limit its growth."
         )
+    first = np.where(np.isin(np.arange(len(y)), setting.field.infected), 0.0, setting.initial)
+    if undefined := [
+        setting.field.names[d] for d in np.flatnonzero(np.isnan(setting.rates(first)))
+    ]:
+        return Undefined(
+            f"without the disease, the rates of {listing(undefined, 4)} are 0/0, as the shares "
+            "of an empty group are. Add a small number to the divisor, as in I/(N + 1e-9)."
+        )
     return Undefined("without the disease, the other states were not found to settle.")
 
 

@@ -115,6 +115,14 @@ class _Inference:
         ]
         return [self.nodes[other] for other in found]
 
+    def _count_reductions(self) -> None:
+        """In beta*(1 - e*V/N)*S*I, the negative term is a part of the infection, and no exit."""
+        for term, node in self.nodes.items():
+            if node in self.new[term.row] and self.values[term] > 0:
+                for part in self._saturation(_Gain(term, node, [])):
+                    if part not in self.new[term.row]:
+                        self.new[term.row].append(part)
+
     def _limits_own_growth(self, term: Term) -> bool:
         """As -r*X*Y/K does in r*Y*(1 - (X + Y)/K), which has nothing to do with beta*X*Y."""
         own, parameters = ((self.field.states[term.row], 1),), self.field.parameters_in
@@ -181,6 +189,7 @@ class _Inference:
 
     def split(self) -> Split:
         gains = self._sort_plain_terms()
+        self._count_reductions()
         own = [gain for gain in gains if gain.term.row in gain.sources]
         produced = set()  # the states that others make, as cells make virus
         direct = {row for row, parts in self.new.items() if parts}

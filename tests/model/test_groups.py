@@ -37,7 +37,7 @@ def values_of(expression, key="x[a]"):
         {"y": "0"},
         {"y": 0},
         groups={"a": ["15-24", "mid", "50+"], "s": 2},
-        parameters={"u[a]": [1, 2, 4], "w[a, s]": [[11, 12], [21, 22], [31, 32]]},
+        parameters={"m[a, a]": 1, "u[a]": [1, 2, 4], "w[a, s]": [[11, 12], [21, 22], [31, 32]]},
         definitions={key: expression},
     )
     return [x[0] for x in fracepi.simulate(model, at=[1]).values.values()][1:]
@@ -102,6 +102,7 @@ def test_an_entry_with_one_group_twice():
         ("x[a, a]", "u[a]", "has twice"),
         ("x[a]", "y[a]", "no sign between 'y' and"),
         ("x[a]", "sum(x)", "circular"),
+        ("x[a]", "sum(u*m)", "unclear what is paired"),
         ("x[b]", "1", "no group"),
         ("x[mid]", "1", r"x\[15-24\] is missing"),
         ("x[a]", ["1", "2"], "a has 3 members"),
@@ -246,3 +247,12 @@ def test_random_contacts_against_scipy(count, seed):
     assert states(fracepi.simulate(model, at=[20])).ravel() == pytest.approx(
         right, rel=1e-6, abs=1e-13
     )
+
+
+def test_a_sweep_does_not_undo_a_members_value(command, tmp_path):
+    (tmp_path / "m.toml").write_text(sir_text())
+    assert "would undo" in command("sweep", "m.toml", "--vary", "g=1,2", "--set", "g[old]=3").err
+
+
+def test_an_empty_group_gets_a_cure_for_r0():
+    assert "Add a small number" in analyzed(SIR.with_values({"S[old]": 0})).warnings[0]

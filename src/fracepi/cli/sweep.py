@@ -27,6 +27,8 @@ def sweep(
     seed: int | None = options.SEED,
 ) -> None:
     """Run a model for a list or a grid of values."""
+    from fracepi.model.totals import with_members
+
     loaded = model.load()
     read = partial(parsing.number, clock=parsing.clock_of(loaded, window.start))
     values: dict[str, Any] = {}
@@ -35,6 +37,13 @@ def sweep(
         values[name] = (
             parsing.items(text) if words else parsing.number_list(f"--vary {name}", text, read)
         )
+    members = partial(with_members, loaded)
+    for text in model.settings or ():
+        for name in values:
+            if set(members(text.partition("=")[0].strip())) < set(members(name)):
+                raise InputError(
+                    f"--vary {name} would undo --set {text}. Vary members by their names."
+                )
     if phase is not None and destination.plot is None:
         raise InputError("--phase chooses a plot. Add --plot FILE.")
     given = window.arguments(loaded) | vars(running)

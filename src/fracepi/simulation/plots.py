@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
@@ -18,7 +18,7 @@ from fracepi.present.labels import plain
 if TYPE_CHECKING:
     from fracepi.simulation.trajectory import Trajectory
 
-MOST_STYLES, SAMPLED_LABELS, KEY_COLUMNS = 10, 5, 5
+MOST_STYLES, KEY_COLUMNS = 10, 5
 
 
 def plot_times(start: float, end: float) -> Floats:
@@ -28,24 +28,18 @@ def plot_times(start: float, end: float) -> Floats:
 
 
 def _members(panel: Axes, times: Floats, curves: dict[str, Floats]) -> list[str]:
-    """A few members each have their own style, and many are shades of one scale. Returns their
-    labels."""
+    """A few members each have their own style, and many are shades of one scale. Returns what
+    a legend must name."""
     labels = [split_name(name)[1] for name in curves]
     shades = colormaps["viridis"](np.linspace(0, 0.92, len(curves)))
     for k, values in enumerate(curves.values()):
         style = line_style(k) if len(curves) <= MOST_STYLES else {"color": shades[k], "lw": 0.8}
         panel.plot(times, values, **style)
-    return [plain(", ".join(label)) for label in labels]
-
-
-def _key(place: Axes | Figure, panel: Axes, labels: list[str], **layout: Any) -> None:
-    """Of many members it names some, from the first to the last."""
-    count = len(labels) if len(labels) <= MOST_STYLES else SAMPLED_LABELS
-    picked = np.linspace(0, len(labels) - 1, count).round().astype(int).tolist()
-    title = None if count == len(labels) else f"{count} of the {len(labels):,} members"
-    place.legend(
-        [panel.lines[k] for k in picked], [labels[k] for k in picked], title=title, **layout
-    )
+    names = [plain(", ".join(label)) for label in labels]
+    if len(names) <= MOST_STYLES:
+        return names
+    panel.set_title(f"{len(names):,} lines\ndark: {names[0]}; light: {names[-1]}", fontsize=7)
+    return []
 
 
 def draw_run(run: Trajectory, times: Floats, curves: dict[str, Floats]) -> Figure:
@@ -64,10 +58,11 @@ def draw_run(run: Trajectory, times: Floats, curves: dict[str, Floats]) -> Figur
             panel.set_title("shaded: the series is off by over 1%")
         panel.set_xlabel(time_label(run.model))
         panel.set_ylabel(quantity_label(run.model, name))
-    if len(set(map(tuple, labels.values()))) == 1:
-        _key(figure, *labels.popitem(), loc="outside lower center", ncols=KEY_COLUMNS)
+    if len(keys := set(map(tuple, labels.values())) - {()}) == 1:
+        panel = next(panel for panel, own in labels.items() if own)
+        figure.legend(panel.lines, keys.pop(), loc="outside lower center", ncols=KEY_COLUMNS)
         figure.set_figheight(figure.get_figheight() + 0.4)
     else:
-        for panel, own in labels.items():
-            _key(panel, panel, own, fontsize=6)
+        for panel in filter(labels.get, labels):
+            panel.legend(labels[panel], fontsize=6)
     return figure

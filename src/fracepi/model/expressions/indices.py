@@ -278,6 +278,11 @@ class Expansion:
         if not variables:
             message = "has a sum over nothing. Write sum(I) for all members of I, or give the sum "
             raise ExpressionError(message + "its own index: sum(I[b] for b in age).", tree.span)
+        if not isinstance(term, Name) and any(x.startswith("**") for x in variables):
+            message = "sums a name that has one group twice, so it is unclear what is paired. Give "
+            raise ExpressionError(
+                message + "the indices: sum(c[age, b]*I[b] for b in age).", tree.span
+            )
         loops: list[Loop] = [((x, *{x[1:]} & free), x.lstrip("*")) for x in variables]
         return self._sum(tree, term, loops, None, bound)
 

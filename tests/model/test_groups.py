@@ -256,3 +256,9 @@ def test_a_sweep_does_not_undo_a_members_value(command, tmp_path):
 
 def test_an_empty_group_gets_a_cure_for_r0():
     assert "Add a small number" in analyzed(SIR.with_values({"S[old]": 0})).warnings[0]
+
+
+def test_a_row_of_values_too_many_is_no_header(tmp_path):
+    (tmp_path / "c.csv").write_text("5,4,1,1\n2,8,3,1\n1,2,6,1\n1,1,2,3")
+    with pytest.raises(fracepi.InputError, match="than there are members"):
+        fracepi.loads(sir_text({"file": "c.csv"}), folder=tmp_path)

@@ -1,13 +1,14 @@
 """A value for each member of one or two groups from a file, as a contact matrix is."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from fracepi.data.cells import Cell, decimal_marks, folded, is_number, reading, words
+from fracepi.data.cells import Cell, decimal_marks, folded, is_number, plain_number, reading, words
 from fracepi.data.sources import file_grids
-from fracepi.errors import InputError, listing, shorten, suggestion
+from fracepi.errors import InputError, listing, printable, shorten, suggestion
 from fracepi.model.expressions.syntax import plain_signs
 
 Labels = Sequence[str]
@@ -44,11 +45,14 @@ def _order(heads: list[Cell] | None, labels: Labels, side: str, notes: list[str]
         places.get(folded(label), k) != k for k, label in enumerate(labels) if not label.isdigit()
     ):
         raise InputError(
-            f"Its {side} are {listing(map(words, heads))}, and the members are {listing(labels)}. "
+            f"Its {side} are {printable(listing(map(words, heads)))}, and the members are {listing(labels)}. "
             "Give them the same names."
         )
+    numbers = [plain_number(head, ".") for head in heads]
+    if all(map(is_number, heads)) and not all(a < b for a, b in itertools.pairwise(numbers)):
+        raise InputError("It has more rows or columns than there are members. Remove one.")
     notes.append(
-        f"Its {side} ({listing(map(words, heads), 4)}) are not named as the members are "
+        f"Its {side} ({printable(listing(map(words, heads), 4))}) are not named as the members are "
         f"({listing(labels, 4)}), and were taken in their order."
     )
     return list(range(len(labels)))

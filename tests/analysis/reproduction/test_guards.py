@@ -71,3 +71,43 @@ def test_a_jump_of_the_rates_is_no_hopf_bifurcation():
 
 def test_a_condition_on_rising_cases_has_no_r0():
     assert analyzed(sir("beta*if(I > I(t - 1), 0.5, 1)*S*I/1000", mu=0.02)).r0 is None
+
+
+def treated(treat, new="0.3*S*I/(S + I + T)", size=1e6):
+    rates = {
+        "S": f"0.02*({size} - S) - {new}",
+        "I": f"{new} - ({treat}) - 0.12*I",
+        "T": f"{treat} - 0.05*T",
+    }
+    return make(rates, {"S": size, "I": size / 1000, "T": 0}, infected=["I", "T"])
+
+
+@pytest.mark.parametrize("size", [1, 1e6])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        ("2*max(0, 0.9*(I + T) - T)",),
+        ("min(2*I, max(0, I - T))",),
+        ("2*I*step(0.5*(I + T) - T)",),
+        ("if(T/(I + T + 1e-9) < 0.5, 2*I, 0)",),
+        ("0.2*I", "0.3*max(0, I - 0.1*T)*S/(S + I + T)"),
+        ("0.2*I", "0.5*(1 - 0.9*T/(I + T + 1e-9))*S*I/(S + I + T)"),
+    ],
+    ids=str,
+)
+def test_rates_that_follow_the_mix_of_the_infected_have_no_r0(terms, size):
+    found = analyzed(treated(*terms, size=size))
+    assert found.r0 is None
+    assert "not in proportion to the infected" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("new", "r0"),
+    [
+        ("0.3*S*I/(S + I + T)/(1 + 1000*I)", 0.3 / 0.32),
+        ("S*(1 - exp(-0.3*I/(S + I + T)))", 0.3 / 0.32),
+        ("0.3*S*I^1.5/(S + I + T)", 0),
+    ],
+)
+def test_rates_that_only_saturate_or_round_keep_their_r0(new, r0):
+    assert analyzed(treated("0.2*I", new, 1e9)).r0 == pytest.approx(r0)

@@ -11,6 +11,9 @@ from fracepi.solver.kernel.program import Op
 
 UNBOUNDED = 1e12  # times the largest initial value
 FIRST_CASE = 1e-30  # likewise
+SMALL_OUTBREAK = 1e-8  # likewise, and never more than a trace of one person:
+TRACE = 1e-5
+NOT_LINEAR = 1e-3  # the share of its terms by which a rate may miss F - V
 
 
 class Undefined(SolveError):
@@ -102,6 +105,30 @@ def check_no_jump(setting: Setting, y: Floats) -> None:
                 "a condition in the infected states' equations turns as soon as anybody is "
                 "infected. Give it a threshold above 0, or leave it out."
             )
+
+
+def check_small_outbreaks(setting: Setting, y: Floats, F: Floats, V: Floats) -> None:
+    """F - V must give the rates of a small outbreak, whatever the mix of its stages. It does not
+    if a rate follows T/(I + T), or the larger of I and T. What saturates or is rounded misses too,
+    but not alike at every size."""
+    field = setting.field
+    enters = F.any(axis=1) | (not F.any())
+    stays = np.abs(np.linalg.solve(V, enters))  # the time that cases spend in each stage
+    mixes = stays / stays.max() * 10.0 ** np.random.default_rng(0).uniform(-3, 0, (16, len(V)))
+    sizes = min(SMALL_OUTBREAK * setting.size, TRACE) * 100.0 ** np.arange(5)
+    cases = sizes[:, None, None] * mixes
+    states = np.tile(y, (len(sizes) * len(mixes), 1))
+    states[:, field.infected] = cases.reshape(len(states), -1)
+    rates = setting.rates(states)[:, field.infected].reshape(cases.shape)
+    terms = cases @ (np.abs(F) + np.abs(V)).T
+    misses = np.nan_to_num(np.abs(rates - cases @ (F - V).T) / (terms + 1e-300)).max(axis=1)
+    if (stays_off := (misses.min(axis=0) > NOT_LINEAR) & (misses[0] > 0.5 * misses[1])).any():
+        names = listing((field.names[field.infected[k]] for k in np.flatnonzero(stays_off)), 4)
+        raise Undefined(
+            f"even in a very small outbreak, the rates of {names} are not in proportion to the "
+            "infected, as when they follow the share on treatment. Then F and V do not tell "
+            "whether it grows; a run does. For R0, put a fixed number or one branch in that place."
+        )
 
 
 def dies_out(V: Floats) -> bool:

@@ -189,6 +189,7 @@ class NextGeneration:
         V = np.where(np.abs(V) <= 1e-14 * np.abs(F), 0.0, V)
         conditions.check_no_jump(setting, y)
         conditions.check_matrices(field, F, V)
+        conditions.check_small_outbreaks(setting, y, F, V)
         alone = np.nan_to_num(setting.jacobian(y)[np.ix_(field.uninfected, field.uninfected)])
         growth = np.linalg.eigvals(alone)
         tiny = 1e-10 * np.abs(growth).max(initial=0.0)

@@ -320,3 +320,44 @@ def test_eurostats_labels_and_flags(read):
     text = "freq,geo\\TIME_PERIOD\t2019 \t2020 \t2021 |A,DE\t5429 \t4791 bp\t: |A,FR\t1 \t2 e\t3 "
     data = read(text, where={"geo": "DE"})
     assert (data.t.tolist(), data.value.tolist()) == ([2019, 2020], [5429, 4791])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Week,Date,Cases|2022,1,2022-01-08,10|2022,2,2022-01-15,20|2022,3,2022-01-22,30",
+        "Semaine se terminant le;Cas|08/01/2022;10|15/01/2022;20|22/01/2022;30",
+        "Date,Cases since last report|2022-01-08,10|2022-01-15,20|2022-01-22,30",
+    ],
+)
+def test_other_signs_that_a_date_closes_its_week(read, text):
+    assert inner(read(text)).calendar.starts[0] == dt.date(2022, 1, 2).toordinal()
+
+
+def test_a_date_that_opens_its_numbered_week(read):
+    data = read("Year,Week,Date,Cases|2022,1,2022-01-02,10|2022,2,2022-01-09,20")
+    assert inner(data).calendar.starts[0] == dt.date(2022, 1, 2).toordinal()
+    assert "--dated end" in str(data)
+
+
+def test_a_total_with_unassigned_cases_is_noticed(read):
+    text = "Region,Year,n|Canada,2020,12|Ontario,2020,5|Quebec,2020,6"
+    assert "counted twice" in read(text, combine="sum").warnings[0]
+
+
+def test_differences_still_say_which_weeks(read):
+    assert "ISO weeks" in str(read("Year,Week,n|2022,1,10|2022,2,25|2022,3,45", difference=True))
+
+
+def test_a_dash_among_the_flags_may_be_zero(read):
+    data = read('Year,Cases,"Cases, flag"|2020,3,|2021,,-|2022,5,')
+    assert "write 0" in data.warnings[0]
+
+
+def test_a_time_zone_of_whole_hours(read):
+    data = read("Date,n|2020/03/28 00:00:00+00,294|2020/03/29 00:00:00+00,200")
+    assert data.dates == ("2020-03-28", "2020-03-29")
+
+
+def test_a_fiscal_year_in_full_needs_no_warning(read):
+    assert not read("Year ending March,n|2018/19,10|2019/20,20").warnings

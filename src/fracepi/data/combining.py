@@ -8,7 +8,7 @@ import numpy as np
 from fracepi.arrays import Floats, Integers
 from fracepi.data.calendar import Calendar, decimal_years, iso_date
 from fracepi.data.cells import tokens
-from fracepi.data.coverage import STATED
+from fracepi.data.coverage import RISE, STATED
 from fracepi.data.numbers import Values, exact
 from fracepi.data.periods import holding, months
 from fracepi.errors import InputError, listing
@@ -24,7 +24,8 @@ _TOTAL = re.compile(
     r"|.*income( countries)?"
 )
 COMPARED_POINTS = 20_000  # the first, among which a total is looked for
-NEARLY = 0.02  # a total may miss the sum of its parts by this share, for those of unknown kind
+NEARLY = 0.02  # a total may miss the sum of its parts by this share, through rounding
+UNASSIGNED = 0.15  # the share of a total that may be in none of its parts
 
 
 def added_up(
@@ -120,7 +121,9 @@ def about_sums(calendar: Calendar, values: Values, groups: list[Integers]) -> li
         slack = NEARLY * total + np.bincount(
             places.ravel(), sizes * (values.side[: len(sizes)] != 0)
         )
-        halves = (np.abs(2 * largest - total) <= slack)[(counts > 2) & (total > 0)]
+        excess = 2 * largest - total
+        is_total = (-slack <= excess) & (excess <= np.maximum(slack, UNASSIGNED * largest))
+        halves = is_total[(counts > 2) & (total > 0)]
         if len(halves) and halves.mean() >= 0.8:
             return [
                 "One row is about the sum of some others, time after time. If it is their total, "
@@ -164,8 +167,9 @@ def differenced(
         places = listing((f"{calendar.words(time)} (by {-x:g})" for time, x in pairs), 5)
         notes.append(f"The cumulative series falls at {places}. Those values are negative.")
     rule = (
-        "Each value is the rise since the time before, so the first total, "
-        f"{values.value[0]:g} at {calendar.words(calendar.times[0])}, gives none."
+        f"{RISE}, so the first total, {values.value[0]:g} at "
+        f"{calendar.words(calendar.times[0])}, gives none."
     )
+    rule += f" {calendar.rule}" * (calendar.kind == "week")
     later = calendar.take(slice(1, None))
     return later._replace(starts=edges[:-1], ends=edges[1:], rule=rule, assumed=False), exact(new)

@@ -11,6 +11,8 @@ from fracepi.errors import listing
 
 UNEVEN = 1.2  # the ratio beyond which two periods differ by more than months do
 STATED = "Each period runs from the start to the end that its row gives."
+RISE = "Each value is the rise since the time before"
+IF_CLOSING = " If each time closes its period, give --dated end."
 _LENGTHS = {1: "month", 3: "quarter", 12: "year"}
 
 
@@ -77,7 +79,7 @@ def about_periods(calendar: Calendar) -> list[str]:
     unit = " days" * calendar.dated
     words = f"The periods are uneven, from {lengths.min():g} to {lengths.max():g}{unit}. "
     words += calendar.rule
-    if calendar.rule == STATED:
+    if calendar.rule == STATED or calendar.rule.startswith(RISE):
         return [words]
     neighbours = np.maximum(np.append(lengths[1:], 0), np.append(0, lengths[:-1]))
     if (lone := (lengths > UNEVEN * neighbours) & (lengths > np.median(lengths))).any():
@@ -86,5 +88,4 @@ def about_periods(calendar: Calendar) -> list[str]:
             f" That of {places} is longer than its neighbours. If its value leaves out a "
             "missing report, give that a row with a blank value."
         )
-    cure = " If each time closes its period, give --dated end."
-    return [words + cure * calendar.assumed]
+    return [words + IF_CLOSING * calendar.assumed]

@@ -1,6 +1,7 @@
 """Signs that a series which could be read is not what its file means."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -15,12 +16,22 @@ _PART_OF_YEAR = re.compile(
     rf"(?i)\d ?[(\[].*\b({'|'.join(x[:3] for x in MONTHS)}|[qh][1-4]|"
     r"ytd|to\b|part|half|month|week|so far|until|incomplete)"
 )
+DASHES = {"-", "–", "—"}
 LONG_GAP = 50  # years
 MISSING_CODES = (-9, -99, -999, -9999, -99999)
 
 
-def about_times(calendar: Calendar) -> list[str]:
-    if calendar.kind == "year" and closes_period(calendar.heading):
+def about_missing(marks: list[str]) -> list[str]:
+    counts = Counter(filter(None, marks))
+    said = listing(f"{n} × {shorten(mark, 30)!r}" for mark, n in counts.items())
+    dash = " If a dash means none, as with the CDC, write 0 for it." * bool(DASHES & set(counts))
+    return [f"Missing values were left out: {said}.{dash}"] if counts else []
+
+
+def about_times(calendar: Calendar, written: Cell) -> list[str]:
+    """`written` is one of the times, as the file has it."""
+    is_span = re.search(r"\d ?[-–/] ?\d", words(written))
+    if calendar.kind == "year" and closes_period(calendar.heading) and not is_span:
         first = calendar.times[0]
         return [
             f"Under '{calendar.heading}', {first:g} was read as t = {first:g} to {first + 1:g}. If "

@@ -34,7 +34,7 @@ _NAME = r"([a-z]{3,9})\.?"
 _DAY = r"(\d\d?)(?:st|nd|rd|th)?"
 _WEEK = r"(?:w|wk|week|kw|ew|se|s) ?(\d\d?)"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(z|utc|[ap]m|[-+]\d\d:?\d\d)?$")
+_TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(z|utc|[ap]m|[-+]\d\d(:?\d\d)?)?$")
 
 
 class Period(NamedTuple):

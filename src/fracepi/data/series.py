@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,12 +12,18 @@ from numpy.typing import NDArray
 from fracepi.arrays import Floats, Integers
 from fracepi.data import combining, numbers
 from fracepi.data.calendar import YEARS, Calendar, decimal_years, iso_date, period_in, week_system
-from fracepi.data.cells import is_missing, is_number, label_key, words
+from fracepi.data.cells import is_missing, is_number, label_key, tokens, words
 from fracepi.data.columns import bound_columns, sign_column, value_column
 from fracepi.data.combining import COMPARED_POINTS
 from fracepi.data.conventions import Times
 from fracepi.data.coverage import STATED, between_times, months_earlier, stated_periods
-from fracepi.data.doubts import about_part_years, about_running_total, about_times, about_values
+from fracepi.data.doubts import (
+    about_missing,
+    about_part_years,
+    about_running_total,
+    about_times,
+    about_values,
+)
 from fracepi.data.grids import Column
 from fracepi.data.numbers import Values
 from fracepi.data.options import ReadingOptions
@@ -27,7 +32,9 @@ from fracepi.data.seasons import CYCLES
 from fracepi.data.selection import Filters, differing_labels, select_rows
 from fracepi.data.table import Table
 from fracepi.data.time_columns import (
+    closes_numbered_weeks,
     closes_period,
+    looks_back,
     months_closed,
     opens_period,
     part_of_year,
@@ -103,6 +110,15 @@ class _Points:
 
     def has_value(self) -> NDArray[np.bool_]:
         return ~self.cells[0].where(is_missing) if self.cells else np.ones(len(self.rows), bool)
+
+    def marks(self, missing: NDArray[np.bool_], values: str) -> list[str]:
+        """What stands for each missing value: in its cell, or else in its column of flags."""
+        table, found = self.table, self.cells[0].take(missing).map(words).tolist()
+        flags = [k for k in table.sources if tokens(table.names[k]) == [*tokens(values), "flag"]]
+        if not (flags and found):
+            return list(found)
+        beside = table.some_labels(flags[0], self.rows[missing]).map(words).tolist()
+        return [own or flag for own, flag in zip(found, beside, strict=True)]
 
     def drop_untimed(self) -> None:
         """Notes and repeated headers go without a word; a row that holds a value does not."""
@@ -215,12 +231,13 @@ class _Points:
         if (wanted is None and len(kinds) > 1) or (wanted is not None and wanted not in names):
             choices = " or ".join(f"--per {name}" for name in names if name in KINDS)
             cure = f"Choose with {choices}." if len(kinds) > 1 else "Leave out --per."
+            cure += " Rows that a label tells apart are chosen with --where." * (names == ["day"])
             raise InputError(
                 f"{self.table.grid.place} has rows for each {' and for each '.join(names)}. {cure}"
             )
         return kinds[0] if wanted is None else KINDS.index(wanted)
 
-    def calendar(self, kind: int) -> Calendar:
+    def calendar(self, kind: int, values: str) -> Calendar:
         """Rows without a value count here, since they end the periods before them."""
         name, heading = (*KINDS, "number")[kind], heading_of(self.table)
         starts, ends = self.times[:, 1], self.times[:, 2]
@@ -241,6 +258,11 @@ class _Points:
                 return Calendar(name, starts, *stated, heading, STATED)
             self.notes.append("Some rows lack their start or their end, so those were not used.")
         closes = closes_period(heading) or title_closes_periods(self.table)
+        distinct, ones, places = np.unique(starts, return_index=True, return_inverse=True)
+        if name == "day" and not closes:
+            closes = looks_back(values) or closes_numbered_weeks(
+                self.table, self.rows[ones], distinct
+            )
         side = self.options.dated or ("end" if closes and not opens_period(heading) else None)
         if (
             name == "number"
@@ -249,7 +271,6 @@ class _Points:
         ):
             first = starts - (side == "end")
             return Calendar(name, starts, first, first + 1, heading, "Each period has length 1.")
-        distinct, places = np.unique(starts, return_inverse=True)
         first, after, rule = between_times(distinct, name == "day", side)
         return Calendar(name, starts, first[places], after[places], heading, rule, side is None)
 
@@ -378,7 +399,7 @@ def read_series(
     kind = points.choose_kind(counted)
     own = np.flatnonzero(points.times[:, 0] == kind)
     points.keep(rising := own[np.argsort(points.times[own, 1], kind="stable")])
-    calendar, inside, given = points.calendar(kind), inside[rising], given[rising]
+    calendar, inside, given = points.calendar(kind, name), inside[rising], given[rising]
     blanks = len(np.setdiff1d(calendar.times[inside & ~given], calendar.times[given]))
     if calendar.kind in ("week", "month", "quarter"):
         blanks = len(
@@ -386,9 +407,7 @@ def read_series(
         )
     points.notes += about_part_years(points.written.take(inside & given).distinct())
     if points.cells:
-        marks = Counter(points.cells[0].take(inside & ~given).map(words).tolist())
-        if said := [f"{n} × {shorten(mark, 30)!r}" for mark, n in marks.items() if mark]:
-            points.notes.append(f"Missing values were left out: {listing(said)}.")
+        points.notes += about_missing(points.marks(inside & ~given, name))
     if k is None:
         return Series(name, *_counted(points, calendar), 0, points.notes)
     if options.difference:  # the total before the stretch gives its first rise
@@ -399,7 +418,7 @@ def read_series(
     points.keep(inside & given)
     calendar = calendar.take(inside & given)
     calendar, values, added = _one_value_each(points, calendar, k, most)
-    points.notes += about_times(calendar) + about_values(calendar, values)
+    points.notes += about_times(calendar, points.written.at(0)) + about_values(calendar, values)
     if options.difference:
         calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
     if options.combine == "sum" and _fits_into(calendar.kind, per := str(options.per)):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fracepi.data.calendar import iso_date
-from fracepi.data.coverage import about_periods
+from fracepi.data.coverage import IF_CLOSING, about_periods
 from fracepi.data.series import ROWS_COUNTED, YEARLY
 from fracepi.data.time_columns import COVERS
 from fracepi.inner import inner
@@ -70,7 +70,11 @@ def _summary(data: Data) -> str:
     words += f" {bounds} of them are only bounds." * bool(bounds)
     gaps = f" {blanks} other {'time has' if blanks == 1 else 'times have'} no row or no value."
     words += gaps * bool(blanks)
-    periods = about_periods(calendar) or [calendar.rule] * (calendar.rule != YEARLY)
+    is_long = calendar.dated and calendar.ends[0] - calendar.starts[0] > 1
+    rule = calendar.rule + IF_CLOSING * bool(
+        calendar.assumed and is_long and "runs" in calendar.rule
+    )
+    periods = about_periods(calendar) or [rule] * (rule != YEARLY)
     return " ".join(filter(None, [words, added, *periods]))
 
 

@@ -1,9 +1,12 @@
 """What a heading says about the times under it, and years joined to their weeks or months."""
 
+import datetime as dt
 import re
 
 import numpy as np
+from epiweeks import Week
 
+from fracepi.arrays import Floats, Integers
 from fracepi.data.cells import Cell, folded, tokens, words
 from fracepi.data.grids import Column
 from fracepi.data.periods import MONTHS
@@ -25,7 +28,8 @@ _AFTER = r"(?: (?:no|nr|num|number|epidemiologica))?"
 _TIME = r"period|dates?|time|t|datum|fecha|data|year ?week|year ?month"
 _EDGE = r"(?: (?:start|starting|beginning|commencing|end|ending|ended|of|to))?(?: date)?"
 _CLOSING = re.compile(
-    r"\b(end|ends|ending|ended|w e|as of|as at|(?:up|week|month|period) to|through|until|bis)\b"
+    r"\b(end|ends|ending|ended|w e|as of|as at|(?:up|week|month|period) to|through|until|bis"
+    r"|termin\w+|finaliza\w+|finissant|fin de|endend|wochenende|hasta)\b"
 )
 _ENDING = re.compile(r"(week|wk|month|period)end|enddate")  # as a database writes it
 _LETTERS = {
@@ -86,6 +90,27 @@ def closes_period(heading: str) -> bool:
     """As "week ending" does."""
     text = " ".join(tokens(heading))
     return bool(_CLOSING.search(text) or _ENDING.search(text))
+
+
+def looks_back(values: str) -> bool:
+    """As "cases since last report" does."""
+    since = r"\b(since (the )?(last|previous)|in (the )?(last|past|previous))\b"
+    return bool(re.search(since, " ".join(tokens(values))))
+
+
+def closes_numbered_weeks(table: Table, rows: Integers, days: Floats) -> bool:
+    """Whether each of these days is the last of the week whose number stands beside it."""
+    beside = [
+        k for k in table.sources if k != table.time and part_of_year(table.names[k]) == "week"
+    ]
+    if not beside or table.heads or len(set((days % 7).tolist())) != 1:
+        return False
+    numbers = table.labels(beside[0]).take(rows).map(lambda cell: within_year("week", cell) or 0)
+    dates = [dt.date.fromordinal(int(day)) for day in days]
+    systems = [[Week.fromdate(date, system) for date in dates] for system in ("iso", "cdc")]
+    fitting = [weeks[0] for weeks in systems if [x.week for x in weeks] == numbers.tolist()]
+    opens = any(week.startdate() == dates[0] for week in fitting)
+    return not opens and any(week.enddate() == dates[0] for week in fitting)
 
 
 def months_closed(heading: str) -> int:

@@ -169,6 +169,13 @@ def test_a_saved_model_holds_the_table_of_a_file(tmp_path):
         assert fracepi.simulate(copy)["C"][-1] == pytest.approx(6)
 
 
+@pytest.mark.parametrize(("heading", "value"), [("year ending", 20), ("as of", 10)])
+def test_a_value_stands_at_the_start_of_its_period(tmp_path, heading, value):
+    (tmp_path / "u.csv").write_text(f"{heading},n\n2018-12-31,10\n2019-12-31,20\n2020-12-31,30\n")
+    model = from_file(tmp_path, {"file": "u.csv", "between": "steps"}, span=[2019, 2020])
+    assert fracepi.simulate(model, at=[2019.5])["u"].tolist() == [value]
+
+
 def test_dates_in_a_model_in_days(tmp_path):
     (tmp_path / "u.csv").write_text("date,doses\n2021-03-01,0\n2021-03-11,10\n")
     model = from_file(tmp_path, {"file": "u.csv"}, time_unit="days", origin="2021-02-27")

@@ -1,5 +1,6 @@
 """The data files that a model's inputs and values name. They lie beside or below the model file."""
 
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path, PureWindowsPath
@@ -70,11 +71,13 @@ def _read(name: str, entry: Input, path: Path, time_unit: str, origin: int | Non
     options = {key: getattr(entry, key) for key in READING_KEYS}
     with collected():
         data = read_data(path, value=entry.value[0] if entry.value else None, **options)
-    t, notes, calendar = data.t, list(data.warnings), inner(data).calendar
+    notes, calendar = list(data.warnings), inner(data).calendar
+    knots = calendar.times if re.search(r"(?i)as.(of|at)\b", calendar.heading) else calendar.starts
+    t = Clock().time(knots) if calendar.dated else knots
     if any(data.censored):
         notes.append("Some values are only bounds, such as <500. They are taken as exact.")
     if (days := days_in(time_unit)) and (calendar.dated or (origin and calendar.kind == "year")):
-        dates = calendar.times if calendar.dated else Clock().day(t)
+        dates = knots if calendar.dated else Clock().day(t)
         if origin is None:
             origin = int(dates[0])
             notes.append(

@@ -45,8 +45,8 @@ def _order(heads: list[Cell] | None, labels: Labels, side: str, notes: list[str]
         places.get(folded(label), k) != k for k, label in enumerate(labels) if not label.isdigit()
     ):
         raise InputError(
-            f"Its {side} are {printable(listing(map(words, heads)))}, and the members are {listing(labels)}. "
-            "Give them the same names."
+            f"Its {side} are {printable(listing(map(words, heads)))}, and the members are "
+            f"{listing(labels)}. Give them the same names."
         )
     numbers = [plain_number(head, ".") for head in heads]
     if all(map(is_number, heads)) and not all(a < b for a, b in itertools.pairwise(numbers)):

@@ -247,3 +247,15 @@ def test_years_in_a_model_in_days(tmp_path):
         from_file(tmp_path, {"file": "u.csv"}, time_unit="days")
     model = from_file(tmp_path, {"file": "u.csv"}, time_unit="days", origin="2020-02-01")
     assert fracepi.simulate(model, at=[10])["u"] == pytest.approx([41])
+
+
+def test_a_fit_says_that_it_leaves_out_the_start_of_a_dated_model(tmp_path):
+    (tmp_path / "x.csv").write_text("date,x\n2020-03-11,20\n2020-03-12,22\n2020-03-13,24\n")
+    keys = {"time_unit": "days", "origin": "2020-03-01", "span": [0, 60], "parameters": {"k": 1}}
+    model, data = make({"X": "k"}, {"X": 0}, **keys), fracepi.read_data(tmp_path / "x.csv")
+    options = {"observe": "X", "free": {"k": (0, 50)}, "intervals": "none", "starts": 1}
+    with quietly():
+        late, early = (fracepi.fit(model, data, start=x, **options) for x in (None, 0))
+    assert any("--start 0" in words for words in late.warnings)
+    assert not any("--start" in words for words in early.warnings)
+    assert early.model.parameters["k"] == pytest.approx(2)

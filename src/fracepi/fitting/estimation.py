@@ -97,6 +97,19 @@ def _time_unit(study: Study) -> tuple[str, list[str]]:
     return "years", [warning] * bool(unit)
 
 
+def _about_start(study: Study) -> list[str]:
+    """A model with a calendar of its own has its initial values on a day of that calendar."""
+    model, system = study.model, inner(study.model).system
+    with_the_data = study.start == min(each.first for each in study.observed)
+    has_calendar = system.origin or system.file.events
+    if not (has_calendar and with_the_data and model.span and model.span[0] < study.start):
+        return []
+    return [
+        f"The initial values are taken at t = {study.start:g}, where the data begin, though the "
+        f"model's span begins earlier. To take them there, give --start {model.span[0]:g}."
+    ]
+
+
 def _about_periods(study: Study) -> list[str]:
     pairs = zip(study.data, study.observed, strict=True)
     summed = (inner(data).calendar for data, each in pairs if each.aggregate == "interval")
@@ -228,6 +241,7 @@ def estimate(study: Study, plan: Plan, runner: Runner) -> Fit:
         warnings=(),
     )
     warnings += [
+        *_about_start(study),
         *_about_periods(study),
         *cautions.about_model(model),
         *objective.predictor.cautions(model, until),

@@ -361,3 +361,22 @@ def test_a_time_zone_of_whole_hours(read):
 
 def test_a_fiscal_year_in_full_needs_no_warning(read):
     assert not read("Year ending March,n|2018/19,10|2019/20,20").warnings
+
+
+@pytest.mark.parametrize(("heading", "first"), [("Date", (3, 2)), ("Month", (4, 1))])
+def test_a_total_on_the_first_holds_no_later_cases(read, heading, first):
+    data = read(f"{heading},n|2020-03-01,10|2020-04-01,20|2020-05-01,50", difference=True)
+    assert inner(data).calendar.starts[0] == dt.date(2020, *first).toordinal()
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Year,Month,Period,n|2020,Jan,12 month-ending,7|2020,Feb,12 month-ending,8", "rolling"),
+        ("Deaths in the past 12 months|Month,n|2020-01,7|2020-02,8", "rolling"),
+        ("Year,n|2018,12|2019,11¹|2020,10²|2021,9", "footnote"),
+        ("Year,n|2018,12|2019,-999|2020,14|2021,-1", "missing"),
+    ],
+)
+def test_values_that_may_mean_something_else(read, text, words):
+    assert words in read(text).warnings[0]

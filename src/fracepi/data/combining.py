@@ -11,6 +11,7 @@ from fracepi.data.cells import tokens
 from fracepi.data.coverage import RISE, STATED
 from fracepi.data.numbers import Values, exact
 from fracepi.data.periods import holding, months
+from fracepi.data.time_columns import mentions
 from fracepi.errors import InputError, listing
 
 COMBINATIONS = ("sum", "count", "keep")
@@ -158,7 +159,9 @@ def differenced(
     """Each value less the one before. A total is as of the end of its day, or of its period."""
     if values.side.any() or len(values.value) < 2 or not np.diff(calendar.times).all():
         raise InputError("--difference needs two times or more, each with one exact value.")
-    edges, is_stated = calendar.ends, "whole months" in calendar.rule or calendar.rule == STATED
+    edges = calendar.ends
+    names_months = not calendar.assumed or mentions(calendar.heading, "month")
+    is_stated = calendar.rule == STATED or ("whole months" in calendar.rule and names_months)
     if calendar.kind in ("day", "number") and not is_stated:
         edges = calendar.times + (calendar.dated and side != "start")
     new = np.diff(values.value)
@@ -170,6 +173,6 @@ def differenced(
         f"{RISE}, so the first total, {values.value[0]:g} at "
         f"{calendar.words(calendar.times[0])}, gives none."
     )
-    rule += f" {calendar.rule}" * (calendar.kind == "week")
+    rule += f" {calendar.rule}" * (calendar.kind == "week" or is_stated)
     later = calendar.take(slice(1, None))
     return later._replace(starts=edges[:-1], ends=edges[1:], rule=rule, assumed=False), exact(new)

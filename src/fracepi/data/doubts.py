@@ -9,13 +9,14 @@ from fracepi.data.calendar import Calendar
 from fracepi.data.cells import Cell, words
 from fracepi.data.numbers import Values
 from fracepi.data.periods import LATEST_SHORT_YEAR, MONTHS
-from fracepi.data.time_columns import closes_period
+from fracepi.data.time_columns import closes_period, months_closed
 from fracepi.errors import listing, shorten
 
 _PART_OF_YEAR = re.compile(
     rf"(?i)\d ?[(\[].*\b({'|'.join(x[:3] for x in MONTHS)}|[qh][1-4]|"
     r"ytd|to\b|part|half|month|week|so far|until|incomplete)"
 )
+_ROLLING = re.compile(r"(?i)\b(rolling|moving|trailing|(last|past|previous) (12|twelve) months)\b")
 DASHES = {"-", "–", "—"}
 LONG_GAP = 50  # years
 MISSING_CODES = (-9, -99, -999, -9999, -99999)
@@ -55,13 +56,37 @@ def about_times(calendar: Calendar, written: Cell) -> list[str]:
 
 def about_values(calendar: Calendar, values: Values) -> list[str]:
     coded = np.isin(values.value, MISSING_CODES)
-    if not coded.any() or (values.value[~coded] < 0).any():
+    if not coded.any() or (values.value[~coded] < values.value[coded].max() / 10).any():
         return []
     return [
         f"{values.value[coded][0]:g} was read as a number, at "
         f"{listing(map(calendar.words, calendar.times[coded]), 5)}. If it means that the value is "
         "missing, leave the cell blank."
     ]
+
+
+def about_footnotes(cells: list[Cell]) -> list[str]:
+    """Among numbers with marks, 10² may be ten with a mark. Cells hold them as 11* and 1e2."""
+    texts = [words(cell) for cell in cells]
+    powers = [text for text in texts if re.fullmatch("1e[1-9]", text)]
+    if not (powers and any(text.endswith("*") for text in texts)):
+        return []
+    return [
+        f"{float(powers[0]):g} was read from a power of ten. If that is 10 with a footnote, take "
+        "the mark out."
+    ]
+
+
+def about_rolling_totals(calendar: Calendar, texts: list[Cell]) -> list[str]:
+    """`texts` describe the series: the title, the heading of its values, and one of its rows."""
+    if calendar.kind not in ("month", "quarter") or months_closed(calendar.heading) > 1:
+        return []
+    return [
+        f"'{shorten(words(text))}' suggests rolling totals, but each value is taken to cover one "
+        f"{calendar.kind}. If it covers more, head one column of months as in '12 months ending'."
+        for text in texts
+        if months_closed(words(text)) > 1 or _ROLLING.search(words(text))
+    ][:1]
 
 
 def about_part_years(times: list[Cell]) -> list[str]:

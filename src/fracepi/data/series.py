@@ -18,8 +18,10 @@ from fracepi.data.combining import COMPARED_POINTS
 from fracepi.data.conventions import Times
 from fracepi.data.coverage import STATED, between_times, months_earlier, stated_periods
 from fracepi.data.doubts import (
+    about_footnotes,
     about_missing,
     about_part_years,
+    about_rolling_totals,
     about_running_total,
     about_times,
     about_values,
@@ -417,6 +419,10 @@ def read_series(
     most = int(np.unique(calendar.times[inside & in_use], return_counts=True)[1].max())
     points.keep(inside & given)
     calendar = calendar.take(inside & given)
+    above = [cell for row in table.grid.head[: max(0, table.rows[0] - 1)] for cell in row]
+    own_row = table.grid.row(int(table.rows[points.rows[0]]))
+    points.notes += about_rolling_totals(calendar, [name, *above, *own_row])
+    points.notes += about_footnotes(points.cells[0].take(slice(COMPARED_POINTS)).distinct())
     calendar, values, added = _one_value_each(points, calendar, k, most)
     points.notes += about_times(calendar, points.written.at(0)) + about_values(calendar, values)
     if options.difference:

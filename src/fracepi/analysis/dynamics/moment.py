@@ -93,27 +93,33 @@ def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, fl
 
 
 def without_events(model: Model, time: float | None) -> tuple[Model, list[str]]:
-    """The model with its parameters as the events have left them by a time, and what to say."""
+    """The model with its parameters as the events have left them by a time, and what to say. A
+    state that only events change is such a parameter."""
     own = inner(model)
     if not own.system.events:
         return model, []
     still = Model(replace(own, system=read_system(own.system.recipe._replace(with_events=False))))
     words = "The events are left out, and every statement is about the equations between them."
-    if not own.system.held:
+    constant = zip(own.system.states, own.system.rates, strict=True)
+    set_by_events = {name for event in own.system.events for name in event.sets}
+    levels = [x for x, rate in constant if rate == own.system.graph.zero and x in set_by_events]
+    if not (names := [*own.system.held, *levels]):
         return still, [words]
-    if time is None or time < start_of(model):
-        before = f"{listing(own.system.held)} as before any event"
-        return still, [f"{words} They have {before}; `analyze --at` takes a later time."]
+    if time is not None and time < start_of(model):
+        return still, [f"{words} They have {listing(names)} as before any event."]
+    later = " `analyze --at` takes a later time." * (time is None)
+    time = start_of(model) if time is None else time
     run = quiet_simulation(
         model, WindowOptions(until=max(time, start_of(model) + MOMENT), at=[time]), Method()
     )
-    values = {name: float(run[name][0]) for name in own.system.held}
+    values = {name: float(run[name][0]) for name in names}
     moved = still.with_values(values)
-    starts = {s: y for s, y in model.initial.items() if moved.initial[s] != y}
+    starts = {s: y for s, y in model.initial.items() if moved.initial[s] != y and s not in values}
     now = listing(f"{name} = {x:g}" for name, x in values.items())
     return moved.with_values(starts), [
         *run.warnings,
-        f"{words} At t = {time:.10g}, a run has {now}.",
+        f"{words} At t = {time:.10g}, a run has {now}, and those are the values that any "
+        f"threshold refers to.{later}",
     ]
 
 

@@ -38,6 +38,7 @@ class Workings(NamedTuple):
     column: str  # of the values
     blanks: int  # times without a value
     added: str  # what was added up, in words
+    percent: bool = False  # some value was written with %
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,7 +164,7 @@ class Reader:
             high=values.high.copy(),
             credit=self.credit,
             warnings=tuple(series.notes),
-            _inner=Workings(calendar, series.column, series.blanks, series.added),
+            _inner=Workings(calendar, series.column, series.blanks, series.added, series.percent),
             dates=tuple(map(iso_date, calendar.times.tolist())) if calendar.dated else None,
         )
 

@@ -62,6 +62,7 @@ class Series(NamedTuple):
     blanks: int  # times without a value
     notes: list[str]
     added: str = ""
+    percent: bool = False
 
 
 def heading_of(table: Table) -> str:
@@ -422,7 +423,9 @@ def read_series(
     above = [cell for row in table.grid.head[: max(0, table.rows[0] - 1)] for cell in row]
     own_row = table.grid.row(int(table.rows[points.rows[0]]))
     points.notes += about_rolling_totals(calendar, [name, *above, *own_row])
-    points.notes += about_footnotes(points.cells[0].take(slice(COMPARED_POINTS)).distinct())
+    written = points.cells[0].take(slice(COMPARED_POINTS)).distinct()
+    points.notes += about_footnotes(written)
+    percent = any("%" in words(cell) for cell in [name, *written])
     calendar, values, added = _one_value_each(points, calendar, k, most)
     points.notes += about_times(calendar, points.written.at(0)) + about_values(calendar, values)
     if options.difference:
@@ -430,4 +433,4 @@ def read_series(
     if options.combine == "sum" and _fits_into(calendar.kind, per := str(options.per)):
         points.notes += about_running_total(name) if not options.difference else []
         calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)
-    return Series(name, calendar, values, blanks, points.notes, added)
+    return Series(name, calendar, values, blanks, points.notes, added, percent)

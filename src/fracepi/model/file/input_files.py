@@ -74,6 +74,8 @@ def _read(name: str, entry: Input, path: Path, time_unit: str, origin: int | Non
     notes, calendar = list(data.warnings), inner(data).calendar
     knots = calendar.times if re.search(r"(?i)as.(of|at)\b", calendar.heading) else calendar.starts
     t = Clock().time(knots) if calendar.dated else knots
+    if inner(data).percent:
+        notes.append(f"50% is read as 50. For a share, write {name}/100 in the equations.")
     if any(data.censored):
         notes.append("Some values are only bounds, such as <500. They are taken as exact.")
     if (days := days_in(time_unit)) and (calendar.dated or (origin and calendar.kind == "year")):

@@ -84,8 +84,8 @@ def test_a_smooth_input_on_a_kink_says_so():
     model = coverage(
         [0, 0.1, "c", 0.6], "smooth", parameters={"c": 0.4}
     )  # its first slope is just 0
-    with pytest.warns(fracepi.FracepiWarning, match="c is at a kink"):
-        fracepi.sensitivity(model, "I", parameters=["c"])
+    with quietly():
+        assert "c is at a kink" in fracepi.sensitivity(model, "I", parameters=["c"]).warnings[-1]
 
 
 def test_a_saved_fit_keeps_its_policy(tmp_path):
@@ -259,3 +259,28 @@ def test_a_fit_says_that_it_leaves_out_the_start_of_a_dated_model(tmp_path):
     assert any("--start 0" in words for words in late.warnings)
     assert not any("--start" in words for words in early.warnings)
     assert early.model.parameters["k"] == pytest.approx(2)
+
+
+def test_the_derivative_by_a_value_on_a_plateau():
+    table = {"t": [2000, 2010, 2020], "value": [0.9, 0.9, "v"], "between": "smooth"}
+    model = make(
+        {"C": "c"}, {"C": 0}, inputs={"c": table}, parameters={"v": 0.9}, span=[2000, 2020]
+    )
+    rise = PchipInterpolator(table["t"], [0, 0, 1]).integrate(2000, 2020)
+    with quietly():
+        assert fracepi.sensitivity(model, "C").derivatives["v"] == pytest.approx(rise, rel=1e-5)
+
+
+@pytest.mark.parametrize(("name", "when", "at"), [("c", 5, 10), ("c", 0, None), ("p", 0, None)])
+def test_the_analysis_has_what_events_have_set(name, when, at):
+    rates = {"S": "1 - 5*(1 - c - p)*S*I - S", "I": "5*(1 - c - p)*S*I - I", "c": "0"}
+    keys = {"parameters": {"p": 0}, "infected": ["I"], "events": [{"at": when, "set": {name: 0.9}}]}
+    model = make(rates, {"S": 1, "I": 0.01, "c": 0}, **keys)
+    assert analyzed(model, at=at).r0 == pytest.approx(0.5)
+
+
+def test_an_input_in_percent_says_so(tmp_path):
+    (tmp_path / "u.csv").write_text("year,coverage\n2000,0%\n2010,30%\n")
+    with quietly():
+        run = fracepi.simulate(from_file(tmp_path, {"file": "u.csv"}, span=[2000, 2010]))
+    assert "u/100" in run.warnings[0]

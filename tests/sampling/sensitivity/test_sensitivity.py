@@ -248,8 +248,10 @@ def test_the_sobol_design_is_salibs():
 @pytest.mark.parametrize("kink", ["max(0, p)", "max(p, 0)", "abs(p)"])
 def test_a_value_on_a_kink_gets_a_warning(kink):
     model = make({"I": f"(b - {kink})*I"}, {"I": 1}, parameters={"b": 0.2, "p": 0}, span=[0, 10])
-    with pytest.warns(fracepi.FracepiWarning, match="p is at a kink"):
-        fracepi.sensitivity(model, "I")
+    with quietly():
+        spread, named = fracepi.sensitivity(model, "I").warnings
+    assert "give or take" in spread
+    assert "p is at a kink" in named
     assert not fracepi.sensitivity(model.with_values({"p": 0.1}), "I").warnings
 
 

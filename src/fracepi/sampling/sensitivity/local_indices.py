@@ -67,7 +67,9 @@ def _dates(differentiator: Differentiator, model: Model, window: Window) -> tupl
 
 def _of_run(target: Target, window: Window) -> _Found:
     model, tight = target.model, window.tightened(RTOL)
-    differentiator = Differentiator(model, target.texts, target.names, target.kind != "value")
+    differentiator = Differentiator(
+        model, target.texts, target.names, target.kind != "value", _on_kinks(target)
+    )
     warnings = cautions.about_run(differentiator.plain, model, window)
     found = (
         _of_peak(differentiator, model, tight)
@@ -120,8 +122,8 @@ def _without_run(target: Target) -> tuple[Floats, Floats]:
     return np.array([value]), by_name[:, None]
 
 
-def _ties(target: Target) -> list[str]:
-    """Warnings for the values that sit on a kink, as p = 0 does in max(0, p)."""
+def _on_kinks(target: Target) -> list[str]:
+    """The values that sit on a kink, as p = 0 does in max(0, p)."""
     model, system = target.model, inner(target.model).system
     graph, outputs = lower_outputs(system, () if target.kind == "R0" else target.texts)
     roots = [*outputs, *system.rates, *(formula.node for formula in system.initial)]
@@ -134,12 +136,7 @@ def _ties(target: Target) -> list[str]:
                 below, above = gap({**inputs, name: inputs[name] + shifts})[0]
                 if np.sign(below) != np.sign(above):
                     tied.add(name)
-    return [
-        f"{name} is at a kink of min, max, abs or a smooth input, so the derivative by it may be "
-        "that of one side only. Move it a little to each side to see both."
-        for name in target.names
-        if inner(model).input_name(name) in tied
-    ]
+    return [name for name in target.names if inner(model).input_name(name) in tied]
 
 
 def local_indices(target: Target) -> Sensitivity:
@@ -153,7 +150,12 @@ def local_indices(target: Target) -> Sensitivity:
             * np.array([inner(model).value_of(name) for name in names])[:, None]
             / values
         )
-    warnings += _ties(target) + target.about_outputs(values[None])
+    warnings += [
+        f"{name} is at a kink of min, max, abs or a smooth input, so the derivative by it may "
+        "differ from that of either side. Move it a little to each side to see both."
+        for name in _on_kinks(target)
+    ]
+    warnings += target.about_outputs(values[None])
     indices = np.where(np.abs(indices) < 1e-13, 0.0, indices)
     words = describe(target.texts[0], target.kind, window and float(window.times[-1]))
     varies = bool(derivatives[:, -1].any())

@@ -63,8 +63,14 @@ class Differentiator:
     """Made once for some outputs and some names, and then called with any values."""
 
     def __init__(
-        self, model: Model, texts: tuple[str, ...], names: Sequence[str], integrate: bool = False
+        self,
+        model: Model,
+        texts: tuple[str, ...],
+        names: Sequence[str],
+        integrate: bool = False,
+        on_kinks: Sequence[str] = (),
     ) -> None:
+        """`on_kinks` are names whose derivatives the rules for each operation would miss."""
         system = self.system = inner(model).system
         self.names = list(names)
         plain = self.plain = compile_outputs(system, texts, integrate)
@@ -78,6 +84,7 @@ class Differentiator:
         scheme = operator + plain.lags + steps + [i for i in times if graph.depends[i] & VARYING]
         scheme += system.constants.written_out(graph, scheme, given)
         moving = {graph.nodes[i].a for i in graph.leaves(scheme, Leaf.INPUT)}
+        moving |= {inputs[name] for name in on_kinks}
         self.forward = {
             w: x for w, x in inputs.items() if x and x not in moving and not plain.jumps
         }

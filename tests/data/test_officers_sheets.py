@@ -375,8 +375,22 @@ def test_a_total_on_the_first_holds_no_later_cases(read, heading, first):
         ("Year,Month,Period,n|2020,Jan,12 month-ending,7|2020,Feb,12 month-ending,8", "rolling"),
         ("Deaths in the past 12 months|Month,n|2020-01,7|2020-02,8", "rolling"),
         ("Year,n|2018,12|2019,11¹|2020,10²|2021,9", "footnote"),
+        ("Date,Cases in previous 7 days|2022-03-01,100|2022-03-02,110", "overlap"),
+        ("Year,SCALAR_FACTOR,VALUE|2018,thousands,12|2019,thousands,14", "not multiplied"),
+        ("Year,Week,Week ending,Cases|2015,1,10-Jan,5|2015,2,17-Jan,6", "--dates cdc"),
+        ("Season,Week,n|2019/20,25,1|2019/20,26,2|2019/20,27,3", "own first week"),
         ("Year,n|2018,12|2019,-999|2020,14|2021,-1", "missing"),
     ],
 )
 def test_values_that_may_mean_something_else(read, text, words):
     assert words in read(text).warnings[0]
+
+
+def test_the_weeks_of_a_financial_year_are_not_guessed(read):
+    with pytest.raises(fracepi.InputError, match="unclear in which year"):
+        read("Financial year,Week,n|2019/20,1,1|2019/20,2,2")
+
+
+def test_a_day_that_closes_its_week_needs_no_warning(read):
+    text = "Year,Week,Week ending,Cases|2015,1,10-Jan,5|2015,2,17-Jan,6"
+    assert not read(text, dates="cdc").warnings

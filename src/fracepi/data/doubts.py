@@ -1,5 +1,6 @@
 """Signs that a series which could be read is not what its file means."""
 
+import datetime as dt
 import re
 from collections import Counter
 
@@ -8,7 +9,7 @@ import numpy as np
 from fracepi.data.calendar import Calendar
 from fracepi.data.cells import Cell, words
 from fracepi.data.numbers import Values
-from fracepi.data.periods import LATEST_SHORT_YEAR, MONTHS
+from fracepi.data.periods import LATEST_SHORT_YEAR, MONTHS, month_number
 from fracepi.data.time_columns import closes_period, months_closed
 from fracepi.errors import listing, shorten
 
@@ -17,6 +18,9 @@ _PART_OF_YEAR = re.compile(
     r"ytd|to\b|part|half|month|week|so far|until|incomplete)"
 )
 _ROLLING = re.compile(r"(?i)\b(rolling|moving|trailing|(last|past|previous) (12|twelve) months)\b")
+_SCALE = re.compile(
+    r"(?i)(in )?(tens|hundreds|thousands?|millions?|billions?|ths)( of .*| persons)?"
+)
 DASHES = {"-", "–", "—"}
 LONG_GAP = 50  # years
 MISSING_CODES = (-9, -99, -999, -9999, -99999)
@@ -77,6 +81,44 @@ def about_footnotes(cells: list[Cell]) -> list[str]:
     ]
 
 
+def about_overlaps(calendar: Calendar, column: str) -> list[str]:
+    """As daily values of "cases in the last 7 days" have."""
+    span = re.search(r"(?i)(\d+)[- _]?days?(?![a-z])", column)
+    if not (span and calendar.dated and int(span[1]) > np.median(calendar.ends - calendar.starts)):
+        return []
+    if re.search(r"(?i)within|average|mean|avg", column):
+        return []
+    return [
+        f"'{shorten(column)}' suggests totals over {span[1]} days, which overlap. Each value is "
+        "taken to cover its own period alone, so a sum or a fit would count cases several times."
+    ]
+
+
+def about_scale(texts: list[Cell]) -> list[str]:
+    """`texts` are the cells of a row."""
+    return [
+        f"A row says '{words(text)}'. The values were read as they stand, and not multiplied."
+        for text in texts
+        if _SCALE.fullmatch(words(text))
+    ][:1]
+
+
+def about_other_days(calendar: Calendar, row: list[Cell]) -> list[str]:
+    """A day without a year, beside the first of some numbered weeks, should open or close it."""
+    if calendar.kind != "week":
+        return []
+    first, last = (dt.date.fromordinal(int(x)) for x in (calendar.starts[0], calendar.ends[0] - 1))
+    for text in map(words, row):
+        days = {int(x) for x in re.findall(r"\d+", text)}
+        names_month = any(map(month_number, re.findall("[a-z]+", text.casefold())))
+        if names_month and days and max(days) <= 31 and not days <= {first.day, last.day}:
+            return [
+                f"The first week was read as {first} to {last}, but its row says "
+                f"'{shorten(text)}'. Choose the weeks with --dates cdc or --dates iso."
+            ]
+    return []
+
+
 def about_rolling_totals(calendar: Calendar, texts: list[Cell]) -> list[str]:
     """`texts` describe the series: the title, the heading of its values, and one of its rows."""
     if calendar.kind not in ("month", "quarter") or months_closed(calendar.heading) > 1:
@@ -104,3 +146,13 @@ def about_running_total(column: str) -> list[str]:
     if not re.search(r"(?i)cumul|\bcum|running|to.date|ytd|^total.(cases|deaths)", column):
         return []
     return [f"'{column}' was added up over time. If it is a running total, give --difference too."]
+
+
+def about_wording(calendar: Calendar, column: str, title: list[Cell], row: list[Cell]) -> list[str]:
+    """What the words around a series say against its reading. `row` is that of its first value."""
+    return [
+        *about_rolling_totals(calendar, [column, *title, *row]),
+        *about_overlaps(calendar, column),
+        *about_other_days(calendar, row),
+        *about_scale(row),
+    ]

@@ -13,7 +13,8 @@ from fracepi.errors import InputError
 
 CYCLES = {"week": 53, "month": 12, "quarter": 4, "day": 31}
 MIDSUMMER = 27  # a season's weeks from here on lie in its first year, unless their order shows more
-_CROSSING = {"fiscal", "financial", "fy", "season"}
+_FISCAL = {"fiscal", "financial", "fy"}
+_CROSSING = _FISCAL | {"season"}
 
 
 def _first_year(cell: Cell) -> int:
@@ -54,7 +55,8 @@ def calendar_years(
     groups = [np.flatnonzero((first == year) & (within > 0)) for year in np.unique(first) if year]
     groups = [own for own in groups if len(own)]
     openings = [within[own[0]] for own in groups if _wraps(within[own], part)]
-    usual = min(openings, default=MIDSUMMER if part == "week" else 0)
+    is_season = part == "week" and not heading & _FISCAL  # a fiscal year may count its own weeks
+    usual = min(openings, default=MIDSUMMER if is_season else 0)
     found = first.copy()
     for own in groups:
         numbers = within[own]
@@ -68,6 +70,11 @@ def calendar_years(
                 f"{part} of the season or fiscal year lies. Write the calendar year and month "
                 "in which each begins, as in 2019-04."
             )
+    if not openings and any(len(set(found[own])) > 1 for own in groups if crosses[own[0]]):
+        notes.append(
+            f"Each season's weeks from {MIDSUMMER} on were put in its first year, and the others "
+            "after them. If week 1 is the season's own first week, give dates in their place."
+        )
     if (guessed := (found != first) & ~names_both).any():
         point = int(np.argmax(guessed))
         year = first[point]

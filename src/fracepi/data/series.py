@@ -21,10 +21,10 @@ from fracepi.data.doubts import (
     about_footnotes,
     about_missing,
     about_part_years,
-    about_rolling_totals,
     about_running_total,
     about_times,
     about_values,
+    about_wording,
 )
 from fracepi.data.grids import Column
 from fracepi.data.numbers import Values
@@ -422,7 +422,7 @@ def read_series(
     calendar = calendar.take(inside & given)
     above = [cell for row in table.grid.head[: max(0, table.rows[0] - 1)] for cell in row]
     own_row = table.grid.row(int(table.rows[points.rows[0]]))
-    points.notes += about_rolling_totals(calendar, [name, *above, *own_row])
+    points.notes += about_wording(calendar, name, above, list(own_row))
     written = points.cells[0].take(slice(COMPARED_POINTS)).distinct()
     points.notes += about_footnotes(written)
     percent = any("%" in words(cell) for cell in [name, *written])

@@ -284,3 +284,18 @@ def test_an_input_in_percent_says_so(tmp_path):
     with quietly():
         run = fracepi.simulate(from_file(tmp_path, {"file": "u.csv"}, span=[2000, 2010]))
     assert "u/100" in run.warnings[0]
+
+
+def test_the_vaccinated_are_counted_once():
+    rates = {"S": "-0.5*S*I/1000", "I": "0.5*S*I/1000 - 0.1*I", "R": "0.1*I", "V": "0"}
+    rates = {name: text.replace("1000", "(S + I + R + V)") for name, text in rates.items()}
+    events = [{"at": 0, "set": {"S": "0.1*S", "V": "V + 0.9*S"}}]
+    model = make(rates, {"S": 999, "I": 1, "R": 0, "V": 0}, infected=["I"], events=events)
+    assert analyzed(model).r0 == pytest.approx(5 * 100.9 / 1000)
+
+
+def test_the_analysis_has_the_total_after_an_influx():
+    rates = {"S": "0.1*I - 8e-5*S*I", "I": "8e-5*S*I - 0.1*I"}
+    events = [{"at": 5, "set": {"S": "S + 1000", "I": "I + 1"}}]
+    model = make(rates, {"S": 1000, "I": 0}, infected=["I"], events=events)
+    assert analyzed(model, at=20).r0 == pytest.approx(8e-5 * 2001 / 0.1)

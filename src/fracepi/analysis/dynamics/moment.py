@@ -93,17 +93,23 @@ def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, fl
 
 
 def without_events(model: Model, time: float | None) -> tuple[Model, list[str]]:
-    """The model with its parameters as the events have left them by a time, and what to say. A
-    state that only events change is such a parameter."""
+    """The model as the events have left it by a time, and what to say. If they set states, all
+    states are those of the run, so that the totals are those of one moment."""
     own = inner(model)
     if not own.system.events:
         return model, []
     still = Model(replace(own, system=read_system(own.system.recipe._replace(with_events=False))))
     words = "The events are left out, and every statement is about the equations between them."
-    constant = zip(own.system.states, own.system.rates, strict=True)
-    set_by_events = {name for event in own.system.events for name in event.sets}
-    levels = [x for x, rate in constant if rate == own.system.graph.zero and x in set_by_events]
-    if not (names := [*own.system.held, *levels]):
+    system = own.system
+    jumping = [x for x in system.states if any(x in event.sets for event in system.events)]
+    moving = {
+        x for x, rate in zip(system.states, system.rates, strict=True) if rate != system.graph.zero
+    }
+    states = list(system.states) if moving & set(jumping) else jumping
+    if moving & set(jumping) and system.graph.leaves(system.rates, Leaf.DELAYED):
+        words += f" The totals are the initial ones, though events change {listing(jumping)}."
+        states = []  # those in transit would be missing
+    if not (names := [*system.held, *states]):
         return still, [words]
     if time is not None and time < start_of(model):
         return still, [f"{words} They have {listing(names)} as before any event."]
@@ -118,8 +124,8 @@ def without_events(model: Model, time: float | None) -> tuple[Model, list[str]]:
     now = listing(f"{name} = {x:g}" for name, x in values.items())
     return moved.with_values(starts), [
         *run.warnings,
-        f"{words} At t = {time:.10g}, a run has {now}, and those are the values that any "
-        f"threshold refers to.{later}",
+        f"{words} At t = {time:.10g}, a run has {now}. The analysis and its thresholds start from "
+        f"those values.{later}",
     ]
 
 

@@ -299,3 +299,14 @@ def test_the_analysis_has_the_total_after_an_influx():
     events = [{"at": 5, "set": {"S": "S + 1000", "I": "I + 1"}}]
     model = make(rates, {"S": 1000, "I": 0}, infected=["I"], events=events)
     assert analyzed(model, at=20).r0 == pytest.approx(8e-5 * 2001 / 0.1)
+
+
+@pytest.mark.parametrize(
+    ("step", "when", "warns"),
+    [(0.1, "c >= 0.8", 1), (0.1, "c == 0.3", 1), (0.1, "c > 0.75", 0), (0.25, "c >= 0.75", 0)],
+)
+def test_steps_whose_sum_may_miss_a_threshold(step, when, warns):
+    events = [{"at": 1, "every": 1, "set": {"c": f"c + {step}"}}, {"when": when, "set": {"X": "t"}}]
+    model = make({"X": "0"}, {"X": 0}, parameters={"c": 0}, events=events, span=[0, 10])
+    with quietly():
+        assert sum("rounding may take" in x for x in fracepi.simulate(model).warnings) == warns

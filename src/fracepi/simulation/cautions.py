@@ -1,6 +1,8 @@
 """What a user should know about a run that did not fail."""
 
+import itertools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,15 +12,18 @@ from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.display.labels import pole_words
 from fracepi.model.expressions.derivatives import gradients
-from fracepi.model.expressions.graph import ON_TIME, VARYING, Evaluator
+from fracepi.model.expressions.graph import ON_TIME, VARYING, Evaluator, Graph
 from fracepi.model.model import Model
 from fracepi.model.totals import MOST_DENSE
 from fracepi.simulation.solving import checked_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Problem
+from fracepi.solver.kernel.program import Op
 
 INSTANT = 1e-9  # of the span
 NEAR_POLE = 0.8  # of c λ, where 1 is the pole
+
+EXACT_PARTS = 1024  # multiples of one over this add up without rounding
 
 
 def about_model(model: Model) -> list[str]:
@@ -38,7 +43,47 @@ def about_model(model: Model) -> list[str]:
                 f"{listing(crossing, 4)}. What one state loses is not what the other gains; "
                 "give them one order to mend it."
             )
-    return found + _about_rebounds(model) if system.events else found
+    if system.events:
+        found += _about_rebounds(model) + _about_rounded_sums(model)
+    return found
+
+
+def _offset(graph: Graph, node: int, leaf: int, inputs: Mapping[str, float]) -> float | None:
+    """The size of the constant, if the node is a sum or a difference of the leaf and one."""
+    op, a, b = graph.nodes[node]
+    if op not in (Op.ADD, Op.SUB) or leaf not in (a, b):
+        return None
+    other = b if a == leaf else a
+    if graph.depends[other] & VARYING:
+        return None
+    return abs(float(Evaluator(graph, [other])(inputs)[0]))
+
+
+def _about_rounded_sums(model: Model) -> list[str]:
+    """Eight steps of 0.1 come to a little less than 0.8, and three to a little more than 0.3."""
+    system, inputs, found = inner(model).system, inner(model).numbers.inputs, []
+    graph, conditions = system.graph, [event.when.node for event in system.events if event.when]
+    needed = graph.needed([*system.rates, *conditions])
+    compared = graph.needed(
+        graph.nodes[i].a for i in needed if graph.nodes[i].op in (Op.STEP, Op.SIDE)
+    )
+    still = [x for x, rate in zip(system.states, system.rates, strict=True) if rate == graph.zero]
+    for name in (*system.held, *still) if compared else ():
+        leaf, first = system.scope.nodes[name], inner(model).value_of(name)
+        sums = {event.sets[name].node for event in system.events if name in event.sets}
+        steps = [x for i in sums if (x := _offset(graph, i, leaf, inputs)) and x * EXACT_PARTS % 1]
+        limits = [
+            x for i in compared if steps and (x := _offset(graph, i, leaf, inputs)) is not None
+        ]
+        for step, limit in itertools.product(steps, limits):
+            count = abs(limit - first) / step
+            if round(count) > 1 and math.isclose(count, round(count)):
+                found.append(
+                    f"{name} changes in steps of {step:g}, and rounding may take their sum just "
+                    f"past {limit:g} or just short of it. A condition may then turn a step late, "
+                    "or never. Put its threshold between two steps."
+                )
+    return list(dict.fromkeys(found))
 
 
 def _about_rebounds(model: Model) -> list[str]:

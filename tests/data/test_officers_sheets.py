@@ -379,6 +379,8 @@ def test_a_total_on_the_first_holds_no_later_cases(read, heading, first):
         ("Year,SCALAR_FACTOR,VALUE|2018,thousands,12|2019,thousands,14", "not multiplied"),
         ("Year,Week,Week ending,Cases|2015,1,10-Jan,5|2015,2,17-Jan,6", "--dates cdc"),
         ("Season,Week,n|2019/20,25,1|2019/20,26,2|2019/20,27,3", "own first week"),
+        ("Weeks run Sunday to Saturday|Year,Week,n|2025,1,5|2025,2,6", "--dates cdc"),
+        ("Year,Week,Date,n|2020,1,2020-01-03,5|2020,2,2020-01-10,6", "--dated end"),
         ("Year,n|2018,12|2019,-999|2020,14|2021,-1", "missing"),
     ],
 )
@@ -394,3 +396,19 @@ def test_the_weeks_of_a_financial_year_are_not_guessed(read):
 def test_a_day_that_closes_its_week_needs_no_warning(read):
     text = "Year,Week,Week ending,Cases|2015,1,10-Jan,5|2015,2,17-Jan,6"
     assert not read(text, dates="cdc").warnings
+
+
+def test_the_weeks_of_a_month_are_not_those_of_the_year(read):
+    with pytest.raises(fracepi.InputError, match="not in the row's month"):
+        read("Year,Month,Week,n|2020,Jun,1,5|2020,Jun,2,6")
+    assert read("Year,Month,Week,n|2020,Jun,23,5|2020,Jun,24,6").dates[0] == "2020-06-01"
+
+
+def test_week_52_beside_the_new_year(read):
+    data = read("Year,Week,n|2021,51,1|2022,52,2|2022,1,3|2022,2,4")
+    assert (data.dates[1], data.value.tolist()) == ("2021-12-27", [1, 2, 3, 4])
+
+
+def test_counting_rows_that_hold_counts(read):
+    data = read("Date,cases|2020-03-01,5|2020-03-01,3|2020-03-02,7", combine="count")
+    assert "--combine sum" in data.warnings[0]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracepi.arrays import Floats
+from fracepi.arrays import Floats, Integers
 from fracepi.data.periods import SURE, Period, meanings
 from fracepi.errors import InputError, shorten
 
@@ -47,6 +47,12 @@ class Calendar(NamedTuple):
 
 def iso_date(day: float) -> str:
     return dt.date.fromordinal(int(day)).isoformat()
+
+
+def month_of(days: Floats) -> Integers:
+    """From 1 to 12."""
+    dates = (days - _EPOCH).astype(np.int64).astype("datetime64[D]")
+    return np.asarray(dates.astype("datetime64[M]").astype(np.int64) % 12 + 1)
 
 
 def _new_year(years: Any) -> Floats:

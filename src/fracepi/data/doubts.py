@@ -6,11 +6,11 @@ from collections import Counter
 
 import numpy as np
 
-from fracepi.data.calendar import Calendar
-from fracepi.data.cells import Cell, words
+from fracepi.data.calendar import Calendar, week_system
+from fracepi.data.cells import Cell, tokens, words
 from fracepi.data.numbers import Values
 from fracepi.data.periods import LATEST_SHORT_YEAR, MONTHS, month_number
-from fracepi.data.time_columns import closes_period, months_closed
+from fracepi.data.time_columns import closes_period, months_closed, part_of_year
 from fracepi.errors import listing, shorten
 
 _PART_OF_YEAR = re.compile(
@@ -21,6 +21,7 @@ _ROLLING = re.compile(r"(?i)\b(rolling|moving|trailing|(last|past|previous) (12|
 _SCALE = re.compile(
     r"(?i)(in )?(tens|hundreds|thousands?|millions?|billions?|ths)( of .*| persons)?"
 )
+_COUNT = re.compile(r"\b(cases|deaths|counts?|number of|anzahl|casos|cas)\b")
 DASHES = {"-", "–", "—"}
 LONG_GAP = 50  # years
 MISSING_CODES = (-9, -99, -999, -9999, -99999)
@@ -119,6 +120,41 @@ def about_other_days(calendar: Calendar, row: list[Cell]) -> list[str]:
     return []
 
 
+def about_weekdays(calendar: Calendar, title: list[Cell]) -> list[str]:
+    if calendar.kind != "week":
+        return []
+    is_cdc = week_system(calendar.starts) == "cdc"
+    first, last, cure = ("mon", "sun", "iso") if is_cdc else ("sun", "sat", "cdc")
+    return [
+        f"'{shorten(words(text))}' names other weeks than were taken. Give --dates {cure}."
+        for text in title
+        if re.search(rf"(?i)\b{first}\w* ?(to|through|[-–]) ?{last}", words(text))
+    ][:1]
+
+
+def about_dates_inside_weeks(calendar: Calendar, headings: list[str]) -> list[str]:
+    """A numbered week starts on a Sunday or a Monday."""
+    is_numbered = any(part_of_year(heading) == "week" for heading in headings)
+    if not (is_numbered and calendar.kind == "day" and calendar.assumed):
+        return []
+    if calendar.ends[0] - calendar.starts[0] != 7 or calendar.starts[0] % 7 in (0, 1):
+        return []
+    day = dt.date.fromordinal(int(calendar.starts[0]))
+    return [
+        f"{day} is a {day:%A}, and was taken to open the week whose number is beside it. If it "
+        "closes that week, give --dated end."
+    ]
+
+
+def about_counted_rows(columns: list[str]) -> list[str]:
+    """`columns` are those that hold numbers."""
+    return [
+        f"Each row was counted as one case. If '{name}' holds counts, give --combine sum."
+        for name in columns
+        if _COUNT.search(" ".join(tokens(name)))
+    ][:1]
+
+
 def about_rolling_totals(calendar: Calendar, texts: list[Cell]) -> list[str]:
     """`texts` describe the series: the title, the heading of its values, and one of its rows."""
     if calendar.kind not in ("month", "quarter") or months_closed(calendar.heading) > 1:
@@ -154,5 +190,6 @@ def about_wording(calendar: Calendar, column: str, title: list[Cell], row: list[
         *about_rolling_totals(calendar, [column, *title, *row]),
         *about_overlaps(calendar, column),
         *about_other_days(calendar, row),
+        *about_weekdays(calendar, title),
         *about_scale(row),
     ]

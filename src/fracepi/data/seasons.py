@@ -35,6 +35,8 @@ def _shift_of_plain_year(numbers: Integers, part: str, carried: bool) -> Integer
     """By how many years each week or month lies after the year that stands beside it."""
     # The first days of January may belong to week 52 or 53.
     opens_january = part == "week" and numbers[0] >= CYCLES[part] - 1 and not carried
+    if opens_january and numbers[1:2].tolist() == [1]:
+        return -np.asarray(np.arange(len(numbers)) == 0, dtype=np.int64)
     if _runs_past_new_year(numbers, part) and not opens_january:
         return np.asarray(numbers < numbers[0], dtype=np.int64)
     if carried and _runs_past_new_year(numbers[::-1], part):

@@ -11,13 +11,23 @@ from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
 from fracepi.data import combining, numbers
-from fracepi.data.calendar import YEARS, Calendar, decimal_years, iso_date, period_in, week_system
+from fracepi.data.calendar import (
+    YEARS,
+    Calendar,
+    decimal_years,
+    iso_date,
+    month_of,
+    period_in,
+    week_system,
+)
 from fracepi.data.cells import is_missing, is_number, label_key, tokens, words
 from fracepi.data.columns import bound_columns, sign_column, value_column
 from fracepi.data.combining import COMPARED_POINTS
 from fracepi.data.conventions import Times
 from fracepi.data.coverage import STATED, between_times, months_earlier, stated_periods
 from fracepi.data.doubts import (
+    about_counted_rows,
+    about_dates_inside_weeks,
     about_footnotes,
     about_missing,
     about_part_years,
@@ -42,6 +52,7 @@ from fracepi.data.time_columns import (
     part_of_year,
     period_columns,
     title_closes_periods,
+    within_year,
 )
 from fracepi.errors import InputError, listing, shorten
 
@@ -277,6 +288,22 @@ class _Points:
         first, after, rule = between_times(distinct, name == "day", side)
         return Calendar(name, starts, first[places], after[places], heading, rule, side is None)
 
+    def refuse_other_months(self, calendar: Calendar) -> None:
+        """A week must touch the month beside it, as the weeks 1 to 4 of each month do not."""
+        table = self.table
+        beside = [k for k in table.sources if part_of_year(table.names[k]) == "month"]
+        if calendar.kind != "week" or not beside:
+            return
+        named = table.labels(beside[0]).take(self.rows).map(lambda x: within_year("month", x) or 0)
+        first, last = (month_of(days) for days in (calendar.starts, calendar.ends - 1))
+        if (elsewhere := (named != 0) & (named != first) & (named != last)).any():
+            point = int(np.argmax(elsewhere))
+            raise InputError(
+                f"{self.place(point)}: that week of the year begins on "
+                f"{iso_date(calendar.starts[point])}, and not in the row's month. Give dates, or "
+                f'take the months with --time "{table.names[beside[0]]}".'
+            )
+
     def refuse_repeats(self, calendar: Calendar, k: int | None) -> None:
         times, counts = np.unique(calendar.times, return_counts=True)
         time = times[np.argmax(counts)]
@@ -411,7 +438,10 @@ def read_series(
     points.notes += about_part_years(points.written.take(inside & given).distinct())
     if points.cells:
         points.notes += about_missing(points.marks(inside & ~given, name))
+    points.refuse_other_months(calendar)
+    points.notes += about_dates_inside_weeks(calendar, table.names)
     if k is None:
+        points.notes += about_counted_rows([table.names[j] for j in sorted(table.numeric)])
         return Series(name, *_counted(points, calendar), 0, points.notes)
     if options.difference:  # the total before the stretch gives its first rise
         earlier = calendar.times[given & (calendar.times < calendar.times[inside & given][0])]

@@ -39,7 +39,8 @@ def changed(name, scenario=None, **keys):
 
 def ml(z, a, b=1.0):
     """The Mittag-Leffler function of real arguments."""
-    return np.real(mittag_leffler(np.asarray(z, dtype=float), float(a), float(b)))
+    found = np.real(mittag_leffler(np.asarray(z, dtype=float), float(a), float(b)))
+    return np.reshape(found, np.shape(z))  # with an older NumPy, one argument gives a number
 
 
 def states(run):

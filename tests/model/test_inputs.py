@@ -310,3 +310,19 @@ def test_steps_whose_sum_may_miss_a_threshold(step, when, warns):
     model = make({"X": "0"}, {"X": 0}, parameters={"c": 0}, events=events, span=[0, 10])
     with quietly():
         assert sum("rounding may take" in x for x in fracepi.simulate(model).warnings) == warns
+
+
+def test_a_later_event_leaves_the_analysis_alone():
+    rates = {"S": "-0.5*S*I/1000", "I": "0.5*S*I/1000 - 0.1*I"}
+    events = [{"at": 49, "set": {"I": "I + 1"}}]
+    model = make(rates, {"S": 990, "I": 10}, infected=["I"], events=events)
+    assert analyzed(model, at=30).r0 == pytest.approx(5)
+
+
+def test_initial_values_do_not_move_with_the_analysis():
+    rates = {"S": "1 - b/initial(b)*S*I - S", "I": "b/initial(b)*S*I - 0.2*I"}
+    keys = {"parameters": {"b": 2}, "infected": ["I"], "events": [{"at": 5, "set": {"b": 1}}]}
+    model = make(rates, {"S": 1, "I": 0.01}, **keys)
+    assert analyzed(model, at=3).r0 == pytest.approx(5)
+    with pytest.raises(fracepi.InputError, match="Write a parameter"):
+        analyzed(model, at=10)

@@ -381,6 +381,7 @@ def test_a_total_on_the_first_holds_no_later_cases(read, heading, first):
         ("Season,Week,n|2019/20,25,1|2019/20,26,2|2019/20,27,3", "own first week"),
         ("Weeks run Sunday to Saturday|Year,Week,n|2025,1,5|2025,2,6", "--dates cdc"),
         ("Year,Week,Date,n|2020,1,2020-01-03,5|2020,2,2020-01-10,6", "--dated end"),
+        ("Monat,n|2020.11,5|2020.12,6|2021.01,7", "decimal year"),
         ("Year,n|2018,12|2019,-999|2020,14|2021,-1", "missing"),
     ],
 )

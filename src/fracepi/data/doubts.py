@@ -43,6 +43,12 @@ def about_times(calendar: Calendar, written: Cell) -> list[str]:
             f"Under '{calendar.heading}', {first:g} was read as t = {first:g} to {first + 1:g}. If "
             f"that year began in {first - 1:g}, write it as {first - 1:g}/{first % 100:02g}."
         ]
+    is_pointed_month = re.fullmatch(r"(19|20)\d\d[.,](0[1-9]|1[0-2]?)", words(written))
+    if calendar.kind == "number" and is_pointed_month and (calendar.times % 1 < 0.125).all():
+        return [
+            f"'{words(written)}' was read as a decimal year. If it is a year and a month, write "
+            "them as in 2020-08."
+        ]
     gaps = np.diff(calendar.times) / 365.25
     apart = set((gaps * 12).round().tolist()) - {0}
     if calendar.kind == "month" and len(gaps) > 1 and apart in ({3}, {6}, {12}):

@@ -326,3 +326,11 @@ def test_initial_values_do_not_move_with_the_analysis():
     assert analyzed(model, at=3).r0 == pytest.approx(5)
     with pytest.raises(fracepi.InputError, match="Write a parameter"):
         analyzed(model, at=10)
+
+
+@pytest.mark.parametrize(("when", "warns"), [("t >= 10", 1), ("t >= 9", 0), ("X > 150", 0)])
+def test_a_time_and_a_condition_at_one_moment(when, warns):
+    events = [{"when": when, "set": {"X": "X/2"}}, {"at": 10, "set": {"X": "X + 100"}}]
+    with quietly():
+        run = fracepi.simulate(make({"X": "0"}, {"X": 100}, events=events), until=11)
+    assert sum("a time goes before a condition" in words for words in run.warnings) == warns

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -111,6 +111,31 @@ def _about_rebounds(model: Model) -> list[str]:
                 "and add 'and done == 0' to its condition."
             )
     return found
+
+
+def about_coinciding_events(model: Model, happened: Sequence[tuple[float, int]]) -> list[str]:
+    """Those with a time go before those with a condition, which then see their result. That is
+    unexpected where it is not their jump that turns the condition true."""
+    system = inner(model).system
+    graph, events = system.graph, {event.number: event for event in system.events}
+    if all(event.when for event in system.events) or not any(event.when for event in system.events):
+        return []
+    found = {}
+    for _, moment in itertools.groupby(happened, lambda each: f"{each[0]:.12g}"):
+        for (time, k), (_, j) in itertools.permutations(moment, 2):
+            timed, thrown = events[k], events[j]
+            if timed.when or not thrown.when or (k, j) in found:
+                continue
+            changed = {system.scope.nodes[name] for name in timed.sets}
+            used = {system.scope.nodes[name] for name in thrown.sets}
+            used.update(graph.needed(formula.node for formula in thrown.sets.values()))
+            if changed & used and changed.isdisjoint(graph.needed([thrown.when.node])):
+                found[k, j] = (
+                    f"At t = {time:.10g}, {thrown.label} came after {timed.label} and used its "
+                    "values, since a time goes before a condition. For another order, give both "
+                    "events times."
+                )
+    return list(found.values())
 
 
 def about_inputs(model: Model, start: float, end: float) -> list[str]:

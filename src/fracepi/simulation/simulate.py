@@ -171,6 +171,9 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
     may_jump = model.initial_jump and OPERATORS[model.operator].jumps
     if may_jump and (outcome.first != problem.initial).any():
         jump = dict(zip(model.states, (outcome.first - problem.initial).tolist(), strict=True))
+    happened = _happened(model, problem, outcome, end) if system.events else ()
+    if happened:
+        found += cautions.about_coinciding_events(model, happened)
     return new_trajectory(
         model=model,
         t=asked,
@@ -183,5 +186,5 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
         warnings=tuple(found),
         _dense=Dense(sample, start, end, rows),
         series=series,
-        events=_happened(model, problem, outcome, end) if system.events else (),
+        events=happened,
     )

@@ -125,7 +125,14 @@ def without_events(model: Model, time: float | None) -> tuple[Model, list[str]]:
     own = inner(model)
     if not own.system.events:
         return model, []
-    still = Model(replace(own, system=read_system(own.system.recipe._replace(with_events=False))))
+    try:
+        system = read_system(own.system.recipe._replace(with_events=False))
+    except InputError as error:
+        raise InputError(
+            "The analysis leaves the events out, and the equations cannot be read without them. "
+            "A value that only events change must have no delay here: write b for b(t - lag)."
+        ) from error
+    still = Model(replace(own, system=system))
     words = "The events are left out, and every statement is about the equations between them."
     if time is not None and time < start_of(model):
         return still, [f"{words} All values are as before any event."]

@@ -11,16 +11,6 @@ from helpers import make, quietly
 import fracepi
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reader(text, **options):
-        (tmp_path / "d.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-        with quietly():
-            return fracepi.read_data(tmp_path / "d.csv", **options)
-
-    return reader
-
-
 @pytest.mark.parametrize(
     ("text", "dates"),
     [

@@ -12,16 +12,6 @@ from fracepi.inner import inner
 WINTER = ("2019-11-01", "2019-12-01", "2020-01-01", "2020-02-01")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reader(text, **options):
-        (tmp_path / "d.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-        with quietly():
-            return fracepi.read_data(tmp_path / "d.csv", **options)
-
-    return reader
-
-
 @pytest.mark.parametrize(
     "text",
     [

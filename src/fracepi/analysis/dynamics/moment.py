@@ -111,9 +111,11 @@ def _states_to_take(model: Model, happened: set[int]) -> tuple[list[str], str]:
 
 def _refuse_initial_values(model: Model, moved: set[str]) -> None:
     """initial(S) would follow S to its later value."""
+    if not moved:
+        return
     content = model_content(model)
     texts = json.dumps([content.get(table) for table in ("definitions", "equations")], default=str)
-    if moved and re.search(r"\binitial\s*\(", texts):
+    if re.search(r"\binitial\s*\(", texts):
         raise InputError(
             f"The analysis cannot use initial(...) once events have changed "
             f"{listing(sorted(moved))}. Write a parameter in its place."

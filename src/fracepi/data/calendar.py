@@ -7,6 +7,7 @@ import datetime as dt
 import numbers
 import re
 from collections.abc import Sequence
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,16 @@ _EPOCH = dt.date(1970, 1, 1).toordinal()
 _DAYS = {"day": 1.0, "d": 1.0, "week": 7.0, "wk": 7.0}
 
 
+class Basis(Enum):
+    """How the periods are known."""
+
+    NAMED = auto()  # each time names its own, as a week or a year does
+    STATED = auto()  # by a start and an end
+    WHOLE_MONTHS = auto()  # all dates open months, or all close them
+    BETWEEN = auto()  # each reaches to the neighbouring time
+    RISE = auto()  # from one total to the next
+
+
 class Calendar(NamedTuple):
     """The times of a series, and the period that each value covers."""
 
@@ -31,6 +42,7 @@ class Calendar(NamedTuple):
     ends: Floats
     heading: str  # of the column of times
     rule: str  # how the periods were taken, in words
+    basis: Basis = Basis.NAMED
     assumed: bool = False  # nothing says whether a time opens its period or closes it
 
     @property

@@ -6,9 +6,8 @@ import re
 import numpy as np
 
 from fracepi.arrays import Floats, Integers
-from fracepi.data.calendar import Calendar, decimal_years, iso_date
+from fracepi.data.calendar import Basis, Calendar, decimal_years, iso_date
 from fracepi.data.cells import tokens
-from fracepi.data.coverage import RISE, STATED
 from fracepi.data.numbers import Values, exact
 from fracepi.data.periods import holding, months
 from fracepi.data.time_columns import mentions
@@ -76,9 +75,7 @@ def gathered(
 ) -> tuple[Calendar, Values]:
     """Sums over longer periods. A value goes to the one that holds its date, or its own middle."""
     gaps = np.diff(calendar.times)
-    of_days = (
-        calendar.kind == "day" and calendar.rule != STATED and "whole months" not in calendar.rule
-    )
+    of_days = calendar.kind == "day" and calendar.basis in (Basis.BETWEEN, Basis.RISE)
     of_days &= not (len(gaps) and gaps.min() > 1 and not (gaps % 7).any())  # those are weeks
     first, after = (
         (calendar.times, calendar.times + 1) if of_days else (calendar.starts, calendar.ends)
@@ -161,7 +158,9 @@ def differenced(
         raise InputError("--difference needs two times or more, each with one exact value.")
     edges = calendar.ends
     names_months = not calendar.assumed or mentions(calendar.heading, "month")
-    is_stated = calendar.rule == STATED or ("whole months" in calendar.rule and names_months)
+    is_stated = calendar.basis == Basis.STATED or (
+        calendar.basis == Basis.WHOLE_MONTHS and names_months
+    )
     if calendar.kind in ("day", "number") and not is_stated:
         edges = calendar.times + (calendar.dated and side != "start")
     new = np.diff(values.value)
@@ -170,9 +169,9 @@ def differenced(
         places = listing((f"{calendar.words(time)} (by {-x:g})" for time, x in pairs), 5)
         notes.append(f"The cumulative series falls at {places}. Those values are negative.")
     rule = (
-        f"{RISE}, so the first total, {values.value[0]:g} at "
+        f"Each value is the rise since the time before, so the first total, {values.value[0]:g} at "
         f"{calendar.words(calendar.times[0])}, gives none."
     )
     rule += f" {calendar.rule}" * (calendar.kind == "week" or is_stated)
-    later = calendar.take(slice(1, None))
-    return later._replace(starts=edges[:-1], ends=edges[1:], rule=rule, assumed=False), exact(new)
+    later = calendar.take(slice(1, None))._replace(starts=edges[:-1], ends=edges[1:])
+    return later._replace(rule=rule, basis=Basis.RISE, assumed=False), exact(new)

@@ -5,13 +5,12 @@ import datetime as dt
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.data.calendar import Calendar
+from fracepi.data.calendar import Basis, Calendar
 from fracepi.data.periods import months
 from fracepi.errors import listing
 
 UNEVEN = 1.2  # the ratio beyond which two periods differ by more than months do
 STATED = "Each period runs from the start to the end that its row gives."
-RISE = "Each value is the rise since the time before"
 IF_CLOSING = " If each time closes its period, give --dated end."
 _LENGTHS = {1: "month", 3: "quarter", 12: "year"}
 
@@ -44,20 +43,23 @@ def months_earlier(days: Floats, count: int) -> Floats:
     )
 
 
-def between_times(times: Floats, dated: bool, side: str | None) -> tuple[Floats, Floats, str]:
-    """The starts, the ends and the rule in words, for distinct rising times. `side` is "start" or
-    "end" if it is known which of its period a time is."""
+def between_times(
+    times: Floats, dated: bool, side: str | None
+) -> tuple[Floats, Floats, str, Basis]:
+    """The starts, the ends and how they were taken, for distinct rising times. `side` is "start"
+    or "end" if it is known which of its period a time is."""
     word, day = ("date", 1.0) if dated else ("time", 0.0)
     if dated and side != "end" and (ends := _whole_months(times)) is not None:
-        return times, ends, "Each date opens a period of whole months."
+        return times, ends, "Each date opens a period of whole months.", Basis.WHOLE_MONTHS
     if dated and side != "start" and (starts := _months_before(times + 1)) is not None:
-        return starts, times + 1, "Each date closes a period of whole months."
+        return starts, times + 1, "Each date closes a period of whole months.", Basis.WHOLE_MONTHS
     gaps = np.diff(times) if len(times) > 1 else np.ones(1)
     if side == "end":
         starts = np.append(times[0] - gaps[0], times[:-1]) + day
-        return starts, times + day, f"Each period ends with its {word}, and follows the one before."
+        rule = f"Each period ends with its {word}, and follows the one before."
+        return starts, times + day, rule, Basis.BETWEEN
     ends = np.append(times[1:], times[-1] + gaps[-1])
-    return times, ends, f"Each period runs from its {word} to the next."
+    return times, ends, f"Each period runs from its {word} to the next.", Basis.BETWEEN
 
 
 def stated_periods(one: Floats, other: Floats, dated: bool) -> tuple[Floats, Floats] | None:
@@ -79,7 +81,7 @@ def about_periods(calendar: Calendar) -> list[str]:
     unit = " days" * calendar.dated
     words = f"The periods are uneven, from {lengths.min():g} to {lengths.max():g}{unit}. "
     words += calendar.rule
-    if calendar.rule == STATED or calendar.rule.startswith(RISE):
+    if calendar.basis != Basis.BETWEEN:
         return [words]
     neighbours = np.maximum(np.append(lengths[1:], 0), np.append(0, lengths[:-1]))
     if (lone := (lengths > UNEVEN * neighbours) & (lengths > np.median(lengths))).any():

@@ -16,8 +16,9 @@ from fracepi.data.conventions import Times, read_times
 from fracepi.data.grids import Grid
 from fracepi.data.layout import find_table
 from fracepi.data.options import ReadingOptions
+from fracepi.data.points import heading_of
 from fracepi.data.selection import is_exclusion, label_column, select_rows
-from fracepi.data.series import heading_of, read_series
+from fracepi.data.series import read_series
 from fracepi.data.sources import file_grids, frame_grid
 from fracepi.data.table import Table, fitting_columns
 from fracepi.data.time_columns import time_cells

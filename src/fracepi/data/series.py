@@ -1,30 +1,20 @@
-"""From a table to one series, step by step: its points, their times and their values."""
+"""From a table to one series: its points, their periods and their values."""
 
-import math
-import re
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fracepi.arrays import Floats, Integers
+from fracepi.arrays import Integers
 from fracepi.data import combining, numbers
 from fracepi.data.calendar import (
-    YEARS,
     Calendar,
     decimal_years,
-    iso_date,
-    month_of,
-    period_in,
-    week_system,
 )
-from fracepi.data.cells import is_missing, is_number, label_key, tokens, words
-from fracepi.data.columns import bound_columns, sign_column, value_column
+from fracepi.data.cells import words
 from fracepi.data.combining import COMPARED_POINTS
 from fracepi.data.conventions import Times
-from fracepi.data.coverage import STATED, between_times, months_earlier, stated_periods
+from fracepi.data.dating import calendar_of, refuse_other_months
 from fracepi.data.doubts import (
     about_counted_rows,
     about_dates_inside_weeks,
@@ -36,34 +26,13 @@ from fracepi.data.doubts import (
     about_values,
     about_wording,
 )
-from fracepi.data.grids import Column
 from fracepi.data.numbers import Values
 from fracepi.data.options import ReadingOptions
-from fracepi.data.periods import KINDS, Period, holding
-from fracepi.data.seasons import CYCLES
-from fracepi.data.selection import Filters, differing_labels, select_rows
+from fracepi.data.points import Points, chosen_points, fits_into, refuse_empty
+from fracepi.data.selection import Filters, differing_labels
 from fracepi.data.table import Table
-from fracepi.data.time_columns import (
-    closes_numbered_weeks,
-    closes_period,
-    looks_back,
-    months_closed,
-    opens_period,
-    part_of_year,
-    period_columns,
-    title_closes_periods,
-    within_year,
-)
-from fracepi.errors import InputError, listing, shorten
 
-NUMBER = len(KINDS)  # the kind of a time that is a plain number
-STATED_EDGES = slice(3, None)  # the columns of _Points.times
-ROWS_COUNTED, YEARLY = "count of rows", "Each period is a year."
-_TOTAL = re.compile(r"(?i)(grand )?(total|sum)\b")
-_WEEKS = {
-    "iso": "ISO weeks, from Monday; --dates cdc takes the CDC's",
-    "cdc": "CDC weeks, from Sunday",
-}
+ROWS_COUNTED = "count of rows"
 
 
 class Series(NamedTuple):
@@ -76,298 +45,7 @@ class Series(NamedTuple):
     percent: bool = False
 
 
-def heading_of(table: Table) -> str:
-    """Of the times. Those across the top have none, but for weeks or months without a year."""
-    named = table.time in table.sources or part_of_year(table.names[table.time])
-    columns = [table.time] * bool(named) + [k for k in table.parts.values() if k >= 0]
-    return " and ".join(table.names[k] for k in columns)
-
-
-def _in_numbers(time: Period | float | None) -> tuple[float, float, float]:
-    """Its kind, its start and its end; NaN if it is no time."""
-    if isinstance(time, Period):
-        return KINDS.index(time.kind), time.start.toordinal(), time.end.toordinal()
-    return (math.nan,) * 3 if time is None else (NUMBER, time, time)
-
-
-def _fits_into(kind: str, longer: str | None) -> bool:
-    return kind in KINDS and longer in KINDS[: KINDS.index(kind)]
-
-
-@dataclass(eq=False)
-class _Points:
-    """Those of the chosen rows. Each step leaves out some, and says so."""
-
-    table: Table
-    options: ReadingOptions
-    rows: Integers  # for each point
-    written: Column  # its time
-    times: Floats  # rows of _in_numbers, and then the two ends of a period that is stated
-    cells: list[Column]  # its value, and any sign and bounds; none if rows are counted
-    notes: list[str]
-
-    def keep(self, chosen: Any) -> None:
-        if chosen.dtype == bool and chosen.all():
-            return
-        self.rows, self.written, self.times = (
-            self.rows[chosen],
-            self.written.take(chosen),
-            self.times[chosen],
-        )
-        self.cells = [column.take(chosen) for column in self.cells]
-
-    def place(self, point: int) -> str:
-        return self.table.at(self.rows[point])
-
-    def lines(self, chosen: Any) -> str:
-        return listing(str(self.table.line(row)) for row in np.unique(self.rows[chosen]).tolist())
-
-    def has_value(self) -> NDArray[np.bool_]:
-        return ~self.cells[0].where(is_missing) if self.cells else np.ones(len(self.rows), bool)
-
-    def marks(self, missing: NDArray[np.bool_], values: str) -> list[str]:
-        """What stands for each missing value: in its cell, or else in its column of flags."""
-        table, found = self.table, self.cells[0].take(missing).map(words).tolist()
-        flags = [k for k in table.sources if tokens(table.names[k]) == [*tokens(values), "flag"]]
-        if not (flags and found):
-            return list(found)
-        beside = table.some_labels(flags[0], self.rows[missing]).map(words).tolist()
-        return [own or flag for own, flag in zip(found, beside, strict=True)]
-
-    def drop_untimed(self) -> None:
-        """Notes and repeated headers go without a word; a row that holds a value does not."""
-        untimed = np.isnan(self.times[:, 0])
-        if not untimed.any():
-            return
-        if self.cells:
-            counts = untimed.copy()
-            counts[untimed] = self.cells[0].take(untimed).where(is_number)
-        else:
-            counts = untimed.copy()
-            rows = (self.table.grid.row(i) for i in self.table.rows[self.rows[untimed]].tolist())
-            least = min(2, self.table.grid.width)
-            counts[untimed] = [
-                len(row) - row.count("") >= least or any(map(is_number, row)) for row in rows
-            ]
-        odd = counts & self.written.where(lambda x: not (is_missing(x) or _TOTAL.match(words(x))))
-        if odd.any():
-            first = int(np.argmax(odd))
-            raise InputError(
-                f"{self.place(first)}: '{shorten(words(self.written.at(first)).rstrip('?'))}' is "
-                "not a time like the others. Use years, numbers, or dates such as 2005-03-31."
-            )
-        if untimed.all() and counts.any():
-            raise InputError(
-                f"{self.place(0)}: '{shorten(words(self.written.at(0)))}' is not a time. Use "
-                "years, numbers, or dates such as 2005-03-31, or name another column with --time."
-            )
-        if counts.any():
-            self.notes.append(f"Lines without a time were left out: line {self.lines(counts)}.")
-        self.keep(~untimed)
-
-    def unwrap_season(self) -> None:
-        """Weeks 51, 52, 1, 2 without a year are four in a row, in each series of the table."""
-        part, written = part_of_year(heading_of(self.table)), self.times[:, 1]
-        if part not in ("week", "month") or (self.times[:, 0] != NUMBER).any() or not len(written):
-            return
-        if not 1 <= written.min() <= written.max() <= CYCLES[part]:
-            return
-        table, cycle = self.table, 12 if part == "month" else max(52, written.max())
-        labels = [k for k in table.sources if k != table.time and k not in table.numeric]
-        keys = [table.labels(k).codes[self.rows] for k in labels]
-        series = np.unique([0 * self.rows, *keys], axis=1, return_inverse=True)[1].ravel()
-        unwrapped = written.copy()
-        for own in (series == k for k in range(series.max() + 1)):
-            steps = np.diff(written[own])
-            if (steps < -cycle / 2).any() and (steps[steps < 0] < -cycle / 2).all():
-                unwrapped[own] += cycle * np.append(0, np.cumsum(steps < 0))
-            elif (
-                (steps > cycle / 2).any()
-                and (steps[steps > 0] > cycle / 2).all()
-                and steps.min() < 0
-            ):
-                unwrapped[own] += cycle * np.append(np.cumsum(steps[::-1] > 0)[::-1], 0)
-        if (unwrapped != written).any():
-            self.times[:, 1] = self.times[:, 2] = unwrapped
-            self.notes.append(
-                f"The {part}s cross New Year, so {part} 1 is counted as {cycle + 1:g}. For dates, "
-                "add a column of years."
-            )
-
-    def weeks(self) -> str:
-        first_days = self.times[self.times[:, 0] == KINDS.index("week"), 1]
-        return "cdc" if self.options.dates == "cdc" else week_system(first_days)
-
-    def inside(self, t: Floats | None = None) -> NDArray[np.bool_]:
-        """Which points lie in the stretch that was asked for, or else which of the numbers or
-        decimal years `t`. A last year counts whole."""
-        found = np.ones(len(self.rows if t is None else t), dtype=bool)
-        if not self.options.years:
-            return found
-        plain = (self.times[:, 0] == NUMBER).all()
-        if t is None:
-            t = self.times[:, 1] if plain else decimal_years(self.times[:, 1])
-        for is_last, end in enumerate(self.options.years):
-            if end is None:
-                continue
-            is_number_here = plain and isinstance(end, int | float)
-            period = (
-                None if is_number_here else period_in("Each end of the years", end, self.weeks())
-            )
-            if period is not None:
-                if plain and len(t) and not YEARS[0] < t.min() <= t.max() < YEARS[1]:
-                    raise InputError(f"{self.table.grid.place} has no dates. Give --years numbers.")
-                first, after = decimal_years([period.start.toordinal(), period.end.toordinal()])
-                found &= t < after if is_last else t >= first
-            elif is_last:
-                found &= t < end + 1 if end % 1 == 0 and not plain else t <= end
-            else:
-                found &= t >= end
-        return found
-
-    def gather_days(self) -> None:
-        """For a count by weeks or months: each day gives way to the period that holds it."""
-        per, days = self.options.per, self.times[:, 0] == KINDS.index("day")
-        if self.options.combine == "count" and per not in (None, "day") and days.all():
-            distinct, places = np.unique(self.times[:, 1], return_inverse=True)
-            periods = (holding(str(per), int(day), self.weeks()) for day in distinct)
-            self.times = np.array([*map(_in_numbers, periods)], dtype=np.float64).reshape(-1, 3)[
-                places
-            ]
-
-    def choose_kind(self, counted: NDArray[np.bool_]) -> int:
-        """Of a table that mixes yearly and monthly rows, say, one kind is kept."""
-        kinds = [int(kind) for kind in np.unique(self.times[counted, 0])]
-        names = [(*KINDS, "number")[kind] for kind in kinds]
-        wanted = self.options.per
-        if self.options.combine == "sum" and len(kinds) == 1 and _fits_into(names[0], wanted):
-            return kinds[0]
-        if (wanted is None and len(kinds) > 1) or (wanted is not None and wanted not in names):
-            choices = " or ".join(f"--per {name}" for name in names if name in KINDS)
-            cure = f"Choose with {choices}." if len(kinds) > 1 else "Leave out --per."
-            cure += " Rows that a label tells apart are chosen with --where." * (names == ["day"])
-            raise InputError(
-                f"{self.table.grid.place} has rows for each {' and for each '.join(names)}. {cure}"
-            )
-        return kinds[0] if wanted is None else KINDS.index(wanted)
-
-    def calendar(self, kind: int, values: str) -> Calendar:
-        """Rows without a value count here, since they end the periods before them."""
-        name, heading = (*KINDS, "number")[kind], heading_of(self.table)
-        starts, ends = self.times[:, 1], self.times[:, 2]
-        if name == "year":
-            years = decimal_years(starts)
-            return Calendar(name, years, years, years + 1, heading, YEARLY)
-        if name == "month" and (closed := months_closed(heading)) > 1:
-            first = months_earlier(starts, closed - 1)
-            rule = f"Each period is the {closed} months that end with its month."
-            return Calendar("day", ends - 1, first, ends, heading, rule)
-        if name not in ("day", "number"):
-            rule = (
-                f"The periods are {_WEEKS[week_system(starts)] if name == 'week' else name + 's'}."
-            )
-            return Calendar(name, starts, starts, ends, heading, rule)
-        if (edges := self.times[:, STATED_EDGES]).size:
-            if (stated := stated_periods(edges[:, 0], edges[:, 1], name == "day")) is not None:
-                return Calendar(name, starts, *stated, heading, STATED)
-            self.notes.append("Some rows lack their start or their end, so those were not used.")
-        closes = closes_period(heading) or title_closes_periods(self.table)
-        distinct, ones, places = np.unique(starts, return_index=True, return_inverse=True)
-        if name == "day" and not closes:
-            closes = looks_back(values) or closes_numbered_weeks(
-                self.table, self.rows[ones], distinct
-            )
-        side = self.options.dated or ("end" if closes and not opens_period(heading) else None)
-        if (
-            name == "number"
-            and part_of_year(heading) in ("week", "month", "quarter", "year")
-            and not (starts % 1).any()
-        ):
-            first = starts - (side == "end")
-            return Calendar(name, starts, first, first + 1, heading, "Each period has length 1.")
-        first, after, rule = between_times(distinct, name == "day", side)
-        return Calendar(name, starts, first[places], after[places], heading, rule, side is None)
-
-    def refuse_other_months(self, calendar: Calendar) -> None:
-        """A week must touch the month beside it, as the weeks 1 to 4 of each month do not."""
-        table = self.table
-        beside = [k for k in table.sources if part_of_year(table.names[k]) == "month"]
-        if calendar.kind != "week" or not beside:
-            return
-        named = table.labels(beside[0]).take(self.rows).map(lambda x: within_year("month", x) or 0)
-        first, last = (month_of(days) for days in (calendar.starts, calendar.ends - 1))
-        if (elsewhere := (named != 0) & (named != first) & (named != last)).any():
-            point = int(np.argmax(elsewhere))
-            raise InputError(
-                f"{self.place(point)}: that week of the year begins on "
-                f"{iso_date(calendar.starts[point])}, and not in the row's month. Give dates, or "
-                f'take the months with --time "{table.names[beside[0]]}".'
-            )
-
-    def refuse_repeats(self, calendar: Calendar, k: int | None) -> None:
-        times, counts = np.unique(calendar.times, return_counts=True)
-        time = times[np.argmax(counts)]
-        clashing, place = calendar.times == time, self.table.grid.place
-        combine = "Or give --combine sum, count or keep, to add the rows, count them or keep all."
-        if not (labels := differing_labels(self.table, self.rows[clashing], k)):
-            raise InputError(
-                f"{place}: the time {calendar.words(time)} has different values, on lines "
-                f"{self.lines(clashing)}. Keep one; they are never averaged. {combine}"
-            )
-        choices = [
-            f'\n    --where "{name}=..." with {listing((x or "nothing" for x in texts), 10)}'
-            for name, texts in list(labels.items())[:4]
-        ]
-        raise InputError(f"{place}: several series fit. Choose one:{''.join(choices)}\n{combine}")
-
-    def values(self, k: int) -> Values:
-        table, (column, *others) = self.table, self.cells
-        decimal = self.options.mark or numbers.decimal_mark(table, column, self.place, self.notes)
-        found = numbers.read_numbers(column, decimal, table.names[k], self.place)
-        if sign_column(table, k):
-            found = numbers.with_sign(found, others.pop(0))
-        return numbers.with_interval(found, others[0], others[1], decimal) if others else found
-
-
-def _points(
-    table: Table, times: Times, where: Filters, value: str | None, options: ReadingOptions
-) -> tuple[_Points, int | None]:
-    chosen, count = select_rows(table, where), table.points_in_row
-    numbers.refuse_shifted_cells(table, chosen.rows)
-    k, cells = None, []
-    if options.combine != "count":
-        k = value_column(table, value, chosen.columns)
-        cells = table.values([k, *sign_column(table, k), *bound_columns(table, k)], chosen.rows)
-    elif table.heads or value is not None or options.difference:
-        raise InputError(
-            "--combine count takes a row for each case, and no --value or --difference."
-        )
-    rows, heads = np.repeat(chosen.rows, count), np.tile(np.arange(count), len(chosen.rows))
-    written = times.column.take(heads if table.heads and not table.parts else rows * count + heads)
-    spans = written.map(lambda cell: _in_numbers(times.read(cell))).reshape(-1, 3)
-    spans = spans.astype(np.float64)
-    for edge in period_columns(table) if k is not None else ():
-        cells_of_edge = table.labels(edge).take(rows)
-        spans = np.column_stack([spans, cells_of_edge.map(lambda x: _in_numbers(times.read(x))[1])])
-    notes = [*table.grid.notes, *table.notes, *times.notes, *chosen.notes]
-    points = _Points(table, options, rows, written, spans, cells, notes)
-    for key in chosen.heads:
-        points.keep(points.written.map(label_key) == key)
-    return points, k
-
-
-def _refuse_empty(points: _Points, name: str) -> None:
-    known = points.times[points.has_value()]
-    have = "Its cells are blank or missing."
-    if len(known):
-        kind, ends = known[:, 0].max(), np.array([known[:, 1].min(), known[:, 1].max()])
-        ends = decimal_years(ends) if kind == KINDS.index("year") else ends
-        first, last = (iso_date(end) if 0 < kind < NUMBER else f"{end:g}" for end in ends)
-        have = f"It has {first} to {last}."
-    raise InputError(f"{points.table.grid.place}: the column '{name}' has no values here. {have}")
-
-
-def _counted(points: _Points, calendar: Calendar) -> tuple[Calendar, Values]:
+def _counted(points: Points, calendar: Calendar) -> tuple[Calendar, Values]:
     times = combining.every_period(calendar)
     counts = np.bincount(np.searchsorted(times, calendar.times), minlength=len(times))
     step = times[-1] - times[-2] if len(times) > 1 and calendar.kind in ("day", "number") else None
@@ -388,7 +66,7 @@ def _groups(table: Table, labels: Collection[str], rows: Integers) -> list[Integ
 
 
 def _one_value_each(
-    points: _Points, calendar: Calendar, k: int, most: int
+    points: Points, calendar: Calendar, k: int, most: int
 ) -> tuple[Calendar, Values, str]:
     """Rows of one time are added, kept or refused. The words say what was added."""
     table, combine, notes = points.table, points.options.combine, points.notes
@@ -418,18 +96,18 @@ def _one_value_each(
 def read_series(
     table: Table, times: Times, where: Filters, value: str | None, options: ReadingOptions
 ) -> Series:
-    points, k = _points(table, times, where, value, options)
+    points, k = chosen_points(table, times, where, value, options)
     name = ROWS_COUNTED if k is None else table.names[k]
     points.drop_untimed()
     points.unwrap_season()
     points.gather_days()
     inside, given = points.inside(), points.has_value()
     if not (counted := inside & given).any():
-        _refuse_empty(points, name)
+        refuse_empty(points, name)
     kind = points.choose_kind(counted)
     own = np.flatnonzero(points.times[:, 0] == kind)
     points.keep(rising := own[np.argsort(points.times[own, 1], kind="stable")])
-    calendar, inside, given = points.calendar(kind, name), inside[rising], given[rising]
+    calendar, inside, given = calendar_of(points, kind, name), inside[rising], given[rising]
     blanks = len(np.setdiff1d(calendar.times[inside & ~given], calendar.times[given]))
     if calendar.kind in ("week", "month", "quarter"):
         blanks = len(
@@ -438,7 +116,7 @@ def read_series(
     points.notes += about_part_years(points.written.take(inside & given).distinct())
     if points.cells:
         points.notes += about_missing(points.marks(inside & ~given, name))
-    points.refuse_other_months(calendar)
+    refuse_other_months(points, calendar)
     points.notes += about_dates_inside_weeks(calendar, table.names)
     if k is None:
         points.notes += about_counted_rows([table.names[j] for j in sorted(table.numeric)])
@@ -460,7 +138,7 @@ def read_series(
     points.notes += about_times(calendar, points.written.at(0)) + about_values(calendar, values)
     if options.difference:
         calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
-    if options.combine == "sum" and _fits_into(calendar.kind, per := str(options.per)):
+    if options.combine == "sum" and fits_into(calendar.kind, per := str(options.per)):
         points.notes += about_running_total(name) if not options.difference else []
         calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)
     return Series(name, calendar, values, blanks, points.notes, added, percent)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.data.calendar import iso_date
+from fracepi.data.calendar import Basis, iso_date
 from fracepi.data.coverage import IF_CLOSING, about_periods
-from fracepi.data.series import ROWS_COUNTED, YEARLY
+from fracepi.data.series import ROWS_COUNTED
 from fracepi.data.time_columns import COVERS
 from fracepi.inner import inner
 from fracepi.present.document import (
@@ -71,10 +71,8 @@ def _summary(data: Data) -> str:
     gaps = f" {blanks} other {'time has' if blanks == 1 else 'times have'} no row or no value."
     words += gaps * bool(blanks)
     is_long = calendar.dated and calendar.ends[0] - calendar.starts[0] > 1
-    rule = calendar.rule + IF_CLOSING * bool(
-        calendar.assumed and is_long and "runs" in calendar.rule
-    )
-    periods = about_periods(calendar) or [rule] * (rule != YEARLY)
+    is_open = calendar.assumed and is_long and calendar.basis == Basis.BETWEEN
+    periods = about_periods(calendar) or [calendar.rule + IF_CLOSING * bool(is_open)]
     return " ".join(filter(None, [words, added, *periods]))
 
 

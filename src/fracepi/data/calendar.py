@@ -28,6 +28,7 @@ class Basis(Enum):
 
     NAMED = auto()  # each time names its own, as a week or a year does
     STATED = auto()  # by a start and an end
+    WEEKS = auto()  # dates that are said to stand for weeks
     WHOLE_MONTHS = auto()  # all dates open months, or all close them
     BETWEEN = auto()  # each reaches to the neighbouring time
     RISE = auto()  # from one total to the next

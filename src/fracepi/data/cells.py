@@ -16,7 +16,8 @@ _DIGITS = r"[-+]?(?:\d[\d ',.]*\d|\d\.?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = rf"(<=?|>=?|≤|≥)? ?[~≈]? ?({_DIGITS}) ?%?"
 _INTERVAL = rf"[\[(] ?{_NUMBER} ?(?:[-–—;]|to|, ) ?{_NUMBER} ?[\])]"
 _FOOTNOTE = r"[*†‡]+|[\[(][a-z][\])]"
-_READING = re.compile(rf"{_NUMBER} ?(?:{_INTERVAL})? ?(?:{_FOOTNOTE})?")
+FLAGS = r" (?!bn)[bcdefnprsuz]{1,3}"  # Eurostat's, as p for provisional
+_READING = re.compile(rf"{_NUMBER} ?(?:{_INTERVAL})?(?: ?(?:{_FOOTNOTE})|{FLAGS})?")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−", "0123456789-+-")
 _POWER = re.compile(r"(?:(?<=\d)\s?[×xX*·⋅]\s?|(?<![\d.,]))10(?:\^([-−+]?\d+)|([⁻⁺]?[⁰¹²³⁴-⁹]+))")
 _DIGIT = re.compile(r"\d")

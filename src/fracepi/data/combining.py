@@ -4,6 +4,7 @@ import datetime as dt
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
 from fracepi.data.calendar import Basis, Calendar, decimal_years, iso_date
@@ -43,7 +44,8 @@ def added_up(
     if (short := counts < most).any():
         notes.append(
             f"Up to {most} rows were added at each time, but fewer have a value at "
-            f"{listing(map(calendar.words, times[short]), 5)}. Those sums may be too low."
+            f"{listing(map(calendar.words, times[short]), 5)}. Those sums may be too low, "
+            "and any rise to them or from them wrong."
         )
     ends = (np.where(counts == 1, end[first], np.nan) for end in (values.low, values.high))
     return calendar.take(first), Values(total, 1.0 * above - below, *ends)
@@ -75,7 +77,7 @@ def gathered(
 ) -> tuple[Calendar, Values]:
     """Sums over longer periods. A value goes to the one that holds its date, or its own middle."""
     gaps = np.diff(calendar.times)
-    of_days = calendar.kind == "day" and calendar.basis in (Basis.BETWEEN, Basis.RISE)
+    of_days = calendar.kind == "day" and calendar.basis == Basis.BETWEEN
     of_days &= not (len(gaps) and gaps.min() > 1 and not (gaps % 7).any())  # those are weeks
     first, after = (
         (calendar.times, calendar.times + 1) if of_days else (calendar.starts, calendar.ends)
@@ -89,6 +91,11 @@ def gathered(
         when = listing(map(iso_date, np.unique(starts[partial])), 5)
         fault = "lack some days of" if of_days else "cover more or less than"
         notes.append(f"The rows that were added {fault} the {kind} that begins on {when}.")
+    if calendar.basis == Basis.RISE and (split := (first < starts) | (after > ends)).any():
+        notes.append(
+            f"The rise at {listing(map(calendar.words, calendar.times[split]), 5)} spans more than "
+            f"one {kind}, and went wholly to the one that holds its middle."
+        )
     rule = f"Each value is the sum of a {kind}" + f", from {_FIRST_DAY[weeks]}" * (kind == "week")
     if kind == "year":
         starts, ends = decimal_years(starts), decimal_years(ends)
@@ -150,6 +157,18 @@ def every_period(calendar: Calendar) -> Floats:
     return np.arange(times[0], times[-1] + 1, step)
 
 
+def _yearly_restarts(calendar: Calendar, totals: Floats) -> NDArray[np.bool_]:
+    """For each total but the first: whether it opens a year of a series "to date"."""
+    if not calendar.dated:
+        return np.zeros(len(totals) - 1, dtype=bool)
+    falls = totals[1:] < totals[:-1] / 2
+    # A week that spans New Year is numbered by its middle, and a total "as of" by its own date.
+    for days in ((calendar.starts + calendar.ends - 1) / 2, calendar.times):
+        if np.array_equal(falls, np.diff(np.floor(decimal_years(days))) == 1):
+            return falls
+    return np.zeros_like(falls)
+
+
 def differenced(
     calendar: Calendar, values: Values, side: str | None, notes: list[str]
 ) -> tuple[Calendar, Values]:
@@ -164,6 +183,12 @@ def differenced(
     if calendar.kind in ("day", "number") and not is_stated:
         edges = calendar.times + (calendar.dated and side != "start")
     new = np.diff(values.value)
+    if (restarts := _yearly_restarts(calendar, values.value)).any():
+        new[restarts] = values.value[1:][restarts]
+        notes.append(
+            "The total falls at each New Year, so it was taken to start again from 0: at "
+            f"{listing(map(calendar.words, calendar.times[1:][restarts]), 5)}."
+        )
     if (falls := new < 0).any():
         pairs = zip(calendar.times[1:][falls], new[falls], strict=True)
         places = listing((f"{calendar.words(time)} (by {-x:g})" for time, x in pairs), 5)

@@ -20,7 +20,8 @@ CONVENTIONS = (*ORDERS, *WEEKS, "months")
 SERIALS = (2e4, 7e4)  # of 1954 and 2091, as a spreadsheet counts days
 LONGEST_QUARTER = 92  # days
 SERIAL_ORIGIN = dt.date(1899, 12, 30)
-_CDC = {"mmwr", "cdc", "epi", "epiweek", "epidemiological", "epidemiologica"}
+_CDC = {"mmwr", "cdc", "epi", "epiweek", "epidemiological", "epidemiologica", "se"}
+_CDC_SOURCE = re.compile(r"(?i)mmwr|fluview|ilinet|ilitotal|nndss|data_inise")
 _MONTH_AND_NUMBER = re.compile(r"(?i)([a-z]{3,9})[- ](\d\d)")
 
 
@@ -42,7 +43,7 @@ def _gaps(periods: list[Period]) -> int:
 
 def _hinted(viable: set[str], heading: str, open_cells: list[Cell]) -> set[str]:
     """The conventions that the heading, or the forms of the cells, leave."""
-    if mentions(heading, "week") and viable & set(WEEKS):
+    if (mentions(heading, "week") or "se" in tokens(heading)) and viable & set(WEEKS):
         return viable & set(WEEKS)
     if mentions(heading, "month") and "months" in viable:
         return {"months"}
@@ -52,6 +53,11 @@ def _hinted(viable: set[str], heading: str, open_cells: list[Cell]) -> set[str]:
         return {"span"}
     compact = all(words(cell).isdigit() for cell in open_cells)
     return {"months"} if "months" in viable and not compact else viable - {"span"}
+
+
+def weeks_of_source(remarks: list[str]) -> str:
+    """A word for the heading of the times, if the table shows that it has the CDC's weeks."""
+    return " cdc" * any(map(_CDC_SOURCE.search, remarks))
 
 
 def _convention(dated: list[Cell], heading: str, given: str | None) -> str:

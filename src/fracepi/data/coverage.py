@@ -43,6 +43,12 @@ def months_earlier(days: Floats, count: int) -> Floats:
     )
 
 
+def month_after(years: Floats, month: int) -> Floats:
+    """The first day after this month, in each of these years."""
+    firsts = (dt.date(int(year) + month // 12, month % 12 + 1, 1) for year in years)
+    return np.array([first.toordinal() for first in firsts], dtype=np.float64)
+
+
 def between_times(
     times: Floats, dated: bool, side: str | None
 ) -> tuple[Floats, Floats, str, Basis]:
@@ -91,3 +97,12 @@ def about_periods(calendar: Calendar) -> list[str]:
             "missing report, give that a row with a blank value."
         )
     return [words + IF_CLOSING * calendar.assumed]
+
+
+def uncovered(calendar: Calendar) -> list[str]:
+    """The stretches between the first period and the last that none covers, in words."""
+    reached, starts = np.maximum.accumulate(calendar.ends)[:-1], calendar.starts[1:]
+    firsts, afters = reached[reached < starts], starts[reached < starts]
+    lasts = afters - (calendar.kind != "number")
+    pairs = zip(map(calendar.words, firsts), map(calendar.words, lasts), strict=True)
+    return [first if first == last else f"{first} to {last}" for first, last in pairs]

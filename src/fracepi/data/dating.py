@@ -1,7 +1,10 @@
 """Which period each point covers, from its time and from the words around it."""
 
+import re
+
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.data.calendar import (
     Basis,
     Calendar,
@@ -10,30 +13,55 @@ from fracepi.data.calendar import (
     month_of,
     week_system,
 )
-from fracepi.data.coverage import STATED, between_times, months_earlier, stated_periods
-from fracepi.data.periods import KINDS
+from fracepi.data.cells import words
+from fracepi.data.coverage import STATED, between_times, month_after, months_earlier, stated_periods
+from fracepi.data.periods import KINDS, MONTHS
 from fracepi.data.points import STATED_EDGES, Points, heading_of
+from fracepi.data.seasons import is_fiscal_heading
 from fracepi.data.time_columns import (
     closes_numbered_weeks,
     closes_period,
+    closing_month,
     looks_back,
+    mentions,
     months_closed,
     opens_period,
     part_of_year,
-    title_closes_periods,
+    remarks,
+    remarks_close_periods,
     within_year,
 )
 from fracepi.errors import InputError
 
 _WEEKS = {
     "iso": "ISO weeks, from Monday; --dates cdc takes the CDC's",
-    "cdc": "CDC weeks, from Sunday",
+    "cdc": "CDC weeks, from Sunday; --dates iso takes ISO's",
 }
 
 
 def _of_years(points: Points, heading: str) -> Calendar:
-    years = decimal_years(points.times[:, 1])
-    return Calendar("year", years, years, years + 1, heading, "")
+    starts, ends = (decimal_years(points.times[:, k]) for k in (1, 2))
+    written = words(points.written.at(0))
+    names_both = bool(re.search(r"\d ?[-–/] ?\d", written))
+    if (ends - starts > 1).any():
+        return Calendar("year", starts, starts, ends, heading, STATED, Basis.STATED)
+    if month := closing_month([heading, *remarks(points.table)]):
+        afters = month_after(starts + names_both, month)
+        rule = f"Each period is the 12 months that end with {MONTHS[month - 1].title()}."
+        firsts = months_earlier(afters, 12)
+        return Calendar("day", afters - 1, firsts, afters, heading, rule, Basis.STATED)
+    is_fiscal = names_both or written.casefold().startswith("fy") or is_fiscal_heading(heading)
+    if not (is_fiscal or closes_period(heading)):
+        return Calendar("year", starts, starts, ends, heading, "")
+    side = points.options.dated or ("end" if closes_period(heading) else None)
+    years = starts - (side == "end" and not names_both)
+    rule = f"Each year counts as the one in which it begins, so '{written}' is {years[0]:g}."
+    if side is None and not names_both:
+        points.notes.append(
+            f"The fiscal year '{written}' was taken to begin in {years[0]:g}. If it is named after "
+            "its end, give --dated end; and if after its start, --dated start."
+        )
+    return Calendar("year", years, years, years + 1, heading, rule)
 
 
 def _of_longer_periods(points: Points, kind: str, heading: str) -> Calendar:
@@ -49,13 +77,23 @@ def _of_longer_periods(points: Points, kind: str, heading: str) -> Calendar:
 
 def _side(points: Points, kind: str, heading: str, values: str) -> str | None:
     """Whether each time is the "start" or the "end" of its period, if anything says so."""
-    closes = closes_period(heading) or title_closes_periods(points.table)
+    closes = closes_period(heading) or remarks_close_periods(points.table)
     if kind == "day" and not closes:
         days, firsts = np.unique(points.times[:, 1], return_index=True)
         closes = looks_back(values) or closes_numbered_weeks(
             points.table, points.rows[firsts], days
         )
-    return points.options.dated or ("end" if closes and not opens_period(heading) else None)
+    return points.options.dated or ("start" if opens_period(heading) else "end" if closes else None)
+
+
+def _are_weeks(points: Points, heading: str, days: Floats) -> bool:
+    """Whether dates are said to stand for weeks, so that a longer gap is a missing report."""
+    texts = [heading, *points.table.names]
+    is_said = mentions(heading, "week") or any(part_of_year(text) == "week" for text in texts)
+    is_said |= any(
+        re.search(r"(?i)\bweeks? (end|start|begin|comm)", x) for x in remarks(points.table)
+    )
+    return is_said and len(days) > 1 and not (np.diff(days) % 7).any()
 
 
 def _of_days_or_numbers(points: Points, kind: str, heading: str, values: str) -> Calendar:
@@ -64,12 +102,21 @@ def _of_days_or_numbers(points: Points, kind: str, heading: str, values: str) ->
         if (stated := stated_periods(edges[:, 0], edges[:, 1], kind == "day")) is not None:
             return Calendar(kind, times, *stated, heading, STATED, Basis.STATED)
         points.notes.append("Some rows lack their start or their end, so those were not used.")
+    if kind == "day" and (points.times[:, 2] - times > 1).any():
+        stated = stated_periods(times, points.times[:, 2] - 1, dated=True)
+        assert stated is not None
+        return Calendar(kind, times, *stated, heading, STATED, Basis.STATED)
     side = _side(points, kind, heading, values)
     is_numbered = part_of_year(heading) in ("week", "month", "quarter", "year")
     if kind == "number" and is_numbered and not (times % 1).any():
         starts = times - (side == "end")
         return Calendar(kind, times, starts, starts + 1, heading, "Each period has length 1.")
     distinct, places = np.unique(times, return_inverse=True)
+    if kind == "day" and _are_weeks(points, heading, distinct):
+        starts = times - 6 * (side == "end")
+        edge = "ends with" if side == "end" else "begins on"
+        rule = f"Each period is the week that {edge} its date."
+        return Calendar(kind, times, starts, starts + 7, heading, rule, Basis.WEEKS, side is None)
     starts, ends, rule, basis = between_times(distinct, kind == "day", side)
     return Calendar(kind, times, starts[places], ends[places], heading, rule, basis, side is None)
 
@@ -98,4 +145,16 @@ def refuse_other_months(points: Points, calendar: Calendar) -> None:
             f"{points.place(point)}: that week of the year begins on "
             f"{iso_date(calendar.starts[point])}, and not in the row's month. Give dates, or "
             f'take the months with --time "{table.names[beside[0]]}".'
+        )
+
+
+def refuse_overlaps(points: Points, calendar: Calendar) -> None:
+    """Of periods that cells give from first to last, as a total of 2000-2004 beside those years."""
+    spans, firsts = np.unique(points.times[:, 1:3], axis=0, return_index=True)
+    if calendar.basis == Basis.STATED and (overlaps := spans[1:, 0] < spans[:-1, 1]).any():
+        one, other = firsts[np.argmax(overlaps) :][:2]
+        raise InputError(
+            f"{points.place(other)}: the period '{words(points.written.at(other))}' overlaps "
+            f"'{words(points.written.at(one))}'. Leave out a total, as with "
+            '--where "COLUMN!=LABEL".'
         )

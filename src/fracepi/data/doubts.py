@@ -6,11 +6,12 @@ from collections import Counter
 
 import numpy as np
 
-from fracepi.data.calendar import Calendar, week_system
-from fracepi.data.cells import Cell, tokens, words
+from fracepi.data.calendar import Basis, Calendar, week_system
+from fracepi.data.cells import FLAGS, Cell, tokens, words
+from fracepi.data.coverage import uncovered
 from fracepi.data.numbers import Values
 from fracepi.data.periods import LATEST_SHORT_YEAR, MONTHS, month_number
-from fracepi.data.time_columns import closes_period, months_closed, part_of_year
+from fracepi.data.time_columns import YEAR_TO_MONTH, months_closed, part_of_year
 from fracepi.errors import listing, shorten
 
 _PART_OF_YEAR = re.compile(
@@ -36,18 +37,16 @@ def about_missing(marks: list[str]) -> list[str]:
 
 def about_times(calendar: Calendar, written: Cell) -> list[str]:
     """`written` is one of the times, as the file has it."""
-    is_span = re.search(r"\d ?[-–/] ?\d", words(written))
-    if calendar.kind == "year" and closes_period(calendar.heading) and not is_span:
-        first = calendar.times[0]
-        return [
-            f"Under '{calendar.heading}', {first:g} was read as t = {first:g} to {first + 1:g}. If "
-            f"that year began in {first - 1:g}, write it as {first - 1:g}/{first % 100:02g}."
-        ]
     is_pointed_month = re.fullmatch(r"(19|20)\d\d[.,](0[1-9]|1[0-2]?)", words(written))
     if calendar.kind == "number" and is_pointed_month and (calendar.times % 1 < 0.125).all():
         return [
             f"'{words(written)}' was read as a decimal year. If it is a year and a month, write "
             "them as in 2020-08."
+        ]
+    if calendar.basis == Basis.WEEKS and (skipped := uncovered(calendar)):
+        return [
+            f"No week covers {listing(skipped, 5)}, which was taken as a missing report. If a "
+            "neighbouring value holds those days too, give each row a start date and an end date."
         ]
     gaps = np.diff(calendar.times) / 365.25
     apart = set((gaps * 12).round().tolist()) - {0}
@@ -79,6 +78,8 @@ def about_values(calendar: Calendar, values: Values) -> list[str]:
 def about_footnotes(cells: list[Cell]) -> list[str]:
     """Among numbers with marks, 10² may be ten with a mark. Cells hold them as 11* and 1e2."""
     texts = [words(cell) for cell in cells]
+    if flagged := [text for text in texts if re.search(rf"\d{FLAGS}$", text)]:
+        return [f"The letters in '{flagged[0]}' were read as flags, such as Eurostat's."]
     powers = [text for text in texts if re.fullmatch("1e[1-9]", text)]
     if not (powers and any(text.endswith("*") for text in texts)):
         return []
@@ -173,6 +174,15 @@ def about_rolling_totals(calendar: Calendar, texts: list[Cell]) -> list[str]:
     ][:1]
 
 
+def about_other_years(calendar: Calendar, title: list[Cell]) -> list[str]:
+    return [
+        f"The title says '{match[0]}', but calendar years were read. If each ends with that month, "
+        f"head their column 'Year ending {match[1]}'."
+        for text in title
+        if calendar.kind == "year" and (match := YEAR_TO_MONTH.search(words(text)))
+    ][:1]
+
+
 def about_part_years(times: list[Cell]) -> list[str]:
     """As 2022 (Jan-Jun) is one."""
     return [
@@ -197,5 +207,6 @@ def about_wording(calendar: Calendar, column: str, title: list[Cell], row: list[
         *about_overlaps(calendar, column),
         *about_other_days(calendar, row),
         *about_weekdays(calendar, title),
+        *about_other_years(calendar, title),
         *about_scale(row),
     ]

@@ -109,6 +109,28 @@ def _two_years(first: str, second: str) -> Period | None:
     return months("year", int(first), 1) if follows else None
 
 
+def _span_of_years(first: str, last: str) -> Meanings:
+    if int(last) <= int(first) + 1:
+        return {SURE: _two_years(first, last)}
+    return {SURE: Period("year", dt.date(int(first), 1, 1), dt.date(int(last) + 1, 1, 1))}
+
+
+def _three_months(first: str, last: str, year: str) -> Meanings:
+    opening = month_number(first)
+    is_quarter = opening and month_number(last) == opening + 2
+    return {SURE: months("quarter", int(year), opening) if is_quarter else None}
+
+
+def _range_of_days(first: str, last: str) -> Meanings:
+    opening, closing = meanings(first), meanings(last)
+    found: Meanings = {}
+    for key in {*opening, *closing}:
+        one, other = (each.get(SURE) or each.get(key) for each in (opening, closing))
+        if one and other and one.kind == other.kind == "day" and one.start <= other.start:
+            found[key] = Period("day", one.start, other.end)
+    return found
+
+
 def _year_and_number(year: str, mark: str, number: str) -> Meanings:
     span = _two_years(year, number) if mark and len(number) == 2 else None
     return {"months": _month(year, number), "span": span} | _weeks(year, number)
@@ -129,7 +151,7 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     (rf"x?{_YEAR}[-/._年](\d\d?)[-/._月](\d\d?)日?", lambda *ymd: {SURE: _day(*ymd)}),
     (rf"{_YEAR}(\d\d)(\d\d)", lambda *ymd: {SURE: _day(*ymd)}),
     (rf"x?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?{_ANY_YEAR}", _three_numbers),
-    (rf"(?:fy ?)?{_YEAR} ?[-–/] ?(\d{{4}})", lambda *years: {SURE: _two_years(*years)}),
+    (rf"(?:fy ?)?{_YEAR} ?[-–/] ?{_YEAR}", _span_of_years),
     (rf"(?:fy ?|(?=\d+–)){_YEAR}[-–/](\d\d)", lambda *years: {SURE: _two_years(*years)}),
     (rf"{_YEAR}([-/_])(\d\d?)", _year_and_number),
     (rf"{_YEAR}()(\d\d)", _year_and_number),
@@ -153,6 +175,12 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     ),
     (rf"{_NAME}[- /]?'?{_ANY_YEAR}", lambda name, year: {SURE: _month(year, month_number(name))}),
     (rf"{_YEAR}[- ]{_NAME}", lambda year, name: {SURE: _month(year, month_number(name))}),
+    (rf"{_NAME} ?(?:[-–]|to) ?{_NAME},? {_YEAR}", _three_months),
+    (
+        rf"{_YEAR} {_NAME} ?[-–] ?{_NAME}",
+        lambda year, *names: _three_months(names[0], names[1], year),
+    ),
+    (r"(\S.{5,}?)(?: (?:to|-) | ?– ?)(.{6,})", _range_of_days),
 ]
 _COMPILED = [(re.compile(form), read) for form, read in _FORMS]
 

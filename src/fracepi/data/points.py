@@ -115,6 +115,11 @@ class Points:
         odd = counts & self.written.where(lambda x: not (is_missing(x) or _TOTAL.match(words(x))))
         if odd.any():
             first = int(np.argmax(odd))
+            if re.search(r"(?i)[-w]53$", words(self.written.at(first))):
+                raise InputError(
+                    f"{self.place(first)}: that year has no week 53, by ISO's count or the CDC's. "
+                    "If those days belong to a week 1, add them to it; or give dates."
+                )
             raise InputError(
                 f"{self.place(first)}: '{shorten(words(self.written.at(first)).rstrip('?'))}' is "
                 "not a time like the others. Use years, numbers, or dates such as 2005-03-31."
@@ -208,6 +213,8 @@ class Points:
         if (wanted is None and len(kinds) > 1) or (wanted is not None and wanted not in names):
             choices = " or ".join(f"--per {name}" for name in names if name in KINDS)
             cure = f"Choose with {choices}." if len(kinds) > 1 else "Leave out --per."
+            if len(kinds) == 1 and fits_into(names[0], wanted):
+                cure += " Or add them up with --combine sum."
             cure += " Rows that a label tells apart are chosen with --where." * (names == ["day"])
             raise InputError(
                 f"{self.table.grid.place} has rows for each {' and for each '.join(names)}. {cure}"

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fracepi.arrays import Floats
 from fracepi.data import cells, text
 from fracepi.data.calendar import Calendar, Time, decimal_years, iso_date
-from fracepi.data.conventions import Times, read_times
+from fracepi.data.conventions import Times, read_times, weeks_of_source
 from fracepi.data.grids import Grid
 from fracepi.data.layout import find_table
 from fracepi.data.options import ReadingOptions
@@ -21,7 +21,7 @@ from fracepi.data.selection import is_exclusion, label_column, select_rows
 from fracepi.data.series import read_series
 from fracepi.data.sources import file_grids, frame_grid
 from fracepi.data.table import Table, fitting_columns
-from fracepi.data.time_columns import time_cells
+from fracepi.data.time_columns import remarks, time_cells
 from fracepi.data.wide_tables import months_across, months_down
 from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.present.result import Result, plain_data, plotted
@@ -40,6 +40,8 @@ class Workings(NamedTuple):
     blanks: int  # times without a value
     added: str  # what was added up, in words
     percent: bool = False  # some value was written with %
+    gaps: tuple[str, ...] = ()  # stretches that no value covers
+    has_heading: bool = True  # the values stand under one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,6 +144,7 @@ class Reader:
             decimal = self.options.mark or ("," if comma else ".")
             notes: list[str] = []
             column, heading = time_cells(table, notes), heading_of(table)
+            heading += weeks_of_source(remarks(table))
             times = read_times(column, heading, self.options.dates, place, decimal)
             self._times[table] = times._replace(notes=tuple(notes))
         return self._times[table]
@@ -165,7 +168,15 @@ class Reader:
             high=values.high.copy(),
             credit=self.credit,
             warnings=tuple(series.notes),
-            _inner=Workings(calendar, series.column, series.blanks, series.added, series.percent),
+            _inner=Workings(
+                calendar,
+                series.column,
+                series.blanks,
+                series.added,
+                series.percent,
+                series.gaps,
+                not (table.heads and series.column == "value"),
+            ),
             dates=tuple(map(iso_date, calendar.times.tolist())) if calendar.dated else None,
         )
 

@@ -17,6 +17,10 @@ _FISCAL = {"fiscal", "financial", "fy"}
 _CROSSING = _FISCAL | {"season"}
 
 
+def is_fiscal_heading(heading: str) -> bool:
+    return bool(_FISCAL & set(tokens(heading)))
+
+
 def _first_year(cell: Cell) -> int:
     return next((each.start.year for each in meanings(cell).values() if each.kind == "year"), 0)
 
@@ -37,7 +41,7 @@ def _shift_of_plain_year(numbers: Integers, part: str, carried: bool) -> Integer
     opens_january = part == "week" and numbers[0] >= CYCLES[part] - 1 and not carried
     if opens_january and numbers[1:2].tolist() == [1]:
         return -np.asarray(np.arange(len(numbers)) == 0, dtype=np.int64)
-    if _runs_past_new_year(numbers, part) and not opens_january:
+    if _runs_past_new_year(numbers, part):
         return np.asarray(numbers < numbers[0], dtype=np.int64)
     if carried and _runs_past_new_year(numbers[::-1], part):
         return -np.asarray(numbers > numbers[0], dtype=np.int64)

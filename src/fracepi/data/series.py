@@ -14,7 +14,8 @@ from fracepi.data.calendar import (
 from fracepi.data.cells import words
 from fracepi.data.combining import COMPARED_POINTS
 from fracepi.data.conventions import Times
-from fracepi.data.dating import calendar_of, refuse_other_months
+from fracepi.data.coverage import uncovered
+from fracepi.data.dating import calendar_of, refuse_other_months, refuse_overlaps
 from fracepi.data.doubts import (
     about_counted_rows,
     about_dates_inside_weeks,
@@ -43,6 +44,7 @@ class Series(NamedTuple):
     notes: list[str]
     added: str = ""
     percent: bool = False
+    gaps: tuple[str, ...] = ()  # stretches that no value covers
 
 
 def _counted(points: Points, calendar: Calendar) -> tuple[Calendar, Values]:
@@ -109,15 +111,12 @@ def read_series(
     points.keep(rising := own[np.argsort(points.times[own, 1], kind="stable")])
     calendar, inside, given = calendar_of(points, kind, name), inside[rising], given[rising]
     blanks = len(np.setdiff1d(calendar.times[inside & ~given], calendar.times[given]))
-    if calendar.kind in ("week", "month", "quarter"):
-        blanks = len(
-            np.setdiff1d(combining.every_period(calendar.take(inside)), calendar.times[given])
-        )
     points.notes += about_part_years(points.written.take(inside & given).distinct())
     if points.cells:
         points.notes += about_missing(points.marks(inside & ~given, name))
     refuse_other_months(points, calendar)
     points.notes += about_dates_inside_weeks(calendar, table.names)
+    refuse_overlaps(points, calendar)
     if k is None:
         points.notes += about_counted_rows([table.names[j] for j in sorted(table.numeric)])
         return Series(name, *_counted(points, calendar), 0, points.notes)
@@ -136,9 +135,10 @@ def read_series(
     percent = any("%" in words(cell) for cell in [name, *written])
     calendar, values, added = _one_value_each(points, calendar, k, most)
     points.notes += about_times(calendar, points.written.at(0)) + about_values(calendar, values)
+    gaps = tuple(uncovered(calendar))
     if options.difference:
         calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
     if options.combine == "sum" and fits_into(calendar.kind, per := str(options.per)):
         points.notes += about_running_total(name) if not options.difference else []
         calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)
-    return Series(name, calendar, values, blanks, points.notes, added, percent)
+    return Series(name, calendar, values, blanks, points.notes, added, percent, gaps)

@@ -12,6 +12,7 @@ from fracepi.data.calendar import Basis, iso_date
 from fracepi.data.coverage import IF_CLOSING, about_periods
 from fracepi.data.series import ROWS_COUNTED
 from fracepi.data.time_columns import COVERS
+from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.present.document import (
     Block,
@@ -54,24 +55,26 @@ def table(data: Data) -> Table:
 
 
 def _summary(data: Data) -> str:
-    calendar, column, blanks, added, _ = inner(data)
+    calendar, column, blanks, added, _, gaps, has_heading = inner(data)
     first, last = (calendar.words(time) for time in calendar.times[[0, -1]])
     words = (
         f"{len(data.t):,} value{'s' * (len(data.t) > 1)} from {first} to {last}, in {data.source}. "
     )
     if column == ROWS_COUNTED:
         words += "They are counts of rows, "
-    elif column == "value" and not calendar.heading:
+    elif not has_heading:
         words += "They are read from the columns that times head, "
     else:
         words += f"They are read from '{column}', "
     words += f"with the times from {repr(calendar.heading) if calendar.heading else 'the header'}."
     bounds = sum(map(bool, data.censored))
     words += f" {bounds} of them are only bounds." * bool(bounds)
-    gaps = f" {blanks} other {'time has' if blanks == 1 else 'times have'} no row or no value."
-    words += gaps * bool(blanks)
+    if blanks:
+        words += f" {blanks} other {'time has' if blanks == 1 else 'times have'} no value."
+    if gaps:
+        words += f" No value covers {listing(gaps, 5)}."
     is_long = calendar.dated and calendar.ends[0] - calendar.starts[0] > 1
-    is_open = calendar.assumed and is_long and calendar.basis == Basis.BETWEEN
+    is_open = calendar.assumed and is_long and calendar.basis != Basis.WHOLE_MONTHS
     periods = about_periods(calendar) or [calendar.rule + IF_CLOSING * bool(is_open)]
     return " ".join(filter(None, [words, added, *periods]))
 

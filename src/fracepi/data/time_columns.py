@@ -7,7 +7,7 @@ import numpy as np
 from epiweeks import Week
 
 from fracepi.arrays import Floats, Integers
-from fracepi.data.cells import Cell, folded, tokens, words
+from fracepi.data.cells import Cell, folded, is_number, tokens, words
 from fracepi.data.grids import Column
 from fracepi.data.periods import MONTHS
 from fracepi.data.seasons import CYCLES, calendar_years
@@ -55,6 +55,11 @@ _MONTHS = [
     ),
 ]
 WHOLE_YEAR = re.compile(r"(?i)annual|yearly|(all|full|whole) year")
+FOOTER_ROWS = 12
+YEAR_TO_MONTH = re.compile(
+    r"(?i)\b(?:years?|12 months) (?:end\w*|to)(?: in| on)?\W+(?:(?:3[01]|2[89])\w* )?"
+    rf"((?:{'|'.join(name[:3] for name in MONTHS)})[a-z]*)(,? \d{{4}})?"
+)
 _JOINED = {"week": "{}-W{}", "month": "{}-M{}", "quarter": "{}-Q{}"}
 
 
@@ -95,6 +100,9 @@ def closes_period(heading: str) -> bool:
 def looks_back(values: str) -> bool:
     """As "cases since last report" does."""
     since = r"\b(since (the )?(last|previous)|in (the )?(last|past|previous))\b"
+    since += (
+        r"|\b(seit (de[rm] )?(letzt|vor)|depuis l[ea] (dernier|preced)|desde (el|la|o|a) ultim)"
+    )
     return bool(re.search(since, " ".join(tokens(values))))
 
 
@@ -126,11 +134,26 @@ def months_closed(heading: str) -> int:
     return next(lengths, 1)
 
 
-def title_closes_periods(table: Table) -> bool:
-    above = (cell for row in table.grid.head[: table.rows[0]] for cell in row)
-    return any(
-        re.search(r"(?i)\b(week|month|period)s? end(ing|ed)\b|^w/e\b", words(x)) for x in above
-    )
+def remarks(table: Table) -> list[str]:
+    """The words above the table, its headings among them, and the notes under it."""
+    grid = table.grid
+    above = grid.head[: table.rows[0]]
+    last = (grid.row(i) for i in table.rows[-FOOTER_ROWS:].tolist())
+    notes = [row for row in last if not any(map(is_number, row))]
+    return [words(cell) for row in (*above, *notes) for cell in row if cell != ""]
+
+
+def remarks_close_periods(table: Table) -> bool:
+    closing = r"(?i)\b(week|month|period)s?[- ]end(ing|ed|s)?\b|^w/e\b"
+    closing += r"|\b(end|last day) of (the |each )?(\w+ )?(week|month|period)"
+    return any(re.search(closing, text) for text in remarks(table))
+
+
+def closing_month(texts: list[str]) -> int:
+    """The month that "year ending June" or "years to 31 March" names; or 0. With a year after it,
+    that may be said of one row alone."""
+    named = (YEAR_TO_MONTH.search(text.replace("_", " ")) for text in texts)
+    return next((_month(match[1]) for match in named if match and not match[2]), 0)
 
 
 def _month(cell: Cell) -> int:

@@ -1,0 +1,112 @@
+"""The stretch of time that each value covers, and those that none does."""
+
+import datetime as dt
+
+import pytest
+
+from fracepi.errors import InputError
+from fracepi.inner import inner
+
+
+def covered(data):
+    """The first and the last day of each period."""
+    calendar = inner(data).calendar
+    days = zip(calendar.starts, calendar.ends - 1, strict=True)
+    return [tuple(str(dt.date.fromordinal(int(day))) for day in pair) for pair in days]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,n|2020-03-07,5|2020-03-14,6|Note: dates are week ending.,",
+        "Date,n|2020-03-07,5|2020-03-14,6|Each date is the last day of the reporting week,",
+        "Datum,Fälle seit letzter Meldung|2020-03-07,5|2020-03-14,6",
+        "Period,n|2020-03-01 to 2020-03-07,5|2020-03-08 to 2020-03-14,6",
+        "Period,n|1 Mar 2020 – 7 Mar 2020,5|8 Mar 2020 – 14 Mar 2020,6",
+        "Period,n|03/01/2020 - 03/07/2020,5|03/08/2020 - 03/14/2020,6",
+        "YEAR,WEEK,ILITOTAL|2020,10,5|2020,11,6",
+        "SE,casos|202010,5|202011,6",
+    ],
+)
+def test_the_first_two_weeks_of_march(read, text):
+    assert covered(read(text)) == [("2020-03-01", "2020-03-07"), ("2020-03-08", "2020-03-14")]
+
+
+def test_a_missing_week_does_not_double_the_next(read):
+    data = read("Week ending,n|2020-03-07,5|2020-03-14,6|2020-03-28,7")
+    assert covered(data)[-1] == ("2020-03-22", "2020-03-28")
+    assert "No week covers 2020-03-15 to 2020-03-21" in data.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "gap"),
+    [
+        ("Year,n|2000,1|2001,1|2003,2|2006,3", "2002, 2004 to 2005"),
+        ("Date,n|2020-01-31,1|2020-02-29,1|2020-04-30,2", "2020-03-01 to 2020-03-31"),
+        ("Month,n|2020-01,1|2020-03,1|2020-04,1", "2020-02-01 to 2020-02-29"),
+    ],
+)
+def test_gaps_are_named(read, text, gap):
+    assert f"No value covers {gap}." in " ".join(str(read(text)).split())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year ending June,n|2019,1|2020,2",
+        "Year ended 30 June,n|2018/19,1|2019/20,2",
+        "Cases in the years to June,|Year,n|2019,1|2020,2",
+    ],
+)
+def test_a_year_that_ends_in_june(read, text):
+    assert covered(read(text)) == [("2018-07-01", "2019-06-30"), ("2019-07-01", "2020-06-30")]
+
+
+def test_a_note_on_one_year_leaves_the_others_alone(read):
+    data = read("Year,n|2019,1|2020,2|Figures for the year to March 2021 are awaited,")
+    assert data.t.tolist() == [2019, 2020]
+
+
+def test_a_fiscal_year_named_after_its_end(read):
+    assert "--dated end" in read("Year,n|FY2020,1|FY2021,2").warnings[0]
+    data = read("Year,n|FY2020,1|FY2021,2", dated="end")
+    assert (data.t.tolist(), data.warnings) == ([2019, 2020], ())
+
+
+def test_several_years_in_one_cell(read):
+    calendar = inner(read("Period,n|2000-2004,50|2005-2009,60|2010,9")).calendar
+    assert calendar.ends.tolist() == [2005, 2010, 2011]
+    with pytest.raises(InputError, match="overlaps"):
+        read("Period,n|2000,1|2001,2|2002,3|2000-2002,6", combine="sum")
+
+
+def test_a_quarter_by_its_months(read):
+    data = read("Quarter,n|Jan-Mar 2020,1|Apr-Jun 2020,2")
+    assert covered(data) == [("2020-01-01", "2020-03-31"), ("2020-04-01", "2020-06-30")]
+
+
+def test_a_total_for_the_year_to_date_starts_again(read):
+    text = "Year,Week,YTD|2019,51,100|2019,52,110|2020,1,4|2020,2,9"
+    assert read(text, difference=True).value.tolist() == [10, 4, 5]
+
+
+def test_a_rise_over_two_weeks_is_pointed_out(read):
+    text = "date,n|2020-03-01,0|2020-03-06,5|2020-03-11,10|2020-03-15,14"
+    data = read(text, difference=True, combine="sum", per="week")
+    assert any("2020-03-11 spans more than one week" in note for note in data.warnings)
+
+
+def test_weeks_52_and_53_before_week_1(read):
+    data = read("Year,Week,n|2020,52,5|2020,53,6|2020,1,7|2020,2,8")
+    assert (data.dates[0], data.value.tolist()) == ("2020-12-21", [5, 6, 7, 8])
+
+
+def test_a_week_that_the_year_lacks(read):
+    with pytest.raises(InputError, match="no week 53"):
+        read("Year,Week,n|2022,51,5|2022,52,6|2022,53,7")
+
+
+def test_flags_after_numbers(read):
+    data = read("Year,n|2018,1 020 p|2019,980 be|2020,990")
+    assert data.value.tolist() == [1020, 980, 990]
+    assert "flags" in data.warnings[0]

@@ -334,3 +334,19 @@ def test_a_time_and_a_condition_at_one_moment(when, warns):
     with quietly():
         run = fracepi.simulate(make({"X": "0"}, {"X": 100}, events=events), until=11)
     assert sum("a time goes before a condition" in words for words in run.warnings) == warns
+
+
+@pytest.mark.parametrize(("later", "warns"), [("t > 2", 1), ("t >= 2", 0)])
+def test_a_strict_condition_comes_an_instant_later(later, warns):
+    events = [{"when": "t >= 2", "set": {"X": "X + 100"}}, {"when": later, "set": {"Y": "X"}}]
+    with quietly():
+        run = fracepi.simulate(make({"X": "0", "Y": "0"}, {"X": 1, "Y": 0}, events=events), until=3)
+    assert run["Y"][-1] == 1 + 100 * warns
+    assert sum("an instant later" in words for words in run.warnings) == warns
+
+
+@pytest.mark.parametrize(("time", "r0"), [(0.3, 2), (2.3, 2), (2005.3, 2), (2.29, 4), (3, 4)])
+def test_the_analysis_on_the_edge_of_a_season(time, r0):
+    new = "if(mod(t, 1) < 0.3, 4, 2)*S*I"
+    model = make({"S": f"1 - {new} - S", "I": f"{new} - I"}, {"S": 1, "I": 0.01}, infected=["I"])
+    assert analyzed(model, at=time).r0 == pytest.approx(r0)

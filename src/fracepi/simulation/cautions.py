@@ -114,26 +114,26 @@ def _about_rebounds(model: Model) -> list[str]:
 
 
 def about_coinciding_events(model: Model, happened: Sequence[tuple[float, int]]) -> list[str]:
-    """Those with a time go before those with a condition, which then see their result. That is
-    unexpected where it is not their jump that turns the condition true."""
+    """An event with a condition sees the result of one with a time, and `t > 2` that of `t >= 2`.
+    That is unexpected where it is not their jump that turns the condition true."""
     system = inner(model).system
     graph, events = system.graph, {event.number: event for event in system.events}
-    if all(event.when for event in system.events) or not any(event.when for event in system.events):
+    if not any(event.when for event in system.events):
         return []
     found = {}
     for _, moment in itertools.groupby(happened, lambda each: f"{each[0]:.12g}"):
-        for (time, k), (_, j) in itertools.permutations(moment, 2):
-            timed, thrown = events[k], events[j]
-            if timed.when or not thrown.when or (k, j) in found:
+        for (time, k), (later, j) in itertools.permutations(moment, 2):
+            first, thrown = events[k], events[j]
+            if (first.when and later <= time) or not thrown.when or (k, j) in found:
                 continue
-            changed = {system.scope.nodes[name] for name in timed.sets}
+            changed = {system.scope.nodes[name] for name in first.sets}
             used = {system.scope.nodes[name] for name in thrown.sets}
             used.update(graph.needed(formula.node for formula in thrown.sets.values()))
             if changed & used and changed.isdisjoint(graph.needed([thrown.when.node])):
+                why = "an instant later" if first.when else "as a time goes before a condition"
                 found[k, j] = (
-                    f"At t = {time:.10g}, {thrown.label} came after {timed.label} and used its "
-                    "values, since a time goes before a condition. For another order, give both "
-                    "events times."
+                    f"At t = {time:.10g}, {thrown.label} came after {first.label}, {why}, and "
+                    "used its values. For another order, give both events times."
                 )
     return list(found.values())
 

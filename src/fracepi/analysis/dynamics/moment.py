@@ -21,6 +21,7 @@ from fracepi.simulation.window import WindowOptions
 from fracepi.solver.kernel.program import Op
 
 MOMENT = 1e-6  # the shortest run, which shows the events of the start
+INSTANT = 1e-12  # of a time: more than its rounding
 
 
 def start_of(model: Model) -> float:
@@ -37,6 +38,24 @@ def _levels(model: Model, times: Floats) -> dict[str, Floats]:
     }
 
 
+def _past_any_jump(model: Model, graph: Graph, nodes: list[int], time: float) -> list[int]:
+    """If the rates jump at this very time, every switch in time is set as just after it. Rounding
+    would otherwise choose the side: mod(2.3, 1) is a little less than 0.3."""
+    switches = [
+        i
+        for i in graph.needed(nodes)
+        if graph.nodes[i].op in (Op.STEP, Op.FLOOR) and graph.depends[i] & VARYING == ON_TIME
+    ]
+    sides, inputs = Evaluator(graph, switches), inner(model).numbers.inputs
+    later = time + INSTANT * max(abs(time), MOMENT)
+    at, after = (sides(inputs, {graph.time: each}) for each in (time, later))
+    if np.array_equal(at, after, equal_nan=True) or not np.isfinite(after).all():
+        return nodes
+    return graph.substitute(
+        nodes, {i: graph.number(float(x)) for i, x in zip(switches, after, strict=True)}
+    )
+
+
 def at_moment(model: Model, graph: Graph, nodes: list[int], time: float) -> list[int]:
     """The nodes with numbers for the time, and for the controls that follow a policy. A delayed
     term has the rates of that time too, and not those of a lag before it."""
@@ -51,6 +70,7 @@ def at_moment(model: Model, graph: Graph, nodes: list[int], time: float) -> list
     levels = _levels(model, np.array([time]))
     numbers = {graph.leaf(Leaf.SIGNAL, name): graph.number(x[0]) for name, x in levels.items()}
     nodes = graph.rewrite(nodes, unshifted) if lags else nodes
+    nodes = _past_any_jump(model, graph, nodes, time)
     nodes = graph.substitute(nodes, numbers | {graph.time: graph.number(time)})
     nodes = _in_plain_operations(graph, nodes, inner(model).numbers.inputs)
     return inner(model).system.constants.written_out(graph, nodes, inner(model).values)

@@ -24,6 +24,8 @@ def covered(data):
         "Period,n|2020-03-01 to 2020-03-07,5|2020-03-08 to 2020-03-14,6",
         "Period,n|1 Mar 2020 – 7 Mar 2020,5|8 Mar 2020 – 14 Mar 2020,6",
         "Period,n|03/01/2020 - 03/07/2020,5|03/08/2020 - 03/14/2020,6",
+        "Week,n|1 - 7 Mar 2020,5|8 - 14 Mar 2020,6",
+        'Week,n|"Mar 1-7, 2020",5|"Mar 8-Mar 14, 2020",6',
         "YEAR,WEEK,ILITOTAL|2020,10,5|2020,11,6",
         "SE,casos|202010,5|202011,6",
     ],
@@ -110,3 +112,58 @@ def test_flags_after_numbers(read):
     data = read("Year,n|2018,1 020 p|2019,980 be|2020,990")
     assert data.value.tolist() == [1020, 980, 990]
     assert "flags" in data.warnings[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"dated": "start"}])
+def test_a_total_holds_all_of_the_week_that_commences(read, options):
+    data = read("Week commencing,Total|2023-01-02,10|2023-01-09,30", difference=True, **options)
+    assert covered(data) == [("2023-01-09", "2023-01-15")]
+
+
+def test_cases_are_counted_in_the_periods_that_their_dates_close(read):
+    weeks = read("Week ending,sex|2023-01-07,F|2023-01-07,M|2023-01-21,F", combine="count")
+    assert weeks.value.tolist() == [2, 0, 1]
+    assert covered(weeks)[1] == ("2023-01-08", "2023-01-14")
+    months = read("Month ending,sex|2023-01-31,F|2023-02-28,M|2023-04-30,F", combine="count")
+    assert months.value.tolist() == [1, 1, 0, 1]
+    assert covered(months)[2] == ("2023-03-01", "2023-03-31")
+
+
+def test_a_subtotal_is_noticed(read):
+    rows = {"England": 500, "London": 300, "North": 200, "Wales": 171, "Scotland": 193}
+    text = "Area,Year,n|" + "|".join(
+        f"{k},{2014 + j},{j * x}" for j in (1, 2) for k, x in rows.items()
+    )
+    assert "'England' is the sum" in read(text, combine="sum").warnings[0]
+    assert not read(text, combine="sum", where=["Area!=England"]).warnings
+
+
+def test_four_weeks_are_not_one(read):
+    data = read("4 weeks ending,n|2023-01-29,11|2023-02-26,23")
+    assert covered(data)[1] == ("2023-01-30", "2023-02-26")
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (
+            "Fiscal year,Month,n|FY2020,Oct,1|FY2020,Nov,2|FY2020,Dec,3|FY2020,Jan,4",
+            {"dated": "end"},
+        ),
+        ("Financial year,Quarter,n|2019/20,October to December,1|2019/20,January to March,2", {}),
+    ],
+)
+def test_parts_of_a_fiscal_year(read, text, options):
+    data = read(text, **options)
+    assert (data.dates[0], data.dates[-1], data.warnings) == ("2019-10-01", "2020-01-01", ())
+
+
+def test_a_fiscal_quarter_is_refused_by_name(read):
+    with pytest.raises(InputError, match="which month its fiscal year begins"):
+        read("Period,n|FY20 Q1,1|FY20 Q2,2")
+
+
+def test_a_row_for_all_earlier_years_is_left_out(read):
+    data = read("Year,n|Before 2005,900|2005,80|2006,82|2007,85")
+    assert data.value.tolist() == [80, 82, 85]
+    assert "line 2" in data.warnings[0]

@@ -1,16 +1,15 @@
 """What analysts do next: adding up rows, counting cases, and going from cumulative to new."""
 
-import datetime as dt
 import re
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
-from fracepi.data.calendar import Basis, Calendar, decimal_years, iso_date
+from fracepi.data.calendar import Basis, Calendar, decimal_years, iso_date, later_periods
 from fracepi.data.cells import tokens
 from fracepi.data.numbers import Values, exact
-from fracepi.data.periods import holding, months
+from fracepi.data.periods import holding
 from fracepi.data.time_columns import mentions
 from fracepi.errors import InputError, listing
 
@@ -26,6 +25,8 @@ _TOTAL = re.compile(
 )
 COMPARED_POINTS = 20_000  # the first, among which a total is looked for
 NEARLY = 0.02  # a total may miss the sum of its parts by this share, through rounding
+COMPARED_TIMES = 50
+FEWEST_PARTS, SAME_SUM, LEAST_SUBTOTAL = 2, 1e-3, 100  # smaller counts agree by chance
 UNASSIGNED = 0.15  # the share of a total that may be in none of its parts
 
 
@@ -137,24 +138,46 @@ def about_sums(calendar: Calendar, values: Values, groups: list[Integers]) -> li
     return []
 
 
-def every_period(calendar: Calendar) -> Floats:
-    """The times from the first to the last, since one without a row had no case."""
-    times = np.unique(calendar.times)
-    if calendar.kind in ("month", "quarter"):
-        found = [float(times[0])]
-        while found[-1] < times[-1]:
-            date = dt.date.fromordinal(int(found[-1]))
-            period = months(calendar.kind, date.year, date.month)
-            assert period is not None
-            found.append(period.end.toordinal())
-        return np.array(found, dtype=np.float64)
+def about_subtotals(calendar: Calendar, values: Values, labels: list[str]) -> list[str]:
+    """A row that is the sum of some rows just below it or just above it, at every time. `labels`
+    name the rows of the first time."""
+    counts = np.unique(calendar.times, return_counts=True)[1]
+    full = counts == counts[0]
+    if not FEWEST_PARTS < counts[0] <= len(labels):
+        return []
+    table = values.value[np.repeat(full, counts)].reshape(-1, counts[0])[:COMPARED_TIMES]
+    for rows, names in ((table, labels), (table[:, ::-1], labels[::-1])):
+        running = rows.cumsum(axis=1)
+        own, so_far = rows.sum(axis=0), running.sum(axis=0)
+        lasts = np.searchsorted(so_far, so_far + own * (1 - SAME_SUM)).clip(max=len(own) - 1)
+        agrees = np.abs(running[:, lasts] - running - rows) <= SAME_SUM * rows
+        is_long = lasts - np.arange(len(own)) >= FEWEST_PARTS
+        if (found := agrees.all(axis=0) & is_long & (own >= LEAST_SUBTOTAL)).any():
+            return [
+                f"The row {names[np.argmax(found)]!r} is the sum of some rows beside it. If it is "
+                'their total, it is counted twice: leave it out with --where "COLUMN!=LABEL".'
+            ]
+    return []
+
+
+def every_period(calendar: Calendar) -> Calendar:
+    """All from the first to the last, since one without a row had no case."""
+    times, first = np.unique(calendar.times), calendar.take(0)
+    if calendar.kind in ("month", "quarter") or calendar.basis == Basis.WHOLE_MONTHS:
+        later = later_periods(float(first.starts), float(first.ends), calendar.ends.max())
+        edges = np.append(first.starts, later[later <= calendar.ends.max()])
+        times = edges[:-1] if first.times == first.starts else edges[1:] - 1
+        return calendar._replace(times=times, starts=edges[:-1], ends=edges[1:])
     if (times % 1).any():
         raise InputError("Cases are counted by dates or by whole numbers. Round their times.")
     weekly = calendar.dated and len(times) > 2 and not (np.diff(times) % 7).any()
-    step = 7 if calendar.kind == "week" or weekly else 1
+    step = 7 if calendar.kind == "week" or calendar.basis == Basis.WEEKS or weekly else 1
     if (times[-1] - times[0]) / step > MOST_PERIODS:
         raise InputError(f"The cases span more than {MOST_PERIODS:,} periods. Give --years.")
-    return np.arange(times[0], times[-1] + 1, step)
+    times = np.arange(times[0], times[-1] + 1, step)
+    starts = times - (step - calendar.dated) * (first.starts < first.times)
+    whole = calendar._replace(times=times, starts=starts, ends=starts + step)
+    return whole._replace(rule="") if step == 1 and calendar.basis == Basis.BETWEEN else whole
 
 
 def _yearly_restarts(calendar: Calendar, totals: Floats) -> NDArray[np.bool_]:
@@ -169,19 +192,16 @@ def _yearly_restarts(calendar: Calendar, totals: Floats) -> NDArray[np.bool_]:
     return np.zeros_like(falls)
 
 
-def differenced(
-    calendar: Calendar, values: Values, side: str | None, notes: list[str]
-) -> tuple[Calendar, Values]:
-    """Each value less the one before. A total is as of the end of its day, or of its period."""
+def differenced(calendar: Calendar, values: Values, notes: list[str]) -> tuple[Calendar, Values]:
+    """Each value less the one before. A total is as of the end of its period; if nothing shows
+    that, of its day."""
     if values.side.any() or len(values.value) < 2 or not np.diff(calendar.times).all():
         raise InputError("--difference needs two times or more, each with one exact value.")
-    edges = calendar.ends
-    names_months = not calendar.assumed or mentions(calendar.heading, "month")
-    is_stated = calendar.basis == Basis.STATED or (
-        calendar.basis == Basis.WHOLE_MONTHS and names_months
-    )
-    if calendar.kind in ("day", "number") and not is_stated:
-        edges = calendar.times + (calendar.dated and side != "start")
+    names_period = calendar.basis == Basis.WEEKS or mentions(calendar.heading, "month")
+    if calendar.assumed and not names_period:
+        edges, as_of = calendar.times + calendar.dated, "Each total is as of its own time."
+    else:
+        edges, as_of = calendar.ends, calendar.rule
     new = np.diff(values.value)
     if (restarts := _yearly_restarts(calendar, values.value)).any():
         new[restarts] = values.value[1:][restarts]
@@ -197,6 +217,6 @@ def differenced(
         f"Each value is the rise since the time before, so the first total, {values.value[0]:g} at "
         f"{calendar.words(calendar.times[0])}, gives none."
     )
-    rule += f" {calendar.rule}" * (calendar.kind == "week" or is_stated)
+    rule = f"{rule} {as_of}".rstrip()
     later = calendar.take(slice(1, None))._replace(starts=edges[:-1], ends=edges[1:])
     return later._replace(rule=rule, basis=Basis.RISE, assumed=False), exact(new)

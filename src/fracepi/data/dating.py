@@ -93,6 +93,9 @@ def _are_weeks(points: Points, heading: str, days: Floats) -> bool:
     is_said |= any(
         re.search(r"(?i)\bweeks? (end|start|begin|comm)", x) for x in remarks(points.table)
     )
+    is_said |= bool(re.search(r"(?i)^w\W?[ec]\b|^week", heading))
+    if re.search(r"(?i)(\d|two|four)[- _]?weeks?\b", heading):
+        return False
     return is_said and len(days) > 1 and not (np.diff(days) % 7).any()
 
 

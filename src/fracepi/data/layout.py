@@ -1,6 +1,7 @@
 """Finding the table in a grid: its header, and where its times stand."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,8 @@ from fracepi.data.time_columns import (
 from fracepi.data.wide_tables import weeks_across, wide_table
 from fracepi.errors import InputError, listing
 
+_FISCAL_YEAR = r"(fy ?\d{2,4}([-/]\d\d)?|\d{4}[-/]\d\d)"
+_FISCAL_QUARTER = re.compile(rf"(?i){_FISCAL_YEAR}\W*q[1-4]|q[1-4]\W*{_FISCAL_YEAR}")
 MOST_CANDIDATES = 6  # for the column of times
 
 
@@ -176,11 +179,21 @@ def _by_content(grid: Grid, time: str | None) -> Table | None:
     return replace(table, notes=(note,))
 
 
+def _refuse_fiscal_quarters(grid: Grid) -> None:
+    for text in (words(cell) for row in grid.head for cell in row):
+        if _FISCAL_QUARTER.fullmatch(text):
+            raise InputError(
+                f"{grid.place}: '{text}' does not say in which month its fiscal year begins. Write "
+                "each quarter's months, as in Oct-Dec 2019."
+            )
+
+
 def find_table(grid: Grid, time: str | None) -> Table:
     """A named column of times is trusted first, then a row of times, then a column of them."""
     table = _by_heading(grid, time) or (wide_table(grid, 3) if time is None else None)
     table = table or _by_content(grid, time) or wide_table(grid, 1) or weeks_across(grid)
     if table is None or not len(table.rows):
+        _refuse_fiscal_quarters(grid)
         several = grid.width > 1
         hint = "Name the column of times with --time." if several else "It needs times and values."
         raise InputError(

@@ -81,7 +81,7 @@ def read_numbers(column: Column, decimal: str, name: str, place: Place) -> Value
         first = int(np.argmax(bad))
         raise InputError(
             f"{place(first)}: '{shorten(words(column.at(first)))}' in the column '{name}' is not "
-            "a number. Mend it, or leave the cell blank."
+            "a number. Mend it, write a bound such as <5, or leave the cell blank."
         )
     return values
 

@@ -33,6 +33,7 @@ _ANY_YEAR = r"(1[89]\d\d|2[01]\d\d|\d\d)"
 _NAME = r"([a-z]{3,9})\.?"
 _DAY = r"(\d\d?)(?:st|nd|rd|th)?"
 _WEEK = r"(?:w|wk|week|kw|ew|se|s) ?(\d\d?)"
+_TO = r"(?: ?[-–] ?| to )"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(z|utc|[ap]m|[-+]\d\d(:?\d\d)?)?$")
 
@@ -131,6 +132,16 @@ def _range_of_days(first: str, last: str) -> Meanings:
     return found
 
 
+def _short_range(day: str, name: str | None, last_day: str, last_name: str, year: str) -> Meanings:
+    """The first day takes from the last what it lacks: 6 - 12 Jan 2020."""
+    month, last_month = month_number(name or last_name), month_number(last_name)
+    first = _day(str(int(year) - (month > last_month)), month, day)
+    last = _day(year, last_month, last_day)
+    if not (first and last and first.start <= last.start):
+        return {}
+    return {SURE: Period("day", first.start, last.end)}
+
+
 def _year_and_number(year: str, mark: str, number: str) -> Meanings:
     span = _two_years(year, number) if mark and len(number) == 2 else None
     return {"months": _month(year, number), "span": span} | _weeks(year, number)
@@ -179,6 +190,11 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     (
         rf"{_YEAR} {_NAME} ?[-–] ?{_NAME}",
         lambda year, *names: _three_months(names[0], names[1], year),
+    ),
+    (rf"{_DAY}(?: {_NAME})?{_TO}{_DAY} {_NAME},? {_YEAR}", _short_range),
+    (
+        rf"{_NAME} {_DAY}{_TO}(?:{_NAME} )?{_DAY},? {_YEAR}",
+        lambda name, day, other, last, year: _short_range(day, name, last, other or name, year),
     ),
     (r"(\S.{5,}?)(?: (?:to|-) | ?– ?)(.{6,})", _range_of_days),
 ]

@@ -36,7 +36,8 @@ from fracepi.errors import InputError, listing, shorten
 
 NUMBER = len(KINDS)  # the kind of a time that is a plain number
 STATED_EDGES = slice(3, None)  # the columns of Points.times
-_TOTAL = re.compile(r"(?i)(grand )?(total|sum)\b")
+# A row that stands beside the series, and is left out with a warning.
+_TOTAL = re.compile(r"(?i)(grand )?(total|sum)\b|(before|prior to|pre)\W")
 
 
 def heading_of(table: Table) -> str:

@@ -143,7 +143,7 @@ class Reader:
             comma = table.grid.separator == ";"
             decimal = self.options.mark or ("," if comma else ".")
             notes: list[str] = []
-            column, heading = time_cells(table, notes), heading_of(table)
+            column, heading = time_cells(table, self.options.dated, notes), heading_of(table)
             heading += weeks_of_source(remarks(table))
             times = read_times(column, heading, self.options.dates, place, decimal)
             self._times[table] = times._replace(notes=tuple(notes))

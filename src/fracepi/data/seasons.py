@@ -49,7 +49,7 @@ def _shift_of_plain_year(numbers: Integers, part: str, carried: bool) -> Integer
 
 
 def calendar_years(
-    table: Table, years: Column, within: Integers, part: str, notes: list[str]
+    table: Table, years: Column, within: Integers, part: str, dated: str | None, notes: list[str]
 ) -> Integers:
     """For each point, the year in which its week or month lies; 0 if it has none. `within` is the
     number of that week or month."""
@@ -58,6 +58,8 @@ def calendar_years(
     heading = set(tokens(table.names[table.time]))
     crosses = names_both | years.where(lambda cell: words(cell).casefold().startswith("fy"))
     crosses |= bool(heading & _CROSSING)
+    if dated == "end":
+        first -= (first > 0) & crosses & ~names_both
     groups = [np.flatnonzero((first == year) & (within > 0)) for year in np.unique(first) if year]
     groups = [own for own in groups if len(own)]
     openings = [within[own[0]] for own in groups if _wraps(within[own], part)]
@@ -68,7 +70,7 @@ def calendar_years(
         numbers = within[own]
         if not crosses[own[0]]:
             found[own] += _shift_of_plain_year(numbers, part, table.time in table.carried)
-        elif part != "quarter" and usual:
+        elif usual:
             found[own] += numbers < (numbers[0] if _wraps(numbers, part) else usual)
         else:
             raise InputError(
@@ -81,7 +83,7 @@ def calendar_years(
             f"Each season's weeks from {MIDSUMMER} on were put in its first year, and the others "
             "after them. If week 1 is the season's own first week, give dates in their place."
         )
-    if (guessed := (found != first) & ~names_both).any():
+    if (guessed := (found != first) & ~names_both & ~(crosses & bool(dated))).any():
         point = int(np.argmax(guessed))
         year = first[point]
         notes.append(

@@ -8,6 +8,7 @@ import numpy as np
 from fracepi.arrays import Integers
 from fracepi.data import combining, numbers
 from fracepi.data.calendar import (
+    Basis,
     Calendar,
     decimal_years,
 )
@@ -48,14 +49,11 @@ class Series(NamedTuple):
 
 
 def _counted(points: Points, calendar: Calendar) -> tuple[Calendar, Values]:
-    times = combining.every_period(calendar)
+    whole = combining.every_period(calendar)
+    times = whole.times
     counts = np.bincount(np.searchsorted(times, calendar.times), minlength=len(times))
-    step = times[-1] - times[-2] if len(times) > 1 and calendar.kind in ("day", "number") else None
-    last = times[-1] + (step or 1) if calendar.kind in ("day", "number") else calendar.ends.max()
-    starts, ends = times, np.append(times[1:], last)
-    rule = "A period without a row counts 0."
-    rule += f" {calendar.rule}" * (calendar.kind not in ("day", "number"))
-    whole = calendar._replace(times=times, starts=starts, ends=ends, rule=rule, assumed=False)
+    whole = whole._replace(rule=f"A period without a row counts 0. {whole.rule}".rstrip())
+    whole = whole._replace(assumed=whole.assumed and whole.basis == Basis.WEEKS)
     asked = points.inside(decimal_years(times) if calendar.dated else times)
     return whole.take(asked), numbers.exact(counts[asked].astype(np.float64))
 
@@ -65,6 +63,15 @@ def _groups(table: Table, labels: Collection[str], rows: Integers) -> list[Integ
     columns = [table.names.index(name) for name in list(labels)[:3]] if len(labels) > 1 else []
     distinct, places = np.unique(rows, return_inverse=True)
     return [table.some_labels(k, distinct).codes[places].astype(np.int64) for k in columns]
+
+
+def _first_labels(points: Points, calendar: Calendar, labels: Collection[str]) -> list[str]:
+    """For the rows of the first time, the label that best tells them apart."""
+    rows = points.rows[calendar.times == calendar.times[0]]
+    if not labels:
+        return [f"on line {points.table.line(row)}" for row in rows.tolist()]
+    column = points.table.some_labels(points.table.names.index(next(iter(labels))), rows)
+    return [words(column.at(k)) for k in range(len(rows))]
 
 
 def _one_value_each(
@@ -82,7 +89,11 @@ def _one_value_each(
         if repeats.any():
             notes.append(f"Rows that repeat another exactly were added too: {repeats.sum()}.")
         values, groups = points.values(k), _groups(table, labels, points.rows[:COMPARED_POINTS])
-        notes += combining.about_totals(labels) or combining.about_sums(calendar, values, groups)
+        notes += (
+            combining.about_totals(labels)
+            or combining.about_sums(calendar, values, groups)
+            or combining.about_subtotals(calendar, values, _first_labels(points, calendar, labels))
+        )
         sums = combining.added_up(calendar, values, most, notes)
         return *sums, combining.what_was_added(labels)
     if repeats.any():
@@ -135,9 +146,9 @@ def read_series(
     percent = any("%" in words(cell) for cell in [name, *written])
     calendar, values, added = _one_value_each(points, calendar, k, most)
     points.notes += about_times(calendar, points.written.at(0)) + about_values(calendar, values)
-    gaps = tuple(uncovered(calendar))
+    gaps = () if options.difference else tuple(uncovered(calendar))
     if options.difference:
-        calendar, values = combining.differenced(calendar, values, options.dated, points.notes)
+        calendar, values = combining.differenced(calendar, values, points.notes)
     if options.combine == "sum" and fits_into(calendar.kind, per := str(options.per)):
         points.notes += about_running_total(name) if not options.difference else []
         calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)

@@ -205,7 +205,7 @@ def _years_and_numbers(table: Table, k: int) -> tuple[Column, Column]:
     return (down, across) if k < 0 else (across, down)
 
 
-def time_cells(table: Table, notes: list[str]) -> Column:
+def time_cells(table: Table, dated: str | None, notes: list[str]) -> Column:
     """The time of each row; or of each head; or in a grid of years by months, of each point."""
     if not table.parts:
         if table.heads:
@@ -217,7 +217,12 @@ def time_cells(table: Table, notes: list[str]) -> Column:
     within = numbers.map(lambda cell: within_year(part, cell) or 0).astype(np.int64)
     days = table.labels(table.parts["day"]) if "day" in table.parts else numbers
     keys = np.column_stack(
-        [calendar_years(table, years, within, part, notes), years.codes, numbers.codes, days.codes]
+        [
+            calendar_years(table, years, within, part, dated, notes),
+            years.codes,
+            numbers.codes,
+            days.codes,
+        ]
     )
     distinct, codes = np.unique(keys, axis=0, return_inverse=True)
     cells: list[Cell] = []

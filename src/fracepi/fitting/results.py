@@ -115,10 +115,12 @@ class Fit(StudyResult):
         note = "Fitted by fracepi to " + "; ".join(
             f"{s.data.name} ({s.data.source})" for s in self.series
         )
+        settings = {"time_unit": self.time_unit}
         if (clock := text.fit_clock(self)) and clock.origin is not None:
             note += f". Time 0 is {clock.date(0)}"
+            settings["origin"] = clock.date(0)
         span = self.start, end if end > self.start else self.start + 1
-        write_model(self.model, Path(path), note, span, self.time_unit, ranges)
+        write_model(self.model, Path(path), note, span, settings, ranges)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The data, the fit and its bands, the residuals, and the profiles."""

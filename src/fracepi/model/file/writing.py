@@ -121,13 +121,13 @@ def write_model(
     path: Path,
     note: str,
     span: tuple[float, float],
-    time_unit: str,
+    settings: Mapping[str, str],
     ranges: Mapping[str, tuple[float, float]],
 ) -> None:
     """The original file's comments are not kept; `note` becomes the first line."""
     content = model_content(model)
     content["span"] = list(span)
-    content |= {"time_unit": time_unit} if time_unit else {}
+    content |= {key: text for key, text in settings.items() if text}
     limits = {
         inner(model).input_name(name): ends for name, ends in ranges.items() if ends[0] < ends[1]
     }

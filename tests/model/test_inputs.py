@@ -350,3 +350,53 @@ def test_the_analysis_on_the_edge_of_a_season(time, r0):
     new = "if(mod(t, 1) < 0.3, 4, 2)*S*I"
     model = make({"S": f"1 - {new} - S", "I": f"{new} - I"}, {"S": 1, "I": 0.01}, infected=["I"])
     assert analyzed(model, at=time).r0 == pytest.approx(r0)
+
+
+def test_an_input_is_read_ahead():
+    inputs = {"u": {"t": [0, 4, 20], "value": [0, 0, 16]}}
+    model = make({"X": "u(t - shift)"}, {"X": 0}, parameters={"shift": -2}, inputs=inputs)
+    assert fracepi.simulate(model, at=[10])["X"][0] == pytest.approx(8**2 / 2)
+
+
+@pytest.mark.parametrize(("between", "yearly"), [("steps", 2.5), ("linear", 2.0)])
+def test_an_input_repeats_each_year(between, yearly):
+    inputs = {"u": {"t": [0, 0.25, 1], "value": [1, 3, 1], "between": between}}
+    model = make({"X": "u(mod(t, 1))"}, {"X": 0}, inputs=inputs, span=[2000, 2020])
+    assert fracepi.simulate(model, at=[2020])["X"][0] == pytest.approx(20 * yearly, rel=1e-7)
+
+
+@pytest.mark.parametrize("start", [0, 2000])
+def test_a_condition_that_turns_true_as_the_run_ends(start):
+    events = [{"when": "t >= due", "set": {"S": "0.9*S", "due": "due + 3"}}]
+    model = make({"S": "-0.02*S", "due": "0"}, {"S": 100, "due": start + 1}, events=events)
+    run = fracepi.simulate(model, start=start, at=[start + 10])
+    assert run["S"][0] == pytest.approx(100 * 0.9**4 * math.exp(-0.2))
+
+
+@pytest.mark.parametrize(("timing", "count"), [({"at": -3, "every": 2}, 3), ({"at": [-1, 2]}, 1)])
+def test_exported_events_before_the_start_have_not_happened(tmp_path, timing, count):
+    roadrunner = pytest.importorskip("roadrunner")
+    path = tmp_path / "m.xml"
+    make({"X": "0"}, {"X": 0}, events=[timing | {"set": {"X": "X + 1"}}]).save(path)
+    assert roadrunner.RoadRunner(str(path)).simulate(0, 5.5, 2, ["X"])[-1, 0] == count
+
+
+def test_groups_keep_their_events_and_inputs_through_sbml(tmp_path):
+    keys = {
+        "groups": {"sex": ["f", "m"]},
+        "parameters": {"b[sex]": [1, 2], "c[sex]": [1, 2]},
+        "inputs": {"u": {"t": [0, 20], "value": ["c[m]", 2]}},
+        "events": [{"at": 5, "every": 5, "set": {"b[sex]": "b[sex]/2"}}],
+    }
+    make({"X[sex]": "u*b[sex]"}, {"X[sex]": 0}, **keys).save(tmp_path / "m.xml")
+    with quietly():
+        run = fracepi.simulate(tmp_path / "m.xml", start=7, at=[15])
+    assert (run["X_m"][0], run["b_m"][0]) == pytest.approx((2 * (2 * 3 + 5), 0.5))
+
+
+@pytest.mark.parametrize("lag", ["2", "tau"])
+def test_a_delayed_term_is_analysed_with_the_input_of_its_time(lag):
+    rates = {"S": "1 - u*S*I - S", "I": f"u(t - {lag})*S(t - {lag})*I(t - {lag}) - I"}
+    keys = {"inputs": {"u": {"t": [0, 10], "value": [0, 10]}}, "parameters": {"tau": 2}}
+    model = make(rates, {"S": 1, "I": 0.01}, infected=["I"], **keys)
+    assert analyzed(model, at=5).r0 == pytest.approx(5)

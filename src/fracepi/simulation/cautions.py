@@ -23,6 +23,7 @@ from fracepi.solver.kernel.program import Op
 INSTANT = 1e-9  # of the span
 NEAR_POLE = 0.8  # of c λ, where 1 is the pole
 
+LOOKED_AT = 998  # times in the run, for an input that is read at mod(t, 1)
 EXACT_PARTS = 1024  # multiples of one over this add up without rounding
 
 
@@ -142,7 +143,9 @@ def about_inputs(model: Model, start: float, end: float) -> list[str]:
     """Those that are used outside their tables between these times."""
     system, found = inner(model).system, []
     for name, times in system.times_looked_up.items():
-        asked = times(inner(model).numbers.inputs, {system.graph.time: np.array([start, end])})
+        asked = times(
+            inner(model).numbers.inputs, {system.graph.time: np.linspace(start, end, LOOKED_AT)}
+        )
         (low, high), (first, last) = (
             np.sort(np.hstack(asked))[[0, -1]],
             system.curves[name].knots[[0, -1]],

@@ -12,7 +12,7 @@ from fracepi.errors import InputError, listing
 from fracepi.inner import inner
 from fracepi.model.compiling.branches import RISKY, relevance
 from fracepi.model.expressions.graph import ON_SWITCH, ON_TIME, VARYING, Evaluator, Graph, Leaf
-from fracepi.model.expressions.lowering import is_linear_in_time
+from fracepi.model.expressions.lowering import is_linear_in_time, tables_as_steps
 from fracepi.model.file.writing import model_content
 from fracepi.model.model import Model
 from fracepi.model.system import read_system
@@ -93,26 +93,14 @@ def _in_plain_operations(graph: Graph, nodes: list[int], inputs: Mapping[str, fl
         return bool(np.isfinite(values).all() and values[len(constants) :].all()) and not has_edge
 
     def plain(old: int, op: int, a: int, b: int) -> int | None:
-        do = graph.apply
-        if op == Op.SWITCHED and has_value(b):
-            return do(Op.MUL, a, b)
-        if op != Op.LOOKUP:
-            return None
-        table = graph.nodes[b].a
-        total = graph.piece(table, 0)
-        for k, knot in enumerate(table.knots.tolist()):
-            rise = do(Op.SUB, graph.piece(table, k + 1), graph.piece(table, k))
-            total = do(
-                Op.ADD, total, do(Op.MUL, do(Op.STEP, do(Op.SUB, a, graph.number(knot))), rise)
-            )
-        return total
+        return graph.apply(Op.MUL, a, b) if op == Op.SWITCHED and has_value(b) else None
 
     # Where SBML has no otherwise, the last branch is 0/0.
     no_value = graph.apply(Op.DIV, graph.zero, graph.zero)
     applies = relevance(graph, nodes).get(no_value, graph.one)
     if graph.depends[applies] & VARYING or not Evaluator(graph, [applies])(inputs)[0]:
         nodes = graph.substitute(nodes, {no_value: graph.zero})
-    return graph.rewrite(nodes, plain)
+    return tables_as_steps(graph, graph.rewrite(nodes, plain))
 
 
 def _states_to_take(model: Model, happened: set[int]) -> tuple[list[str], str]:

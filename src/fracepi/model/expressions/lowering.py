@@ -35,6 +35,7 @@ _OTHER_SPELLINGS = {
 }
 _SIGNS = {"+": Op.ADD, "-": Op.SUB, "*": Op.MUL, "/": Op.DIV}
 MOST_LAGS = 100
+MOST_REPEATED = 400  # times of an input that is read at mod(t, 1), say
 
 
 class Scope:
@@ -47,7 +48,7 @@ class Scope:
         self.nodes: dict[str, int] = {"t": graph.time}
         self.starts: dict[int, int] = {}  # for each state and held parameter, its first value
         self.curves: set[str] = set()  # the names in [inputs]
-        self.curve_calls: list[tuple[str, int]] = []  # of those, at a constant time
+        self.curve_calls: list[tuple[str, int]] = []  # of those, at another time than t
         self.lags: dict[int, Span] = {}  # of the latest expression
         self.equalities: dict[int, Span] = {}  # its differences that == or != hold against zero
         self.warnings: list[str] = []  # about the latest expression
@@ -204,17 +205,11 @@ class Scope:
         self._periodic -= periodic
         depends = self.graph.depends
         varies = name is not None and depends[self.nodes[name]] & VARYING
+        is_known_time = len(arguments) == 1 and depends[arguments[0]] & VARYING in (0, ON_TIME)
+        if name in self.curves and is_known_time:
+            return self._input_at(name, arguments[0], call.span)
         if name and varies and len(arguments) == 1 and depends[arguments[0]] & ON_TIME:
             return self._shifted(self.nodes[name], self._lag(call, arguments[0]), call.span)
-        if name in self.curves and len(arguments) == 1 and not depends[arguments[0]] & VARYING:
-            self.curve_calls.append((name, arguments[0]))
-            return self.graph.substitute([self.nodes[name]], {self.graph.time: arguments[0]})[0]
-        if (
-            name in self.curves
-            and len(arguments) == 1
-            and depends[arguments[0]] & VARYING == ON_TIME
-        ):
-            return self.nodes[name]  # all its values are the same
         if written == INITIAL and name is None:
             return self._initial(call, arguments)
         if written not in FUNCTIONS:
@@ -244,6 +239,23 @@ class Scope:
         inside = Scope(self.graph, names)
         inside.nodes.update(zip(names, arguments, strict=True))
         return inside.lower(tree)
+
+    def _input_at(self, name: str, when: int, span: Span) -> int:
+        """An input is known at all times, so it may be read ahead, or again each year."""
+        graph, node = self.graph, self.nodes[name]
+        if not is_linear_in_time(graph, when):
+            tables = (graph.nodes[i].a for i in graph.leaves([node], Leaf.TABLE))
+            if any(len(table.knots) > MOST_REPEATED for table in tables):
+                message = f"reads {name} at a time that is no straight line in t. Its table may "
+                raise ExpressionError(message + f"then have {MOST_REPEATED} times at most.", span)
+            (node,) = tables_as_steps(graph, [node])
+        elif gradients(graph, [when], [graph.time])[0].get(graph.time) == graph.one:
+            # The form that the time has in a delayed definition.
+            when = graph.apply(
+                Op.ADD, graph.time, graph.substitute([when], {graph.time: graph.zero})[0]
+            )
+        self.curve_calls.append((name, when))
+        return graph.substitute([node], {graph.time: when})[0]
 
     def _lag(self, call: Call, when: int) -> int:
         graph = self.graph
@@ -279,6 +291,23 @@ class Scope:
         if max(len(lags), len(self.lags)) > MOST_LAGS:
             raise ExpressionError(f"has more than {MOST_LAGS} different delays.", span)
         return graph.substitute([node], earlier)[0]
+
+
+def tables_as_steps(graph: Graph, nodes: list[int]) -> list[int]:
+    """With a sum of steps in the place of each look-up."""
+
+    def as_steps(old: int, op: int, a: int, b: int) -> int | None:
+        if op != Op.LOOKUP:
+            return None
+        do, table = graph.apply, graph.nodes[b].a
+        total = graph.piece(table, 0)
+        for k, knot in enumerate(table.knots.tolist()):
+            rise = do(Op.SUB, graph.piece(table, k + 1), graph.piece(table, k))
+            reached = do(Op.STEP, do(Op.SUB, a, graph.number(knot)))
+            total = do(Op.ADD, total, do(Op.MUL, reached, rise))
+        return total
+
+    return graph.rewrite(nodes, as_steps)
 
 
 def is_linear_in_time(graph: Graph, root: int) -> bool:

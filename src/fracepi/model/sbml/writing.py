@@ -6,6 +6,7 @@ import json
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from fracepi.inner import inner
 from fracepi.model.events import Event
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.flat_text import flat_text
+from fracepi.model.expressions.functions import ZERO
 from fracepi.model.file.members import flatten
 from fracepi.model.file.writing import ENTRY_TABLES, model_content
 from fracepi.model.formula import Formula
@@ -26,6 +28,7 @@ from fracepi.solver.operators import OPERATORS, coefficients
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
+    from fracepi.model.system import System
 
 
 ROUNDING = "<cn>1e-9</cn>"  # that a sum of periods may have
@@ -66,7 +69,25 @@ def _without_groups(content: dict[str, Any], model: Model, ids: dict[str, str]) 
             flat[key] = dict(zip(model.states, map(text, formulas), strict=True))
     flat |= {"history": {state: text(f) for state, f in system.history.items()}}
     flat |= {"objective": {k: text(f) for k, f in system.objective.items()}}
-    return {key: renamed(x) for key, x in flat.items() if key not in ("inputs", "events")}
+    flat["inputs"] = {name: _flat_input(system, name, text) for name in system.curves}
+    flat["events"] = [_flat_event(event, text) for event in system.events]
+    empty = [key for key in ("inputs", "events") if not flat[key]]
+    return {key: renamed(x) for key, x in flat.items() if key not in empty}
+
+
+def _flat_input(system: System, name: str, text: Callable[[Formula], str]) -> dict[str, Any]:
+    curve = system.curves[name]
+    formulas = (f for f in system.formulas if f.path[:2] == ("inputs", name))
+    values = [text(next(formulas)) if isinstance(x, str) else x for x in curve.values]
+    return {"t": curve.knots.tolist(), "value": values, "between": curve.between}
+
+
+def _flat_event(event: Event, text: Callable[[Formula], str]) -> dict[str, Any]:
+    found = event.entry.model_dump(exclude_defaults=True)
+    parts = {"every": event.every, "until": event.until, "when": event.when}
+    found |= {key: text(formula) for key, formula in parts.items() if formula}
+    found |= {"at": [*map(text, event.at)]} if event.at else {}
+    return found | {"set": {name: text(formula) for name, formula in event.sets.items()}}
 
 
 def _annotation(model: Model, ids: dict[str, str], more: dict[str, Any]) -> str:
@@ -192,12 +213,22 @@ class _Writer:
         )
 
     def _timed(self, event: Event, first: Formula) -> None:
-        """One that repeats has a parameter for its next time."""
+        """One that repeats has a parameter for its next time. Those before the start are left."""
         due, more = self._first_value(first), {}
+        start = self.model.span[0] if self.model.span else 0.0
+        missed = self.system.compiled.schedule.missed(inner(self.model).numbers.inputs, start)
+        is_early = any(each.number == event.number for each in missed)
+        earliest = apply("minus", f"<cn>{float(start)!r}</cn>", ROUNDING)
         if event.every is not None:
+            period = self._first_value(event.every)
+            if is_early:
+                skipped = apply("ceiling", apply("divide", apply("minus", earliest, due), period))
+                due = apply("plus", due, apply("times", period, apply("max", ZERO, skipped)))
             due = self._constant(due, "next", constant=False)
-            more[due[4:-5]] = apply("plus", due, self._first_value(event.every))
+            more[due[4:-5]] = apply("plus", due, period)
         trigger = apply("geq", TIME, due)
+        if is_early and event.every is None:
+            trigger = apply("and", trigger, apply("geq", due, earliest))
         if event.until is not None:
             last = apply("plus", self._first_value(event.until), ROUNDING)
             trigger = apply("and", trigger, apply("leq", due, last))
@@ -217,7 +248,7 @@ class _Writer:
             function = self._fill(self.target.createFunctionDefinition(), Id=self.markup.gamma)
             function.setMath(library().parseL3Formula(GAMMA))
             notes["functions"] = [self.markup.gamma]
-        if (self.system.events or self.system.curves) and not self.system.groups:
+        if self.system.events or self.system.curves:
             notes["helpers"] = [x.getId() for x in self.target.getListOfParameters()][count:]
             saved = library().readSBMLFromString(library().writeSBMLToString(self.document))
             inputs = [self.ids[name] for name in self.ids if name in self.system.curves]

@@ -41,7 +41,7 @@ RAMP = 4.0  # a ramp's width, in errors of its argument
 KNOCKED_OFF = 10.0  # errors of its argument by which a breakpoint ends a slide
 CLEAR = 3.0  # widths of its ramp, beyond which an argument has left its threshold
 ZERO_THRESHOLD = 1e-6  # a threshold below this share of the distance to it is taken for zero
-LONG_IDLE = 1e-4  # of the span
+LONG_IDLE, LAST_MOMENT = 1e-4, 1e-8  # of the span
 
 
 @kernel
@@ -158,6 +158,14 @@ def first_exit(margin: Lanes, slack: float) -> float:
 
 
 @kernel
+def last_moment_crossing(run: Run, margin: Lanes) -> float:
+    """A condition that turns true as the run ends has no time left to cross clearly."""
+    clock, share = run.work.clock[0], zero_before(margin, 1.0, 0.0)
+    remaining = clock.span - (clock.anchor + clock.offset + share * clock.h)
+    return share if remaining <= LAST_MOMENT * clock.span else NOWHERE
+
+
+@kernel
 def first_crossing(run: Run, d: int) -> float:
     """The same for the argument of a switch that is held. It is known best at the step's end."""
     side, rates = 2.0 * run.work.states.left[d] - 1.0, run.work.stages.rates
@@ -182,6 +190,8 @@ def first_crossing(run: Run, d: int) -> float:
             share = first_exit(margin, slack + 2.0 * miss + early) or NOWHERE
     if share == NOWHERE and last < -slack - early:
         share = zero_before(margin, 1.0, slack + 2.0 * miss)
+    if share == NOWHERE and last < 0.0 and is_sentinel(run, d) and run.work.thrown.away[d]:
+        return last_moment_crossing(run, margin)
     return share
 
 

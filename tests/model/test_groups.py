@@ -262,3 +262,22 @@ def test_a_row_of_values_too_many_is_no_header(tmp_path):
     (tmp_path / "c.csv").write_text("5,4,1,1\n2,8,3,1\n1,2,6,1\n1,1,2,3")
     with pytest.raises(fracepi.InputError, match="than there are members"):
         fracepi.loads(sir_text({"file": "c.csv"}), folder=tmp_path)
+
+
+def test_a_header_alone_orders_the_rows_too(tmp_path):
+    (tmp_path / "c.csv").write_text("old,adult,young\n3,2,1\n1,6,2\n1,3,8\n")
+    (tmp_path / "m.toml").write_text(sir_text({"file": "c.csv"}))
+    values = fracepi.load(tmp_path / "m.toml").parameters
+    assert [[values[f"c[{a},{b}]"] for b in AGES] for a in AGES] == CONTACTS
+
+
+def test_a_neighbour_is_not_counted_in_years():
+    with pytest.raises(fracepi.InputError, match="write 1 for 5"):
+        make({"X[age]": "X[age - 5]"}, {"X[age]": 1}, groups={"age": [0, 5, 10]})
+
+
+def test_members_in_quotes_are_compared_by_place():
+    adults = {"adults": "sum(X[j] for j in age if '15-24' <= j < '50+')"}
+    groups = {"age": ["0-14", "15-24", "25-49", "50+"]}
+    model = make({"X[age]": "0"}, {"X[age]": [1, 2, 4, 8]}, groups=groups, definitions=adults)
+    assert fracepi.simulate(model, at=[1])["adults"][0] == 6

@@ -24,6 +24,8 @@ Complexes = NDArray[np.complex128]
 MOST_WORK = 1e7  # frequencies times the matrix's size
 SCAN_WORK = 1e6  # the same, for each of the many counts of a scan
 LOW_GAIN = 0.9
+NUDGE = 1e-6  # of a frequency, for a slope
+MOST_TURN = 1.5  # radians between two frequencies, by the slopes
 
 
 class Linearisation(NamedTuple):
@@ -134,6 +136,8 @@ class _Samples(NamedTuple):
     plain: Complexes  # the logarithm of χ without its delayed part
     turn: Floats  # the rest of χ's argument, continuous wherever the gain is below 1
     gain: Floats
+    slope: Complexes  # of the first logarithm, by that of the frequency
+    plain_slope: Complexes
 
 
 def _logarithm(matrices: Complexes) -> Complexes:
@@ -141,26 +145,47 @@ def _logarithm(matrices: Complexes) -> Complexes:
     return np.asarray(size + 1j * np.angle(sign))
 
 
-def _sample(block: Linearisation, s: Complexes) -> _Samples:
+def _logarithms(block: Linearisation, s: Complexes) -> tuple[Complexes, Complexes]:
+    """Of χ, and of χ without its delayed part."""
     plain, delayed = block.parts(s)
     without = _logarithm(plain)
     if not len(block.lags):
-        return _Samples(without, without, np.zeros(len(s)), np.zeros(len(s)))
+        return without, without
+    phases = np.exp(-s[:, None] * block.lags)[:, :, None, None]
+    return _logarithm(plain - (delayed * phases).sum(axis=1)), without
+
+
+def _sample(block: Linearisation, s: Complexes) -> _Samples:
+    whole, without = here = _logarithms(block, s)
+    beside = _logarithms(block, s + 1j * NUDGE * s.imag)
+    slope, plain_slope = (_wrapped(b - a) / NUDGE for a, b in zip(here, beside, strict=True))
+    if not len(block.lags):
+        return _Samples(whole, without, np.zeros(len(s)), np.zeros(len(s)), slope, plain_slope)
+    plain, delayed = block.parts(s)
     phases = np.exp(-s[:, None] * block.lags)[:, :, None, None]
     regular = without.real > -600
     safe = np.where(regular[:, None, None], plain, np.eye(len(block.order)))
     loops = np.linalg.solve(safe[:, None], delayed)
     multipliers = np.linalg.eigvals((loops * phases).sum(axis=1))
     gain = np.abs(multipliers).max(axis=1) if len(block.lags) == 1 else loop_gain(loops)
-    whole = _logarithm(plain - (delayed * phases).sum(axis=1))
-    return _Samples(
-        whole, without, np.angle(1 - multipliers).sum(axis=1), np.where(regular, gain, 2)
-    )
+    turn = np.angle(1 - multipliers).sum(axis=1)
+    return _Samples(whole, without, turn, np.where(regular, gain, 2), slope, plain_slope)
+
+
+def _wrapped(change: Complexes) -> Complexes:
+    return np.asarray(change.real + 1j * ((change.imag + np.pi) % (2 * np.pi) - np.pi))
 
 
 def _steps(logarithm: Complexes) -> Complexes:
-    change = np.diff(logarithm)
-    return np.asarray(change.real + 1j * ((change.imag + np.pi) % (2 * np.pi) - np.pi))
+    return _wrapped(np.diff(logarithm))
+
+
+def _may_hide_turns(slope: Complexes, omega: Floats) -> NDArray[np.bool_]:
+    """Past a repeated root, as identical groups have, χ can turn by whole circles between two
+    frequencies. Its slopes at those two show that."""
+    widths = np.append(0.0, np.diff(np.log(omega[1:])))
+    fastest = np.maximum(np.abs(slope.imag[1:]), np.abs(slope.imag[:-1]))
+    return np.asarray(widths * np.maximum(fastest, np.abs(np.diff(slope))) > MOST_TURN)
 
 
 def _count_block(block: Linearisation, shift: float, work: float) -> float | None:
@@ -176,6 +201,9 @@ def _count_block(block: Linearisation, shift: float, work: float) -> float | Non
         steps = np.where(quiet, _steps(samples.plain), _steps(samples.logarithm))
         coarse = ~(np.abs(steps.imag) < 0.5) | ~(np.abs(steps.real) < 0.3 + 0.15 * n)
         coarse |= ~quiet & (np.diff(omega) * longest * n > 1.0)
+        coarse |= np.where(
+            quiet, *(_may_hide_turns(x, omega) for x in (samples.plain_slope, samples.slope))
+        )
         if not coarse.any():
             break
         low, high = omega[:-1][coarse], omega[1:][coarse]

@@ -148,7 +148,21 @@ class Expansion:
         if found.place == AMBIGUOUS:
             message = f"uses '{variable}', which its name has twice. Name each, as in "
             raise ExpressionError(message + f'"m[a in {variable}, b in {variable}]".', span)
+        if abs(shift) > 1:
+            self._check_shift(text, found.group, abs(shift), span)
         return Position(found.group, found.place + shift) if shift else found
+
+    def _check_shift(self, text: str, group: str, shift: int, span: Span) -> None:
+        """Among the ages 0, 5 and 10, age - 5 would be five places back."""
+        labels = self.groups.labels[group]
+        if all(map(str.isdigit, labels[:2])) and labels[1:]:
+            spacing = abs(int(labels[1]) - int(labels[0]))
+            if spacing > 1 and shift % spacing == 0:
+                message = f"has {text}, but a neighbour is counted in places, not by the members' "
+                cure = (
+                    f"names. From {labels[0]} to {labels[1]} is one place: write 1 for {spacing}."
+                )
+                raise ExpressionError(message + cure, span)
 
     def _place(self, use: Name, index: str, group: str, bound: Bound) -> int:
         labels = self.groups.labels
@@ -216,7 +230,7 @@ class Expansion:
             places = [
                 found.place
                 if (found := positions[name])
-                else self.groups.place(position.group, name)
+                else self.groups.place(position.group, name.strip("'"))
                 for name in names
             ]
             if len(names) == len(sides) and None not in places:

@@ -131,9 +131,10 @@ _PLAIN = str.maketrans(
 )
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _NAME = rf"(?![{_RAISED}])[^\W\d](?:(?![{_RAISED}])[\w\u0300-\u036f])*"
+_QUOTED = r"(?<![\w)\]])'[^']{1,60}'"  # a member such as '15-24', in a comparison
 _TOKEN = re.compile(
     r"\s*+(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{_NAME})|(?P<sign>\*\*|[<>=!]=|[-+*/^()\[\],<>≤≥≠])|(?P<end>\Z)|(?P<other>.))",
+    rf"|(?P<name>{_NAME}|{_QUOTED})|(?P<sign>\*\*|[<>=!]=|[-+*/^()\[\],<>≤≥≠])|(?P<end>\Z)|(?P<other>.))",
     re.DOTALL,
 )
 _ADVICE = {

@@ -98,6 +98,8 @@ def read_matrix(
     in_rows = _order([row[0] for row in rows[top:]] if left else None, down, "rows", notes)
     heads = rows[0][left:] if top and (labels[1:] or is_number(rows[0][-1])) else None
     in_columns = _order(heads, across, "columns", notes)
+    if tuple(down) == tuple(across) and top != left:  # one side's names serve for both
+        in_rows = in_columns = in_columns if top else in_rows
     matrix = tuple(
         tuple(
             _number(rows[top + i][left + j], mark, f"{a} {b}".strip())

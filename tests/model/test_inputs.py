@@ -385,10 +385,10 @@ def test_groups_keep_their_events_and_inputs_through_sbml(tmp_path):
     keys = {
         "groups": {"sex": ["f", "m"]},
         "parameters": {"b[sex]": [1, 2], "c[sex]": [1, 2]},
-        "inputs": {"u": {"t": [0, 20], "value": ["c[m]", 2]}},
+        "inputs": {"u[sex]": {"t": [0, 20], "value": ["c[m]", 2]}},
         "events": [{"at": 5, "every": 5, "set": {"b[sex]": "b[sex]/2"}}],
     }
-    make({"X[sex]": "u*b[sex]"}, {"X[sex]": 0}, **keys).save(tmp_path / "m.xml")
+    make({"X[sex]": "u[sex]*b[sex]"}, {"X[sex]": 0}, **keys).save(tmp_path / "m.xml")
     with quietly():
         run = fracepi.simulate(tmp_path / "m.xml", start=7, at=[15])
     assert (run["X_m"][0], run["b_m"][0]) == pytest.approx((2 * (2 * 3 + 5), 0.5))
@@ -400,3 +400,9 @@ def test_a_delayed_term_is_analysed_with_the_input_of_its_time(lag):
     keys = {"inputs": {"u": {"t": [0, 10], "value": [0, 10]}}, "parameters": {"tau": 2}}
     model = make(rates, {"S": 1, "I": 0.01}, infected=["I"], **keys)
     assert analyzed(model, at=5).r0 == pytest.approx(5)
+
+
+def test_an_export_says_that_it_loses_the_order_of_events(tmp_path):
+    events = [{"at": 5, "set": {"S": "S - 10"}}, {"at": 5, "in_turn": True, "set": {"S": "S/2"}}]
+    with pytest.warns(fracepi.FracepiWarning, match="order of events"):
+        make({"S": "0"}, {"S": 100}, events=events).save(tmp_path / "m.xml")

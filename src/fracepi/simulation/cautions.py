@@ -142,6 +142,7 @@ def about_coinciding_events(model: Model, happened: Sequence[tuple[float, int]])
 def about_inputs(model: Model, start: float, end: float) -> list[str]:
     """Those that are used outside their tables between these times."""
     system, found = inner(model).system, []
+    is_used = "may be used" if system.events or system.scope.curve_calls else "is used"
     for name, times in system.times_looked_up.items():
         asked = times(
             inner(model).numbers.inputs, {system.graph.time: np.linspace(start, end, LOOKED_AT)}
@@ -153,7 +154,7 @@ def about_inputs(model: Model, start: float, end: float) -> list[str]:
         slack = 1e-12 * max(abs(first), abs(last))
         if beyond := [f"{x:.8g}" for x in (low, high) if not first - slack <= x <= last + slack]:
             found.append(
-                f"The input {name} is given from t = {first:.8g} to {last:.8g}, and is used at "
+                f"The input {name} is given from t = {first:.8g} to {last:.8g}, and {is_used} at "
                 f"{' and '.join(dict.fromkeys(beyond))}. Outside its table it keeps its end values."
             )
     return found

@@ -19,6 +19,7 @@ from fracepi.model.events import Event
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.flat_text import flat_text
 from fracepi.model.expressions.functions import ZERO
+from fracepi.model.expressions.graph import ON_TIME
 from fracepi.model.file.members import flatten
 from fracepi.model.file.writing import ENTRY_TABLES, model_content
 from fracepi.model.formula import Formula
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from fracepi.model.system import System
 
 
+LOOKED_AHEAD = 100.0  # for events that share a moment, in a model without a span
 ROUNDING = "<cn>1e-9</cn>"  # that a sum of periods may have
 
 
@@ -105,11 +107,34 @@ def _annotation(model: Model, ids: dict[str, str], more: dict[str, Any]) -> str:
         "keys": {key: x for key, x in content.items() if key not in (*ENTRY_TABLES, "equations")},
         "controls": [ids[name] if "[" in name else name for name in model.controls],
         "entries": entries,
-        "names": {plain: name for name, plain in ids.items() if "[" not in name},
+        "names": {plain: plain if "[" in name else name for name, plain in ids.items()},
     }
     # JSON's own escapes, because libSBML takes an escaped &amp; for a bare one.
     text = json.dumps(notes | more).translate({ord(mark): f"\\u{ord(mark):04x}" for mark in "<>&"})
     return f'<model xmlns="{NAMESPACE}">{text}</model>'
+
+
+def _has_events_in_order(model: Model) -> bool:
+    """Whether events may share a moment, at which one would use or undo what another sets."""
+    system, (start, end) = inner(model).system, model.span or (0.0, LOOKED_AHEAD)
+    if len(system.events) < 2:
+        return False
+    graph, compiled = system.graph, system.compiled
+    times, places = (
+        compiled.schedule.times(inner(model).numbers.inputs, start, end).reshape(-1, 2).T
+    )
+    shared = {*zip(places[:-1][np.diff(times) == 0], places[1:][np.diff(times) == 0], strict=True)}
+    pairs = [(compiled.events[int(k)], compiled.events[int(j)]) for k, j in shared]
+    by_time = [x for x in system.events if x.when and graph.depends[x.when.node] & ON_TIME]
+    pairs += [(first, second) for first in system.events if first.at for second in by_time]
+    for first, second in pairs:
+        read = graph.needed(formula.node for formula in second.sets.values())
+        sees = (second.when or second.entry.in_turn) and {
+            system.scope.nodes[x] for x in first.sets
+        } & {*read}
+        if sees or first.sets.keys() & second.sets.keys():
+            return True
+    return False
 
 
 def _cautions(model: Model) -> list[str]:
@@ -126,7 +151,8 @@ def _cautions(model: Model) -> list[str]:
         f"SBML cannot say {', '.join(kept)}. An annotation holds that, which other tools will "
         "ignore: they solve ordinary equations from t = 0, with a constant history."
     )
-    return [message] * bool(kept)
+    unordered = "SBML does not keep the order of events at one moment. Other tools may take any."
+    return [message] * bool(kept) + [unordered] * _has_events_in_order(model)
 
 
 class _Writer:

@@ -26,6 +26,9 @@ def covered(data):
         "Period,n|03/01/2020 - 03/07/2020,5|03/08/2020 - 03/14/2020,6",
         "Week,n|1 - 7 Mar 2020,5|8 - 14 Mar 2020,6",
         'Week,n|"Mar 1-7, 2020",5|"Mar 8-Mar 14, 2020",6',
+        "Period,n|Week ending 7 March 2020,5|Week ending 14 March 2020,6",
+        "Period,n|w/c 2020-03-01,5|w/c 2020-03-08,6",
+        "Period,n|Week 10 (1 Mar 2020 - 7 Mar 2020),5|Week 11 (8 Mar 2020 - 14 Mar 2020),6",
         "YEAR,WEEK,ILITOTAL|2020,10,5|2020,11,6",
         "SE,casos|202010,5|202011,6",
     ],
@@ -56,6 +59,8 @@ def test_gaps_are_named(read, text, gap):
     "text",
     [
         "Year ending June,n|2019,1|2020,2",
+        "Period,n|Year ending June 2019,1|Year ending June 2020,2",
+        "Period,n|Jul 2018 to Jun 2019,1|Jul 2019 to Jun 2020,2",
         "Year ended 30 June,n|2018/19,1|2019/20,2",
         "Cases in the years to June,|Year,n|2019,1|2020,2",
     ],
@@ -167,3 +172,29 @@ def test_a_row_for_all_earlier_years_is_left_out(read):
     data = read("Year,n|Before 2005,900|2005,80|2006,82|2007,85")
     assert data.value.tolist() == [80, 82, 85]
     assert "line 2" in data.warnings[0]
+
+
+@pytest.mark.parametrize("combine", ["sum", "count"])
+def test_weeks_keep_their_own_days(read, combine):
+    text = "Week ending,x,v|2021-01-06,a,1|2021-01-06,b,1|2021-01-13,a,1"
+    data = read(text, combine=combine, per="week")
+    assert (covered(data)[0], data.value.tolist()) == (("2020-12-31", "2021-01-06"), [2, 1])
+
+
+def test_cases_are_counted_by_years_that_end_in_june(read):
+    data = read("Year ending June,sex|2018,F|2018,M|2020,F", combine="count")
+    assert (data.value.tolist(), covered(data)[1]) == ([2, 0, 1], ("2018-07-01", "2019-06-30"))
+
+
+def test_a_week_for_each_day_overlaps(read):
+    assert "overlap" in read("Week ending,n|2021-01-06,70|2021-01-07,70|2021-01-08,70").warnings[0]
+
+
+def test_a_rise_covers_a_missing_week(read):
+    data = read("Week ending,n|2020-03-07,5|2020-03-21,7", difference=True)
+    assert (covered(data), data.warnings) == ([("2020-03-08", "2020-03-21")], ())
+
+
+def test_a_total_for_the_season_starts_again(read):
+    text = "Month,Season total|2020-02,100|2020-03,120|2020-04,10"
+    assert read(text, difference=True).value.tolist() == [20, 10]

@@ -297,3 +297,12 @@ def test_bad_options(options, words):
             "new-infections",
             **{"observe": "I", "free": ["beta"], "where": "Italy", **options},
         )
+
+
+@pytest.mark.parametrize("days", [[6, 13, 20, 27], [3, 5, 12, 13, 30]])
+def test_a_running_total_is_as_of_its_own_day(days):
+    dates = pd.Timestamp("2021-01-03") + pd.to_timedelta(days, "D")
+    data = pd.DataFrame({"date": dates, "y": 2000 * np.expm1(0.05 * (np.array(days) + 1))})
+    model = make({"y": "r*y"}, {"y": 1}, parameters={"r": 0.1}, time_unit="days")
+    found = fit(model, data, "y", ["r", "y"], aggregate="cumulative", start="2021-01-03", starts=3)
+    assert found.estimates == pytest.approx({"r": 0.05, "y": 100}, rel=1e-4)

@@ -163,7 +163,8 @@ def about_subtotals(calendar: Calendar, values: Values, labels: list[str]) -> li
 def every_period(calendar: Calendar) -> Calendar:
     """All from the first to the last, since one without a row had no case."""
     times, first = np.unique(calendar.times), calendar.take(0)
-    if calendar.kind in ("month", "quarter") or calendar.basis == Basis.WHOLE_MONTHS:
+    has_own_length = calendar.dated and calendar.basis in (Basis.WHOLE_MONTHS, Basis.STATED)
+    if calendar.kind in ("month", "quarter") or has_own_length:
         later = later_periods(float(first.starts), float(first.ends), calendar.ends.max())
         edges = np.append(first.starts, later[later <= calendar.ends.max()])
         times = edges[:-1] if first.times == first.starts else edges[1:] - 1
@@ -180,11 +181,13 @@ def every_period(calendar: Calendar) -> Calendar:
     return whole._replace(rule="") if step == 1 and calendar.basis == Basis.BETWEEN else whole
 
 
-def _yearly_restarts(calendar: Calendar, totals: Floats) -> NDArray[np.bool_]:
-    """For each total but the first: whether it opens a year of a series "to date"."""
+def _restarts(calendar: Calendar, totals: Floats, column: str) -> NDArray[np.bool_]:
+    """For each total but the first: whether it opens a year or a season of a series "to date"."""
     if not calendar.dated:
         return np.zeros(len(totals) - 1, dtype=bool)
     falls = totals[1:] < totals[:-1] / 2
+    if re.search(r"(?i)ytd|season|year.to.date", column):
+        return falls
     # A week that spans New Year is numbered by its middle, and a total "as of" by its own date.
     for days in ((calendar.starts + calendar.ends - 1) / 2, calendar.times):
         if np.array_equal(falls, np.diff(np.floor(decimal_years(days))) == 1):
@@ -192,21 +195,27 @@ def _yearly_restarts(calendar: Calendar, totals: Floats) -> NDArray[np.bool_]:
     return np.zeros_like(falls)
 
 
-def differenced(calendar: Calendar, values: Values, notes: list[str]) -> tuple[Calendar, Values]:
-    """Each value less the one before. A total is as of the end of its period; if nothing shows
-    that, of its day."""
-    if values.side.any() or len(values.value) < 2 or not np.diff(calendar.times).all():
-        raise InputError("--difference needs two times or more, each with one exact value.")
+def totals_as_of(calendar: Calendar) -> tuple[Floats, str]:
+    """When each running total was reached, and that in words: at the end of its period; or if
+    nothing shows a period, of its day."""
     names_period = calendar.basis == Basis.WEEKS or mentions(calendar.heading, "month")
     if calendar.assumed and not names_period:
-        edges, as_of = calendar.times + calendar.dated, "Each total is as of its own time."
-    else:
-        edges, as_of = calendar.ends, calendar.rule
+        return calendar.times + calendar.dated, "Each total is as of its own time."
+    return calendar.ends, calendar.rule
+
+
+def differenced(
+    calendar: Calendar, values: Values, column: str, notes: list[str]
+) -> tuple[Calendar, Values]:
+    """Each value less the one before. `column` heads the totals."""
+    if values.side.any() or len(values.value) < 2 or not np.diff(calendar.times).all():
+        raise InputError("--difference needs two times or more, each with one exact value.")
+    edges, as_of = totals_as_of(calendar)
     new = np.diff(values.value)
-    if (restarts := _yearly_restarts(calendar, values.value)).any():
+    if (restarts := _restarts(calendar, values.value, column)).any():
         new[restarts] = values.value[1:][restarts]
         notes.append(
-            "The total falls at each New Year, so it was taken to start again from 0: at "
+            "The total was taken to start again from 0 with each year or season: at "
             f"{listing(map(calendar.words, calendar.times[1:][restarts]), 5)}."
         )
     if (falls := new < 0).any():

@@ -1,6 +1,7 @@
 """Which period each point covers, from its time and from the words around it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fracepi.data.calendar import (
 from fracepi.data.cells import words
 from fracepi.data.coverage import STATED, between_times, month_after, months_earlier, stated_periods
 from fracepi.data.periods import KINDS, MONTHS
-from fracepi.data.points import STATED_EDGES, Points, heading_of
+from fracepi.data.points import NUMBER, STATED_EDGES, Points, heading_of
 from fracepi.data.seasons import is_fiscal_heading
 from fracepi.data.time_columns import (
     closes_numbered_weeks,
@@ -33,6 +34,7 @@ from fracepi.data.time_columns import (
 )
 from fracepi.errors import InputError
 
+_DAYS_IN = {"week": [7], "month": [28, 29, 30, 31], "quarter": [89, 90, 91, 92], "year": [365, 366]}
 _WEEKS = {
     "iso": "ISO weeks, from Monday; --dates cdc takes the CDC's",
     "cdc": "CDC weeks, from Sunday; --dates iso takes ISO's",
@@ -132,6 +134,17 @@ def calendar_of(points: Points, kind: int, values: str) -> Calendar:
     if name in ("day", "number"):
         return _of_days_or_numbers(points, name, heading, values)
     return _of_longer_periods(points, name, heading)
+
+
+def has_such_periods(points: Points, values: str) -> bool:
+    """Whether the rows are already weeks, say, as --per asks. They then keep their own days."""
+    kinds, lengths = np.unique(points.times[:, 0]), _DAYS_IN.get(str(points.options.per))
+    if lengths is None or len(kinds) != 1 or kinds[0] == NUMBER:
+        return False
+    calendar = calendar_of(replace(points, notes=[]), int(kinds[0]), values)
+    if calendar.basis == Basis.BETWEEN and points.options.combine == "count":
+        return False
+    return calendar.kind == "day" and bool(np.isin(calendar.ends - calendar.starts, lengths).all())
 
 
 def refuse_other_months(points: Points, calendar: Calendar) -> None:

@@ -11,7 +11,7 @@ from fracepi.data.cells import FLAGS, Cell, tokens, words
 from fracepi.data.coverage import uncovered
 from fracepi.data.numbers import Values
 from fracepi.data.periods import LATEST_SHORT_YEAR, MONTHS, month_number
-from fracepi.data.time_columns import YEAR_TO_MONTH, months_closed, part_of_year
+from fracepi.data.time_columns import YEAR_TO_MONTH, mentions, months_closed, part_of_year
 from fracepi.errors import listing, shorten
 
 _PART_OF_YEAR = re.compile(
@@ -43,11 +43,6 @@ def about_times(calendar: Calendar, written: Cell) -> list[str]:
             f"'{words(written)}' was read as a decimal year. If it is a year and a month, write "
             "them as in 2020-08."
         ]
-    if calendar.basis == Basis.WEEKS and (skipped := uncovered(calendar)):
-        return [
-            f"No week covers {listing(skipped, 5)}, which was taken as a missing report. If a "
-            "neighbouring value holds those days too, give each row a start date and an end date."
-        ]
     gaps = np.diff(calendar.times) / 365.25
     apart = set((gaps * 12).round().tolist()) - {0}
     if calendar.kind == "month" and len(gaps) > 1 and apart in ({3}, {6}, {12}):
@@ -62,6 +57,15 @@ def about_times(calendar: Calendar, written: Cell) -> list[str]:
             f"all four: two are read as {1901 + LATEST_SHORT_YEAR} to {2000 + LATEST_SHORT_YEAR}."
         ]
     return []
+
+
+def about_skipped_weeks(calendar: Calendar) -> list[str]:
+    if calendar.basis != Basis.WEEKS or not (skipped := uncovered(calendar)):
+        return []
+    return [
+        f"No week covers {listing(skipped, 5)}, which was taken as a missing report. If a "
+        "neighbouring value holds those days too, give each row a start date and an end date."
+    ]
 
 
 def about_values(calendar: Calendar, values: Values) -> list[str]:
@@ -92,12 +96,13 @@ def about_footnotes(cells: list[Cell]) -> list[str]:
 def about_overlaps(calendar: Calendar, column: str) -> list[str]:
     """As daily values of "cases in the last 7 days" have."""
     span = re.search(r"(?i)(\d+)[- _]?days?(?![a-z])", column)
-    if not (span and calendar.dated and int(span[1]) > np.median(calendar.ends - calendar.starts)):
-        return []
-    if re.search(r"(?i)within|average|mean|avg", column):
+    days = int(span[1]) if span and not re.search(r"(?i)within|average|mean|avg", column) else 0
+    if not days and len(calendar.times) > 1 and mentions(calendar.heading, "week"):
+        column, days = calendar.heading, 7
+    if not (calendar.dated and days > np.median(calendar.ends - calendar.starts)):
         return []
     return [
-        f"'{shorten(column)}' suggests totals over {span[1]} days, which overlap. Each value is "
+        f"'{shorten(column)}' suggests totals over {days} days, which overlap. Each value is "
         "taken to cover its own period alone, so a sum or a fit would count cases several times."
     ]
 
@@ -149,7 +154,7 @@ def about_dates_inside_weeks(calendar: Calendar, headings: list[str]) -> list[st
     day = dt.date.fromordinal(int(calendar.starts[0]))
     return [
         f"{day} is a {day:%A}, and was taken to open the week whose number is beside it. If it "
-        "closes that week, give --dated end."
+        "closes that week, give --dated end. For the numbered weeks, name them with --time."
     ]
 
 

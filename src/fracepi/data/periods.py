@@ -142,6 +142,29 @@ def _short_range(day: str, name: str | None, last_day: str, last_name: str, year
     return {SURE: Period("day", first.start, last.end)}
 
 
+def _bracketed(days: str) -> Meanings:
+    return dict(meanings(days))
+
+
+def _named_week(side: str, date: str) -> Meanings:
+    back = dt.timedelta(6 if side.startswith("e") else 0)
+    days = {key: day.start - back for key, day in meanings(date).items() if day.kind == "day"}
+    return {key: Period("day", day, day + dt.timedelta(7)) for key, day in days.items()}
+
+
+def _range_of_months(name: str, year: str, last_name: str, last_year: str) -> Meanings:
+    first, last = _month(year, month_number(name)), _month(last_year, month_number(last_name))
+    if not (first and last and first.start < last.end):
+        return {}
+    return {SURE: Period("day", first.start, last.end)}
+
+
+def _year_to(name: str, year: str) -> Meanings:
+    if (last := _month(year, month_number(name))) is None:
+        return {}
+    return {SURE: Period("day", last.end.replace(year=last.end.year - 1), last.end)}
+
+
 def _year_and_number(year: str, mark: str, number: str) -> Meanings:
     span = _two_years(year, number) if mark and len(number) == 2 else None
     return {"months": _month(year, number), "span": span} | _weeks(year, number)
@@ -196,6 +219,10 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
         rf"{_NAME} {_DAY}{_TO}(?:{_NAME} )?{_DAY},? {_YEAR}",
         lambda name, day, other, last, year: _short_range(day, name, last, other or name, year),
     ),
+    (r"(?:week |w/)(end(?:ing|ed)|commencing|beginning|starting|e|c):? (.+)", _named_week),
+    (r"(?:week|wk) ?\d\d? ?\((.+)\)", _bracketed),
+    (rf"{_NAME} {_YEAR}{_TO}{_NAME} {_YEAR}", _range_of_months),
+    (rf"year (?:ending|ended|to) {_NAME} {_YEAR}", _year_to),
     (r"(\S.{5,}?)(?: (?:to|-) | ?– ?)(.{6,})", _range_of_days),
 ]
 _COMPILED = [(re.compile(form), read) for form, read in _FORMS]

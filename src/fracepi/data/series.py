@@ -1,6 +1,7 @@
 """From a table to one series: its points, their periods and their values."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from fracepi.data.cells import words
 from fracepi.data.combining import COMPARED_POINTS
 from fracepi.data.conventions import Times
 from fracepi.data.coverage import uncovered
-from fracepi.data.dating import calendar_of, refuse_other_months, refuse_overlaps
+from fracepi.data.dating import calendar_of, has_such_periods, refuse_other_months, refuse_overlaps
 from fracepi.data.doubts import (
     about_counted_rows,
     about_dates_inside_weeks,
@@ -24,6 +25,7 @@ from fracepi.data.doubts import (
     about_missing,
     about_part_years,
     about_running_total,
+    about_skipped_weeks,
     about_times,
     about_values,
     about_wording,
@@ -113,6 +115,8 @@ def read_series(
     name = ROWS_COUNTED if k is None else table.names[k]
     points.drop_untimed()
     points.unwrap_season()
+    if has_such_periods(points, name):
+        options = points.options = replace(options, per=None)
     points.gather_days()
     inside, given = points.inside(), points.has_value()
     if not (counted := inside & given).any():
@@ -146,9 +150,10 @@ def read_series(
     percent = any("%" in words(cell) for cell in [name, *written])
     calendar, values, added = _one_value_each(points, calendar, k, most)
     points.notes += about_times(calendar, points.written.at(0)) + about_values(calendar, values)
+    points.notes += about_skipped_weeks(calendar) if not options.difference else []
     gaps = () if options.difference else tuple(uncovered(calendar))
     if options.difference:
-        calendar, values = combining.differenced(calendar, values, points.notes)
+        calendar, values = combining.differenced(calendar, values, name, points.notes)
     if options.combine == "sum" and fits_into(calendar.kind, per := str(options.per)):
         points.notes += about_running_total(name) if not options.difference else []
         calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)

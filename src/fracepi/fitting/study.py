@@ -11,6 +11,7 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.data.calendar import YEARS, Clock, Time, clock_for, model_time
+from fracepi.data.combining import totals_as_of
 from fracepi.data.coverage import UNEVEN
 from fracepi.data.reader import Data
 from fracepi.errors import FracepiError, InputError, check_choice
@@ -94,8 +95,10 @@ def _observed(text: str, aggregate: str, data: Data, clock: Clock | None) -> Obs
     """With the times and periods in the model's unit."""
     calendar = inner(data).calendar
     times, starts, ends = calendar.times, calendar.starts, calendar.ends
-    if aggregate == "cumulative" and calendar.assumed:
-        # A running total is as of its own date, however late the next one comes.
+    if aggregate == "cumulative" and calendar.assumed and calendar.dated:
+        ends = totals_as_of(calendar)[0]
+    elif aggregate == "cumulative" and calendar.assumed:
+        # A running total covers one period, however late the next one comes.
         shortest = (ends - starts).min()
         ends = np.where(ends - starts <= UNEVEN * shortest, ends, starts + shortest)
     if clock is not None and calendar.dated:

@@ -14,16 +14,17 @@ from fracepi.data.calendar import YEARS, days_in
 from fracepi.data.coverage import about_periods
 from fracepi.data.time_columns import part_of_year
 from fracepi.errors import InputError, listing
-from fracepi.fitting import scores, uncertainty
-from fracepi.fitting.bounds import Box
-from fracepi.fitting.memory import compare_memory
-from fracepi.fitting.objective import Objective, Optimum
-from fracepi.fitting.profiles import flat_directions
-from fracepi.fitting.resampling import unbiased
+from fracepi.fitting.comparison.memory import compare_memory
+from fracepi.fitting.likelihood import scores
+from fracepi.fitting.likelihood.bounds import Box
+from fracepi.fitting.likelihood.objective import Objective, Optimum
+from fracepi.fitting.likelihood.study import Study, clock_of
+from fracepi.fitting.optimum.search import search
 from fracepi.fitting.results import Fit, FittedSeries
-from fracepi.fitting.search import search
-from fracepi.fitting.study import Study, clock_of
-from fracepi.fitting.uncertainty import Spread
+from fracepi.fitting.uncertainty import spread as uncertainty
+from fracepi.fitting.uncertainty.profiles import flat_directions
+from fracepi.fitting.uncertainty.resampling import unbiased
+from fracepi.fitting.uncertainty.spread import Spread
 from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.running.runner import Runner

@@ -12,10 +12,10 @@ from fracepi.data.options import ReadingOptions
 from fracepi.data.reader import Data, Reader, Where
 from fracepi.errors import FracepiError, InputError, SolveError, listing, shorten, suggestion, warn
 from fracepi.extras import require
-from fracepi.fitting import uncertainty
 from fracepi.fitting.estimation import Plan, estimate
+from fracepi.fitting.likelihood.study import Measurement, make_study, time_in, with_bounds
 from fracepi.fitting.results import Fit, Fits
-from fracepi.fitting.study import Measurement, make_study, time_in, with_bounds
+from fracepi.fitting.uncertainty import spread as uncertainty
 from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model

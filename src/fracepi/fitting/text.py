@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fracepi.data.calendar import Clock
-from fracepi.fitting.study import clock_of
+from fracepi.fitting.likelihood.study import clock_of
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
 from fracepi.present.document import (

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.fitting.noise import Likelihood
-from fracepi.fitting.objective import ROUGH, Objective, Optimum
-from fracepi.fitting.profiles import information
-from fracepi.fitting.search import objective_identity
+from fracepi.fitting.likelihood.noise import Likelihood
+from fracepi.fitting.likelihood.objective import ROUGH, Objective, Optimum
+from fracepi.fitting.optimum.search import objective_identity
+from fracepi.fitting.uncertainty.profiles import information
 from fracepi.running.checkpoints import Arrays
 from fracepi.running.stopping import check_stop
 

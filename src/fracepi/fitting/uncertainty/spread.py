@@ -8,12 +8,12 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, listing
-from fracepi.fitting import profiles, resampling
-from fracepi.fitting.objective import ROUGH, Objective, Optimum
-from fracepi.fitting.observation import Observed
+from fracepi.fitting.likelihood.objective import ROUGH, Objective, Optimum
+from fracepi.fitting.likelihood.observation import Observed
+from fracepi.fitting.likelihood.study import Study
+from fracepi.fitting.optimum.search import polished
 from fracepi.fitting.results import Curve, Interval, Profile
-from fracepi.fitting.search import polished
-from fracepi.fitting.study import Study
+from fracepi.fitting.uncertainty import profiles, resampling
 from fracepi.running.runner import Runner
 from fracepi.sampling.target import Target
 

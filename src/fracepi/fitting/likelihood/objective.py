@@ -10,9 +10,9 @@ from scipy import optimize
 
 from fracepi.arrays import Floats, Integers
 from fracepi.errors import FracepiError
-from fracepi.fitting.bounds import Box
-from fracepi.fitting.noise import Likelihood
-from fracepi.fitting.observation import Predictor
+from fracepi.fitting.likelihood.bounds import Box
+from fracepi.fitting.likelihood.noise import Likelihood
+from fracepi.fitting.likelihood.observation import Predictor
 from fracepi.model.model import Model
 
 ROUGH = 1e-4  # the solver's tolerance while searching; its true error is then near 1e-7

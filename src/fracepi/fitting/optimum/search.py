@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, SolveError
-from fracepi.fitting.objective import Objective, Optimum
+from fracepi.fitting.likelihood.objective import Objective, Optimum
 from fracepi.running.checkpoints import Arrays
 from fracepi.running.runner import Runner
 from fracepi.sampling.target import model_identity

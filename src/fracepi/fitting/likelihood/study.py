@@ -15,10 +15,10 @@ from fracepi.data.combining import totals_as_of
 from fracepi.data.coverage import UNEVEN
 from fracepi.data.reader import Data
 from fracepi.errors import FracepiError, InputError, check_choice
-from fracepi.fitting import bounds
-from fracepi.fitting.noise import Likelihood, noise_name
-from fracepi.fitting.objective import Objective
-from fracepi.fitting.observation import AGGREGATES, Observed, Predictor
+from fracepi.fitting.likelihood import bounds
+from fracepi.fitting.likelihood.noise import Likelihood, noise_name
+from fracepi.fitting.likelihood.objective import Objective
+from fracepi.fitting.likelihood.observation import AGGREGATES, Observed, Predictor
 from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.model.outputs import check_outputs

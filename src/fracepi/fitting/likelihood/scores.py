@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.fitting.noise import Likelihood
-from fracepi.fitting.objective import Objective
+from fracepi.fitting.likelihood.noise import Likelihood
+from fracepi.fitting.likelihood.objective import Objective
 
 
 def misses(likelihood: Likelihood, m: Floats) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import stats
 
 from fracepi.arrays import Floats
-from fracepi.fitting import scores
-from fracepi.fitting.objective import Objective, Optimum
+from fracepi.fitting.likelihood import scores
+from fracepi.fitting.likelihood.objective import Objective, Optimum
+from fracepi.fitting.likelihood.study import Study, with_bounds
+from fracepi.fitting.optimum.search import search
 from fracepi.fitting.results import Comparison, Memory
-from fracepi.fitting.search import search
-from fracepi.fitting.study import Study, with_bounds
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf
 from fracepi.running.runner import Runner

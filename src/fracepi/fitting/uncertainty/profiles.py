@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from fracepi.arrays import Floats
-from fracepi.fitting.objective import Objective, Optimum
-from fracepi.fitting.search import objective_identity
+from fracepi.fitting.likelihood.objective import Objective, Optimum
+from fracepi.fitting.optimum.search import objective_identity
 from fracepi.running.checkpoints import Arrays
 
 MOST_POINTS = 40  # on one side of a profile

@@ -1,0 +1,1 @@
+"""One model against others: rivals, and the test of memory."""

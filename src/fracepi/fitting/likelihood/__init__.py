@@ -1,0 +1,1 @@
+"""What is fitted to what, and how likely the data are."""

@@ -11,8 +11,8 @@ from .errors import FracepiError as FracepiError
 from .errors import FracepiWarning as FracepiWarning
 from .errors import InputError as InputError
 from .errors import SolveError as SolveError
+from .fitting.each import fit_each as fit_each
 from .fitting.fit import fit as fit
-from .fitting.fit import fit_each as fit_each
 from .fitting.results import Fit as Fit
 from .fitting.results import Fits as Fits
 from .model.loading import load as load

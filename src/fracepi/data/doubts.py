@@ -24,6 +24,7 @@ _SCALE = re.compile(
 )
 _COUNT = re.compile(r"\b(cases|deaths|counts?|number of|anzahl|casos|cas)\b")
 DASHES = {"-", "–", "—"}
+FEWEST_RISES = 10  # of a series that never falls, to look like a running total
 LONG_GAP = 50  # years
 MISSING_CODES = (-9, -99, -999, -9999, -99999)
 
@@ -198,9 +199,15 @@ def about_part_years(times: list[Cell]) -> list[str]:
     ][:1]
 
 
-def about_running_total(column: str) -> list[str]:
+def is_running_total(column: str) -> bool:
+    return bool(re.search(r"(?i)cumul|\bcum|running|to.date|ytd|^total.(cases|deaths)", column))
+
+
+def about_running_total(column: str, values: Values) -> list[str]:
     """When the values of several times are added."""
-    if not re.search(r"(?i)cumul|\bcum|running|to.date|ytd|^total.(cases|deaths)", column):
+    rises = np.diff(values.value)
+    never_falls = len(rises) >= FEWEST_RISES and (rises >= 0).all() and rises.any()
+    if not (is_running_total(column) or never_falls):
         return []
     return [f"'{column}' was added up over time. If it is a running total, give --difference too."]
 

@@ -95,7 +95,7 @@ def typed_filters(texts: Sequence[str]) -> list[tuple[str, str]]:
     return [(first, rest) if sign else ("", first) for first, sign, rest in parts]
 
 
-def _pairs(where: Where) -> list[tuple[str, str]]:
+def filters(where: Where) -> list[tuple[str, str]]:
     given: Any = [("", where)] if isinstance(where, str) else where or ()
     pairs = given.items() if isinstance(given, Mapping) else given
     named = (typed_filters([pair])[0] if isinstance(pair, str) else pair for pair in pairs)
@@ -185,7 +185,7 @@ class Reader:
         found, errors = [], []
         for table in self.tables:
             try:
-                found.append(self._from(table, _pairs(where), value))
+                found.append(self._from(table, filters(where), value))
             except InputError as error:
                 errors.append(error)
         if not found:
@@ -209,16 +209,13 @@ class Reader:
     def labels(self, where: Where, by: str) -> list[tuple[str, str]]:
         """The filter for each distinct label of a column."""
         table = self.tables[0]
-        rows, k = select_rows(table, _pairs(where)).rows, label_column(table, by)
+        rows, k = select_rows(table, filters(where)).rows, label_column(table, by)
         if not table.heads:
             rows = rows[~self._times_of(table).column.take(rows).where(cells.is_missing)]
         if k not in table.sources:
             raise InputError(f"{table.grid.place}: '{shorten(by)}' is no column of labels.")
         texts = map(cells.words, table.labels(k).take(rows).distinct())
         return [(table.names[k], text) for text in texts if text]
-
-    def read_label(self, where: Where, label: tuple[str, str], value: str | None) -> Data:
-        return self.read([*_pairs(where), label], value)
 
 
 def read_data(

@@ -155,6 +155,6 @@ def read_series(
     if options.difference:
         calendar, values = combining.differenced(calendar, values, name, points.notes)
     if options.combine == "sum" and fits_into(calendar.kind, per := str(options.per)):
-        points.notes += about_running_total(name) if not options.difference else []
+        points.notes += about_running_total(name, values) if not options.difference else []
         calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)
     return Series(name, calendar, values, blanks, points.notes, added, percent, gaps)

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fracepi.arrays import Floats
 from fracepi.data.reader import Data
+from fracepi.errors import InputError, listing, warn
+from fracepi.files import check_target, write_text
 from fracepi.fitting import many_text, text
-from fracepi.model.file.writing import write_model
+from fracepi.fitting.likelihood.cases import in_model
+from fracepi.inner import inner
+from fracepi.model.file.writing import FITTED, write_model
 from fracepi.model.model import Model
 from fracepi.model.result import StudyResult, settings_of
+from fracepi.present.document import Table
 from fracepi.present.result import plotted
+from fracepi.present.spreadsheet import table_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +54,29 @@ class FittedSeries:
     dispersion: float
     autocorrelation: float
     curve: Curve
+    noise: str = "normal"
+    weighted: bool = False  # each point has an error of its own
+    correlation: float | None = None  # of successive errors, if it was estimated
+    case: str | None = None
+
+
+@dataclass(frozen=True)
+class Rival:
+    """One of several models that were fitted to the same data."""
+
+    name: str
+    estimates: Mapping[str, float]
+    rss: float
+    log_likelihood: float
+    aicc: float
+    forecast_error: float | None
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Rivals:
+    models: tuple[Rival, ...]  # the fit's own comes first
+    baselines: Mapping[str, float]  # the forecast errors of "last value" and "linear trend"
 
 
 @dataclass(frozen=True)
@@ -67,7 +98,13 @@ class Comparison:
     p_value: float
     forecast_error: Mapping[str, float] | None  # also "last value" and "linear trend"
     autocorrelated: bool
-    helps: bool
+    helps: bool  # it fits better, and also beats both ordinary rivals
+    fits_better: bool = False  # than the model without it
+    correlated: bool = False  # all were fitted with correlated errors
+    time_scale: float = 1.0
+    rivals: tuple[Rival, ...] = ()
+    unbeaten: tuple[str, ...] = ()
+    untested: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -106,19 +143,40 @@ class Fit(StudyResult):
     memory: Memory | None
     seed: int
     warnings: tuple[str, ...]
+    cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # each one's own values
+    rivals: Rivals | None = None
+    _inner: Callable[[], Floats] | None = None  # makes the draws
     _text = text
 
+    def draws(self) -> dict[str, Floats]:
+        """Joint draws of the estimates: the posterior's, or else those of a bootstrap."""
+        if self._inner is None or not self.estimates:
+            raise InputError("Nothing was estimated, so there is nothing to draw.")
+        if loose := self.unidentified if self.interval_method != "bayes" else ():
+            warn([f"The data do not determine {listing(loose)}, and the draws understate that."])
+        return dict(zip(self.estimates, self._inner().T, strict=True))
+
+    def save_draws(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws as a CSV file, which `simulate` and `sweep` take."""
+        check_target(Path(path), (".csv",))
+        draws = self.draws()
+        rows = np.column_stack(list(draws.values())).tolist()
+        write_text(Path(path), table_csv(Table(list(draws), rows), ","))
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file with the estimates, their intervals as ranges, and the fit's span."""
+        """Write a model file with the estimates, their intervals as ranges, and the fit's span.
+        Each case becomes a scenario."""
         end = max(float(each.curve.t[-1]) for each in self.series)
-        ranges = {name: self.intervals.get(name, ends) for name, ends in self.bounds.items()}
-        note = "Fitted by fracepi to " + "; ".join(
-            f"{s.data.name} ({s.data.source})" for s in self.series
-        )
-        settings = {"time_unit": self.time_unit}
+        shared = (name for name in self.bounds if in_model(name) == name)
+        ranges = {name: self.intervals.get(name, self.bounds[name]) for name in shared}
+        note = f"{FITTED} to " + "; ".join(f"{s.data.name} ({s.data.source})" for s in self.series)
+        settings: dict[str, Any] = {"time_unit": self.time_unit}
         if (clock := text.fit_clock(self)) and clock.origin is not None:
             note += f". Time 0 is {clock.date(0)}"
             settings["origin"] = clock.date(0)
+        if self.cases:
+            scenarios = inner(self.model).system.written.get("scenarios", {})
+            settings["scenarios"] = scenarios | {name: dict(x) for name, x in self.cases.items()}
         span = self.start, end if end > self.start else self.start + 1
         write_model(self.model, Path(path), note, span, settings, ranges)
 

@@ -25,7 +25,7 @@ from fracepi.running.progress import Progress, progress_bar
 from fracepi.running.stopping import check_stop, stop_signal
 
 BATCH = 256
-MOST_WORKERS = 1024
+MOST_WORKERS, CLUSTER_WIDTH = 1024, 16
 
 
 class Task(Protocol):
@@ -39,6 +39,11 @@ class Task(Protocol):
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _room_for(count: int, batch: NDArray[Any]) -> NDArray[Any]:
+    """For so many rows like these. Texts may be of any length."""
+    return np.empty((count, *batch.shape[1:]), object if batch.dtype.kind == "S" else batch.dtype)
 
 
 def _call(task: Task, rows: Floats) -> Arrays:
@@ -62,6 +67,11 @@ class Runner:
             require("cluster")
         if self.workers is not None and self.scheduler is not None:
             raise InputError("A cluster has its own workers. Give one of workers and scheduler.")
+
+    @property
+    def width(self) -> int:
+        """Into how many batches a little work is best split."""
+        return CLUSTER_WIDTH if self.scheduler is not None else self.workers or _cores()
 
     @contextmanager
     def _executor(self) -> Iterator[tuple[Executor, int]]:
@@ -99,7 +109,7 @@ class Runner:
             def collect(start: int, arrays: Sequence[NDArray[Any]]) -> None:
                 nonlocal done
                 if not whole:
-                    whole.extend(np.empty((len(rows), *a.shape[1:]), a.dtype) for a in arrays)
+                    whole.extend(_room_for(len(rows), array) for array in arrays)
                 for target, array in zip(whole, arrays, strict=True):
                     target[start : start + size] = array
                 show(done := done + len(arrays[0]))

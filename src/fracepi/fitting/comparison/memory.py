@@ -1,176 +1,157 @@
-"""Does memory help? The model at order 1, or without its delay, against the model with it."""
+"""Does memory help? The model with it, against the model without, and against ordinary rivals."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from fracepi.arrays import Floats
+from fracepi.errors import SolveError
+from fracepi.fitting.comparison import ordinary
+from fracepi.fitting.comparison.forecasts import forecast_errors
+from fracepi.fitting.comparison.rivals import as_rival
+from fracepi.fitting.comparison.verdict import verdict
 from fracepi.fitting.likelihood import scores
-from fracepi.fitting.likelihood.objective import Objective, Optimum
+from fracepi.fitting.likelihood.cases import in_model
 from fracepi.fitting.likelihood.study import Study, with_bounds
-from fracepi.fitting.optimum.search import search
+from fracepi.fitting.optimum.fitted import Fitted, Values, fitted
+from fracepi.fitting.plan import Plan
 from fracepi.fitting.results import Comparison, Memory
+from fracepi.fitting.uncertainty.calibration import CHI_SQUARED, calibration
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf
 from fracepi.running.runner import Runner
 
-ORIGINS = 5  # from which forecasts are made
-HORIZON = 3  # data points ahead
+LEVEL = 0.05  # of the test against the model without memory
+CLEARLY = 2.0  # in AICc
+SIGN_OF_CORRELATION = 1.0  # standard deviations: it is safer to allow for it too often
+KEPT = 3  # optima, from which a fit with correlated errors starts
 
 
-class _Fitted(NamedTuple):
-    study: Study
-    objective: Objective
-    best: Optimum
-    m: Floats
-
-    @property
-    def values(self) -> dict[str, float]:
-        box = self.objective.box
-        return dict(zip(box.names, box.values(self.best.unit).tolist(), strict=True))
+class _Pair(NamedTuple):
+    without: Fitted
+    with_it: Fitted
 
 
-def _fitted(
-    study: Study, guesses: list[Mapping[str, float]], starts: int, seed: int, runner: Runner
-) -> _Fitted:
-    objective = study.objective()
-    best = search(objective, study.starts(*guesses), starts, seed, runner).best
-    predictor = objective.predictor
-    return _Fitted(
-        study,
-        objective,
-        best,
-        predictor.one(predictor.at(objective.box.values(best.unit)), study.rtol),
-    )
+class _Test:
+    """Of one kind of memory: the order, or one delay."""
 
-
-def _p_value(without: _Fitted, with_it: _Fitted) -> float:
-    """The null value is on the edge of what is allowed, so the likelihood ratio is 0 half the time
-    and χ² otherwise (Self & Liang 1987). With estimated noise, F takes the place of χ²."""
-    gain, n = without.best.deviance - with_it.best.deviance, with_it.objective.points
-    if gain < 1e-4:
-        return 1.0
-    if not with_it.objective.estimated:
-        return float(stats.chi2.sf(gain, 1) / 2)
-    freedom = max(1, n - len(with_it.study.limits))
-    return float(stats.f.sf(freedom * math.expm1(min(gain / n, 500)), 1, freedom) / 2)
-
-
-def _forecast_errors(fits: Mapping[str, _Fitted]) -> dict[str, float] | None:
-    """The root mean square error on the first series' last points, each forecast from before."""
-    full = fits["with"]
-    data, t = full.objective.likelihoods[0], full.study.observed[0].t
-    plain = np.flatnonzero(data.exact)
-    errors: dict[str, list[float]] = {name: [] for name in (*fits, "last value", "linear trend")}
-    for place in range(max(len(plain) - ORIGINS, len(full.study.limits) + 2, 3), len(plain)):
-        known, ahead = plain[:place][-5:], plain[place : place + HORIZON]
-        if t[ahead[0]] == t[known[-1]] or t[known[0]] == t[known[-1]]:
-            continue  # replicates are forecast together
-        trend = np.polynomial.Polynomial.fit(t[known], data.y[known], 1)
-        forecasts = {"last value": data.y[known[-1]], "linear trend": trend(t[ahead])}
-        for name, fit in fits.items():
-            early = fit.study.objective(until=t[ahead[0]])
-            if not all(each.exact.any() for each in early.likelihoods):
-                return None
-            m = fit.objective.predict(early.minimise(fit.best.unit, budget=200).unit)
-            forecasts[name] = np.inf if m is None else m[ahead]
-        for name, values in forecasts.items():
-            errors[name] += (values - data.y[ahead]).tolist()
-    return (
-        {name: math.sqrt(np.mean(np.square(e))) for name, e in errors.items()}
-        if errors["with"]
-        else None
-    )
-
-
-def _compare(
-    study: Study,
-    name: str,
-    kind: str,
-    guess: Mapping[str, float],
-    starts: int,
-    seed: int,
-    runner: Runner,
-) -> Comparison:
-    null = 1.0 if kind == "order" else 0.0
-    name = next(
-        (
-            other
-            for other in study.limits
-            if inner(study.model).input_name(other) == inner(study.model).input_name(name)
-        ),
-        name,
-    )
-    low, high = study.limits.get(name) or with_bounds(study, {name: None}).limits[name]
-    rich = with_bounds(study, {name: (min(low, null), max(high, null))})
-    without = _fitted(study.holding(name, null), [guess], starts, seed, runner)
-    with_it = _fitted(rich, [without.values | {name: null}, guess], starts, seed, runner)
-    # Each search also starts from the other's optimum, so that neither loses by bad luck.
-    again = _fitted(without.study, [with_it.values, without.values], 2, seed, runner)
-    if again.best.deviance < without.best.deviance - 0.01:
-        without = again
-        with_it = _fitted(rich, [without.values | {name: null}, with_it.values], 2, seed, runner)
-    fits = {"without": without, "with": with_it}
-    aicc = {key: scores.aicc(fit.objective, fit.best.deviance) for key, fit in fits.items()}
-    p_value = _p_value(without, with_it)
-    return Comparison(
-        name=name,
-        kind=kind,
-        estimate=with_it.values[name],
-        rss={key: scores.sum_of_squares(fit.objective, fit.m) for key, fit in fits.items()},
-        aicc=aicc,
-        p_value=p_value,
-        forecast_error=_forecast_errors(fits),
-        autocorrelated=scores.is_autocorrelated(with_it.objective, with_it.m),
-        helps=bool(p_value < 0.05 and aicc["with"] < aicc["without"] - 2),
-    )
-
-
-def _clause(found: Comparison) -> str:
-    subject = "a fractional order" if found.kind == "order" else f"the delay {found.name}"
-    plain = "order 1" if found.kind == "order" else "no delay"
-    if not found.helps:
-        gain = found.aicc["without"] - found.aicc["with"]
-        evidence = f"p = {found.p_value:.2g}" + f", but AICc gains only {gain:.2g}" * (
-            found.p_value < 0.05
+    def __init__(self, own: Fitted, name: str, kind: str, plan: Plan, runner: Runner) -> None:
+        self.own, self.kind, self.plan, self.runner = own, kind, plan, runner
+        study, self.null = own.study, 1.0 if kind == "order" else 0.0
+        key = inner(study.model).input_name
+        same = [other for other in study.limits if key(in_model(other)) == key(name)]
+        self.name = in_model(same[0]) if same else name
+        if kind == "order" or min(study.model.orders.values()) < 1:
+            study = ordinary.on_scale_of_data(study)
+        self.plain = study.holding([self.name, name], self.null)
+        limits = study.limits if same else with_bounds(self.plain, {name: None}).limits
+        low, high = limits[same[0] if same else name]
+        self.rich = with_bounds(
+            self.plain, {self.name: (min(low, self.null), max(high, self.null))}
         )
-        return f"{subject} does not fit clearly better than {plain} ({evidence})"
-    words = f"{subject} of {found.estimate:.3g} fits better than {plain} (p = {found.p_value:.2g}"
-    words += ", an optimistic figure)" if found.autocorrelated else ")"
-    if (errors := found.forecast_error) is None:
-        return words
-    if errors["with"] >= errors["without"]:
-        return f"{words} but does not forecast better"
-    simple = min(("last value", "linear trend"), key=errors.__getitem__)
-    return f"{words} and forecasts better" + f", though worse than the {simple}" * (
-        errors[simple] < errors["with"]
-    )
+        self.met: list[Values] = []
+
+    def _fitted(self, study: Study, guesses: list[Values], starts: int | None = None) -> Fitted:
+        plan = self.plan._replace(starts=starts or self.plan.starts)
+        return fitted(study, [*guesses, self.own.values], plan, self.runner)
+
+    def _settled(self, without: Fitted, with_it: Fitted) -> _Pair:
+        """Each also starts from the other's optimum, so that neither loses by bad luck."""
+        without = without.improved(without.study.starts(with_it.values)[:1], self.runner)
+        simple = {**without.values, self.name: self.null}
+        with_it = with_it.improved(with_it.study.starts(simple)[:1], self.runner)
+        self.met += [simple, with_it.values]
+        return _Pair(without, with_it)
+
+    def _correlated(self, fit: Fitted) -> Fitted:
+        guesses: list[Values] = [fit.values, *map(fit.named, fit.found.others[1:KEPT])]
+        return self._fitted(replace(fit.study, correlated=True), guesses, 2 * KEPT)
+
+    def _pair(self) -> _Pair:
+        without = self._fitted(self.plain, [])
+        simple = {**without.values, self.name: self.null}
+        pair = self._settled(without, self._fitted(self.rich, [simple]))
+        objective, m = pair.with_it.objective, pair.with_it.m
+        if objective.correlated or not scores.is_autocorrelated(objective, m, SIGN_OF_CORRELATION):
+            return pair
+        return self._settled(*map(self._correlated, pair))
+
+    def _p_value(self, gain: float, fit: Fitted) -> float:
+        """The null value is on the edge of what is allowed, so the likelihood ratio is 0 half the
+        time and χ² otherwise (Self & Liang 1987). With estimated noise, F takes the place of χ²."""
+        objective, n = fit.objective, fit.objective.points
+        if gain < 1e-4:
+            return 1.0
+        if objective.correlated:
+            column = objective.box.names.index(self.name)
+            gain *= CHI_SQUARED / calibration(objective, fit.unit, self.plan.seed, [column]).rise
+        if objective.correlated or not objective.estimated:
+            return float(stats.chi2.sf(gain, 1) / 2)
+        freedom = max(1, n - len(fit.unit))
+        return float(stats.f.sf(freedom * math.expm1(min(gain / n, 500)), 1, freedom) / 2)
+
+    def _rivals(self, without: Fitted) -> dict[str, Fitted | None]:
+        found: dict[str, Fitted | None] = dict.fromkeys((ordinary.STAGE, ordinary.DRIFT))
+        builder = ordinary.Rivals(self.plain)
+        for kind in found:
+            if (rival := builder.build(kind)) is None:
+                continue
+            guesses: list[Values] = [{**without.values, **guess} for guess in rival.guesses]
+            try:
+                fit = self._fitted(rival.study, guesses)
+                if without.study.correlated and not rival.study.correlated:
+                    fit = self._correlated(fit)
+                    fit = fit.improved(fit.study.starts(*guesses), self.runner)
+            except SolveError:
+                continue
+            found[kind] = fit if math.isfinite(fit.aicc) else None
+        return found
+
+    def run(self) -> Comparison:
+        without, with_it = self._pair()
+        # Counts that scatter more than their noise allows overstate every gain by that factor.
+        excess = scores.overdispersed(with_it.objective, with_it.m)
+        inflation = max((each.chi_squared / each.freedom for each in excess), default=1.0)
+
+        def beats(other: Fitted) -> bool:
+            gain = other.deviance - with_it.deviance
+            return bool(other.aicc - with_it.aicc - gain + gain / inflation > CLEARLY)
+
+        p_value = self._p_value((without.deviance - with_it.deviance) / inflation, with_it)
+        fits_better = p_value < LEVEL and beats(without)
+        rivals = self._rivals(without) if fits_better else {}
+        tested = {kind: fit for kind, fit in rivals.items() if fit is not None}
+        unbeaten = [kind for kind, fit in tested.items() if not beats(fit)]
+        studies = {"without": self.plain, "with": self.rich}
+        fits = {"without": without, "with": with_it}
+        return Comparison(
+            name=self.name,
+            kind=self.kind,
+            estimate=with_it.values[self.name],
+            rss={key: fit.rss for key, fit in fits.items()},
+            aicc={key: fit.aicc for key, fit in fits.items()},
+            p_value=p_value,
+            forecast_error=forecast_errors(studies, self.plan, self.runner),
+            autocorrelated=scores.is_autocorrelated(with_it.objective, with_it.m),
+            helps=fits_better and not unbeaten and len(tested) == len(rivals),
+            fits_better=fits_better,
+            correlated=with_it.objective.correlated,
+            time_scale=float(inner(self.rich.model).numbers.time_scale),
+            rivals=tuple(as_rival(kind, fit, None) for kind, fit in tested.items()),
+            unbeaten=tuple(unbeaten),
+            untested=tuple(kind for kind in rivals if kind not in tested),
+        )
 
 
-def compare_memory(
-    study: Study, guess: Mapping[str, float], starts: int, seed: int, runner: Runner
-) -> Memory:
-    system = inner(study.model).system
+def compare_memory(own: Fitted, plan: Plan, runner: Runner) -> tuple[Memory, list[Values]]:
+    """Also gives the optima that were met."""
+    system = inner(own.study.model).system
     nodes = (system.graph.nodes[lag] for lag in system.constants.lags)
-    kinds = {system.order_parameter or "order": "order"} | {
-        n.a: "delay" for n in nodes if n.op == Leaf.INPUT
-    }
-    found = [
-        _compare(study, name, kind, guess, starts, seed, runner) for name, kind in kinds.items()
-    ]
-    helping = [each for each in found if each.helps]
-    forecasts = any(
-        not e.forecast_error or e.forecast_error["with"] < e.forecast_error["without"]
-        for e in helping
-    )
-    answer = (
-        "Memory helps"
-        if forecasts
-        else "Memory helps the fit only"
-        if helping
-        else "These data do not show memory"
-    )
-    return Memory(tuple(found), f"{answer}: {'; '.join(map(_clause, found))}.")
+    kinds = {system.order_parameter or "order": "order"}
+    kinds |= {node.a: "delay" for node in nodes if node.op == Leaf.INPUT}
+    tests = [_Test(own, name, kind, plan, runner) for name, kind in kinds.items()]
+    with np.errstate(all="ignore"):
+        found = tuple(test.run() for test in tests)
+    return Memory(found, verdict(found)), [values for test in tests for values in test.met]

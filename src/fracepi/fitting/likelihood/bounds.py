@@ -1,7 +1,7 @@
 """The box in which a fit searches, and the unit cube that stands for it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from fracepi.sampling.distributions import valid_values
 from fracepi.solver import options
 
 LOGARITHMIC = 30  # a positive range that spans this factor is searched on a log scale
+STEP, LONG_STEP, SMALLEST = 1e-6, 1e-4, 1e-4  # as shares of a range
 
 
 class Box(NamedTuple):
@@ -25,6 +26,7 @@ class Box(NamedTuple):
     logarithmic: Any
     origin: Floats  # the low end, and the width, on each name's own scale
     width: Floats
+    has_limit: Any  # an order or a delay: the solver treats order 1 and delay 0 in another way
 
     def values(self, unit: Floats) -> Floats:
         x = self.origin + self.width * unit
@@ -42,14 +44,28 @@ class Box(NamedTuple):
         """d value / d unit."""
         return self.width * np.where(self.logarithmic, values, 1.0)
 
+    def sizes(self, unit: Floats) -> Floats:
+        """Each value's own size in the unit cube: small for 3e-6 between the bounds 0 and 1."""
+        own = ((self.origin + self.width * unit) / self.width).clip(SMALLEST, 1)
+        return np.where(self.logarithmic | (self.low < 0) | self.has_limit, 1.0, own)
 
-def make_box(limits: Mapping[str, tuple[float, float]]) -> Box:
+    def steps(self, unit: Floats) -> Floats:
+        """For differences, towards the middle of the cube."""
+        on_limit = self.has_limit & (np.abs(unit - 0.5) >= 0.5)
+        return np.asarray(
+            np.copysign(np.where(on_limit, LONG_STEP, STEP * self.sizes(unit)), 0.5 - unit)
+        )
+
+
+def make_box(limits: Mapping[str, tuple[float, float]], has_limit: Sequence[bool]) -> Box:
     low, high = np.array(list(limits.values()), dtype=np.float64).reshape(-1, 2).T
     logarithmic = (low > 0) & (high >= LOGARITHMIC * low)
     first, last = (
         np.where(logarithmic, np.log(np.where(logarithmic, x, 1.0)), x) for x in (low, high)
     )
-    return Box(tuple(limits), low, high, logarithmic, first, last - first)
+    return Box(
+        tuple(limits), low, high, logarithmic, first, last - first, np.array(has_limit, dtype=bool)
+    )
 
 
 def population_powers(model: Model) -> dict[str, float]:

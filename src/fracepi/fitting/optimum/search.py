@@ -1,99 +1,122 @@
 """Minimising from many starts, on the ensemble runner."""
 
-import time
+import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import qmc
 
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError, SolveError
-from fracepi.fitting.likelihood.objective import Objective, Optimum
+from fracepi.fitting.likelihood.noise import Scatter
+from fracepi.fitting.likelihood.objective import Objective
+from fracepi.fitting.optimum.descent import Optima, Optimum, descend, polished
 from fracepi.running.checkpoints import Arrays
 from fracepi.running.runner import Runner
-from fracepi.sampling.target import model_identity
 
 SCREENED = 24  # points that are tried for each start
+SCREENING_RTOL = 3e-3
 QUICK = 1e-4  # seconds; with faster solves, threads would only queue for the interpreter
+MOST_IN_STEP = 64  # descents
 AGREEMENT = 0.1  # in -2 log L
+NESTED_STARTS = 4  # that hold an order at 1, or a delay at 0
 
 
-def objective_identity(objective: Objective) -> str:
-    predictor, box = objective.predictor, objective.box
-    data = [
-        (each.noise, each.known, each.y.tolist(), each.side.tolist())
-        for each in objective.likelihoods
-    ]
-    places = [
-        np.asarray(x).tolist()
-        for x in (*predictor.window, predictor.later, predictor.earlier, box.low, box.high)
-    ]
-    return repr((model_identity(predictor.model), predictor.names, predictor.texts, data, places))
+def batch_size(objective: Objective, count: int, runner: Runner) -> int:
+    """How many of so many descents go in step. The results do not depend on it."""
+    shares = 1 if objective.predictor.seconds < QUICK else runner.width
+    return min(MOST_IN_STEP, math.ceil(count / shares))
 
 
-class Descent(NamedTuple):
-    """The Task of minimising from each row."""
+class _Descents(NamedTuple):
+    """The Task of minimising. A row is a start, and then 1 for each value that is held."""
 
     objective: Objective
 
     def identity(self) -> str:
-        return "descent" + objective_identity(self.objective)
+        return ""
 
     def __call__(self, rows: Floats) -> Arrays:
-        found = [self.objective.minimise(row) for row in rows]
-        return tuple(np.array(column) for column in zip(*found, strict=True))
+        starts, held = np.hsplit(rows, 2)
+        return descend(self.objective, starts, held)
+
+
+def descended(objective: Objective, starts: Floats, held: Any, runner: Runner) -> Optima:
+    rows = np.hstack([starts, np.broadcast_to(held, starts.shape)])
+    size = batch_size(objective, len(rows), runner)
+    return Optima._make(runner.run(_Descents(objective), rows, size))
 
 
 class Found(NamedTuple):
     best: Optimum
     agreeing: int
     failed: int
+    others: Floats  # the distinct optima that were reached, the best first
+
+
+def distinct(optima: Optima) -> Floats:
+    """One for each deviance, the best first."""
+    ranked = optima.take(np.argsort(optima.deviances))
+    with np.errstate(invalid="ignore"):
+        is_new = np.diff(ranked.deviances, prepend=-np.inf) > AGREEMENT
+    return np.asarray(ranked.units[is_new & np.isfinite(ranked.deviances)])
 
 
 def _starts(objective: Objective, guesses: Sequence[Floats], count: int, seed: int) -> Floats:
     """The guesses, and from a Latin hypercube both its best points and others that can be
     solved."""
-    box = objective.box
-    unit = qmc.LatinHypercube(len(box.names), seed=seed).random(SCREENED * count)
+    unit = qmc.LatinHypercube(len(objective.box.names), seed=seed).random(SCREENED * count)
     with np.errstate(all="ignore"):
-        m = objective.predictor.many(box.values(unit), 1e-3)
-        sizes = [each.known or 0.2 * each.unit for each in objective.likelihoods]
-        misfit = (objective.residuals(m, sizes) ** 2).sum(axis=1)
-    solvable = np.argsort(misfit)[: np.count_nonzero(np.isfinite(misfit))]
-    ranks = np.unique(
-        ((len(solvable) - 1) / 2 * np.linspace(0, 1, count) ** 2).astype(int) + np.arange(count)
-    )
-    usable = [guess for guess in guesses if objective.predict(guess) is not None]
-    return np.array([*usable, *unit[solvable[ranks[ranks < len(solvable)]]], *unit])[
-        : max(count, len(usable))
-    ]
+        m = objective.predict(np.vstack([*guesses, unit]), SCREENING_RTOL)
+        scatters = [Scatter(each.known or 0.2 * each.unit) for each in objective.likelihoods]
+        misfits = objective.deviance(m, scatters)
+    usable = [guess for guess, misfit in zip(guesses, misfits, strict=False) if misfit < np.inf]
+    misfits = misfits[len(guesses) :]
+    solvable = np.argsort(misfits)[: np.count_nonzero(np.isfinite(misfits))]
+    ranks = ((len(solvable) - 1) / 2 * np.linspace(0, 1, count) ** 2).astype(int) + np.arange(count)
+    spread = unit[solvable[ranks[(ranks >= 0) & (ranks < len(solvable))]]]
+    return np.array([*usable, *spread, *unit])[: max(count, len(usable))]
 
 
-def polished(objective: Objective, start: Floats) -> Optimum:
-    """A long descent at the fit's own tolerance."""
-    return objective.minimise(start, rtol=min(objective.predictor.window.rtol, 1e-5), budget=400)
+def _from_simpler_models(objective: Objective, starts: Floats, runner: Runner) -> Floats:
+    """The optima at order 1, and without each delay. A free search can pass those by."""
+    box, found = objective.box, []
+    for k in np.flatnonzero(box.has_limit & ((box.high == 1) | (box.low == 0))):
+        held = np.arange(len(box.names)) == k
+        simpler = np.where(held, float(box.low[k] > 0), starts)
+        found.append(distinct(descended(objective, simpler, held, runner))[:1])
+    return np.vstack([starts[:0], *found])
+
+
+def _refuse_unsolved(objective: Objective, start: Floats) -> None:
+    reason = "Its output is not a finite number."
+    try:
+        objective.predictor.one(objective.box.values(start), 1e-5)
+    except FracepiError as error:
+        reason = str(error)
+    raise SolveError(f"The model could not be solved from any start. {reason}")
+
+
+def explore(
+    objective: Objective, guesses: Sequence[Floats], count: int, seed: int, runner: Runner
+) -> Optima:
+    """Where each start leads, at the rough tolerance."""
+    if not objective.box.names:
+        return descend(objective, np.zeros((1, 0)))
+    starts = _starts(objective, guesses, count, seed)
+    simpler = _from_simpler_models(objective, starts[: max(NESTED_STARTS, count // 2)], runner)
+    return descended(objective, np.vstack([starts, simpler]), False, runner)
 
 
 def search(
     objective: Objective, guesses: Sequence[Floats], count: int, seed: int, runner: Runner
 ) -> Found:
-    if not objective.box.names:
-        return Found(polished(objective, np.zeros(0)), count, 0)
-    began = time.perf_counter()
-    starts = _starts(objective, guesses, count, seed)
-    quick = time.perf_counter() - began < QUICK * SCREENED * count
-    if quick and runner.workers is None and runner.scheduler is None:
-        runner = replace(runner, workers=1)
-    units, deviances, _ = runner.run(Descent(objective), starts, 1)
-    best = polished(objective, units[np.argmin(deviances)])
-    if not np.isfinite(best.deviance):
-        reason = "Its output is not a finite number."
-        try:
-            objective.predictor.one(objective.predictor.at(objective.box.values(starts[0])), 1e-5)
-        except FracepiError as error:
-            reason = str(error)
-        raise SolveError(f"The model could not be solved from any start. {reason}")
-    agreeing = np.count_nonzero(deviances <= max(best.deviance, deviances.min()) + AGREEMENT)
-    return Found(best, int(agreeing), int(np.count_nonzero(np.isinf(deviances))))
+    optima = explore(objective, guesses, count, seed, runner)
+    best = polished(objective, optima.units[np.argmin(optima.deviances)])
+    if not math.isfinite(best.deviance):
+        _refuse_unsolved(objective, optima.units[0])
+    level = max(best.deviance, optima.deviances.min()) + AGREEMENT
+    agreeing = min(count, int(np.count_nonzero(optima.deviances <= level)))
+    failed = np.count_nonzero(np.isinf(optima.deviances))
+    return Found(best, agreeing, int(failed), distinct(optima))

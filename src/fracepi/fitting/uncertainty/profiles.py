@@ -1,209 +1,142 @@
-"""Profile likelihood: how far each value can move while the others make up for it."""
+"""Profile likelihood: how far each value can move while the others make up for it.
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple
+One walk can lose its valley, or stop at a ridge with another valley behind it. So each end is
+tried again from the other optima and from the other walks' points, and the walk goes on from any
+point inside the limit that lies farther out.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
 
 from fracepi.arrays import Floats
-from fracepi.fitting.likelihood.objective import Objective, Optimum
-from fracepi.fitting.optimum.search import objective_identity
-from fracepi.running.checkpoints import Arrays
+from fracepi.fitting.likelihood.objective import Objective
+from fracepi.fitting.optimum.descent import Optimum
+from fracepi.fitting.optimum.search import batch_size, descended
+from fracepi.fitting.uncertainty.walks import Walks
+from fracepi.running.runner import Runner
 
-MOST_POINTS = 40  # on one side of a profile
-
-
-def threshold(objective: Objective) -> float:
-    """The rise of -2 log L that ends a 95% interval. Where the noise is estimated from few points,
-    Student's t takes the place of the normal quantile, which is exact for a linear model."""
-    n, freedom = objective.points, max(1, objective.points - len(objective.box.names))
-    if not objective.estimated:
-        return float(stats.chi2.ppf(0.95, 1))
-    return float(n * math.log1p(stats.t.ppf(0.975, freedom) ** 2 / freedom))
+MOST_ROUNDS = 5
+OTHER_OPTIMA = 4  # from which each end is tried again
+SLACK = 0.03  # in -2 log L: a point so near the limit is inside it
+CLEARLY = 0.2  # and by so much one is better than another
 
 
-def information(objective: Objective, unit: Floats) -> Floats:
-    """The residuals' Jacobian by the unit coordinates."""
-    with np.errstate(all="ignore"):
-        found = objective.linearised(unit)
-        if found is None:
-            return np.zeros((1, len(unit)))
-        return np.nan_to_num(objective.jacobian(*found, objective.dispersions(found[0])))
+class Points(NamedTuple):
+    """Each is the best that was found with one value held."""
+
+    held: Any
+    units: Floats
+    deviances: Floats
+
+    def take(self, chosen: Any) -> "Points":
+        return Points._make(each[chosen] for each in self)
+
+    def along(self, k: int) -> "Points":
+        """One value's profile, from left to right, with the best at each place."""
+        own = self.take(self.held == k)
+        own = own.take(np.lexsort((own.deviances, own.units[:, k])))
+        return own.take(np.diff(own.units[:, k], prepend=-1.0) > 0)
 
 
-class Walk(NamedTuple):
-    """The Task of walking from the optimum along a coordinate. A row is (coordinate, direction).
-
-    It gives the interval's end, and the points on the way with their deviances, padded with NaN.
-    """
-
-    objective: Objective
-    best: Optimum
-
-    def identity(self) -> str:
-        return f"profile{self.best.unit.tolist()}" + objective_identity(self.objective)
-
-    def __call__(self, rows: Floats) -> Arrays:
-        found = [self._walk(int(k), sign) for k, sign in rows]
-        return tuple(np.array(column) for column in zip(*found, strict=True))
-
-    def _walk(self, k: int, sign: float) -> tuple[float, Floats, Floats]:
-        objective, best = self.objective, self.best
-        wanted, matrix = math.sqrt(threshold(objective)), information(objective, best.unit)
-        covariance = np.linalg.inv(
-            matrix.T @ matrix + 4 * np.eye(len(best.unit)) * (1 + 1e-14 * (matrix**2).sum())
-        )
-        step, drift = (
-            min(0.03, 0.4 * wanted * math.sqrt(abs(covariance[k, k]))),
-            covariance[k] / covariance[k, k],
-        )
-        path, rise, edge = [best], 0.0, max(sign, 0.0)
-        inside, outside = best, None
-        while len(path) < MOST_POINTS and inside.unit[k] != edge:
-            if outside is None:
-                x = float(np.clip(inside.unit[k] + sign * step, 0, 1))
-            else:
-                # The root of the deviance is nearly linear, so interpolate in that.
-                far = self._rise(outside)
-                share = np.clip((wanted - rise) / (far - rise), 0.02, 0.98) if far < 30 else 0.3
-                x = inside.unit[k] + share * (outside.unit[k] - inside.unit[k])
-            point = self._point(inside, k, x, drift)
-            path.append(point)
-            moved, reached = abs(x - inside.unit[k]), self._rise(point)
-            if abs(reached - wanted) < 2e-3 * wanted:
-                slope = (reached - rise) / moved if reached > rise else math.inf
-                return self._padded(
-                    float(np.clip(x + sign * (wanted - reached) / slope, 0, 1)), path
-                )
-            if reached > wanted:
-                outside = point
-            else:
-                step = min(
-                    0.15, moved * float(np.clip(0.4 * wanted / max(reached - rise, 1e-9), 0.5, 2.5))
-                )
-                drift = (point.unit - inside.unit) / (x - inside.unit[k]) if moved else drift
-                inside, rise = point, reached
-            if outside is not None and abs(outside.unit[k] - inside.unit[k]) < 2e-3 * abs(
-                inside.unit[k] - best.unit[k]
-            ):
-                # The wall may be the optimiser's, from too long a stride. Try once more from close
-                # by.
-                again = self._point(inside, k, outside.unit[k], drift)
-                if self._rise(again) > wanted:
-                    break
-                path = [p for p in path if self._rise(p) < wanted]
-                outside = None
-        # A walk that ran out of points has not found an end, and so reports the bound.
-        return self._padded(edge if outside is None else float(outside.unit[k]), path)
-
-    def _point(self, inside: Optimum, k: int, x: float, drift: Floats) -> Optimum:
-        starts = [
-            (inside.unit + share * drift * (x - inside.unit[k])).clip(0, 1) for share in (1, 0)
-        ]
-        for start in starts:
-            start[k] = x
-        with np.errstate(all="ignore"):
-            start = min(
-                starts, key=lambda unit: self.objective.deviance(self.objective.predict(unit))
-            )
-        return self.objective.minimise(start, held=k, budget=25)
-
-    def _rise(self, point: Optimum) -> float:
-        return math.sqrt(max(point.deviance - self.best.deviance, 0.0))
-
-    def _padded(self, end: float, path: list[Optimum]) -> tuple[float, Floats, Floats]:
-        units, deviances = (
-            np.full((MOST_POINTS, len(self.best.unit)), np.nan),
-            np.full(MOST_POINTS, np.nan),
-        )
-        units[: len(path)], deviances[: len(path)] = (
-            [p.unit for p in path],
-            [p.deviance for p in path],
-        )
-        return end, units, deviances
+def _joined(*parts: Points) -> Points:
+    return Points._make(np.concatenate(each) for each in zip(*parts, strict=True))
 
 
-def push_out(
-    objective: Objective,
-    limit: float,
-    start: Floats,
-    height: Callable[[Floats], tuple[float, Floats]],
-) -> list[Floats]:
-    """Points with a deviance of at most `limit`, met while raising a derived quantity from `start`.
+class Profiler:
+    def __init__(self, objective: Objective, best: Optimum, rise: float, runner: Runner) -> None:
+        self.objective, self.best, self.runner = objective, best.unit, runner
+        self.count = count = len(best.unit)
+        # The walks compare with the optimum at their own tolerance.
+        self.level = float(objective.deviance(objective.predict(best.unit)))
+        self.limit, matrix = self.level + rise, objective.information(best.unit)
+        ridge = 4 * np.eye(count) * (1 + 1e-14 * (matrix**2).sum())
+        self.walks = Walks(objective, self.level, rise, np.linalg.inv(matrix.T @ matrix + ridge))
+        self.ends = np.column_stack([best.unit, best.unit])
+        self.points = Points(np.zeros(0, int), np.zeros((0, count)), np.zeros(0))
 
-    Together with the profiles' points they outline the confidence region, whose extremes are the
-    profile interval of that quantity.
-    """
-    met: list[Floats] = []
-    latest: dict[bytes, tuple[float, Floats]] = {}
+    @property
+    def inside(self) -> Points:
+        return self.points.take(self.points.deviances <= self.limit + SLACK)
 
-    def room(unit: Floats) -> tuple[float, Floats]:
-        if unit.tobytes() not in latest:
-            found = objective.linearised(unit.clip(0, 1)) if np.isfinite(unit).all() else None
-            left, slope = -1e6, np.zeros(len(unit))
-            if found is not None and (deviance := objective.deviance(found[0])) < math.inf:
-                sizes = objective.dispersions(found[0])
-                slope = (
-                    -2 * objective.residuals(found[0], sizes) @ objective.jacobian(*found, sizes)
-                )
-                left = limit - deviance
-            if left > -0.02:
-                met.append(unit.clip(0, 1))
-            latest[unit.tobytes()] = left, np.nan_to_num(slope)
-        return latest[unit.tobytes()]
+    @property
+    def has_better(self) -> bool:
+        return bool(self.points.deviances.min() < self.level - CLEARLY / 4)
 
-    # In coordinates in which the region is round, SLSQP's first steps have the right size.
-    matrix = information(objective, start)
-    _, singular, axes = np.linalg.svd(
-        np.vstack([matrix, 10 * np.eye(len(start))]), full_matrices=False
-    )
-    basis = axes.T / singular
-    scale = np.linalg.norm(height(start)[1] @ basis) or 1.0
+    def _walk(self, rows: Floats) -> None:
+        size = batch_size(self.objective, len(rows), self.runner)
+        ends, units, deviances = self.runner.run(self.walks, rows, size)
+        held, met = rows[:, 0].astype(int), ~np.isnan(deviances)
+        self.ends[held, (rows[:, 1] > 0).astype(int)] = ends
+        new = Points(held.repeat(met.sum(axis=1)), units[met], deviances[met])
+        self.points = _joined(self.points, new)
 
-    def cost(x: Floats) -> tuple[float, Floats]:
-        value, slope = height((start + basis @ x).clip(0, 1))
-        return -value / scale, -slope @ basis / scale
+    def _try(self, held: Any, places: Floats, starts: Floats) -> None:
+        """With a value of each start moved to a place, and held there."""
+        if len(held):
+            mask = held[:, None] == np.arange(self.count)
+            starts = np.where(mask, places[:, None], starts)
+            optima = descended(self.objective, starts, mask, self.runner)
+            found = Points(held, optima.units, optima.deviances)
+            self.points = _joined(self.points, found.take(found.deviances < self.limit - CLEARLY))
 
-    inside = optimize.LinearConstraint(basis, -start, 1 - start)
-    allowed = {
-        "type": "ineq",
-        "fun": lambda x: room(start + basis @ x)[0],
-        "jac": lambda x: room(start + basis @ x)[1] @ basis,
-    }
-    if np.isfinite(scale):
-        optimize.minimize(
-            cost,
-            0 * start,
-            jac=True,
-            method="SLSQP",
-            constraints=[inside, allowed],
-            options={"maxiter": 15, "ftol": 1e-3},
-        )
-    return met
+    def _try_ends(self, others: Floats) -> None:
+        """Each at its place; and an order or a delay at its bound, where a valley is likely."""
+        box, starts = self.objective.box, np.vstack([others[:OTHER_OPTIMA], self.best])
+        held, sides = np.nonzero((self.ends > 0) & (self.ends < 1))
+        places, limited = self.ends[held, sides], box.has_limit[held]
+        held, places = np.append(held, held[limited]), np.append(places, sides[limited])
+        count = len(starts)
+        self._try(held.repeat(count), places.repeat(count), np.tile(starts, (len(held), 1)))
 
+    def farthest(self) -> Points:
+        """For each value and side in turn, the point inside the limit that is farthest out."""
+        inside = self.inside
+        rows = np.column_stack([inside.units.argmin(axis=0), inside.units.argmax(axis=0)])
+        return inside.take(rows.ravel())
 
-def flat_directions(objective: Objective, unit: Floats) -> list[dict[str, float]]:
-    """Ways in which values can move together, by these relative amounts, unseen by the data."""
-    box = objective.box
-    values = box.values(unit)
-    sizes = np.where(
-        box.logarithmic, values, np.minimum(np.maximum(np.abs(values), 0.1 * box.width), box.width)
-    )
-    matrix = information(objective, unit) / box.stretch(values) * sizes
-    if len(matrix) == 1 < objective.points:  # there are no derivatives to tell by
-        return []
-    _, singular, axes = np.linalg.svd(
-        np.vstack([matrix, np.zeros((len(unit), len(unit)))]), full_matrices=False
-    )
-    flat = axes[singular < 1]
-    for row in range(len(flat)):
-        pivot = int(np.argmax(np.abs(flat[row]) * (1 - 1e-6 * np.arange(len(unit)))))
-        flat[row] /= flat[row, pivot]
-        others = np.arange(len(flat)) != row
-        flat[others] -= np.outer(flat[others, pivot], flat[row])
-    return [
-        {name: round(float(x), 2) for name, x in zip(box.names, row, strict=True) if abs(x) > 0.1}
-        for row in flat
-    ]
+    def _walk_on(self) -> bool:
+        """From the points that show an end to be too near. False if there are none."""
+        clear = self.points.take(self.points.deviances < self.limit - CLEARLY)
+        rows = []
+        for k, side in np.ndindex(self.ends.shape):
+            sign, end = 2 * side - 1, self.ends[k, side]
+            far = np.argmax(sign * clear.units[:, k])
+            if end != side and sign * (clear.units[far, k] - end) >= 0:
+                rows.append([k, sign, clear.deviances[far], *clear.units[far]])
+        if rows:
+            self._walk(np.array(rows))
+        return bool(rows)
+
+    def _flatten_spikes(self) -> None:
+        """A point above both its neighbours is tried again from each."""
+        held, places, starts = [], [], []
+        for k in range(self.count):
+            _, units, deviances = self.points.along(k)
+            is_spike = deviances[1:-1] > np.maximum(deviances[:-2], deviances[2:]) + SLACK
+            for i in np.flatnonzero(is_spike) + 1:
+                held += [k, k]
+                places += [units[i, k]] * 2
+                starts += [units[i - 1], units[i + 1]]
+        self._try(np.array(held), np.array(places), np.array(starts))
+
+    def run(self, others: Floats) -> None:
+        """`others` are further optima. It stops early if it meets a better point than the best."""
+        sides = [(k, sign) for k in range(self.count) for sign in (-1, 1)]
+        self._walk(np.array([[*side, self.level, *self.best] for side in sides]))
+        deviances = self.objective.deviance(self.objective.predict(others))
+        self.points = _joined(self.points, Points(np.full(len(others), -1), others, deviances))
+        for _ in range(MOST_ROUNDS):
+            if self.has_better:
+                return
+            self._try_ends(others)
+            if not self._walk_on():
+                break
+        for _ in range(2):
+            self._flatten_spikes()
+
+    def walled(self) -> list[int]:
+        """The values whose interval ends where the model can no longer be solved."""
+        failed = self.points.take(np.isinf(self.points.deviances) & (self.points.held >= 0))
+        places = failed.units[np.arange(len(failed.held)), failed.held]
+        return sorted(set(failed.held[(places == self.ends[failed.held].T).any(axis=0)].tolist()))

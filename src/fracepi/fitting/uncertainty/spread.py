@@ -1,31 +1,33 @@
-"""Intervals for the estimates, for R0 and for the curves, by whichever method was asked for."""
+"""The plausible points around an optimum, by whichever method was asked for."""
 
-import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.errors import FracepiError, listing
-from fracepi.fitting.likelihood.objective import ROUGH, Objective, Optimum
-from fracepi.fitting.likelihood.observation import Observed
+from fracepi.errors import listing
+from fracepi.fitting.likelihood.objective import Objective
 from fracepi.fitting.likelihood.study import Study
-from fracepi.fitting.optimum.search import polished
-from fracepi.fitting.results import Curve, Interval, Profile
-from fracepi.fitting.uncertainty import profiles, resampling
+from fracepi.fitting.optimum.search import Found
+from fracepi.fitting.plan import Plan
+from fracepi.fitting.results import Profile
+from fracepi.fitting.uncertainty import resampling
+from fracepi.fitting.uncertainty.calibration import Calibration, calibration
+from fracepi.fitting.uncertainty.profiles import Profiler
+from fracepi.fitting.uncertainty.region import push_out
 from fracepi.running.runner import Runner
-from fracepi.sampling.target import Target
 
-METHODS = ("profile", "bootstrap", "bayes", "none")
-DEFAULT_SAMPLES = {"bootstrap": 200, "bayes": 2000}
+MOST_RHAT, LEAST_EFFECTIVE = 1.05, 200
+STEP = 1e-5  # in the unit cube, for the slope of a derived quantity
 Quantity = Callable[[Floats], Floats]  # of rows in the unit cube
 
 
 class Spread(NamedTuple):
-    """Plausible points: an outline of the confidence region, or draws."""
+    """An outline of the confidence region, or draws."""
 
-    best: Optimum
+    best: Floats
+    calibration: Calibration
     points: Floats
     ends: Floats | None = None  # of the profiles, at [name, side]
     profiles: Mapping[str, Profile] = {}
@@ -42,173 +44,99 @@ class Spread(NamedTuple):
             np.percentile(values, (2.5, 97.5) if self.ends is None else (0, 100), axis=0)
         )
 
+    def outlined(self, objective: Objective, quantity: Quantity) -> "Spread":
+        """The outline, pushed out to where each column of a quantity is least and greatest."""
+        if self.ends is None:
+            return self
+        limit = float(objective.deviance(objective.predict(self.best))) + self.calibration.rise
+        values, points = quantity(self.points), [*self.points]
+        for column in np.flatnonzero(np.isfinite(values).any(axis=0)).tolist():
+            for sign in (1.0, -1.0):
+                start = self.points[np.nanargmax(sign * values[:, column])]
+                points += push_out(objective, limit, start, _height(quantity, column, sign))
+        return self._replace(points=np.array(points))
 
-def by_profiles(objective: Objective, best: Optimum, runner: Runner) -> Spread:
-    """A profile that finds a better optimum starts everything again from there."""
-    box, count, rise = objective.box, len(best.unit), profiles.threshold(objective)
-    rows = np.array([(k, sign) for k in range(count) for sign in (-1.0, 1.0)])
-    for _ in range(3):
-        # The walks compare with the optimum at their own tolerance.
-        with np.errstate(all="ignore"):
-            level = best._replace(deviance=objective.deviance(objective.predict(best.unit)))
-        ends, units, deviances = runner.run(profiles.Walk(objective, level), rows, 1)
-        lowest = np.unravel_index(np.nanargmin(deviances), deviances.shape)
-        if deviances[lowest] > level.deviance - 0.05:
-            break
-        if (better := polished(objective, units[lowest])).deviance > best.deviance - 0.01:
-            break
-        best = better
+
+def _height(
+    quantity: Quantity, column: int, sign: float
+) -> Callable[[Floats], tuple[float, Floats]]:
+    def height(unit: Floats) -> tuple[float, Floats]:
+        steps = np.where(unit < 0.5, STEP, -STEP)
+        found = sign * quantity(np.vstack([unit, unit + np.diag(steps)]))[:, column]
+        slope = np.nan_to_num((found[1:] - found[0]) / steps)
+        return float(np.nan_to_num(found[0], nan=-1e9)), slope
+
+    return height
+
+
+def _by_profiles(objective: Objective, found: Found, spread: Spread, runner: Runner) -> Spread:
+    box, rise, count = objective.box, spread.calibration.rise, len(spread.best)
+    profiler = Profiler(objective, found.best, rise, runner)
+    profiler.run(found.others)
     curves = {}
     for k, name in enumerate(box.names):
-        x, y = (
-            box.values(units[2 * k : 2 * k + 2])[..., k].ravel(),
-            deviances[2 * k : 2 * k + 2].ravel(),
-        )
-        order = np.argsort(x)[: np.count_nonzero(~np.isnan(y))]
-        curves[name] = Profile(x[order], y[order] - level.deviance, rise)
-    ends = np.sort(np.column_stack([ends.reshape(count, 2), best.unit]), axis=1)[:, ::2]
-    inside = deviances <= level.deviance + rise + 0.03
-    reach = [
-        sign * np.where(inside[i], units[i, :, int(k)], -9 * sign)
-        for i, (k, sign) in enumerate(rows)
+        _, units, deviances = profiler.points.along(k)
+        curves[name] = Profile(box.values(units)[:, k], deviances - profiler.level, rise)
+    warnings = [
+        f"The interval of {listing(box.names[k] for k in walled)} ends where the model cannot be "
+        "solved, and not where the data rule it out."
+        for walled in filter(None, [profiler.walled()])
     ]
-    farthest = units[np.arange(len(rows)), np.argmax(reach, axis=1)].reshape(count, 2, count)
-    return Spread(best, units[inside], ends, curves, farthest=farthest)
-
-
-def by_bootstrap(
-    objective: Objective, best: Optimum, fitted: Floats, samples: int, seed: int, runner: Runner
-) -> Spread:
-    rows = np.column_stack([np.full(samples, float(seed)), np.arange(samples)])
-    (units,) = runner.run(resampling.Replicate(objective, best, fitted), rows, 8)
-    failed = np.isnan(units).any(axis=1)
-    warnings = [f"{failed.sum()} of {samples} bootstrap fits failed, and are left out."] * bool(
-        failed.any()
+    return spread._replace(
+        points=profiler.inside.units,
+        ends=profiler.ends,
+        profiles=curves,
+        warnings=tuple(warnings),
+        farthest=profiler.farthest().units.reshape(count, 2, count),
     )
-    return Spread(best, units[~failed], warnings=tuple(warnings))
 
 
-def by_posterior(
-    objective: Objective,
-    best: Optimum,
-    fitted: Floats,
-    priors: Mapping[str, Any],
-    steps: int,
-    seed: int,
-) -> Spread:
-    found = resampling.sample_posterior(objective, best, fitted, priors, steps, seed)
+def _by_bootstrap(objective: Objective, spread: Spread, plan: Plan, runner: Runner) -> Spread:
+    scatters = spread.calibration.scatters
+    units = resampling.bootstrap(objective, spread.best, scatters, plan.samples, plan.seed, runner)
+    failed = np.isnan(units).any(axis=1)
+    warning = f"{failed.sum()} of {plan.samples} bootstrap fits failed, and are left out."
+    return spread._replace(points=units[~failed], warnings=(warning,) * bool(failed.any()))
+
+
+def _by_posterior(objective: Objective, spread: Spread, plan: Plan) -> Spread:
+    found = resampling.sample_posterior(
+        objective, spread.best, plan.priors, plan.samples, plan.seed
+    )
     slow = [
         name
         for name, rhat in found.rhat.items()
-        if not (rhat < 1.05 and found.effective[name] > 200)
+        if not (rhat < MOST_RHAT and found.effective[name] > LEAST_EFFECTIVE)
     ]
     warning = (
         f"The sampler has not converged for {listing(slow)}, so the intervals are too narrow. "
         "Raise --samples, or fix what the data cannot determine."
     )
     diagnostics = {"rhat": found.rhat, "ess": found.effective}
-    return Spread(best, found.units, diagnostics=diagnostics, warnings=(warning,) * bool(slow))
+    warnings = (warning,) * bool(slow)
+    return spread._replace(points=found.units, diagnostics=diagnostics, warnings=warnings)
 
 
-def _outlined(objective: Objective, spread: Spread, quantity: Quantity) -> Spread:
-    """The outline, pushed out to where each column of a quantity is least and greatest."""
-    if spread.ends is None:
+def spread_around(objective: Objective, found: Found, plan: Plan, runner: Runner) -> Spread:
+    best = found.best.unit
+    spread = Spread(best, calibration(objective, best, plan.seed), np.zeros((0, len(best))))
+    if plan.intervals == "none" or not len(best):
         return spread
-    limit = objective.deviance(objective.predict(spread.best.unit)) + profiles.threshold(objective)
-    values, more = quantity(spread.points), [spread.points]
-    for column in range(values.shape[1]):
-        for sign in (1.0, -1.0) if np.isfinite(values[:, column]).any() else ():
-
-            def height(
-                unit: Floats, column: int = column, sign: float = sign
-            ) -> tuple[float, Floats]:
-                steps = np.where(unit < 0.5, 1e-5, -1e-5)
-                found = sign * quantity(np.vstack([unit, unit + np.diag(steps)]))[:, column]
-                return float(np.nan_to_num(found[0], nan=-1e9)), np.nan_to_num(
-                    (found[1:] - found[0]) / steps
-                )
-
-            start = spread.points[np.nanargmax(sign * values[:, column])]
-            more += [
-                np.array([point]) for point in profiles.push_out(objective, limit, start, height)
-            ]
-    return spread._replace(points=np.vstack(more))
+    if plan.intervals == "profile":
+        return _by_profiles(objective, found, spread, runner)
+    if plan.intervals == "bootstrap":
+        return _by_bootstrap(objective, spread, plan, runner)
+    return _by_posterior(objective, spread, plan)
 
 
-def r0_with_interval(
-    study: Study, objective: Objective, spread: Spread
-) -> tuple[float | None, Interval | None]:
-    box = objective.box
-    try:
-        fitted = objective.predictor.at(box.values(spread.best.unit))
-        target = Target(fitted, box.names, ("R0",), "R0", None)
-        r0 = float(target(box.values(spread.best.unit[None]))[0][0, 0, 0])
-    except FracepiError:
-        return None, None
-    if not math.isfinite(r0) or not len(spread.points):
-        return (r0 if math.isfinite(r0) else None), None
-
-    def logarithm(units: Floats) -> Floats:
-        return np.asarray(np.log(target(box.values(units))[0][:, 0].clip(1e-300)))
-
-    low, high = np.exp(
-        spread.limits(logarithm(_outlined(objective, spread, logarithm).points))[:, 0]
-    )
-    return r0, (float(low), float(high))
-
-
-def curve_times(observed: Observed, start: float, until: float | None) -> Observed:
-    """The data's times and a forecast in steps of their period; for point values, a fine grid
-    too."""
-    observed = observed.take(np.unique(observed.t, return_index=True)[1])
-    last = float(observed.t[-1])
-    observed = observed.continued(until or last)
-    t, starts, ends = observed.t, observed.starts, observed.ends
-    if observed.aggregate == "none":
-        end = max(last, until or last)
-        fine = np.linspace(start, end, 121)
-        apart = np.abs(fine[:, None] - t).min(axis=1) > 1e-9 * (end - start)
-        t = starts = ends = np.union1d(t, fine[apart]).clip(max=end)
-    return observed._replace(t=t, starts=starts, ends=ends)
-
-
-def make_curve(
-    study: Study, objective: Objective, spread: Spread, k: int, size: float, until: float | None
-) -> Curve:
-    """Series k through time. The band for new observations adds the noise in quadrature."""
-    box, observed = objective.box, curve_times(study.observed[k], study.start, until)
-    predictor = study.predictor([observed])
-    m = predictor.one(predictor.at(box.values(spread.best.unit)), study.rtol)
-    if not len(spread.points):
-        return Curve(observed.t, m, None, None, None, None)
-    last = int(np.searchsorted(observed.t, study.observed[k].t[-1]))
-    marks = np.unique([0, last, (last + len(m)) // 2, len(m) - 1])
-    probe = study.predictor([observed.take(marks)])
-    spread = _outlined(objective, spread, lambda units: probe.many(box.values(units), 1e-6))
-    low, high = spread.limits(predictor.many(box.values(spread.points), ROUGH))
-    if spread.ends is not None:
-        # Among the data the curve is well determined, and linear theory fills the outline's gaps.
-        matrix, values = (
-            profiles.information(objective, spread.best.unit),
-            box.values(spread.best.unit),
-        )
-        derivatives = predictor.with_derivatives(predictor.at(values), ROUGH)[1] * box.stretch(
-            values
-        )
-        upper = np.linalg.qr(np.vstack([matrix, 10 * np.eye(len(values))])).R
-        rise, n = profiles.threshold(objective), objective.points
-        squares = n * math.expm1(rise / n) if objective.estimated else rise
-        reach = np.linalg.norm(np.linalg.solve(upper.T, derivatives.T), axis=0) * math.sqrt(squares)
-        known = study.observed[k].t
-        reach = np.where(
-            (known[0] <= observed.t) & (observed.t <= known[-1]), np.nan_to_num(reach), 0.0
-        )
-        low, high = (
-            np.minimum(low, np.maximum(m - reach, np.minimum(m, 0))),
-            np.maximum(high, m + reach),
-        )
-    noise_low, noise_high = objective.likelihoods[k].law(m, size).ppf([[0.025], [0.975]])
-    below, above = m - np.hypot(m - low, m - noise_low), m + np.hypot(high - m, noise_high - m)
-    return Curve(
-        observed.t, m, low, high, below if study.noise == "normal" else below.clip(0), above
-    )
+def joint_draws(
+    study: Study, estimates: Mapping[str, float], plan: Plan, spread: Spread | None
+) -> Floats:
+    """[draw, free value]: the points of a `spread` that holds draws, or else a bootstrap's."""
+    objective = study.objective()
+    if spread is None or not len(spread.points):
+        best = study.starts(estimates)[0]
+        spread = Spread(best, calibration(objective, best, plan.seed), np.zeros(0))
+        with np.errstate(all="ignore"):
+            spread = _by_bootstrap(objective, spread, plan, Runner())
+    return objective.box.values(spread.points)

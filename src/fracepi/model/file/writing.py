@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fracepi.model.model import Model
     from fracepi.model.system import System
 
+FITTED = "Fitted by fracepi"  # so begins the comment at the top of a saved fit
 ENTRY_TABLES = ("parameters", "controls", "initial", "definitions")
 
 
@@ -121,7 +122,7 @@ def write_model(
     path: Path,
     note: str,
     span: tuple[float, float],
-    settings: Mapping[str, str],
+    settings: Mapping[str, Any],
     ranges: Mapping[str, tuple[float, float]],
 ) -> None:
     """The original file's comments are not kept; `note` becomes the first line."""

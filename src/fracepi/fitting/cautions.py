@@ -1,0 +1,171 @@
+"""What must be said about a fit."""
+
+import numpy as np
+
+from fracepi.data.calendar import YEARS, Basis, days_in
+from fracepi.data.coverage import about_periods, uncovered
+from fracepi.data.doubts import is_running_total
+from fracepi.data.time_columns import part_of_year
+from fracepi.errors import listing
+from fracepi.fitting.comparison.ordinary import states_time_scale
+from fracepi.fitting.likelihood import scores
+from fracepi.fitting.likelihood.cases import in_model
+from fracepi.fitting.likelihood.series import Series
+from fracepi.fitting.likelihood.study import Study, clock_of
+from fracepi.fitting.optimum.fitted import Fitted
+from fracepi.fitting.results import Fit
+from fracepi.inner import inner
+from fracepi.model.expressions.graph import Leaf
+
+_FOR_SCATTER = {
+    "poisson": "Use --noise negative-binomial.",
+    "binomial": "Divide the trials by the survey's design effect, and give shares.",
+}
+
+
+def time_unit(study: Study) -> tuple[str, list[str]]:
+    """That of the fitted rates, and a warning if it is not the file's."""
+    unit, calendar = study.model.time_unit, inner(study.data[0]).calendar
+    if calendar.kind == "number":
+        part = part_of_year(calendar.heading)
+        in_years = YEARS[0] < calendar.times[0] <= calendar.times[-1] < YEARS[1]
+        part = (
+            "year"
+            if not part and in_years and (calendar.times % 1).any() and days_in(unit)
+            else part
+        )
+        if not part or not unit or unit.casefold()[0] == part[0]:
+            return unit, []
+        return unit, [
+            f"The times under '{calendar.heading}' are taken as they stand, so every rate is read "
+            f"as per {part}, though the model file says {unit}."
+        ]
+    clock = clock_of(study.model, study.data)
+    if (clock and clock.origin is not None) or unit.casefold().startswith(("y", "a")):
+        return unit, []
+    warning = (
+        "The data's times are years, so every rate is read as per year, though the model "
+        f"file says {unit}."
+    )
+    return "years", [warning] * bool(unit)
+
+
+def _about_start(study: Study) -> list[str]:
+    """A model with a calendar of its own has its initial values on a day of that calendar."""
+    model, system = study.model, inner(study.model).system
+    with_the_data = study.start == min(each.observed.first for each in study.series)
+    has_calendar = system.origin or system.file.events
+    if not (has_calendar and with_the_data and model.span and model.span[0] < study.start):
+        return []
+    return [
+        f"The initial values are taken at t = {study.start:g}, where the data begin, though the "
+        f"model's span begins earlier. To take them there, give --start {model.span[0]:g}."
+    ]
+
+
+def _about_totals(series: Series, correlated: bool) -> list[str]:
+    data, aggregate = series.given.data, series.observed.aggregate
+    looks_so = is_running_total(inner(data).column) and (np.diff(series.y) >= 0).all()
+    if aggregate == "interval" and looks_so:
+        return [f"{data.name} looks like a running total. If it is one, give --difference."]
+    if aggregate != "cumulative" and not looks_so:
+        return []
+    found = [
+        f"{data.name} is a cumulative series, so each value holds the errors of all before it. "
+        + (
+            "--correlated allows for only part of that"
+            if correlated
+            else "They were taken as independent"
+        )
+        + ", and the intervals are too narrow. Fit the new cases, with --difference and "
+        "--aggregate interval."
+    ]
+    if (
+        aggregate == "cumulative"
+        and len(series.y) > 2
+        and series.y[0] > 5 * np.diff(series.y[:3]).max()
+    ):
+        found.append(
+            f"The first total, {series.y[0]:g}, is far more than the next rises. The model counts "
+            "from the start of the fit: for earlier cases give an earlier --start, or --difference."
+        )
+    return found
+
+
+def _about_periods(series: Series) -> list[str]:
+    calendar = inner(series.given.data).calendar
+    if series.observed.aggregate != "interval":
+        return []
+    gaps = uncovered(calendar) if calendar.basis == Basis.BETWEEN else []
+    skipped = (
+        f"No value of {series.given.data.name} covers {listing(gaps, 3)}. If a neighbouring value "
+        "holds those times too, remove the blank rows."
+    )
+    return about_periods(calendar) + [skipped] * bool(gaps)
+
+
+def _about_unit_of_time(study: Study) -> list[str]:
+    """Below order 1 a rate has the unit time^-order, so a fixed one changes its meaning."""
+    model, system = study.model, inner(study.model).system
+    free = {inner(model).input_name(in_model(name)) for name in study.limits}
+    used = {system.graph.nodes[i].a for i in system.graph.leaves(system.rates, Leaf.INPUT)}
+    fixed = [name for name in model.parameters if name in used - free]
+    if system.order_parameter not in free or not fixed or states_time_scale(model):
+        return []
+    return [
+        f"The order is free and {listing(fixed, 4)} are fixed, so the estimates depend on the unit "
+        "of time. To state the time on which the memory acts, give the model a time_scale."
+    ]
+
+
+def about_study(study: Study) -> list[str]:
+    found = [words for each in study.series for words in (*each.given.data.warnings, *each.notes)]
+    found += [*time_unit(study)[1], *_about_start(study), *_about_unit_of_time(study)]
+    for each in study.series:
+        found += _about_periods(each) + _about_totals(each, study.correlated)
+    return found
+
+
+def about_residuals(own: Fitted) -> list[str]:
+    found = []
+    for k, chi_squared, freedom in scores.overdispersed(own.objective, own.m):
+        series = own.study.series[k]
+        cure = _FOR_SCATTER.get(
+            series.noise, "The stated errors are too small, or the model is wrong."
+        )
+        found.append(
+            f"{series.given.data.name} scatters more than its {series.noise} noise allows "
+            f"(overdispersion): Pearson's chi-squared is {chi_squared:.3g} on {freedom} degrees of "
+            f"freedom. The intervals are then too narrow. {cure}"
+        )
+    if not own.objective.correlated and scores.is_autocorrelated(own.objective, own.m):
+        found.append(
+            "Successive residuals are correlated, as they are for smoothed estimates or a model "
+            "that misses something. The intervals are then too narrow; --correlated allows for it."
+        )
+    return found
+
+
+def about_search(fit: Fit, own: Fitted) -> list[str]:
+    found, points = [], own.objective.points
+    if not fit.converged:
+        found.append(
+            "The fit has not converged: the optimiser ran out of steps. Free fewer values."
+        )
+    if fit.agreeing_starts == 1 < fit.starts:
+        found.append(
+            f"Only one of {fit.starts} starts reached this fit, so a better one may "
+            "exist. Raise --starts."
+        )
+    if own.found.failed:
+        found.append(
+            f"The model could not be solved from {own.found.failed} of {fit.starts} starts."
+        )
+    if fit.on_bound:
+        found.append(f"On a bound, so set by it and not by the data: {listing(fit.on_bound)}.")
+    if points <= len(fit.estimates):
+        found.append(
+            f"{len(fit.estimates)} values are fitted to {points} points, so a close fit means "
+            "nothing."
+        )
+    return found

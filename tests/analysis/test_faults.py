@@ -353,6 +353,6 @@ def test_only_a_stage_that_a_delay_empties_is_held_against_its_history():
 
 
 def test_eigenvalues_that_rounding_moves_get_a_warning():
-    rates = {"x[a]": "x[a - 1] + 1e-6*x[a + 1] - x[a] - y[a]", "y[a]": "y[a - 1] + x[a] - 2*y[a]"}
-    found = analyzed(make(rates, {"x": 1, "y": 1}, groups={"a": 20}), time_limit=0)
+    rates = {"x[a]": "sum(y) - x[a] + x[a - 1] + y[a - 1]", "y[a]": "x[a - 1] - y[a] - y[a - 1]"}
+    found = analyzed(make(rates, {"x": 1, "y": 1}, groups={"a": 30}), time_limit=0)
     assert "Rounding moves some eigenvalues" in " ".join(found.warnings)

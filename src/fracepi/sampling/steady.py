@@ -10,6 +10,7 @@ from fracepi.analysis.dynamics.field import Field, Setting
 from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.dynamics.moment import require_constant_rates
 from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, solve_each, without_dust
+from fracepi.analysis.dynamics.spectrum import eigenvalues
 from fracepi.analysis.dynamics.terms import states_in
 from fracepi.analysis.equilibria.search import Point, find_equilibria
 from fracepi.analysis.reproduction.conditions import Undefined, check_nobody_arrives_infected
@@ -121,7 +122,7 @@ class Steady:
         y[:] = self._anchor
         y = without_dust(newton(*functions, y, free, 25), self.setting.size)
         matrix = np.nan_to_num(functions[1](y)[:, free][:, :, free]).clip(-1e150, 1e150)
-        spectrum = np.linalg.eigvals(matrix)
+        spectrum = eigenvalues(matrix)
         tiny = 1e-10 * np.abs(spectrum).max(axis=1, keepdims=True, initial=0.0)
         saddle = ((spectrum.real >= -tiny) & (spectrum.imag == 0)).any(axis=1)
         return np.where((is_root(*functions, y) & ~saddle)[:, None], y, np.nan)
@@ -220,7 +221,7 @@ class Steady:
             found = self.method.at(self.setting)
         except Undefined as reason:
             raise InputError(str(reason)) from None
-        spectrum = np.sort(np.linalg.eigvals(np.linalg.solve(found.V, found.F)).real)
+        spectrum = np.sort(eigenvalues(np.linalg.solve(found.V, found.F)).real)
         if found.r0 == 0 or (len(spectrum) > 1 and spectrum[-2] > found.r0 * (1 - 1e-9)):
             raise InputError(
                 "R0 is zero, or the largest of equal numbers, so it has no indices here."

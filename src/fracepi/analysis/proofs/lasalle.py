@@ -5,6 +5,7 @@ from scipy.linalg import null_space
 
 from fracepi.analysis.dynamics.field import Setting
 from fracepi.analysis.dynamics.roots import Mask
+from fracepi.analysis.dynamics.spectrum import eigenvalues
 from fracepi.analysis.dynamics.terms import states_in
 from fracepi.arrays import Floats
 from fracepi.model.expressions.flows import Monomial
@@ -66,7 +67,7 @@ def rest_follows(setting: Setting, y: Floats, converged: Mask) -> bool:
     matrix = setting.jacobian(y)[np.ix_(rest, rest)]
     if not np.isfinite(matrix).all():
         return False
-    growth = np.linalg.eigvals(matrix).real
+    growth = eigenvalues(matrix).real
     tiny = 1e-10 * np.abs(growth).max()
     totals = np.linalg.matrix_rank(setting.laws[:, rest]) if len(setting.laws) else 0
     return bool(growth.max() <= tiny and np.count_nonzero(growth >= -tiny) == totals)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fracepi.analysis.dynamics.field import Field, Setting
 from fracepi.analysis.dynamics.functions import VectorFunction
+from fracepi.analysis.dynamics.spectrum import eigenvalues
 from fracepi.arrays import Floats
 from fracepi.errors import SolveError, listing
 from fracepi.model.expressions.graph import ON_STATE, Leaf
@@ -132,7 +133,7 @@ def check_small_outbreaks(setting: Setting, y: Floats, F: Floats, V: Floats) -> 
 
 
 def dies_out(V: Floats) -> bool:
-    return bool(np.linalg.eigvals(V).real.min() > 1e-13 * np.abs(np.diag(V)).max())
+    return bool(eigenvalues(V).real.min() > 1e-13 * np.abs(np.diag(V)).max())
 
 
 def check_matrices(field: Field, F: Floats, V: Floats) -> None:

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from fracepi.analysis.dynamics.field import Setting, generic_values
 from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, without_dust
+from fracepi.analysis.dynamics.spectrum import balanced, eigenvalues
 from fracepi.analysis.dynamics.terms import double_counters, states_in
 from fracepi.analysis.reproduction import conditions
 from fracepi.analysis.reproduction.new_infections import find_split
@@ -40,15 +41,16 @@ def spectral_radius(F: Floats, V: Floats) -> Floats:
     enters = np.flatnonzero(F.any(axis=-1).reshape(-1, F.shape[-1]).any(axis=0))
     start = np.broadcast_to(np.eye(F.shape[-1])[:, enters], (*V.shape[:-1], len(enters)))
     generation = F[..., enters, :] @ np.linalg.solve(V, start)
-    return np.asarray(np.abs(np.linalg.eigvals(generation)).max(axis=-1, initial=0.0))
+    return np.asarray(np.abs(eigenvalues(generation)).max(axis=-1, initial=0.0))
 
 
 def perron(matrix: ArrayLike) -> tuple[Floats, Floats]:
     """The left and right eigenvectors of the eigenvalue that lies furthest to the right."""
-    vectors = []
-    for side in (np.transpose(matrix), np.asarray(matrix)):
+    vectors, (even, logs) = [], balanced(np.asarray(matrix, dtype=np.float64))
+    for side, units in ((even.T, -logs), (even, logs)):
         values, found = np.linalg.eig(side)
-        vectors.append(np.abs(found[:, np.argmax(values.real)]))
+        vector = np.abs(found[:, np.argmax(values.real)]) * np.exp(units - units.max())
+        vectors.append(vector / np.linalg.norm(vector))
     return vectors[0], vectors[1]
 
 
@@ -191,7 +193,7 @@ class NextGeneration:
         conditions.check_matrices(field, F, V)
         conditions.check_small_outbreaks(setting, y, F, V)
         alone = np.nan_to_num(setting.jacobian(y)[np.ix_(field.uninfected, field.uninfected)])
-        growth = np.linalg.eigvals(alone)
+        growth = eigenvalues(alone)
         tiny = 1e-10 * np.abs(growth).max(initial=0.0)
         laws = np.count_nonzero(setting.laws[:, field.uninfected].any(axis=1))
         neutral = np.count_nonzero(np.abs(growth) <= tiny) > laws
@@ -221,7 +223,7 @@ def group_shares(
     infection tie for R0, so that it has no such derivative."""
     if not groups or not generation.r0:
         return None
-    values, left, right = eig(np.linalg.solve(generation.V, generation.F), left=True)
+    values, left, right = eig(balanced(np.linalg.solve(generation.V, generation.F))[0], left=True)
     if np.count_nonzero(leading := np.abs(values - generation.r0) < TIE * generation.r0) != 1:
         return None
     weights = np.abs(left[:, leading] * right[:, leading])[:, 0]
@@ -241,7 +243,7 @@ def direction(setting: Setting, generation: Generation) -> str:
     """
     field, y = setting.field, generation.state
     sick, well = field.infected, field.uninfected
-    growth = np.sort(np.linalg.eigvals(generation.F - generation.V).real)
+    growth = np.sort(eigenvalues(generation.F - generation.V).real)
     if generation.neutral or (len(sick) > 1 and growth[-2] > -1e-9 * np.abs(growth).max()):
         return "undecided"
     v, w = np.zeros((2, len(y)))

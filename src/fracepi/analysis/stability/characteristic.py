@@ -14,9 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import matrix_balance
-from scipy.sparse.csgraph import connected_components
 
+from fracepi.analysis.dynamics.spectrum import balancing, rescaled, strong_parts
 from fracepi.analysis.stability.counts import Count
 from fracepi.arrays import Floats
 
@@ -50,15 +49,16 @@ class Linearisation(NamedTuple):
     def blocks(self) -> list[Linearisation]:
         """The groups of states that feed back on one another. χ is the product of theirs."""
         sizes = np.abs(self.present) + np.abs(self.delayed).sum(axis=0)
-        count, labels = connected_components(sizes > 0, connection="strong")
         found = []
-        for label in range(count):
-            d = np.flatnonzero(labels == label)
-            scale = matrix_balance(sizes[np.ix_(d, d)], permute=False, separate=True)[1][0]
-            units = scale / scale[:, None]
+        for d in strong_parts(sizes):
+            logs = balancing(sizes[np.ix_(d, d)])
             present, delayed = self.present[np.ix_(d, d)], self.delayed[:, d[:, None], d]
             operator = self.order[d], self.instant[d], self.gain[d]
-            found.append(Linearisation(present * units, delayed * units, self.lags, *operator))
+            found.append(
+                Linearisation(
+                    rescaled(present, logs), rescaled(delayed, logs), self.lags, *operator
+                )
+            )
         return found
 
     def parts(self, s: Complexes) -> tuple[Complexes, Complexes]:

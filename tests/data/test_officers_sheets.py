@@ -107,7 +107,7 @@ def test_days_add_up_to_weeks(read):
     days = "|".join(f"2023-03-{day:02},{day}" for day in range(5, 20))
     data = read(f"date,n|{days}", combine="sum", per="week")
     assert data.value.tolist() == [5, sum(range(6, 13)), sum(range(13, 20))]
-    assert data.warnings[0].endswith("lack some days of the week that begins on 2023-02-27.")
+    assert data.warnings[-1].endswith("lack some days of the week that begins on 2023-02-27.")
 
 
 def test_a_blank_in_a_line_list_is_unknown(read):
@@ -335,7 +335,8 @@ def test_a_total_with_unassigned_cases_is_noticed(read):
 
 
 def test_differences_still_say_which_weeks(read):
-    assert "ISO weeks" in str(read("Year,Week,n|2022,1,10|2022,2,25|2022,3,45", difference=True))
+    data = read("Year,Week,n|2022,1,10|2022,2,25|2022,3,45", difference=True)
+    assert "ISO weeks" in " ".join(str(data).split())
 
 
 def test_a_dash_among_the_flags_may_be_zero(read):

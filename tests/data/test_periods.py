@@ -4,6 +4,7 @@ import datetime as dt
 
 import pytest
 
+import fracepi
 from fracepi.errors import InputError
 from fracepi.inner import inner
 
@@ -198,3 +199,33 @@ def test_a_rise_covers_a_missing_week(read):
 def test_a_total_for_the_season_starts_again(read):
     text = "Month,Season total|2020-02,100|2020-03,120|2020-04,10"
     assert read(text, difference=True).value.tolist() == [20, 10]
+
+
+def test_a_year_to_date_starts_again_even_if_it_rises(read):
+    data = read("Month,Cases YTD|2020-10,3|2020-11,4|2021-02,6", difference=True)
+    assert (data.value.tolist(), covered(data)[1]) == ([1, 6], ("2021-01-01", "2021-02-28"))
+
+
+def test_rises_over_five_years_are_saved_with_their_periods(read, tmp_path):
+    rises = read("Year,Total|2000,0|2005,500|2010,1000", difference=True)
+    rises.to_frame().to_csv(tmp_path / "saved.csv", index=False)
+    again = inner(fracepi.read_data(tmp_path / "saved.csv")).calendar
+    assert (again.starts.tolist(), again.ends.tolist()) == ([2001, 2006], [2006, 2011])
+
+
+def test_a_stretch_cuts_the_cases_of_a_line_list(read):
+    text = "date,x|2022-05-10,a|2022-05-20,a|2022-06-05,a|2022-06-25,a"
+    data = read(text, combine="count", per="month", years=["2022-05-15", "2022-06-10"])
+    assert data.value.tolist() == [1, 1]
+
+
+def test_a_year_holds_its_week_1(read):
+    text = "Year,Week,n|2018,52,1|2019,1,2|2019,52,3|2020,1,4"
+    assert read(text, years=[2019, 2019]).value.tolist() == [2, 3]
+
+
+def test_half_years(read):
+    assert covered(read("Period,n|Jan-Jun 2019,1|Jul-Dec 2019,2"))[1] == (
+        "2019-07-01",
+        "2019-12-31",
+    )

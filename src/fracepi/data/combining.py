@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
-from fracepi.data.calendar import Basis, Calendar, decimal_years, iso_date, later_periods
+from fracepi.data.calendar import Basis, Calendar, Clock, decimal_years, iso_date, later_periods
 from fracepi.data.cells import tokens
 from fracepi.data.numbers import Values, exact
 from fracepi.data.periods import holding
@@ -186,13 +186,14 @@ def _restarts(calendar: Calendar, totals: Floats, column: str) -> NDArray[np.boo
     if not calendar.dated:
         return np.zeros(len(totals) - 1, dtype=bool)
     falls = totals[1:] < totals[:-1] / 2
-    if re.search(r"(?i)ytd|season|year.to.date", column):
-        return falls
     # A week that spans New Year is numbered by its middle, and a total "as of" by its own date.
-    for days in ((calendar.starts + calendar.ends - 1) / 2, calendar.times):
-        if np.array_equal(falls, np.diff(np.floor(decimal_years(days))) == 1):
-            return falls
-    return np.zeros_like(falls)
+    middles = (calendar.starts + calendar.ends - 1) / 2
+    new_years = [np.diff(np.floor(decimal_years(days))) >= 1 for days in (middles, calendar.times)]
+    if fitting := [each for each in new_years if np.array_equal(falls, each)]:
+        return fitting[0]
+    if re.search(r"(?i)ytd|year.to.date", column) and not (falls & ~new_years[0]).any():
+        return new_years[0]
+    return falls & bool(re.search(r"(?i)ytd|season|year.to.date", column))
 
 
 def totals_as_of(calendar: Calendar) -> tuple[Floats, str]:
@@ -201,7 +202,7 @@ def totals_as_of(calendar: Calendar) -> tuple[Floats, str]:
     names_period = calendar.basis == Basis.WEEKS or mentions(calendar.heading, "month")
     if calendar.assumed and not names_period:
         return calendar.times + calendar.dated, "Each total is as of its own time."
-    return calendar.ends, calendar.rule
+    return calendar.ends, f"Each total is as of the end of its period. {calendar.rule}".rstrip()
 
 
 def differenced(
@@ -211,9 +212,14 @@ def differenced(
     if values.side.any() or len(values.value) < 2 or not np.diff(calendar.times).all():
         raise InputError("--difference needs two times or more, each with one exact value.")
     edges, as_of = totals_as_of(calendar)
-    new = np.diff(values.value)
+    new, starts = np.diff(values.value), edges[:-1]
     if (restarts := _restarts(calendar, values.value, column)).any():
         new[restarts] = values.value[1:][restarts]
+        if calendar.basis != Basis.BETWEEN:  # what came after the last total before is unknown
+            new_years = Clock().day(np.floor(decimal_years(calendar.ends[1:] - 1)))
+            starts = np.where(
+                restarts, np.minimum(new_years, calendar.starts[1:]).clip(starts), starts
+            )
         notes.append(
             "The total was taken to start again from 0 with each year or season: at "
             f"{listing(map(calendar.words, calendar.times[1:][restarts]), 5)}."
@@ -226,6 +232,6 @@ def differenced(
         f"Each value is the rise since the time before, so the first total, {values.value[0]:g} at "
         f"{calendar.words(calendar.times[0])}, gives none."
     )
-    rule = f"{rule} {as_of}".rstrip()
-    later = calendar.take(slice(1, None))._replace(starts=edges[:-1], ends=edges[1:])
+    rule += f" {as_of}".replace("Each period is", "That is")
+    later = calendar.take(slice(1, None))._replace(starts=starts, ends=edges[1:])
     return later._replace(rule=rule, basis=Basis.RISE, assumed=False), exact(new)

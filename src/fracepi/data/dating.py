@@ -43,6 +43,9 @@ _WEEKS = {
 
 def _of_years(points: Points, heading: str) -> Calendar:
     starts, ends = (decimal_years(points.times[:, k]) for k in (1, 2))
+    if heading == "t" and (edges := points.times[:, STATED_EDGES]).size:  # as it was saved
+        firsts, afters = decimal_years(edges).T
+        return Calendar("year", starts, firsts, afters, heading, STATED, Basis.STATED)
     written = words(points.written.at(0))
     names_both = bool(re.search(r"\d ?[-–/] ?\d", written))
     if (ends - starts > 1).any():

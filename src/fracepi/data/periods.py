@@ -116,10 +116,11 @@ def _span_of_years(first: str, last: str) -> Meanings:
     return {SURE: Period("year", dt.date(int(first), 1, 1), dt.date(int(last) + 1, 1, 1))}
 
 
-def _three_months(first: str, last: str, year: str) -> Meanings:
+def _some_months(first: str, last: str, year: str) -> Meanings:
     opening = month_number(first)
-    is_quarter = opening and month_number(last) == opening + 2
-    return {SURE: months("quarter", int(year), opening) if is_quarter else None}
+    if opening and month_number(last) == opening + 2:
+        return {SURE: months("quarter", int(year), opening)}
+    return _range_of_months(first, year, last, year)
 
 
 def _range_of_days(first: str, last: str) -> Meanings:
@@ -209,10 +210,10 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     ),
     (rf"{_NAME}[- /]?'?{_ANY_YEAR}", lambda name, year: {SURE: _month(year, month_number(name))}),
     (rf"{_YEAR}[- ]{_NAME}", lambda year, name: {SURE: _month(year, month_number(name))}),
-    (rf"{_NAME} ?(?:[-–]|to) ?{_NAME},? {_YEAR}", _three_months),
+    (rf"{_NAME} ?(?:[-–]|to) ?{_NAME},? {_YEAR}", _some_months),
     (
         rf"{_YEAR} {_NAME} ?[-–] ?{_NAME}",
-        lambda year, *names: _three_months(names[0], names[1], year),
+        lambda year, *names: _some_months(names[0], names[1], year),
     ),
     (rf"{_DAY}(?: {_NAME})?{_TO}{_DAY} {_NAME},? {_YEAR}", _short_range),
     (

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -175,7 +175,10 @@ class Points:
             return found
         plain = (self.times[:, 0] == NUMBER).all()
         if t is None:
-            t = self.times[:, 1] if plain else decimal_years(self.times[:, 1])
+            # Week 1 may begin in December. Whole years take a week by its middle.
+            whole = all(re.fullmatch(r"None|\d{4}(\.0)?", str(x)) for x in self.options.years)
+            days = self.times[:, 1] + 3 * whole * (self.times[:, 0] == KINDS.index("week"))
+            t = self.times[:, 1] if plain else decimal_years(days)
         for is_last, end in enumerate(self.options.years):
             if end is None:
                 continue
@@ -198,6 +201,12 @@ class Points:
         """For a count by weeks or months: each day gives way to the period that holds it."""
         per, days = self.options.per, self.times[:, 0] == KINDS.index("day")
         if self.options.combine == "count" and per not in (None, "day") and days.all():
+            if (inside := self.inside()).any() and not inside.all():
+                self.notes.append(
+                    f"--years cuts the cases, so the first or last {per} may be partial."
+                )
+                self.keep(inside)
+                self.options = replace(self.options, years=None)
             distinct, places = np.unique(self.times[:, 1], return_inverse=True)
             periods = (holding(str(per), int(day), self.weeks()) for day in distinct)
             self.times = np.array([*map(_in_numbers, periods)], dtype=np.float64).reshape(-1, 3)[

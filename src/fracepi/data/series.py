@@ -157,4 +157,5 @@ def read_series(
     if options.combine == "sum" and fits_into(calendar.kind, per := str(options.per)):
         points.notes += about_running_total(name, values) if not options.difference else []
         calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)
+        gaps = tuple(uncovered(calendar))
     return Series(name, calendar, values, blanks, points.notes, added, percent, gaps)

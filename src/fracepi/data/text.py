@@ -42,12 +42,13 @@ def table(data: Data) -> Table:
     if data.dates is not None:
         more["date"] = data.dates
     # So that the file reads back with the same periods.
-    edges = np.append(calendar.starts, calendar.ends[-1])
+    following = np.append(calendar.starts[1:], calendar.ends[-1])
+    usual = calendar.starts + 1 if calendar.kind == "year" else following
     if calendar.dated:
         days = calendar.starts.tolist(), (calendar.ends - 1).tolist()
         more |= {head: [*map(iso_date, each)] for head, each in zip(COVERS, days, strict=True)}
-    elif calendar.kind == "number" and not (
-        np.array_equal(calendar.starts, calendar.times) and np.array_equal(calendar.ends, edges[1:])
+    elif not (
+        np.array_equal(calendar.starts, calendar.times) and np.array_equal(calendar.ends, usual)
     ):
         more |= dict(zip(COVERS, (calendar.starts.tolist(), calendar.ends.tolist()), strict=True))
     rows = [[*row, *(column[k] for column in more.values())] for k, row in enumerate(rows)]

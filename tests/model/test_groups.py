@@ -281,3 +281,27 @@ def test_members_in_quotes_are_compared_by_place():
     groups = {"age": ["0-14", "15-24", "25-49", "50+"]}
     model = make({"X[age]": "0"}, {"X[age]": [1, 2, 4, 8]}, groups=groups, definitions=adults)
     assert fracepi.simulate(model, at=[1])["adults"][0] == 6
+
+
+def test_an_exchange_that_is_open_at_both_ends():
+    model = make({"X[p]": "(X[p-1] - X[p]) + (X[p+1] - X[p])"}, {"X[p]": 1}, groups={"p": 3})
+    with pytest.warns(fracepi.FracepiWarning, match="leave at both ends"):
+        fracepi.simulate(model, until=1)
+
+
+def test_r_numbers_the_rows_of_a_matrix(tmp_path):
+    (tmp_path / "c.csv").write_text('"",old,adult,young\n1,3,2,1\n2,1,6,2\n3,1,3,8\n')
+    (tmp_path / "m.toml").write_text(sir_text({"file": "c.csv"}))
+    values = fracepi.load(tmp_path / "m.toml").parameters
+    assert [[values[f"c[{a},{b}]"] for b in AGES] for a in AGES] == CONTACTS
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("0,5,15\n1,2,3\n4,5,6", "row of values is missing"), ("8.000;3.000;500\n" * 3, "points")],
+)
+def test_a_matrix_that_is_unclear(tmp_path, text, words):
+    (tmp_path / "c.csv").write_text(text)
+    keys = {"groups": {"a": [0, 5, 15]}, "parameters": {"c[a, a]": {"file": "c.csv"}}}
+    with pytest.raises(fracepi.InputError, match=words):
+        fracepi.loads(model_text({"X": "0"}, {"X": 1}, **keys), folder=tmp_path)

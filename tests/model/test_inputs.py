@@ -406,3 +406,13 @@ def test_an_export_says_that_it_loses_the_order_of_events(tmp_path):
     events = [{"at": 5, "set": {"S": "S - 10"}}, {"at": 5, "in_turn": True, "set": {"S": "S/2"}}]
     with pytest.warns(fracepi.FracepiWarning, match="order of events"):
         make({"S": "0"}, {"S": 100}, events=events).save(tmp_path / "m.xml")
+
+
+def test_an_exported_campaign_that_was_edited(tmp_path):
+    path, events = tmp_path / "m.xml", [{"at": 2, "every": 2, "set": {"X": "X + 1"}}]
+    make({"X": "0"}, {"X": 0}, events=events).save(path)
+    before, mark, after = path.read_text().partition("<listOfInitialAssignments>")
+    path.write_text(before + mark + after.replace("> 2 <", "> 3 <", 1))
+    assert [t for t, _ in fracepi.simulate(path, until=8).events] == pytest.approx([3, 5, 7])
+    later = fracepi.simulate(path, start=7.5, until=12)
+    assert [t for t, _ in later.events] == pytest.approx([7.5, 9, 11])

@@ -21,6 +21,7 @@ from fracepi.model.file.input_files import FileMatrix, FileTable
 from fracepi.model.file.members import flatten
 from fracepi.model.file.months import about_months
 from fracepi.model.file.names import check_names, declared_names
+from fracepi.model.file.open_ends import about_open_ends
 from fracepi.model.file.schema import Described, ModelFile, check_schema, misplaced
 from fracepi.model.file.source import KeyPath
 from fracepi.model.file.toml_reader import read_toml
@@ -64,7 +65,7 @@ class System:
         self.state_nodes = self._declare_leaves()
         self.formulas: list[Formula] = []
         self.warnings = [warning for each in recipe.matrices for warning in each.warnings]
-        self.warnings += about_months(self.written, self.source)
+        self.warnings += about_months(self.written, self.source) + about_open_ends(self.written)
         self._expansion, self._parsed = (
             Expansion(self.groups, self.scope.declared),
             cache(syntax.parse),

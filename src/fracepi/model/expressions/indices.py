@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from fracepi.errors import listing, shorten, suggestion
 from fracepi.model.expressions.functions import IF
-from fracepi.model.expressions.groups import AMBIGUOUS, Bound, Groups, Position, member_name
+from fracepi.model.expressions.groups import AMBIGUOUS, ENDS, Bound, Groups, Position, member_name
 from fracepi.model.expressions.syntax import (
     SUM,
     Call,
@@ -172,8 +172,10 @@ class Expansion:
             message = f"gives {use.name} an index of {position.group} where one of {group} belongs."
             general = self.groups.general_name(self.groups.family(use.name) or "")
             raise ExpressionError(f"{message} It is {general}.", use.span)
-        if (place := self.groups.place(group, index)) is not None:
+        if (place := self.groups.place(group, index.strip("'"))) is not None:
             return place
+        if (near := _NEIGHBOUR.fullmatch(index)) and near[1] in ENDS:
+            return ENDS[near[1]] % len(labels[group]) + int(near[2] + near[3])
         if re.split("[-+ ]", index)[0] in labels:
             message = f"uses {use.name}[{index}], but is not itself for each {group}. Add them up "
             message += f"with sum(...), or name one, as in {use.name}[{labels[group][0]}]."

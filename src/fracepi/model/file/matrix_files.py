@@ -27,9 +27,10 @@ def _cells(path: Path, sheet: str | None) -> tuple[list[list[Cell]], str]:
     used = [k for k in range(grid.width) if any(row[k] != "" for row in rows)]
     rows = [[row[k] for k in used] for row in rows]
     marks = decimal_marks({cell for row in rows for cell in row})
-    if "?," in marks and not marks & {".", ","} and grid.separator != ";":
+    mark, word = (".", "points") if grid.separator == ";" else (",", "commas")
+    if f"?{mark}" in marks and not marks & {".", ","}:
         raise InputError(
-            f"It is unclear what the commas in the numbers of {path.name} are. Remove them."
+            f"It is unclear what the {word} in the numbers of {path.name} are. Remove them."
         )
     return rows, "," if "," in marks or ("?," in marks and "." not in marks) else "."
 
@@ -38,7 +39,9 @@ def _order(heads: list[Cell] | None, labels: Labels, side: str, notes: list[str]
     """Where each member stands among the rows or the columns."""
     if heads is None:
         return list(range(len(labels)))
-    places = {folded(plain_signs(words(head))): k for k, head in enumerate(heads)}
+    places = {
+        folded(plain_signs(words(head))).removesuffix(".0"): k for k, head in enumerate(heads)
+    }
     if all(folded(label) in places for label in labels):
         return [places[folded(label)] for label in labels]
     if any(
@@ -66,8 +69,16 @@ def _number(cell: Cell, mark: str, place: str) -> float:
     raise InputError(f"It has '{shorten(words(cell))}' for {place}. Write a number there, or 0.")
 
 
+def _are_row_numbers(cells: list[Cell], labels: Labels) -> bool:
+    """As R writes them."""
+    numbers = [str(k + 1) for k in range(len(cells))]
+    return [*map(words, cells)] == numbers and set(numbers) != set(labels)
+
+
 def _from_pairs(rows: list[list[Cell]], down: Labels, across: Labels) -> list[list[Cell]] | None:
     """The grid of a table that has a row for each pair of members."""
+    if rows and len(rows[0]) == 4 and _are_row_numbers([row[0] for row in rows[1:]], ()):
+        rows = [row[1:] for row in rows]
     given = {(folded(row[0]), folded(row[1])): row[2] for row in rows if len(row) == 3}
     pairs = [[(folded(a), folded(b)) for b in across] for a in down]
     if len(rows) > len(down) * len(across) + 1 or not all(x in given for row in pairs for x in row):
@@ -87,6 +98,8 @@ def read_matrix(
     if not labels[1:] and len(rows) < min(3, len(down)):
         rows = [list(column) for column in zip(*rows, strict=True)]
     height, width = len(rows), len(rows[0]) if rows else 0
+    if rows and len(across) > 1 and [*map(words, rows[0])] == list(across) and height == len(down):
+        raise InputError("Its first row names the members, so a row of values is missing.")
     top, left = height - len(down), width - len(across)
     if not {top, left} <= {0, 1}:
         raise InputError(
@@ -95,6 +108,8 @@ def read_matrix(
         )
     if top and left and rows[0][-1] == "":  # R writes no heading over the rows' names
         rows[0] = ["", *rows[0][:-1]]
+    if left and _are_row_numbers([row[0] for row in rows[top:]], down):
+        rows, left = [row[1:] for row in rows], 0
     in_rows = _order([row[0] for row in rows[top:]] if left else None, down, "rows", notes)
     heads = rows[0][left:] if top and (labels[1:] or is_number(rows[0][-1])) else None
     in_columns = _order(heads, across, "columns", notes)

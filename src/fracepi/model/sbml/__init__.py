@@ -15,9 +15,9 @@ def library() -> Any:
     return libsbml
 
 
-def fingerprint(model: Any, inputs: list[str]) -> str:
-    """Of the events, and of the rules for these identifiers."""
-    parts = [model.getRule(key) for key in inputs]
+def fingerprint(model: Any, inputs: list[str], helpers: list[str]) -> str:
+    """Of the events, of the inputs' rules, and of the first values of the export's own helpers."""
+    parts = [*map(model.getRule, inputs), *map(model.getInitialAssignment, helpers)]
     words = []
     for event in model.getListOfEvents():
         parts += [event.getTrigger(), *event.getListOfEventAssignments()]

@@ -118,7 +118,9 @@ def _converted(model: Any, notes: dict[str, Any]) -> dict[str, Any]:
         Own(notes.get("names", {}), functions=notes.get("functions", ())),
     )
     inputs = [key for key, name in own.names.items() if name in keys.get("inputs", ())]
-    if "fingerprint" in notes and notes["fingerprint"] == fingerprint(model, inputs):
+    if "fingerprint" in notes and notes["fingerprint"] == fingerprint(
+        model, inputs, notes["helpers"]
+    ):
         own = own._replace(inputs=keys.get("inputs", ()), helpers=notes["helpers"])
     else:
         notes["keys"] = {key: x for key, x in keys.items() if key not in ("inputs", "events")}

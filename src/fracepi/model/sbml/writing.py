@@ -151,6 +151,8 @@ def _cautions(model: Model) -> list[str]:
         f"SBML cannot say {', '.join(kept)}. An annotation holds that, which other tools will "
         "ignore: they solve ordinary equations from t = 0, with a constant history."
     )
+    if "the start" in kept and inner(model).system.events:
+        message += " Started later, they can miss an event that is due then, and its repeats."
     unordered = "SBML does not keep the order of events at one moment. Other tools may take any."
     return [message] * bool(kept) + [unordered] * _has_events_in_order(model)
 
@@ -251,7 +253,10 @@ class _Writer:
                 skipped = apply("ceiling", apply("divide", apply("minus", earliest, due), period))
                 due = apply("plus", due, apply("times", period, apply("max", ZERO, skipped)))
             due = self._constant(due, "next", constant=False)
-            more[due[4:-5]] = apply("plus", due, period)
+            # Past all the times that are over, in case the run has started later.
+            late = apply("divide", apply("minus", TIME, due), period)
+            periods = apply("floor", apply("plus", late, "<cn>1.000001</cn>"))
+            more[due[4:-5]] = apply("plus", due, apply("times", period, periods))
         trigger = apply("geq", TIME, due)
         if is_early and event.every is None:
             trigger = apply("and", trigger, apply("geq", due, earliest))
@@ -278,7 +283,7 @@ class _Writer:
             notes["helpers"] = [x.getId() for x in self.target.getListOfParameters()][count:]
             saved = library().readSBMLFromString(library().writeSBMLToString(self.document))
             inputs = [self.ids[name] for name in self.ids if name in self.system.curves]
-            notes["fingerprint"] = fingerprint(saved.getModel(), inputs)
+            notes["fingerprint"] = fingerprint(saved.getModel(), inputs, notes["helpers"])
         self.target.setAnnotation(_annotation(self.model, self.ids, notes))
         return str(library().writeSBMLToString(self.document))
 

@@ -1,4 +1,4 @@
-"""Thirty years of new infections from known models, with 5% noise. SciPy solves those of order 1."""
+"""Thirty years of new infections from known models, with 5% noise."""
 
 from collections.abc import Callable, Iterator
 from functools import cache

@@ -1,6 +1,7 @@
 """Does memory help? The model with it, against the model without, and against ordinary rivals."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +26,9 @@ from fracepi.running.runner import Runner
 
 LEVEL = 0.05  # of the test against the model without memory
 CLEARLY = 2.0  # in AICc
+# By how much AICc must favour memory over each rival. It charges the stage for two or three values,
+# so with less, memory would win even where a stage is what is missing.
+MARGINS = {ordinary.STAGE: 5.0, ordinary.DRIFT: 0.0}
 SIGN_OF_CORRELATION = 1.0  # standard deviations: it is safer to allow for it too often
 KEPT = 3  # optima, from which a fit with correlated errors starts
 
@@ -92,21 +96,25 @@ class _Test:
         freedom = max(1, n - len(fit.unit))
         return float(stats.f.sf(freedom * math.expm1(min(gain / n, 500)), 1, freedom) / 2)
 
+    def _rival(self, rival: ordinary.Ordinary, without: Fitted) -> Fitted | None:
+        """In the form that has the lower AICc."""
+        guesses: list[Values] = [{**without.values, **guess} for guess in rival.guesses]
+        fits = []
+        for study in filter(None, (rival.simpler, rival.study)):
+            fit = self._fitted(study, guesses)
+            if without.study.correlated and not study.correlated:
+                fit = self._correlated(fit).improved(study.starts(*guesses), self.runner)
+            guesses = [{**guesses[0], **fit.values}, *guesses]
+            fits.append(fit)
+        return min(fits, key=lambda x: x.aicc) if math.isfinite(fits[-1].aicc) else None
+
     def _rivals(self, without: Fitted) -> dict[str, Fitted | None]:
-        found: dict[str, Fitted | None] = dict.fromkeys((ordinary.STAGE, ordinary.DRIFT))
+        found: dict[str, Fitted | None] = dict.fromkeys(MARGINS)
         builder = ordinary.Rivals(self.plain)
         for kind in found:
-            if (rival := builder.build(kind)) is None:
-                continue
-            guesses: list[Values] = [{**without.values, **guess} for guess in rival.guesses]
-            try:
-                fit = self._fitted(rival.study, guesses)
-                if without.study.correlated and not rival.study.correlated:
-                    fit = self._correlated(fit)
-                    fit = fit.improved(fit.study.starts(*guesses), self.runner)
-            except SolveError:
-                continue
-            found[kind] = fit if math.isfinite(fit.aicc) else None
+            with suppress(SolveError):
+                rival = builder.build(kind)
+                found[kind] = rival and self._rival(rival, without)
         return found
 
     def run(self) -> Comparison:
@@ -115,15 +123,15 @@ class _Test:
         excess = scores.overdispersed(with_it.objective, with_it.m)
         inflation = max((each.chi_squared / each.freedom for each in excess), default=1.0)
 
-        def beats(other: Fitted) -> bool:
+        def beats(other: Fitted, margin: float) -> bool:
             gain = other.deviance - with_it.deviance
-            return bool(other.aicc - with_it.aicc - gain + gain / inflation > CLEARLY)
+            return bool(other.aicc - with_it.aicc - gain + gain / inflation > margin)
 
         p_value = self._p_value((without.deviance - with_it.deviance) / inflation, with_it)
-        fits_better = p_value < LEVEL and beats(without)
+        fits_better = p_value < LEVEL and beats(without, CLEARLY)
         rivals = self._rivals(without) if fits_better else {}
         tested = {kind: fit for kind, fit in rivals.items() if fit is not None}
-        unbeaten = [kind for kind, fit in tested.items() if not beats(fit)]
+        unbeaten = [kind for kind, fit in tested.items() if not beats(fit, MARGINS[kind])]
         studies = {"without": self.plain, "with": self.rich}
         fits = {"without": without, "with": with_it}
         return Comparison(

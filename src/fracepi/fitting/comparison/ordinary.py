@@ -31,6 +31,7 @@ SAME_STEP = 0.01  # a time scale so near 1 is 1
 class Ordinary(NamedTuple):
     study: Study
     guesses: list[dict[str, float]]  # of its own values
+    simpler: Study | None = None  # with one of those fixed
 
 
 def _terms(tree: syntax.Expression) -> list[syntax.Expression]:
@@ -138,7 +139,7 @@ class Rivals:
 
     def _stage(self) -> Ordinary:
         """The newly infected pass through a stage in which they infect more, or less. Its share
-        of all the infected is one more state."""
+        of all the infected is one more state, which starts at 1 or at a free value."""
         share, weight, rate, first = (x + self.mark for x in ("share", "weight", "rate", "first"))
         slowest, fastest = 1 / self.span, 2 / data_step(self.study)
         own = {weight: (1.0, *WEIGHTS), rate: (fastest, slowest, fastest), first: (1.0, 0.0, 1.0)}
@@ -160,7 +161,8 @@ class Rivals:
             (3, middle, 0),
         ]
         named = [dict(zip(own, guess, strict=True)) for guess in guesses]
-        return Ordinary(_rebuilt(study, content), named)
+        study = _rebuilt(study, content)
+        return Ordinary(study, named, study.holding([first], 1.0))
 
     def build(self, kind: str) -> Ordinary | None:
         """None if the model has no rate to which that can be done."""

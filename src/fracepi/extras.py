@@ -10,6 +10,7 @@ EXTRAS = {
     "bayes": ("Bayesian sampling", {"emcee": "emcee", "arviz": "arviz"}),
     "cluster": ("A scheduler", {"distributed": "distributed"}),
     "explore": ("The page", {"shiny": "shiny"}),
+    "petab": ("PEtab", {"petab": "petab", "libsbml": "python-libsbml"}),
     "sbml": ("SBML", {"libsbml": "python-libsbml"}),
 }
 

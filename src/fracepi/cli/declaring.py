@@ -14,8 +14,19 @@ from fracepi.files import keeping_inputs, refuse_clashes
 
 MODEL, SOLVER, RUNNING, OUTPUT, DATA = "Model", "Solver", "Running", "Output", "Data"  # panels
 # The parameters that name files, in whichever command.
-INPUTS = ("model", "source", "data", "policy", "claims", "original", "paper")
-OUTPUTS = ("output", "plot", "save", "file")
+INPUTS = (
+    "model",
+    "source",
+    "data",
+    "policy",
+    "claims",
+    "original",
+    "paper",
+    "sources",
+    "rivals",
+    "draws",
+)
+OUTPUTS = ("output", "plot", "save", "save_draws", "file")
 
 
 def option(usage: str, help: str, panel: str | None = None, default: Any = None) -> Any:
@@ -47,7 +58,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**given: Any) -> None:
-        inputs = [Path(given[name]) for name in INPUTS if given.get(name)]
+        named = [given[name] for name in INPUTS if given.get(name)]
+        inputs = [Path(x) for each in named for x in (each if isinstance(each, list) else [each])]
         refuse_clashes(
             filter(os.path.isfile, inputs), [given[name] for name in OUTPUTS if given.get(name)]
         )

@@ -1,84 +1,148 @@
 """`fracepi fit`."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import typer
 
 import fracepi
 from fracepi.cli import options, parsing
-from fracepi.cli.declaring import DATA, OUTPUT, flag, option
+from fracepi.cli.declaring import DATA, OUTPUT, argument, flag, option
 from fracepi.cli.output import Destination, tell
 from fracepi.errors import InputError
 from fracepi.extras import require
 from fracepi.files import check_target
 
-UNCERTAINTY = "Uncertainty"
+UNCERTAINTY, COMPARISON = "Uncertainty", "Comparison"
+
+
+@dataclass(frozen=True)
+class Series:
+    """Each is given once, or once for each series."""
+
+    sigma: str | None = option("--sigma NUMBER", "The noise's size, if it is known.")
+    trials: list[str] | None = option(
+        "--trials COLUMN|N", "The number tested, for binomial noise.", DATA
+    )
+    value: list[str] | None = option(
+        "--value COLUMN", "The column of values. Repeat it for several series.", DATA
+    )
+    case: list[str] | None = option(
+        "--case NAME", "A series' run; COLUMN=LABEL also picks its rows. Repeatable.", DATA
+    )
+
+    def arguments(self) -> dict[str, Any]:
+        sigma = None if self.sigma is None else parsing.number_list("--sigma", self.sigma)
+        trials = [float(x) if x.isdigit() else x for x in self.trials or ()]
+        return options.only_given(vars(self) | {"sigma": sigma, "trials": trials})
+
+
+@dataclass(frozen=True)
+class Search:
+    start: str | None = options.START
+    starts: int | None = option("--starts N", "Starts of the search; 14 by default.")
+    evaluate: bool = flag("--evaluate", "No search: the likelihood at the given values.")
+    intervals: str | None = option(
+        "--intervals METHOD", "profile (the default), bootstrap, bayes or none.", UNCERTAINTY
+    )
+    samples: int | None = option(
+        "--samples N", "Bootstrap fits or draws, or steps of the sampler.", UNCERTAINTY
+    )
+    priors: list[str] | None = option(
+        "--prior NAME=LAW", "As beta=lognormal:0.3:0.5. Repeatable.", UNCERTAINTY
+    )
+    memory: bool = flag("--memory", "Test whether the order and the delay help.", COMPARISON)
+    rtol: str | None = options.RTOL
+    seed: int | None = options.SEED
+
+    def arguments(self) -> dict[str, Any]:
+        given = vars(self) | parsing.numbers(rtol=self.rtol)
+        given["start"] = parsing.time_or_date("--start", self.start)
+        given["priors"] = parsing.assignments("--prior", self.priors, "NAME=LAW")
+        return options.only_given(given)
+
+
+def _split_cases(model: options.ModelWithPolicy) -> tuple[options.ModelWithPolicy, dict[str, Any]]:
+    """--set kenya.N0=12e6 is for one case alone."""
+    shared, cases = [], dict[str, Any]()
+    for text in model.settings or ():
+        name, value = parsing.assignment("--set", text, "NAME=VALUE")
+        if "." in name.partition("[")[0]:
+            case, _, own = name.partition(".")
+            cases.setdefault(case, {"set": {}})["set"][own] = parsing.number(f"--set {name}", value)
+        else:
+            shared.append(text)
+    return replace(model, settings=shared), cases
+
+
+def _rivals(names: list[str] | None, model: options.Model) -> dict[str, Any]:
+    from fracepi.fitting.recipe import with_values_it_has
+
+    loaded = [fracepi.load(name) for name in names or ()]
+    return {"rivals": [with_values_it_has(x, model.values(x)) for x in loaded]} if loaded else {}
 
 
 def fit(
     *,
     model: options.ModelWithPolicy,
+    sources: list[str] | None = argument(
+        "[DATA]...",
+        "CSV, TSV, Excel or zip files, or new-infections. Without any, MODEL is a fit file or a "
+        "PEtab problem.",
+        None,
+    ),
     fitting: options.Fitting,
+    series: Series,
     reading: options.Reading,
-    source: str = options.SOURCE,
-    sigma: str | None = option("--sigma NUMBER", "The noise's size, if it is known."),
-    start: str | None = options.START,
-    starts: int = option("--starts N", "Starts of the search; 14 by default.", default=14),
+    search: Search,
+    rivals: list[str] | None = option(
+        "--rival MODEL", "Another model of the same data. Repeatable.", COMPARISON
+    ),
     by: str | None = option("--by COLUMN", "Fit each country, or other label."),
-    values: list[str] | None = option(
-        "--value COLUMN", "The column of values. Repeat it for several series.", DATA
-    ),
-    intervals: str = option(
-        "--intervals METHOD",
-        "profile (the default), bootstrap, bayes or none.",
-        UNCERTAINTY,
-        "profile",
-    ),
-    samples: int | None = option(
-        "--samples N", "Bootstrap fits, or steps of the sampler.", UNCERTAINTY
-    ),
-    priors: list[str] | None = option(
-        "--prior NAME=LAW", "As beta=lognormal:0.3:0.5. Repeatable.", UNCERTAINTY
-    ),
-    memory: bool = flag("--memory", "Test whether the order and the delay help.", UNCERTAINTY),
-    rtol: str | None = options.RTOL,
-    workers: int | None = options.WORKERS,
-    scheduler: str | None = options.SCHEDULER,
+    running: options.Running,
     save: Path | None = option("--save FILE", "Write the fit as a model file.", OUTPUT),
+    save_draws: Path | None = option(
+        "--save-draws FILE.csv", "Write joint draws of the estimates.", OUTPUT
+    ),
     destination: Destination,
-    seed: int | None = options.SEED,
 ) -> None:
-    """Fit a model to data, with intervals, forecasts and a test of its memory."""
-    from fracepi.data.options import ReadingOptions
-    from fracepi.data.reader import Reader
+    """Fit a model to data, with intervals, forecasts, rivals and a test of its memory."""
+    from fracepi.fitting.problems.running import fit_problem
 
-    if intervals == "bayes":
+    if search.intervals == "bayes":
         require("bayes")
-    if save is not None:
-        check_target(save)
-    if not (observe := fitting.observe):
-        raise InputError("Say what the data measure: --observe I, or any expression.")
-    loaded, layout = model.load(), reading.arguments()
-    given = fitting.arguments(loaded) | parsing.numbers(rtol=rtol)
-    given["start"] = parsing.time_or_date("--start", start)
-    given |= {"starts": starts, "intervals": intervals, "samples": samples, "memory": memory}
-    given |= {"seed": seed or 0, "workers": workers, "scheduler": scheduler}
-    given["priors"] = parsing.assignments("--prior", priors, "NAME=LAW")
-    given["sigma"] = None if sigma is None else parsing.number_list("--sigma", sigma)
-    columns: list[str | None] = [*values] if values else [None]
-    if len(observe) != len(columns):
-        raise InputError("Give one --observe for each --value, in the same order.")
+    for path, endings in ((save, ()), (save_draws, (".csv",))):
+        if path is not None:
+            check_target(path, endings)
+    model, cases = _split_cases(model)
+    loaded = model.load() if sources else None
+    given = fitting.arguments(loaded) | series.arguments() | search.arguments()
+    given |= options.only_given(reading.arguments() | vars(running) | {"cases": cases})
+    given |= _rivals(rivals, model)
     if by is not None:
-        if len(observe) > 1 or save is not None:
-            raise InputError("--by takes one series, and has no single fit to --save.")
-        given |= layout | {"value": columns[0]}
-        destination.deliver(fracepi.fit_each(loaded, source, by, observe[0], **given))
+        if (
+            not (loaded and sources)
+            or sources[1:]
+            or save
+            or save_draws
+            or {"case", "cases"} & given.keys()
+        ):
+            raise InputError("--by takes a model and one series, and has no single fit to --save.")
+        given = {"observe": (), "free": ()} | given
+        destination.deliver(fracepi.fit_each(loaded, sources[0], by, **given))
         return
-    rows, reader = layout.pop("where"), Reader(source, ReadingOptions(**layout))
-    result = fracepi.fit(loaded, [reader.read(rows, c) for c in columns], observe, **given)
-    if save is not None:
-        result.save(save)
-        tell(f"Wrote {save}")
+    if running.checkpoint:
+        raise InputError("--checkpoint keeps the finished fits of --by. Leave it out for one fit.")
+    result = (
+        fracepi.fit(loaded, sources, **given)
+        if loaded
+        else fit_problem(model.model, model.adjusted, **given)
+    )
+    for path, write in ((save, result.save), (save_draws, result.save_draws)):
+        if path is not None:
+            write(path)
+            tell(f"Wrote {path}")
     destination.deliver(result)
     if not result.converged:
         raise typer.Exit(1)

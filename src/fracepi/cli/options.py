@@ -8,7 +8,7 @@ from typing import Any
 import fracepi
 from fracepi.cli import parsing
 from fracepi.cli.declaring import DATA, MODEL, OUTPUT, RUNNING, SOLVER, argument, flag, option
-from fracepi.errors import InputError
+from fracepi.errors import InputError, listing, warn
 from fracepi.inner import inner
 
 ABOUT_MODEL = "A bundled model's name, a model file, or SBML."
@@ -48,13 +48,22 @@ class Model:
 
     def load(self) -> "fracepi.Model":
         """With the file's values replaced by the scenario's, then --set, then --order."""
-        model = fracepi.load(self.model, self.scenario)
+        return self.adjusted(fracepi.load(self.model))
+
+    def values(self, model: "fracepi.Model") -> dict[str, float]:
+        """Those of --set."""
+        pairs = [parsing.assignment("--set", text, "NAME=VALUE") for text in self.settings or ()]
+        read = partial(parsing.number, clock=parsing.clock_of(model))
+        return {name: read(f"--set {name}", text) for name, text in pairs}
+
+    def adjusted(self, model: "fracepi.Model") -> "fracepi.Model":
+        from fracepi.model.loading import with_scenario
+
+        model = model if self.scenario is None else with_scenario(model, self.scenario)
         if self.infected is not None:
             model = model.with_infected(*parsing.items(self.infected))
         if self.settings:
-            pairs = [parsing.assignment("--set", text, "NAME=VALUE") for text in self.settings]
-            read = partial(parsing.number, clock=parsing.clock_of(model))
-            model = model.with_values({name: read(f"--set {name}", text) for name, text in pairs})
+            model = model.with_values(self.values(model))
         if self.order is not None:
             order = parsing.number("--order", self.order)
             model = fracepi.Model(inner(model).with_order(order, inner(model).values))
@@ -65,9 +74,32 @@ class Model:
 class ModelWithPolicy(Model):
     policy: Path | None = option("--policy FILE", "Replay a saved policy.", MODEL)
 
-    def load(self) -> "fracepi.Model":
-        model = super().load()
+    def adjusted(self, model: "fracepi.Model") -> "fracepi.Model":
+        model = super().adjusted(model)
         return model if self.policy is None else model.with_policy(fracepi.load_policy(self.policy))
+
+
+@dataclass(frozen=True)
+class Draws:
+    draws: Path | None = option("--draws FILE", "Bands from the draws that a fit saved.", MODEL)
+
+    def table(self, model: Model) -> dict[str, Any] | None:
+        """Without the columns whose values --set and --order give."""
+        from fracepi.simulation.draws import load_draws
+
+        if self.draws is None:
+            return None
+        own, table = inner(model.load()), load_draws(self.draws)
+        names = [text.partition("=")[0].strip() for text in model.settings or ()]
+        held = {*map(own.input_name, own.system.groups.all_members(names))}
+        held |= {own.input_name("order")} if model.order else set()
+        left = [
+            x for x in table if own.input_name(x.removeprefix(f"{x.partition('.')[0]}.")) in held
+        ]
+        if len(left) == len(table):
+            raise InputError("Every value of the draws is set here, so there is nothing to draw.")
+        warn([f"These are set here, so their draws were not used: {listing(left)}."] * bool(left))
+        return {name: column for name, column in table.items() if name not in left}
 
 
 @dataclass(frozen=True)
@@ -141,21 +173,35 @@ class Fitting:
     aggregate: list[str] | None = option(
         "--aggregate HOW", "none (the default), interval or cumulative."
     )
-    noise: str | None = option(
-        "--noise NAME", "normal (the default), lognormal, poisson or negative-binomial."
+    noise: list[str] | None = option(
+        "--noise NAME", "normal (the default), lognormal, poisson, negative-binomial or binomial."
     )
+    weights: list[str] | None = option(
+        "--weights intervals|COLUMN", "Each point's error: its 95% interval, or a column of SDs."
+    )
+    correlated: bool = flag("--correlated", "Errors that follow one another, as AR(1).")
     forecast: str | None = option("--forecast TIME", "Forecast up to this time or date.")
 
-    def arguments(self, model: "fracepi.Model") -> dict[str, Any]:
-        """For `fit`, but for `observe`."""
+    def arguments(self, model: "fracepi.Model | None") -> dict[str, Any]:
+        """Those that were given, for `fit`."""
         free: dict[str, tuple[float, float] | None] = {}
+        clock = None if model is None else parsing.clock_of(model)
         for item in parsing.items(",".join(self.free or ())):
             name, sign, ends = (part.strip() for part in item.partition("="))
             if name in free:
                 raise InputError(f"--free names {name} twice. Remove one.")
-            free[name] = (
-                parsing.interval(f"--free {name}", ends, parsing.clock_of(model)) if sign else None
-            )
-        noise = "normal" if self.noise is None else self.noise
-        given = {"free": free, "aggregate": self.aggregate or "none", "noise": noise}
-        return given | {"forecast": parsing.time_or_date("--forecast", self.forecast)}
+            free[name] = parsing.interval(f"--free {name}", ends, clock) if sign else None
+        given = vars(self) | {
+            "free": free,
+            "forecast": parsing.time_or_date("--forecast", self.forecast),
+        }
+        return only_given(given)
+
+
+def only_given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Without the options that were left out. A list of one is that one."""
+    given = {name: x for name, x in arguments.items() if x not in (None, [], {}) and x is not False}
+    return {
+        name: x[0] if isinstance(x, list) and len(x) == 1 and name != "where" else x
+        for name, x in given.items()
+    }

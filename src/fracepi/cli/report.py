@@ -21,12 +21,12 @@ def _planned_fit(
     from fracepi.model.outputs import check_outputs
 
     given, observe = fitting.arguments(model), fitting.observe
-    if not observe or len(observe) > 1 or not given["free"]:
+    if not observe or len(observe) > 1 or "free" not in given:
         raise InputError("With --data, give one --observe EXPR, and --free NAME,... to estimate.")
     check_outputs(model, (observe[0],))
     for name in inner(model).system.groups.all_members(given["free"]):
         inner(model).input_name(name)
-    return partial(fracepi.fit, model, observe=observe[0], seed=seed, **given)
+    return partial(fracepi.fit, model, seed=seed, **given)
 
 
 def report(
@@ -52,10 +52,15 @@ def report(
     check_target(output, (".html", ".htm"))
     loaded, fit = model.load(), None
     for_fit = {"data": data, **vars(fitting), **vars(reading), "value": value}
-    for_fit["noise"] = None if fitting.noise == "normal" else fitting.noise
+    for_fit["noise"] = None if fitting.noise == ["normal"] else fitting.noise
     if data is not None:
         planned = _planned_fit(loaded, fitting, seed or 0)
-        fit = partial(planned, fracepi.read_data(data, value=value, **reading.arguments()))
+        series = fracepi.read_data(data, value=value, **reading.arguments())
+        if (column := planned.keywords.get("weights", "intervals")) != "intervals":
+            planned.keywords["weights"] = fracepi.read_data(
+                data, value=column, **reading.arguments()
+            )
+        fit = partial(planned, series)
     elif stray := [name for name, text in for_fit.items() if text]:
         raise InputError(f"--{stray[0]} is for a fit. Give the data too, with --data.")
     given = parsing.times(loaded, start=start, until=until)

@@ -8,6 +8,7 @@ from fracepi.cli.output import Destination
 
 def simulate(
     model: options.ModelWithPolicy,
+    draws: options.Draws,
     window: options.Window,
     destination: Destination,
     method: str = option(
@@ -27,6 +28,7 @@ def simulate(
     loaded = model.load()
     given = window.arguments(loaded) | parsing.numbers(step=step, max_step=max_step)
     given |= {"method": method, "terms": terms, "estimate_error": estimate_error}
+    given["draws"] = draws.table(model)
     run = fracepi.simulate(loaded, dense=destination.plot is not None, **given)
     listed = window.at is not None and ":" not in window.at
     destination.deliver(run, {"names": parsing.names(only)}, all_rows=listed)

@@ -21,6 +21,7 @@ def sweep(
     measure: str = options.MEASURE,
     only: str | None = options.ONLY,
     phase: str | None = option("--phase X,Y", "Plot Y against X.", OUTPUT),
+    draws: options.Draws,
     window: options.Window,
     running: options.Running,
     destination: Destination,
@@ -47,6 +48,8 @@ def sweep(
     if phase is not None and destination.plot is None:
         raise InputError("--phase chooses a plot. Add --plot FILE.")
     given = window.arguments(loaded) | vars(running)
-    result = fracepi.sweep(loaded, values, of=of, measure=measure, **given)
+    result = fracepi.sweep(
+        loaded, values, of=of, measure=measure, draws=draws.table(model), **given
+    )
     draw = partial(result.plot, phase=parsing.names(phase or None))
     destination.deliver(result, {"names": only and parsing.items(only)}, draw)

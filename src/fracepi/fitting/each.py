@@ -14,14 +14,13 @@ from fracepi.data.options import ReadingOptions
 from fracepi.data.reader import Reader, Where, filters
 from fracepi.errors import FracepiError, InputError, SolveError, listing, warn
 from fracepi.fitting.likelihood.series import Measurement
-from fracepi.fitting.plan import checked_plan
-from fracepi.fitting.recipe import Free, Recipe, as_models, bounds_by_name
+from fracepi.fitting.recipe import Free, Recipe, recipe_from
 from fracepi.fitting.results import Fit, Fits
 from fracepi.fitting.sources import for_each_series, measurement
 from fracepi.fitting.stored import fit_text, restored_fit
 from fracepi.fitting.uncertainty.spread import joint_draws
 from fracepi.inner import inner
-from fracepi.model.loading import ModelLike, as_model
+from fracepi.model.loading import ModelLike
 from fracepi.present.result import plain_data
 from fracepi.running.checkpoints import Arrays
 from fracepi.running.progress import Progress
@@ -77,17 +76,6 @@ def _warnings(fits: Mapping[str, Fit], errors: Mapping[str, str]) -> tuple[str, 
     return (*warnings, *[f"Not fitted: {listing(errors)}."] * bool(errors))
 
 
-def _recipe(model: ModelLike, free: Free, given: dict[str, Any]) -> Recipe:
-    """From all the options that are left."""
-    own = {
-        key: given.pop(key) for key in ("start", "forecast", "correlated", "rtol") if key in given
-    }
-    rivals = as_models(given.pop("rivals", ()))
-    return Recipe(
-        as_model(model), bounds_by_name(free), checked_plan(**given), {}, rivals=rivals, **own
-    )
-
-
 def fit_each(
     model: ModelLike,
     data: Any,
@@ -116,7 +104,10 @@ def fit_each(
     reading = ReadingOptions(**taken(*(field.name for field in fields(ReadingOptions))))
     each = taken("aggregate", "noise", "sigma", "weights", "trials")
     (how,) = for_each_series([data], value=value, observe=observe, case=None, **each)
-    recipe, runner = _recipe(model, free, more), Runner(workers, scheduler, checkpoint, progress)
+    recipe, runner = (
+        recipe_from(model, free, {}, more),
+        Runner(workers, scheduler, checkpoint, progress),
+    )
     reader, series, errors = Reader(how.pop("source"), reading), {}, {}
     for label in reader.labels(where, by):
         try:

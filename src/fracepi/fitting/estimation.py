@@ -23,6 +23,7 @@ from fracepi.fitting.results import Fit, FittedSeries, Memory
 from fracepi.fitting.uncertainty import bands
 from fracepi.fitting.uncertainty.region import flat_directions
 from fracepi.fitting.uncertainty.spread import Spread, joint_draws, spread_around
+from fracepi.inner import inner
 from fracepi.running.runner import Runner
 from fracepi.simulation.cautions import about_model
 
@@ -115,14 +116,13 @@ def _best_met(own: Fitted, plan: Plan, runner: Runner) -> tuple[Fitted, Spread, 
 
 
 def _case_values(own: Fitted) -> dict[str, dict[str, float]]:
-    return {
-        name: {
-            **case.values,
-            **{key: own.values[x] for key, x in case.own.items() if x in own.values},
-        }
-        for name, case in own.study.cases.items()
-        if name
-    }
+    """Those in which each case's model differs from the shared one."""
+    predictor, found = own.objective.predictor, {}
+    for name, model in predictor.models(own.objective.box.values(own.unit), own.study.rtol).items():
+        case = own.study.cases[name]
+        names = [*case.values, *case.own, *(model.states if case.before else ())]
+        found[name] = {key: inner(model).value_of(key) for key in names}
+    return {name: values for name, values in found.items() if name}
 
 
 def _result(own: Fitted, spread: Spread, plan: Plan) -> Fit:

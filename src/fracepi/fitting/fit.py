@@ -1,21 +1,24 @@
 """`fracepi.fit`."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any, ParamSpec
 
 from fracepi.data.calendar import Time
 from fracepi.data.options import ReadingOptions
 from fracepi.data.reader import Where
 from fracepi.errors import InputError, shorten, warn
 from fracepi.fitting.likelihood.cases import Case
-from fracepi.fitting.plan import checked_plan
-from fracepi.fitting.recipe import Free, Recipe, as_models, bounds_by_name
+from fracepi.fitting.problems.running import fit_problem
+from fracepi.fitting.recipe import Free, bounds_by_name, recipe_from
 from fracepi.fitting.results import Fit
 from fracepi.fitting.sources import for_each_series, read_measurements
-from fracepi.model.loading import ModelLike, as_model
+from fracepi.model.loading import ModelLike
 from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
 from fracepi.solver import options
+
+_Options = ParamSpec("_Options")
 
 
 def _cases(given: Mapping[str, Mapping[str, Any]]) -> tuple[dict[str, Case], dict[str, Any]]:
@@ -29,10 +32,24 @@ def _cases(given: Mapping[str, Mapping[str, Any]]) -> tuple[dict[str, Case], dic
     return cases, free
 
 
+def _or_from_a_file(function: Callable[_Options, Fit]) -> Callable[_Options, Fit]:
+    """Without data, the first argument describes the fit. Only the options that the caller gave
+    may override it, and here their defaults have not yet been filled in."""
+
+    @wraps(function)
+    def either(*arguments: _Options.args, **given: _Options.kwargs) -> Fit:
+        if len(arguments) == 1 and "data" not in given:
+            return fit_problem(*arguments, **given)  # type: ignore[arg-type]
+        return function(*arguments, **given)
+
+    return either
+
+
+@_or_from_a_file
 def fit(
     model: ModelLike,
-    data: Any,
-    observe: str | Sequence[str],
+    data: Any = (),
+    observe: str | Sequence[str] = (),
     free: Free = (),
     *,
     aggregate: str | Sequence[str] = "none",
@@ -78,29 +95,25 @@ def fit(
 
     `memory` also tests whether the order and any delays earn their place, and `rivals` are other
     models of the same data. `evaluate` makes no search. `start` and `forecast` may be dates.
+
+    `fit("kenya.toml")` carries out a fit file, and `fit("problem.yaml")` a PEtab problem.
     """
     runner = Runner(workers, scheduler, None, progress)
-    plan = checked_plan(
-        starts=starts, intervals=intervals, samples=samples, priors=priors,
-        memory=memory, evaluate=evaluate, seed=seed,
-    )  # fmt: skip
     series = for_each_series(
         data if isinstance(data, list | tuple) else [data], value=value, observe=observe,
         aggregate=aggregate, noise=noise, sigma=sigma, weights=weights, trials=trials, case=case,
     )  # fmt: skip
     reading = ReadingOptions(time, sheet, years, decimal, dates, combine, difference, dated, per)
     own_cases, own_free = _cases(cases or {})
-    recipe = Recipe(
-        model=as_model(model),
-        free=bounds_by_name(free) | own_free,
-        plan=plan,
-        cases=own_cases,
-        start=start,
-        forecast=forecast,
-        correlated=bool(correlated),
-        rtol=rtol,
-        rivals=as_models(rivals),
-    )
+    given: dict[str, Any] = {
+        "starts": starts,
+        "intervals": intervals,
+        "samples": samples,
+        "priors": priors,
+    }
+    given |= {"memory": memory, "evaluate": evaluate, "seed": seed, "rivals": rivals, "rtol": rtol}
+    given |= {"start": start, "forecast": forecast, "correlated": correlated}
+    recipe = recipe_from(model, bounds_by_name(free) | own_free, own_cases, given)
     result = recipe.fit(read_measurements(series, where, reading), runner)
     warn(result.warnings)
     return result

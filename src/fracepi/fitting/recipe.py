@@ -10,10 +10,10 @@ from fracepi.fitting.estimation import estimate
 from fracepi.fitting.likelihood.cases import Case, in_model
 from fracepi.fitting.likelihood.series import Measurement
 from fracepi.fitting.likelihood.study import Study, make_study, time_in, with_bounds
-from fracepi.fitting.plan import Plan
+from fracepi.fitting.plan import Plan, checked_plan
 from fracepi.fitting.results import Fit
 from fracepi.inner import inner
-from fracepi.model.loading import as_model
+from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.running.runner import Runner
 from fracepi.sampling.distributions import checked_names
@@ -31,7 +31,7 @@ def bounds_by_name(free: Free | None) -> dict[str, Any]:
     return dict.fromkeys(names)
 
 
-def as_models(given: Any) -> list[Model]:
+def _as_models(given: Any) -> list[Model]:
     """From one, or from a list."""
     return [as_model(each) for each in (given if isinstance(given, list | tuple) else [given])]
 
@@ -39,6 +39,10 @@ def as_models(given: Any) -> list[Model]:
 def _has(model: Model, name: str) -> bool:
     system, own = inner(model).system, in_model(name)
     return bool(own == "order" or system.scope.resolve(own) or system.groups.members(own))
+
+
+def with_values_it_has(rival: Model, values: Mapping[str, Any]) -> Model:
+    return rival.with_values({name: x for name, x in values.items() if _has(rival, name)})
 
 
 def _each_member(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -126,3 +130,13 @@ class Recipe:
 
     def fit(self, given: Sequence[Measurement], runner: Runner) -> Fit:
         return estimate(self.study(given), self._rival_studies(given), self.plan_for(given), runner)
+
+
+def recipe_from(
+    model: ModelLike, free: Free, cases: Mapping[str, Case], given: Mapping[str, Any]
+) -> Recipe:
+    """`given` are options of `fit`: those of a Recipe, and those of its Plan."""
+    rest = dict(given)
+    own = {key: rest.pop(key) for key in ("start", "forecast", "correlated", "rtol") if key in rest}
+    rivals, loaded = _as_models(rest.pop("rivals", ())), as_model(model)
+    return Recipe(loaded, bounds_by_name(free), checked_plan(**rest), cases, rivals=rivals, **own)

@@ -19,6 +19,8 @@ def for_each_series(sources: Sequence[Any], **given: Any) -> list[dict[str, Any]
     count = max(len(lists[name]) for name in ("source", "value", "case"))
     if not lists["source"]:
         raise InputError("There are no data to fit.")
+    if not lists["observe"]:
+        raise InputError("Say what the data measure: --observe I, or any expression.")
     for name, each in lists.items():
         if len(each) not in (1, count):
             word = "DATA" if name == "source" else f"--{name}"

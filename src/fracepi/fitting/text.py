@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.data.calendar import Clock
+from fracepi.data.calendar import Basis, Clock
+from fracepi.data.combining import totals_as_of
+from fracepi.data.coverage import IF_CLOSING
+from fracepi.fitting.comparisons_text import memory_blocks, rival_blocks
 from fracepi.fitting.likelihood.study import clock_of
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
@@ -24,7 +27,7 @@ from fracepi.present.document import (
 )
 
 if TYPE_CHECKING:
-    from fracepi.fitting.results import Fit, FittedSeries, Memory
+    from fracepi.fitting.results import Fit, FittedSeries
 
 _AGGREGATES = {
     "none": "{}",
@@ -36,7 +39,7 @@ _METHODS = {
     "bootstrap": "a parametric bootstrap",
     "bayes": "the posterior",
 }
-NARROW = 1e-3
+NARROW, MOST_SERIES = 1e-3, 12
 
 
 def fit_clock(fit: Fit) -> Clock | None:
@@ -56,9 +59,11 @@ def table(fit: Fit) -> Table:
         for k, t in enumerate(curve.t.tolist()):
             fitted: list[Cell] = [None if c is None else float(c[k]) for c in columns]
             fitted += [clock.date(t)] if clock else []
+            fitted += [each.case] if fit.cases else []
             rows += [[each.observe, t, *point, *fitted] for point in seen[t] or [[None, None]]]
     heads = ["observe", "t", "censored", "data", "fit", "low", "high"]
-    return Table([*heads, "prediction_low", "prediction_high", *["date"] * bool(clock)], rows)
+    heads += ["prediction_low", "prediction_high", *["date"] * bool(clock)]
+    return Table(heads + ["case"] * bool(fit.cases), rows)
 
 
 def _estimates(fit: Fit) -> Table:
@@ -108,65 +113,68 @@ def _forecast(each: FittedSeries, clock: Clock | None) -> list[Block]:
         rows = [[clock.date(curve.t[k]), *row[1:]] for k, row in zip(ahead, rows, strict=True)]
     heads = ["date" if clock else "t", "forecast", "low", "high"]
     forecast = without_empty_columns(Table(heads, rows))
-    return [Heading(f"Forecast of {each.observe}"), forecast] if rows else []
-
-
-def memory_blocks(memory: Memory) -> list[Block]:
-    rows: list[list[Cell]] = []
-    for each in memory.comparisons:
-        errors = each.forecast_error or {}
-        names = {
-            "without": f"{each.name} = {int(each.kind == 'order')}",
-            "with": f"{each.name} free: {number(each.estimate, 3)}",
-        }
-        rows += [
-            [name, each.rss[key], each.aicc[key], errors.get(key)] for key, name in names.items()
-        ]
-    errors = memory.comparisons[0].forecast_error or {}
-    rows += [[name, None, None, errors[name]] for name in ("last value", "linear trend") if errors]
-    found = without_empty_columns(
-        Table(["model", "sum of squares", "AICc", "forecast error"], rows, 5)
+    return (
+        [Heading(f"Forecast of {each.observe}" + f" in {each.case}" * bool(each.case)), forecast]
+        if rows
+        else []
     )
-    return [Heading("Does memory help?"), found, Paragraph(memory.verdict)]
 
 
-def body(fit: Fit) -> list[Block]:
-    how = "least squares" if fit.noise == "normal" else f"{fit.noise} likelihood"
-    sentences = [
-        f"{_AGGREGATES[each.aggregate].format(each.observe)} was fitted to "
-        f"{each.data.name} ({len(each.t)} points), with a relative error of "
-        f"{each.relative_rms:.1%}."
-        for each in fit.series
-    ]
-    clock = fit_clock(fit)
-    summed = (inner(each.data).calendar for each in fit.series if each.aggregate == "interval")
-    sentences += dict.fromkeys(calendar.rule for calendar in summed if calendar.kind != "year")
-    if clock and clock.origin is not None:
-        sentences.append(
-            f"Time is in {'days' if clock.days == 1 else 'weeks'} from {clock.date(0)}."
+def _about_series(fit: Fit, each: FittedSeries) -> str:
+    verb = "fitted to" if fit.starts else "compared with"
+    how = [f"{each.noise} noise"] * (each.noise != fit.noise)
+    how += ["each point's own error"] * each.weighted
+    how += [f"errors correlated by {each.correlation:.2f}"] if each.correlation is not None else []
+    words = f"{_AGGREGATES[each.aggregate].format(each.observe)} was {verb} {each.data.name} "
+    words += f"({'; '.join([f'{len(each.t)} points', *how])}), "
+    words += f"with a relative error of {each.relative_rms:.1%}."
+    if (given := np.isfinite(each.data.low)).any():
+        inside = (each.data.low <= each.fitted) & (each.fitted <= each.data.high)
+        words += f" The fit lies inside {inside.sum()} of its {given.sum()} intervals."
+    return words
+
+
+def _about_periods(each: FittedSeries) -> str:
+    calendar = inner(each.data).calendar
+    if each.aggregate == "cumulative" and calendar.dated:
+        return totals_as_of(calendar)[1] + IF_CLOSING * (
+            calendar.assumed and calendar.basis == Basis.WEEKS
         )
+    return calendar.rule if each.aggregate == "interval" else ""
+
+
+def _summary(fit: Fit) -> str:
+    sentences, clock = (
+        [_about_series(fit, each) for each in fit.series[:MOST_SERIES]],
+        fit_clock(fit),
+    )
+    sentences += ["JSON holds the other series."] * (len(fit.series) > MOST_SERIES)
+    sentences += filter(None, dict.fromkeys(map(_about_periods, fit.series)))
+    if clock and clock.origin is not None:
+        unit = "days" if clock.days == 1 else "weeks"
+        sentences.append(f"Time is in {unit} from {clock.date(0)}.")
     start = number(fit.start, 8) + (f" ({clock.date(fit.start)})" if clock else "")
+    is_plain = fit.noise == "normal" and not any(x.weighted or x.correlation for x in fit.series)
+    how = "least squares" if is_plain else f"{fit.noise} likelihood"
+    if not fit.starts:
+        value = number(fit.log_likelihood, 10)
+        return " ".join([*sentences, f"At the given values, from t = {start}, log L = {value}."])
     sentences.append(
         f"By {how} from t = {start}: sum of squares {number(fit.rss, 5)}, "
         f"AICc {number(fit.aicc, 5)}."
     )
-    sentences.append(
-        f"{fit.agreeing_starts} of {fit.starts} starts reached this fit"
-        + ("." if fit.converged else ", which has not converged.")
-    )
-    blocks: list[Block] = [Paragraph(" ".join(sentences)), _estimates(fit)]
-    sentences = (
-        [f"Low and high are 95% limits, from {_METHODS[fit.interval_method]}."]
-        if fit.intervals
-        else []
-    )
+    ending = "." if fit.converged else ", which has not converged."
+    sentences.append(f"{fit.agreeing_starts} of {fit.starts} starts reached this fit{ending}")
+    return " ".join(sentences)
+
+
+def _about_estimates(fit: Fit) -> str:
+    sentences = []
+    if fit.intervals:
+        sentences.append(f"Low and high are 95% limits, from {_METHODS[fit.interval_method]}.")
     if fit.r0 is not None:
-        limits = (
-            " ({} to {})".format(*(number(x, 3) for x in fit.r0_interval))
-            if fit.r0_interval
-            else ""
-        )
-        sentences.append(f"R0 = {number(fit.r0, 4)}{limits}.")
+        ends = " to ".join(number(x, 3) for x in fit.r0_interval or ())
+        sentences.append(f"R0 = {number(fit.r0, 4)}{f' ({ends})' * bool(ends)}.")
     if fit.unidentified:
         sentences.append(
             f"The data do not determine {joined(fit.unidentified)}: a bound of the search "
@@ -181,13 +189,17 @@ def body(fit: Fit) -> list[Block]:
         sentences.append(
             f"The largest R-hat is {rhat:.3f}, and the smallest effective sample {size:.0f}."
         )
-    blocks += [Paragraph(" ".join(sentences))] if sentences else []
-    blocks += [block for each in fit.series for block in _forecast(each, clock)]
-    blocks += [
-        Paragraph(f"Data: {credit}")
-        for credit in {each.data.credit for each in fit.series}
-        if credit
-    ]
+    return " ".join(sentences)
+
+
+def body(fit: Fit) -> list[Block]:
+    blocks: list[Block] = [Paragraph(_summary(fit))]
+    blocks += [_estimates(fit)] if fit.estimates else []
+    blocks += map(Paragraph, filter(None, [_about_estimates(fit)]))
+    blocks += [block for each in fit.series for block in _forecast(each, fit_clock(fit))]
+    credits = dict.fromkeys(each.data.credit for each in fit.series)
+    blocks += [Paragraph(f"Data: {credit}") for credit in credits if credit]
+    blocks += rival_blocks(fit.rivals) if fit.rivals else []
     return blocks + (memory_blocks(fit.memory) if fit.memory else [])
 
 

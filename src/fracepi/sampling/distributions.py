@@ -12,6 +12,7 @@ from fracepi.errors import InputError, check_choice, listing
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf, Node
 from fracepi.model.expressions.lowering import constant
+from fracepi.model.file.writing import FITTED
 from fracepi.model.model import Model
 from fracepi.model.totals import with_members
 from fracepi.solver import options
@@ -120,7 +121,7 @@ def distributions(
     model: Model, names: Sequence[str], spread: float | None, ranges: Mapping[str, Any]
 ) -> tuple[dict[str, Distribution], list[str]]:
     """For each name its range, or else the spread, or else the file's range; and any warnings."""
-    found, cut = {}, []
+    found, cut, from_file = {}, [], []
     for name in names:
         value, (low, high) = inner(model).value_of(name), valid_values(model, name)
         given = ranges.get(name)
@@ -132,6 +133,7 @@ def distributions(
             given = value - spread * abs(value), value + spread * abs(value)
             low, high = (max(low, 0.0), high) if value > 0 else (low, min(high, 0.0))
         elif given is None:
+            from_file.append(name)
             given = getattr(
                 inner(model).system.entry(inner(model).input_name(name) or ""), "range", None
             )
@@ -152,4 +154,11 @@ def distributions(
         found[name] = Distribution(
             law, low, high, words + f" in [{low:g}, {high:g}]" * bool(kept < 0.999)
         )
-    return found, [f"Ranges were cut to the valid values: {listing(cut)}."] * bool(cut)
+    warnings = [f"Ranges were cut to the valid values: {listing(cut)}."] * bool(cut)
+    if len(from_file) > 1 and inner(model).system.source.text.startswith(f"# {FITTED}"):
+        warnings.append(
+            "This model is a saved fit, and its ranges are drawn independently. The estimates are "
+            "correlated, so the spread of the output may be many times too wide. For its "
+            "uncertainty, use the joint draws: fit --save-draws, and then simulate --draws."
+        )
+    return found, warnings

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,6 +14,7 @@ from fracepi.model.display.labels import quantity_label, time_label, title
 from fracepi.model.expressions.groups import by_family, split_name
 from fracepi.present.figures import line_style, panels
 from fracepi.present.labels import plain
+from fracepi.simulation.draws import Band, band_named
 
 if TYPE_CHECKING:
     from fracepi.simulation.trajectory import Trajectory
@@ -25,6 +26,13 @@ def plot_times(start: float, end: float) -> Floats:
     """Times for a smooth curve, crowded near the start, where a fractional solution is steep."""
     shares = np.union1d(np.linspace(0, 1, 2001), np.geomspace(1e-7, 0.01, 100))
     return np.minimum(start + (end - start) * shares, end)
+
+
+def draw_band(panel: Axes, times: Floats, band: Band, colour: Any) -> None:
+    rising = np.argsort(times)
+    panel.fill_between(
+        times[rising], band.low[rising], band.high[rising], color=colour, alpha=0.25, lw=0
+    )
 
 
 def _members(panel: Axes, times: Floats, curves: dict[str, Floats]) -> list[str]:
@@ -53,6 +61,9 @@ def draw_run(run: Trajectory, times: Floats, curves: dict[str, Floats]) -> Figur
             labels[panel] = _members(panel, times, {x: curves[x] for x in members})
         else:
             panel.plot(times, curves[name], color="0.2" if run.model.groups else None)
+        for member, line in zip(members, panel.lines, strict=True):
+            if band := band_named(run.bands or {}, member):
+                draw_band(panel, run.t, band, line.get_color())
         if run.series and (limit := run.series.valid_until) is not None and limit < times[-1]:
             panel.axvspan(limit, times[-1], color="0.92", lw=0)
             panel.set_title("shaded: the series is off by over 1%")

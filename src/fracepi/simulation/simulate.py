@@ -13,7 +13,9 @@ from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.simulation import cautions
+from fracepi.simulation.banded import with_bands
 from fracepi.simulation.differences_of_states import about_differences, differences_in
+from fracepi.simulation.draws import DrawsLike
 from fracepi.simulation.schemes.fixed_step import SCHEMES, run_scheme
 from fracepi.simulation.series.ladm import about_series, run_ladm
 from fracepi.simulation.trajectory import Happened, Trajectory, new_trajectory
@@ -97,6 +99,7 @@ def simulate(
     max_step: float | None = None,
     estimate_error: bool = False,
     dense: bool = True,
+    draws: DrawsLike | None = None,
 ) -> Trajectory:
     """Solve a model from `start` to `until`, which default to its span.
 
@@ -104,12 +107,16 @@ def simulate(
     unless `dense` is false. Each state's error is kept near `atol + rtol*|y|`; without `atol`,
     the solver measures each state against its own size. `estimate_error` solves a second time to
     fill in the result's `error`, as the published methods always do: "pece" and "ab3" with a fixed
-    `step`, and the series "ladm" with 10 `terms` by default.
+    `step`, and the series "ladm" with 10 `terms` by default. `draws` are a fit's, or the file that
+    holds them, and give the result its `bands`.
 
     Raises InputError for a bad argument, and SolveError if the solution cannot be continued.
     """
     how = Method(method, step, terms, max_step, estimate_error, dense)
-    run = quiet_simulation(as_model(model), WindowOptions(start, until, at, rtol, atol), how)
+    window = WindowOptions(start, until, at, rtol, atol)
+    run = quiet_simulation(as_model(model), window, how)
+    if draws is not None:
+        run = with_bands(run, window, draws)
     warn(run.warnings)
     return run
 

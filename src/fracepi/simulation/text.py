@@ -14,7 +14,8 @@ from fracepi.model.display.labels import setting_words
 from fracepi.model.expressions.graph import VARYING
 from fracepi.model.expressions.groups import by_family
 from fracepi.model.totals import shown_states, with_members
-from fracepi.present.document import Block, CalendarYear, Heading, Paragraph, Table, number
+from fracepi.present.document import Block, CalendarYear, Cell, Heading, Paragraph, Table, number
+from fracepi.simulation.draws import band_columns, band_named
 from fracepi.simulation.series.ladm import Series
 
 if TYPE_CHECKING:
@@ -24,10 +25,29 @@ ROWS = 11  # of a table that is meant for reading
 LISTED_TIMES = 6  # of one event
 
 
-def table(run: Trajectory, names: Sequence[str] | None = None) -> Table:
-    """Every output time."""
+def _values(run: Trajectory, names: Sequence[str] | None) -> Table:
     names = with_members(run.model, names) if names else run.names
     return Table(["t", *names], np.array([run.t, *(run[name] for name in names)]).T.tolist())
+
+
+def table(run: Trajectory, names: Sequence[str] | None = None) -> Table:
+    """Every output time, and after the values any bands."""
+    found = _values(run, names)
+    more = band_columns(run.bands or {}, found.columns[1:])
+    rows = [[*row, *(float(x[k]) for x in more.values())] for k, row in enumerate(found.rows)]
+    return Table([*found.columns, *more], rows) if more else found
+
+
+def _band_blocks(run: Trajectory, names: Sequence[str], all_rows: bool) -> list[Block]:
+    places = range(len(run.t)) if all_rows else np.unique([0, len(run.t) // 2, len(run.t) - 1])
+    bands = {name: band for name in names if (band := band_named(run.bands or {}, name))}
+    rows: list[list[Cell]] = [
+        [name, CalendarYear(run.t[k]), *(float(x[k]) for x in (band.median, band.low, band.high))]
+        for name, band in bands.items()
+        for k in places
+    ]
+    words = "Over the draws, with 95% between low and high. CSV and JSON hold all times."
+    return [Paragraph(words), Table(["name", "t", "median", "low", "high"], rows, 5)]
 
 
 def _series_blocks(series: Series, setting: str) -> list[Block]:
@@ -65,7 +85,7 @@ def document(
     model, system = run.model, inner(run.model).system
     changing = [x for x in system.reported if system.graph.depends[system.scope.nodes[x]] & VARYING]
     states = shown_states(model)
-    whole = table(run, names or [*states, *(name for name in changing if "[" not in name)])
+    whole = _values(run, names or [*states, *(name for name in changing if "[" not in name)])
     if YEARS[0] < run.t.min(initial=YEARS[1]) <= run.t.max(initial=0) < YEARS[1]:
         whole = whole._replace(
             rows=[[CalendarYear(t), *row[1:]] for t, row in zip(run.t, whole.rows, strict=True)]
@@ -86,6 +106,8 @@ def document(
         blocks.append(
             Paragraph(f"These are {ROWS} of {len(run.t):,} times; CSV and JSON hold all.")
         )
+    if run.bands:
+        blocks += _band_blocks(run, whole.columns[1:], all_rows)
     if system.groups and not names and len(whole.columns) <= len(model.states) + len(changing):
         blocks.append(Paragraph("--only NAME shows the members of a name; CSV and JSON hold all."))
     if system.events:

@@ -19,6 +19,7 @@ from fracepi.model.result import StudyResult, settings_of
 from fracepi.model.totals import quantity, with_members
 from fracepi.present.result import plain_data, plotted
 from fracepi.simulation import text
+from fracepi.simulation.draws import Band
 from fracepi.simulation.series.ladm import Series, about_series
 from fracepi.solver.dense import Dense
 from fracepi.solver.outcome import Counters
@@ -52,6 +53,7 @@ class Trajectory(StudyResult):
     _dense: Dense
     series: Series | None = None  # of the method ladm
     events: tuple[Happened, ...] = ()
+    bands: Mapping[str, Band] | None = None  # over the draws, if there are any
     _text = text
 
     @property
@@ -99,6 +101,7 @@ class Trajectory(StudyResult):
             "jump": dict(self.jump),
             "events": [each._asdict() for each in self.events],
             "error": None if self.error is None else dict(self.error),
+            "bands": plain_data(self.bands),
             "series": plain_data(self.series),
             "counters": self.counters._asdict(),
             "warnings": list(self.warnings),

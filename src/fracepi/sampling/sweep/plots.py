@@ -21,7 +21,8 @@ from fracepi.present.document import number
 from fracepi.present.figures import line_style, panels
 from fracepi.present.labels import plain, symbol
 from fracepi.sampling.sweep.text import chosen_names, column
-from fracepi.simulation.plots import plot_times
+from fracepi.simulation.draws import band_named
+from fracepi.simulation.plots import draw_band, plot_times
 
 if TYPE_CHECKING:
     from fracepi.sampling.sweep.sweep import Sweep
@@ -83,6 +84,8 @@ def _runs(sweep: Sweep, at: Resample, pairs: Sequence[tuple[str, str]]) -> Figur
             )
             x = run.t if across == "t" else column(sweep, run, across)
             panel.plot(x, column(sweep, run, up), label=_label(sweep, run.set), **style)
+            if across == "t" and (band := band_named(sweep.runs[k].bands or {}, up)):
+                draw_band(panel, sweep.runs[k].t, band, style["color"])
             if across != "t":
                 panel.plot(x[0], column(sweep, run, up)[0], "o", ms=3, color=style["color"])
         panel.set_xlabel(time_label(model) if across == "t" else quantity_label(model, across))
@@ -147,6 +150,10 @@ def _numbers(sweep: Sweep, names: Sequence[str]) -> Figure:
         )
         values = np.array([column(sweep, run, name)[0] for run in sweep.runs]).reshape(shape)
         (_map if is_map else _curves)(sweep, values, label, panel)
+        bands = [band for run in sweep.runs if (band := band_named(run.bands or {}, name))]
+        if bands and len(shape) == 1:
+            low, high = np.array([(band.low[0], band.high[0]) for band in bands]).T
+            panel.vlines(panel.lines[0].get_xdata(), low, high, lw=1)
     return figure
 
 

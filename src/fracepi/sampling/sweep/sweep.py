@@ -24,14 +24,16 @@ from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
 from fracepi.sampling.distributions import checked_names
 from fracepi.sampling.sweep import text
+from fracepi.sampling.sweep.banded import banded
 from fracepi.sampling.target import Target, describe, kind_of, needs_solving
+from fracepi.simulation.draws import Band, DrawsLike, load_draws
 from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_RUNS = 1_000_000
+MOST_RUNS, MOST_BANDED = 1_000_000, 1000
 MOST_REASONS = 100  # failed runs that are solved again to learn why
 
 
@@ -43,6 +45,8 @@ class SweepRun:
     t: Floats
     values: Mapping[str, Floats]
     error: str | None
+    bands: Mapping[str, Band] | None = None  # over the draws, if there are any
+    averted: Mapping[str, Band] | None = None  # the same, of the first run less this one
 
     def __getitem__(self, name: str) -> Floats:
         return self.values[name]
@@ -172,6 +176,25 @@ def _run(
     return Sweep(model, output, vary, tuple(runs), len(failed), tuple(warnings), target)
 
 
+def _with_bands(result: Sweep, draws: DrawsLike, runner: Runner) -> Sweep:
+    if len(result.runs) > MOST_BANDED:
+        raise InputError(f"With draws, a sweep may have {MOST_BANDED:,} runs. Vary less.")
+    model, tasks, warnings = result.model, [], [*result.warnings]
+    table = load_draws(draws) if isinstance(draws, str | os.PathLike) else draws
+    for run in result.runs:
+        labels = {name: x for name, x in run.set.items() if _is_label(model, name)}
+        row = [
+            x
+            for name, x in run.set.items()
+            if name not in labels
+            for _ in with_members(model, name)
+        ]
+        tasks.append((replace(inner(result), model=_labelled(model, labels)), np.array(row, float)))
+    pairs = zip(result.runs, banded(tasks, table, runner, warnings), strict=True)
+    runs = tuple(replace(run, **found._asdict()) for run, found in pairs)
+    return replace(result, runs=runs, warnings=tuple(dict.fromkeys(warnings)))
+
+
 def sweep(
     model: ModelLike,
     vary: Mapping[str, Any],
@@ -183,6 +206,7 @@ def sweep(
     at: ArrayLike | None = None,
     rtol: float = options.RTOL,
     atol: ArrayLike | None = None,
+    draws: DrawsLike | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -191,7 +215,8 @@ def sweep(
     """Run a model for every combination of values, as in `vary={"alpha": [0.7, 0.9, 1]}`.
 
     A name is anything that can be set, or "order", "scenario" or "operator". Each run holds all
-    states and definitions, or else the one output `of`, with a `measure` as in `sensitivity`.
+    states and definitions, or else the one output `of`, with a `measure` as in `sensitivity`. With
+    a fit's `draws`, each run has `bands`, and a band for what it has `averted` of the first run.
     """
     model = as_model(model)
     runner, checked = Runner(workers, scheduler, checkpoint, progress), _checked(model, vary)
@@ -216,5 +241,7 @@ def sweep(
     time = float(window.times[0]) if window and times == 1 else None
     output = None if of is None else describe(texts[0], kind, time)
     result = _run(model, output, checked, Target(model, names, texts, kind, window), runner)
+    if draws is not None:
+        result = _with_bands(result, draws, runner)
     warn(result.warnings)
     return result

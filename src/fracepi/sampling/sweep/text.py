@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from fracepi.model.display.labels import setting_words
 from fracepi.model.expressions.groups import by_family, split_name
 from fracepi.model.totals import quantity, shown_states, with_members
 from fracepi.present.document import Block, Cell, Heading, Paragraph, Table, joined, number
+from fracepi.simulation.draws import band_columns, band_named
 
 if TYPE_CHECKING:
     from fracepi.sampling.sweep.sweep import Sweep, SweepRun
@@ -46,9 +48,26 @@ def table(sweep: Sweep, names: Sequence[str] | None = None) -> Table:
     times = sweep.runs[0].t
     rows: list[list[Cell]] = []
     for run in sweep.runs:
-        columns = np.array([run.t] * bool(len(times)) + [column(sweep, run, x) for x in shown])
-        rows += [[*run.set.values(), *row] for row in columns.T.tolist()]
-    return Table([*_varied(sweep), *["t"] * bool(len(times)), *shown], rows)
+        more = band_columns(run.bands or {}, shown)
+        more |= {f"averted_{k}": x for k, x in band_columns(run.averted or {}, shown).items()}
+        own = [run.t] * bool(len(times)) + [column(sweep, run, x) for x in shown]
+        rows += [[*run.set.values(), *row] for row in np.array([*own, *more.values()]).T.tolist()]
+    return Table([*_varied(sweep), *["t"] * bool(len(times)), *shown, *more], rows)
+
+
+def _band_blocks(sweep: Sweep, shown: Sequence[str]) -> list[Block]:
+    rows: list[list[Cell]] = []
+    for run, name in itertools.product(sweep.runs[:ROWS], shown):
+        bands = [band_named(each or {}, name) for each in (run.bands, run.averted)]
+        cells = [x[-1] for band in bands if band for x in (band.median, band.low, band.high)]
+        rows += [[*run.set.values(), name, *cells]] if cells else []
+    heads = [*_varied(sweep), "name", "median", "low", "high", "averted", "low ", "high "]
+    when = f" at t = {number(sweep.runs[0].t[-1])}" if len(sweep.runs[0].t) else ""
+    words = (
+        f"Over the draws{when}, with 95% between low and high. Averted is the first run less this "
+        "one, draw by draw."
+    )
+    return [Paragraph(words), Table(heads, rows, 5)]
 
 
 def document(sweep: Sweep, names: Sequence[str] | None = None) -> list[Block]:
@@ -78,4 +97,4 @@ def document(sweep: Sweep, names: Sequence[str] | None = None) -> list[Block]:
     blocks: list[Block] = [Heading(sweep.model.name), Paragraph(words), Table(heads, rows)]
     if len(sweep.runs) > ROWS:
         blocks.append(Paragraph(f"These are the first {ROWS} runs; CSV and JSON hold all."))
-    return blocks
+    return blocks + (_band_blocks(sweep, shown) if sweep.runs[0].bands else [])

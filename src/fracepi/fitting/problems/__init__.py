@@ -1,0 +1,1 @@
+"""Whole fits as files: fracepi's own, and PEtab's."""

@@ -1,0 +1,35 @@
+"""A run with the bands that joint draws give it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fracepi.errors import InputError
+from fracepi.inner import inner
+from fracepi.model.outputs import compile_outputs
+from fracepi.simulation.draws import DrawsLike, bands_of, draws_for, solved_draws
+from fracepi.simulation.solving import checked_rows
+from fracepi.simulation.trajectory import Trajectory
+from fracepi.simulation.window import WindowOptions, resolve_window
+from fracepi.solver import options
+from fracepi.solver.kernel.problem import Notice, mask_of
+
+
+def with_bands(run: Trajectory, given: WindowOptions, table: DrawsLike) -> Trajectory:
+    if run.rtol is None:
+        raise InputError(f"The {run.method} method cannot take draws. Use the default method.")
+    model, window = run.model, resolve_window(run.model, given)
+    names, rows, warnings = draws_for(model, table)
+    if len(rows) * len(run.names) * len(window.times) > options.MOST_VALUES:
+        raise InputError(
+            f"The draws give over {options.MOST_VALUES:,} values. Ask for fewer times."
+        )
+    compiled = compile_outputs(inner(model).system, run.names)
+    solved = checked_rows(model, compiled, names, rows, window)
+    values = solved.values[solved_draws(solved.values, warnings)]
+    if doubtful := np.count_nonzero(solved.noticed & mask_of(Notice.WARNED, Notice.NEGATIVE)):
+        warnings.append(
+            f"{doubtful:,} of {len(rows):,} runs are in doubt, or have a negative state."
+        )
+    bands = bands_of(model, run.names, values[..., np.searchsorted(window.times, run.t)])
+    return replace(run, bands=bands, warnings=(*run.warnings, *warnings))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.data.calendar import Basis, Clock
 from fracepi.data.combining import totals_as_of
 from fracepi.data.coverage import IF_CLOSING
@@ -120,6 +121,12 @@ def _forecast(each: FittedSeries, clock: Clock | None) -> list[Block]:
     )
 
 
+def _inside(each: FittedSeries) -> Floats:
+    """The interval of a value below 500 has no lower end."""
+    data, marks = each.data, np.array(each.data.censored)
+    return np.asarray(((data.low <= each.fitted) | (marks == "<")) & (each.fitted <= data.high))
+
+
 def _about_series(fit: Fit, each: FittedSeries) -> str:
     verb = "fitted to" if fit.starts else "compared with"
     how = [f"{each.noise} noise"] * (each.noise != fit.noise)
@@ -129,8 +136,7 @@ def _about_series(fit: Fit, each: FittedSeries) -> str:
     words += f"({'; '.join([f'{len(each.t)} points', *how])}), "
     words += f"with a relative error of {each.relative_rms:.1%}."
     if (given := np.isfinite(each.data.low)).any():
-        inside = (each.data.low <= each.fitted) & (each.fitted <= each.data.high)
-        words += f" The fit lies inside {inside.sum()} of its {given.sum()} intervals."
+        words += f" The fit lies inside {_inside(each).sum()} of its {given.sum()} intervals."
     return words
 
 

@@ -114,8 +114,8 @@ def _deviations(data: Data, weights: Data | str, noise: str, notes: list[str]) -
     what = "standard deviation above 0" if isinstance(weights, Data) else "interval of some width"
     if not is_given.any():
         raise InputError(f"{data.name} has no {what} at any time. Leave out --weights.")
-    if not is_given.all():
-        times = listing(map(inner(data).calendar.words, inner(data).calendar.times[~is_given]), 5)
+    if (lacking := ~is_given & [not mark for mark in data.censored]).any():
+        times = listing(map(inner(data).calendar.words, inner(data).calendar.times[lacking]), 5)
         notes.append(f"{data.name} has no {what} at {times}. The usual relative error was taken.")
     usual = sizes * np.median(shares) if len(shares) else 0 * sizes
     return np.where(is_given, found, np.where(usual > 0, usual, found[is_given].min()))

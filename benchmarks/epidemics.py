@@ -1,6 +1,6 @@
 """Thirty years of new infections from known models, with 5% noise."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -74,9 +74,6 @@ KINDS: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
 }
 
 
-def fits(
-    kind: str, count: int, free: object = tuple(TRUTH), **options: object
-) -> Iterator[fracepi.Fit]:
-    for seed in range(count):
-        data = pd.DataFrame({"year": YEARS, "cases": KINDS[kind](np.random.default_rng(seed))})
-        yield fracepi.fit(MODEL, data, "infection", free, **OPTIONS, **options)
+def fitted(kind: str, seed: int, **options: object) -> fracepi.Fit:
+    data = pd.DataFrame({"year": YEARS, "cases": KINDS[kind](np.random.default_rng(seed))})
+    return fracepi.fit(MODEL, data, "infection", list(TRUTH), **OPTIONS, **options)

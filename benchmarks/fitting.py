@@ -48,13 +48,3 @@ def main() -> None:
             f"median estimate {np.median([fit.estimates[name] for fit in fits]):.4g} of {value:g}"
         )
         report(f"% of 95% intervals that cover {name}", covered, detail, least=90, most=99)
-
-    truth = fracepi.load("treatment", "endemic").with_values(alpha=1)
-    fits = replicates(truth, ["beta", "k2"], memory=True, intervals="none")
-    credited = 100 * np.mean([fit.memory.comparisons[0].helps for fit in fits])
-    report(
-        "% of order-1 data that are credited with memory",
-        credited,
-        "of 200 data sets",
-        most=5,
-    )

@@ -129,7 +129,10 @@ class Recipe:
         return found
 
     def fit(self, given: Sequence[Measurement], runner: Runner) -> Fit:
-        return estimate(self.study(given), self._rival_studies(given), self.plan_for(given), runner)
+        threads = runner.width if runner.scheduler is None else 1
+        study, rivals = replace(self.study(given), threads=threads), self._rival_studies(given)
+        rivals = {name: replace(rival, threads=threads) for name, rival in rivals.items()}
+        return estimate(study, rivals, self.plan_for(given), runner)
 
 
 def recipe_from(

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Collection, Iterable, Mapping
+from functools import reduce
+from operator import and_
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -91,6 +93,8 @@ class Constants:
         self.evaluate = Evaluator(graph, self.nodes)
         self.summands = {formula.node: _summands(graph, formula.node) for formula in system.initial}
         self.periods = [event.every for event in system.events if event.every]
+        self.order_nodes = {formula.node for formula in system.orders}
+        self.positive = {f.node for f in (*system.normalizations, system.time_scale, *self.periods)}
         self.starts = self._starts_in_use(roots)
 
     def _starts_in_use(self, roots: list[int]) -> dict[str, tuple[int, Evaluator]]:
@@ -182,12 +186,10 @@ class Constants:
             columns((found[formula.node] for formula in system.normalizations), count),
             columns([found[system.time_scale.node]], count),
         )
-        valid = np.isfinite(sum(found.values(), np.zeros(count)))
-        valid &= (
-            columns((found[f.node] for f in (system.time_scale, *self.periods)), count) > 0
-        ).all(1)
-        valid &= ((numbers.order > 0) & (numbers.order <= 1) & (numbers.normalization > 0)).all(1)
-        return numbers, valid & (columns((found[lag] for lag in self.lags), count) >= 0).all(axis=1)
+        orders = [found[i] for i in self.order_nodes] if order is None else [order]
+        checks = [*((x > 0) & (x <= 1) for x in orders), *(found[i] > 0 for i in self.positive)]
+        checks += [found[lag] >= 0 for lag in self.lags]
+        return numbers, reduce(and_, checks, np.isfinite(sum(found.values()) + np.zeros(count)))
 
     def _given(self, node: int, values: Mapping[str, float]) -> str:
         graph = self.system.graph

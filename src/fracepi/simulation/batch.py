@@ -1,6 +1,7 @@
 """Many solves of one model at once, inside the compiled solver."""
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,19 @@ from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.model import Model
 from fracepi.model.values import Numbers, columns
+from fracepi.running.sharing import together
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import (
     Batch,
     Notice,
+    Problem,
     Request,
     Status,
     mask_of,
 )
+
+FEWEST_SHARED = 8  # runs that are worth a thread
+_NUMBERS, _DONE = Batch._fields[:-3], int(Status.DONE)
 
 
 class Solved(NamedTuple):
@@ -40,52 +46,45 @@ def vary(model: Model, names: Sequence[str], rows: Floats) -> tuple[Numbers, NDA
         return inner(model).system.constants.many(values, order, len(rows))
 
 
-def solve_rows(
-    model: Model, compiled: Compiled, names: Sequence[str], rows: Floats, window: Window
-) -> Solved:
-    """A run for each row of values."""
-    numbers, valid = vary(model, names, rows)
-    count, outputs = len(rows), len(compiled.outputs) + compiled.observed
-    lags = columns(compiled.lag_values(numbers.inputs), count)
-    valid &= (lags >= 0).all(axis=1)
-    found = Solved(
-        np.full((count, outputs, len(window.times)), np.nan),
-        np.full((count, compiled.observed), np.nan),
-        np.zeros(count, dtype=np.int64),
-    )
-    # One order is solved otherwise than mixed ones. A run must not depend on its neighbours.
-    mixed = (numbers.order != numbers.order[:, :1]).any(axis=1)
-    base = compiled.problem(inner(model).numbers, model.operator, model.initial_jump, *window[:2])
-    switches = compiled.switches.many(numbers.inputs, base.start, base.end, count)
-    schedule = np.zeros((count, 0))
+@lru_cache(maxsize=8)
+def _own_problem(model: Model, compiled: Compiled, start: float, end: float) -> Problem:
+    return compiled.problem(inner(model).numbers, model.operator, model.initial_jump, start, end)
+
+
+def _breakpoints(compiled: Compiled, base: Problem, numbers: Numbers) -> tuple[Floats, Floats]:
+    """The switches and the schedule of each row."""
+    count = len(numbers.initial)
+    switches = schedule = np.zeros((count, 0))
+    if compiled.switches.solved.roots or compiled.switches.listed:
+        switches = compiled.switches.many(numbers.inputs, base.start, base.end, count)
     if compiled.events:
         schedule = compiled.schedule.many(numbers.inputs, base.start, base.end, count)
     if len(base.knots) or compiled.events:
         knots = np.tile(np.unique(base.knots), (count, 1))
         switches = np.sort(np.hstack([switches, knots, schedule[:, ::2]]), axis=1)
-    valid &= ~np.isnan(switches).any(axis=1)
-    arrays = (
-        numbers.initial,
-        *numbers.coefficients(model.operator),
-        lags,
-        switches,
-        columns((numbers.inputs[name] for name in compiled.inputs), count),
-        schedule,
+    return switches, schedule
+
+
+def _solve(compiled: Compiled, base: Problem, window: Window, batch: Batch) -> None:
+    firsts = {name: getattr(batch, name)[0].copy() for name in _NUMBERS}
+    values = np.empty((compiled.solver.rows, len(window.times)))
+    request = Request(
+        window.rtol, window.atol, False, window.times, values, most_steps=window.most_steps
     )
-    for chosen in (valid & mixed, valid & ~mixed):
-        if chosen.any():
-            results = found.values[chosen], found.peaks[chosen], np.zeros((chosen.sum(), 2))
-            batch = Batch._make([*(array[chosen] for array in arrays), *results])
-            firsts = zip(Batch._fields, batch[: len(arrays)], strict=False)
-            problem = base._replace(**{name: array[0].copy() for name, array in firsts})
-            values = np.empty((compiled.solver.rows, len(window.times)))
-            request = Request(
-                window.rtol, window.atol, False, window.times, values, most_steps=window.most_steps
-            )
-            compiled.solver.solve_batch(problem, request, batch)
-            found.values[chosen], found.peaks[chosen] = batch.values, batch.peaks
-            statuses, masks = batch.endings.T
-            found.noticed[chosen] = np.where(statuses == Status.DONE, masks, 0)
+    compiled.solver.solve_batch(base._replace(**firsts), request, batch)
+
+
+def _solve_shared(
+    compiled: Compiled, base: Problem, window: Window, batch: Batch, threads: int
+) -> None:
+    count = len(batch.initial)
+    size = max(FEWEST_SHARED, -(-count // threads))
+    parts = (Batch._make([x[k : k + size] for x in batch]) for k in range(0, count, size))
+    together([partial(_solve, compiled, base, window, part) for part in parts])
+
+
+def _negative_starts(model: Model, names: Sequence[str], initial: Floats) -> NDArray[np.bool_]:
+    """The rows in which an initial value that is computed comes out below zero."""
     system = inner(model).system
     computed = [
         d
@@ -93,7 +92,46 @@ def solve_rows(
         if system.graph.depends[system.initial[d].node]
         and state not in (*inner(model).values, *names)
     ]
-    found.noticed[valid & (numbers.initial[:, computed] < 0).any(axis=1)] |= mask_of(
-        Notice.NEGATIVE
+    return np.asarray((initial[:, computed] < 0).any(axis=1))
+
+
+def solve_rows(
+    model: Model,
+    compiled: Compiled,
+    names: Sequence[str],
+    rows: Floats,
+    window: Window,
+    threads: int = 1,
+) -> Solved:
+    """A run for each row of values."""
+    numbers, valid = vary(model, names, rows)
+    count, outputs = len(rows), len(compiled.outputs) + compiled.observed
+    base = _own_problem(model, compiled, window.start, window.end)
+    lags = columns(compiled.lag_values(numbers.inputs) if compiled.lags else (), count)
+    switches, schedule = _breakpoints(compiled, base, numbers)
+    if lags.size or switches.size:
+        valid &= (lags >= 0).all(axis=1) & ~np.isnan(switches).any(axis=1)
+    batch = Batch(
+        numbers.initial,
+        *numbers.coefficients(model.operator),
+        lags,
+        switches,
+        columns([numbers.inputs[name] for name in compiled.inputs], count),
+        schedule,
+        np.full((count, outputs, len(window.times)), np.nan),
+        np.full((count, compiled.observed), np.nan),
+        np.zeros((count, 2)),
     )
-    return found
+    # One order is solved otherwise than mixed ones. A run must not depend on its neighbours.
+    mixed = (numbers.order != numbers.order[:, :1]).any(axis=1)
+    if count and (valid & ~mixed).all():
+        _solve_shared(compiled, base, window, batch, threads)
+    else:
+        for chosen in filter(np.any, (valid & mixed, valid & ~mixed)):
+            part = Batch._make(array[chosen] for array in batch)
+            _solve_shared(compiled, base, window, part, threads)
+            batch.values[chosen], batch.peaks[chosen], batch.endings[chosen] = part[-3:]
+    noticed = (batch.endings[:, 1] * (batch.endings[:, 0] == _DONE)).astype(np.int64)
+    if (numbers.initial < 0).any():
+        noticed[valid & _negative_starts(model, names, numbers.initial)] |= mask_of(Notice.NEGATIVE)
+    return Solved(batch.values, batch.peaks, noticed)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +69,7 @@ def make_box(limits: Mapping[str, tuple[float, float]], has_limit: Sequence[bool
     )
 
 
+@lru_cache(maxsize=8)
 def population_powers(model: Model) -> dict[str, float]:
     """The power of the population's size in each value's unit: 1 for a recruitment, -1 for a rate
     of contact by mass action, 0 for other rates. They are what keeps the equations true when every

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -61,12 +60,12 @@ class _CaseRun:
         places = [run.model.states.index(state) for state in states]
         return np.where(at_rest[:, None], found[:, places, 1], np.nan)
 
-    def many(self, values: Floats, rtol: float) -> Floats:
+    def many(self, values: Floats, rtol: float, threads: int) -> Floats:
         names, rows = self.run.names, values[:, self.columns]
         if self.before is not None:
             rest = self.before.equilibria(values, self.carried, rtol)
             names, rows = (*names, *self.carried), np.hstack([rows, rest])
-        return self.run.many(names, rows, rtol)
+        return self.run.many(names, rows, rtol, threads)
 
     def model(self, values: Floats, rtol: float) -> Model:
         model = self.run.at(values[self.columns])
@@ -88,6 +87,7 @@ class Predictor:
         free: Sequence[str],
         series: Sequence[Observed],
         start: float,
+        threads: int,
     ) -> None:
         own = {name: [x for x in series if x.case == name] for name in cases}
         self.runs = {
@@ -97,15 +97,12 @@ class Predictor:
         }
         owners = np.concatenate([[list(cases).index(x.case)] * len(x.t) for x in series])
         self._places = np.argsort(np.argsort(owners, kind="stable"))
-        self.seconds = 0.0  # that a row took, of late
+        self.threads = threads
 
     def many(self, values: Floats, rtol: float) -> Floats:
         """A row of predictions for each row of values; NaN where a solve fails."""
-        began = time.perf_counter()
-        found = np.hstack([run.many(values, rtol) for run in self.runs.values()])
-        if len(values) > 20:
-            self.seconds = (time.perf_counter() - began) / len(values)
-        return found[:, self._places]
+        found = [run.many(values, rtol, self.threads) for run in self.runs.values()]
+        return np.hstack(found)[:, self._places] if found[1:] else found[0]
 
     def models(self, values: Floats, rtol: float) -> dict[str, Model]:
         """Of each case."""

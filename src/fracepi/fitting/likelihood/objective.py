@@ -1,5 +1,6 @@
 """The likelihood of all the data as a function of the free values, at many points at once."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -72,7 +73,7 @@ class Objective:
 
     def predict(self, units: Floats, rtol: float = ROUGH) -> Floats:
         """At units[..., value]; NaN where the model cannot be solved."""
-        rows = units.reshape(int(np.prod(units.shape[:-1])), units.shape[-1])
+        rows = units.reshape(math.prod(units.shape[:-1]), units.shape[-1])
         m = self.predictor.many(self.box.values(rows), rtol)
         return np.where(np.abs(m) < LARGEST, m, np.nan).reshape(*units.shape[:-1], m.shape[-1])
 

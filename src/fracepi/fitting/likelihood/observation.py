@@ -100,10 +100,12 @@ class Run:
     def one(self, model: Model, rtol: float) -> Floats:
         return self._points(solve_outputs(self.compiled, model, self.window._replace(rtol=rtol))[0])
 
-    def many(self, names: Sequence[str], rows: Floats, rtol: float) -> Floats:
+    def many(self, names: Sequence[str], rows: Floats, rtol: float, threads: int) -> Floats:
         """A row of predictions for each row of values; NaN where the solve fails."""
         window = self.window._replace(rtol=rtol)
-        return self._points(solve_rows(self.model, self.compiled, names, rows, window).values)
+        return self._points(
+            solve_rows(self.model, self.compiled, names, rows, window, threads).values
+        )
 
     def cautions(self, model: Model, rtol: float, until: float | None) -> list[str]:
         """The warnings of a run through the data, and through a forecast if there is one."""

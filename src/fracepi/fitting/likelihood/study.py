@@ -35,6 +35,7 @@ class Study:
     start: float
     rtol: float
     correlated: bool = False
+    threads: int = 1  # that share the solves of one step
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     chosen: tuple[str, ...] = ()  # the names whose bounds were not given
     guesses: tuple[Mapping[str, float], ...] = ()
@@ -44,7 +45,9 @@ class Study:
         return [each.given.data for each in self.series]
 
     def predictor(self, observed: Sequence[Observed]) -> Predictor:
-        return Predictor(self.model, self.cases, tuple(self.limits), observed, self.start)
+        return Predictor(
+            self.model, self.cases, tuple(self.limits), observed, self.start, self.threads
+        )
 
     @property
     def box(self) -> bounds.Box:

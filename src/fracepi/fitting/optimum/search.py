@@ -13,20 +13,25 @@ from fracepi.fitting.likelihood.noise import Scatter
 from fracepi.fitting.likelihood.objective import Objective
 from fracepi.fitting.optimum.descent import Optima, Optimum, descend, polished
 from fracepi.running.checkpoints import Arrays
-from fracepi.running.runner import Runner
+from fracepi.running.progress import progress_bar
+from fracepi.running.runner import Runner, Task
 
 SCREENED = 24  # points that are tried for each start
 SCREENING_RTOL = 3e-3
-QUICK = 1e-4  # seconds; with faster solves, threads would only queue for the interpreter
 MOST_IN_STEP = 64  # descents
 AGREEMENT = 0.1  # in -2 log L
 NESTED_STARTS = 4  # that hold an order at 1, or a delay at 0
 
 
-def batch_size(objective: Objective, count: int, runner: Runner) -> int:
-    """How many of so many descents go in step. The results do not depend on it."""
-    shares = 1 if objective.predictor.seconds < QUICK else runner.width
-    return min(MOST_IN_STEP, math.ceil(count / shares))
+def in_step(task: Task, rows: Floats, runner: Runner) -> Arrays:
+    """The task's results, which do not depend on how its rows are split. A few are not split on
+    this machine, where threads share each step's solves."""
+    if runner.scheduler is None and len(rows) <= MOST_IN_STEP:
+        with progress_bar(runner.progress, len(rows)) as show:
+            found = task(rows)
+            show(len(rows))
+        return found
+    return runner.run(task, rows, min(MOST_IN_STEP, math.ceil(len(rows) / runner.width)))
 
 
 class _Descents(NamedTuple):
@@ -44,8 +49,7 @@ class _Descents(NamedTuple):
 
 def descended(objective: Objective, starts: Floats, held: Any, runner: Runner) -> Optima:
     rows = np.hstack([starts, np.broadcast_to(held, starts.shape)])
-    size = batch_size(objective, len(rows), runner)
-    return Optima._make(runner.run(_Descents(objective), rows, size))
+    return Optima._make(in_step(_Descents(objective), rows, runner))
 
 
 class Found(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.fitting.likelihood.objective import Objective
 from fracepi.fitting.optimum.descent import Optimum
-from fracepi.fitting.optimum.search import batch_size, descended
+from fracepi.fitting.optimum.search import descended, in_step
 from fracepi.fitting.uncertainty.walks import Walks
 from fracepi.running.runner import Runner
 
@@ -64,8 +64,7 @@ class Profiler:
         return bool(self.points.deviances.min() < self.level - CLEARLY / 4)
 
     def _walk(self, rows: Floats) -> None:
-        size = batch_size(self.objective, len(rows), self.runner)
-        ends, units, deviances = self.runner.run(self.walks, rows, size)
+        ends, units, deviances = in_step(self.walks, rows, self.runner)
         held, met = rows[:, 0].astype(int), ~np.isnan(deviances)
         self.ends[held, (rows[:, 1] > 0).astype(int)] = ends
         new = Points(held.repeat(met.sum(axis=1)), units[met], deviances[met])

@@ -22,6 +22,7 @@ from fracepi.present.document import (
 
 WIDTH = 100  # of text that does not go to a terminal
 _GAP = 3
+FOLDED = 24  # a column of text that is so wide may take several lines
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -29,19 +30,18 @@ def _text(text: str, style: str = "") -> Text:
 
 
 def _tables(table: Table, width: int) -> Iterator[rich.table.Table]:
-    """A table of numbers that is too wide is cut into several, each led by the first column."""
+    """A table that is too wide is cut into several, each led by the first column."""
     cells = [[cell_text(cell, table.digits) for cell in row] for row in table.rows]
     numeric = [is_numeric(table, i) for i in range(len(table.columns))]
     widths = [
         max(map(cell_len, column)) + _GAP for column in zip(table.columns, *cells, strict=True)
     ]
-    groups = [[0]]
+    # Only longer texts can be folded. Numbers and short words must never be cut.
+    rigid = [is_number or size < FOLDED for is_number, size in zip(numeric, widths, strict=True)]
+    least = [size if fixed else FOLDED // 2 for size, fixed in zip(widths, rigid, strict=True)]
+    groups, needed = [[0]], widths if all(numeric[1:]) else least
     for i in range(1, len(widths)):
-        if (
-            all(numeric[1:])
-            and len(groups[-1]) > 1
-            and sum(widths[j] for j in [*groups[-1], i]) > width
-        ):
+        if len(groups[-1]) > 1 and sum(needed[j] for j in [*groups[-1], i]) > width:
             groups.append([0])
         groups[-1].append(i)
     for group in groups:
@@ -50,7 +50,7 @@ def _tables(table: Table, width: int) -> Iterator[rich.table.Table]:
             shown.add_column(
                 _text(table.columns[i]),
                 justify="right" if numeric[i] else "left",
-                no_wrap=numeric[i] or widths[i] < 24,
+                no_wrap=rigid[i],
                 overflow="fold",
             )
         for row in cells:

@@ -88,11 +88,10 @@ def _unidentified(own: Fitted, spread: Spread, ends: Floats) -> NDArray[np.bool_
     natural = np.column_stack([box.low == 0, box.has_limit & (box.high == 1)])
     reaches = _on_faces(ends, REACHES)
     open_ended = (reaches & ~natural).any(axis=1) | reaches.all(axis=1)
-    if spread.farthest is not None:
+    if spread.held_back is not None:
         # An interval that ends only because another value has run into its bound is no limit.
         there_already = _on_faces(spread.best[:, None], SITS)
-        runs_into_bound = _on_faces(spread.farthest[..., None], REACHES) & ~natural & ~there_already
-        open_ended |= runs_into_bound.any(axis=(1, 2, 3))
+        open_ended |= (spread.held_back & ~natural & ~there_already).any(axis=(1, 2))
     return np.asarray(open_ended)
 
 

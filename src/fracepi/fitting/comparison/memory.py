@@ -29,7 +29,7 @@ CLEARLY = 2.0  # in AICc
 # By how much AICc must favour memory over each rival. It charges the stage for two or three values,
 # so with less, memory would win even where a stage is what is missing.
 MARGINS = {ordinary.STAGE: 5.0, ordinary.DRIFT: 0.0}
-SIGN_OF_CORRELATION = 1.0  # standard deviations: it is safer to allow for it too often
+SIGN_OF_CORRELATION = 1.0  # standard deviations of the residuals' correlation, to try a fit with it
 KEPT = 3  # optima, from which a fit with correlated errors starts
 
 
@@ -80,7 +80,8 @@ class _Test:
         objective, m = pair.with_it.objective, pair.with_it.m
         if objective.correlated or not scores.is_autocorrelated(objective, m, SIGN_OF_CORRELATION):
             return pair
-        return self._settled(*map(self._correlated, pair))
+        chained = self._settled(*map(self._correlated, pair))
+        return chained if chained.with_it.deviance < pair.with_it.deviance - CLEARLY else pair
 
     def _p_value(self, gain: float, fit: Fitted) -> float:
         """The null value is on the edge of what is allowed, so the likelihood ratio is 0 half the

@@ -17,7 +17,7 @@ def _forecasts_better(found: Comparison) -> bool:
 
 def _about_forecasts(found: Comparison, plain: str) -> str:
     if (errors := found.forecast_error) is None:
-        return "the points are too few to test forecasts"
+        return "forecasts could not be tested on so few points"
     if not _forecasts_better(found):
         return f"it does not forecast better than {plain}"
     simple = min(("last value", "linear trend"), key=errors.__getitem__)
@@ -30,10 +30,11 @@ def _clause(found: Comparison) -> str:
     plain = "order 1" if found.kind == "order" else "no delay"
     evidence = f"p = {found.p_value:.2g}" + ", with correlated errors" * found.correlated
     if not math.isfinite(found.aicc["with"]):
-        return f"the points are too few to compare {subject} with {plain}"
+        return f"the points are too few to compare {subject} with {plain}, or to test forecasts"
     if not found.fits_better:
         evidence += ", but AICc gains too little" * (found.p_value < 0.05)
-        return f"{subject} does not fit clearly better than {plain} ({evidence})"
+        words = f"{subject} does not fit clearly better than {plain} ({evidence})"
+        return words + f"; {_about_forecasts(found, plain)}" * (found.forecast_error is None)
     words = f"{subject} of {found.estimate:.3g} fits better than {plain} ({evidence})"
     if found.unbeaten:
         words += f", but not clearly better than {plain} with {' or with '.join(found.unbeaten)}"

@@ -8,6 +8,7 @@ point inside the limit that lies farther out.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracepi.arrays import Floats
 from fracepi.fitting.likelihood.objective import Objective
@@ -19,6 +20,8 @@ from fracepi.running.runner import Runner
 MOST_ROUNDS = 5
 OTHER_OPTIMA = 4  # from which each end is tried again
 SLACK = 0.03  # in -2 log L: a point so near the limit is inside it
+ON_BOUND = 1e-3  # of the range
+PRESSURE = 5.0  # the fall of -2 log L, for each whole range by which a bound would give way
 CLEARLY = 0.2  # and by so much one is better than another
 
 
@@ -88,11 +91,18 @@ class Profiler:
         count = len(starts)
         self._try(held.repeat(count), places.repeat(count), np.tile(starts, (len(held), 1)))
 
-    def farthest(self) -> Points:
-        """For each value and side in turn, the point inside the limit that is farthest out."""
-        inside = self.inside
-        rows = np.column_stack([inside.units.argmin(axis=0), inside.units.argmax(axis=0)])
-        return inside.take(rows.ravel())
+    def held_back(self) -> NDArray[np.bool_]:
+        """[value, other, side]: whether an end of the value's interval is one at which the other
+        presses against that bound."""
+        inside, objective = self.inside, self.objective
+        units = inside.units[np.append(inside.units.argmin(axis=0), inside.units.argmax(axis=0))]
+        probe = objective.probe(units)
+        scatters = objective.scatters(probe.m)
+        slopes = probe.slopes(lambda m: objective.residuals(m, scatters))
+        gradients = 2 * np.einsum("rpk,rp->rk", slopes, objective.residuals(probe.m, scatters))
+        is_on_bound = np.abs(units[..., None] - (0, 1)) < ON_BOUND
+        presses = is_on_bound & (gradients[..., None] * (1, -1) > PRESSURE)
+        return np.asarray(presses.reshape(2, self.count, self.count, 2).any(axis=0))
 
     def _walk_on(self) -> bool:
         """From the points that show an end to be too near. False if there are none."""

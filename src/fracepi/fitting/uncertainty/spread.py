@@ -1,7 +1,7 @@
 """The plausible points around an optimum, by whichever method was asked for."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Spread(NamedTuple):
     profiles: Mapping[str, Profile] = {}
     diagnostics: Mapping[str, Mapping[str, float]] | None = None
     warnings: tuple[str, ...] = ()
-    farthest: Floats | None = None  # at [name, side], the last point inside the interval
+    held_back: Any = None  # of profiles: which bounds end each interval, at [name, other, side]
 
     def limits(self, values: Floats) -> Floats:
         """The 95% limits of a quantity, from its values at the points."""
@@ -70,7 +70,7 @@ def _height(
 
 
 def _by_profiles(objective: Objective, found: Found, spread: Spread, runner: Runner) -> Spread:
-    box, rise, count = objective.box, spread.calibration.rise, len(spread.best)
+    box, rise = objective.box, spread.calibration.rise
     profiler = Profiler(objective, found.best, rise, runner)
     profiler.run(found.others)
     curves = {}
@@ -87,7 +87,7 @@ def _by_profiles(objective: Objective, found: Found, spread: Spread, runner: Run
         ends=profiler.ends,
         profiles=curves,
         warnings=tuple(warnings),
-        farthest=profiler.farthest().units.reshape(count, 2, count),
+        held_back=profiler.held_back(),
     )
 
 

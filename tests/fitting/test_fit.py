@@ -60,14 +60,13 @@ def test_the_sum_of_squares_of_france_by_an_independent_solver():
     assert found.rss == pytest.approx(2 * best.cost, rel=1e-7)
 
 
-def test_indonesia_prefers_a_fractional_order():
+def test_indonesia_has_a_fractional_order_but_shows_no_memory():
     found = country("Indonesia", FREE | {"alpha": (0.5, 1)}, intervals="none", memory=True)
     assert found.rss == pytest.approx(4.8640e7, rel=1e-5)
     assert found.estimates["alpha"] == pytest.approx(0.567, abs=1e-3)
     (order,) = found.memory.comparisons
-    assert (order.helps, order.rss["without"]) == (True, pytest.approx(1.7372e8, rel=1e-4))
+    assert (order.correlated, order.helps) == (True, False)  # its residuals run in waves
     assert set(order.forecast_error) == {"without", "with", "last value", "linear trend"}
-    assert found.memory.verdict.startswith("Memory helps")
 
 
 def test_italy_does_not_and_its_susceptibles_are_not_identified():

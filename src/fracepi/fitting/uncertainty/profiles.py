@@ -99,10 +99,16 @@ class Profiler:
         probe = objective.probe(units)
         scatters = objective.scatters(probe.m)
         slopes = probe.slopes(lambda m: objective.residuals(m, scatters))
-        gradients = 2 * np.einsum("rpk,rp->rk", slopes, objective.residuals(probe.m, scatters))
+        residuals = objective.residuals(probe.m, scatters)
         is_on_bound = np.abs(units[..., None] - (0, 1)) < ON_BOUND
-        presses = is_on_bound & (gradients[..., None] * (1, -1) > PRESSURE)
-        return np.asarray(presses.reshape(2, self.count, self.count, 2).any(axis=0))
+        found = np.zeros((self.count, self.count, 2), dtype=bool)
+        for row, other, side in np.argwhere(is_on_bound):
+            k, column = row % self.count, slopes[row, :, other]
+            # The values that are free make up for what they can of a move of the bound.
+            free = slopes[row][:, ~is_on_bound[row].any(axis=1) & (np.arange(self.count) != k)]
+            left = column - free @ np.linalg.lstsq(free, column)[0]
+            found[k, other, side] |= 2 * (1 - 2 * side) * left @ residuals[row] > PRESSURE
+        return found
 
     def _walk_on(self) -> bool:
         """From the points that show an end to be too near. False if there are none."""

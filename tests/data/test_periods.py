@@ -229,3 +229,22 @@ def test_half_years(read):
         "2019-07-01",
         "2019-12-31",
     )
+
+
+def test_months_and_their_year_from_start_to_end_dates(read):
+    rows = "2020-01-01,2020-01-31,1|2020-02-01,2020-02-29,2|2020-01-01,2020-12-31,78"
+    text = f"Start Date,End Date,n|{rows}"
+    assert read(text, per="month").value.tolist() == [1, 2]
+    assert read(text, per="year", combine="sum").value.tolist() == [78]
+    with pytest.raises(InputError, match="count cases twice"):
+        read(text.replace("12-31", "06-15"), combine="sum")
+
+
+def test_a_value_for_the_year_to_date_is_no_time(read):
+    text = "Month,Cases year to date|2020-03,100|2020-04,110|2020-05,125"
+    assert read(text, difference=True).value.tolist() == [10, 15]
+
+
+def test_a_stock_is_not_added_up_in_silence(read):
+    data = read("date,hospitalizedCurrently|2021-01-04,7|2021-01-05,6", combine="sum", per="week")
+    assert "no count of new cases" in data.warnings[0]

@@ -209,8 +209,11 @@ def differenced(
     calendar: Calendar, values: Values, column: str, notes: list[str]
 ) -> tuple[Calendar, Values]:
     """Each value less the one before. `column` heads the totals."""
-    if values.side.any() or len(values.value) < 2 or not np.diff(calendar.times).all():
-        raise InputError("--difference needs two times or more, each with one exact value.")
+    if values.side.any():
+        when = calendar.words(calendar.times[np.argmax(values.side != 0)])
+        raise InputError(f"The total at {when} is only a bound. For --difference, leave it blank.")
+    if len(values.value) < 2 or not np.diff(calendar.times).all():
+        raise InputError("--difference needs two times or more, each with one value.")
     edges, as_of = totals_as_of(calendar)
     new, starts = np.diff(values.value), edges[:-1]
     if (restarts := _restarts(calendar, values.value, column)).any():

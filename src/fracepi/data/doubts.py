@@ -23,6 +23,7 @@ _SCALE = re.compile(
     r"(?i)(in )?(tens|hundreds|thousands?|millions?|billions?|ths)( of .*| persons)?"
 )
 _COUNT = re.compile(r"\b(cases|deaths|counts?|number of|anzahl|casos|cas)\b")
+_NO_FLOW = re.compile(r"\b(rolling|moving|currently|occupied|active|living)\b")
 DASHES = {"-", "–", "—"}
 FEWEST_RISES = 10  # of a series that never falls, to look like a running total
 LONG_GAP = 50  # years
@@ -205,6 +206,8 @@ def is_running_total(column: str) -> bool:
 
 def about_running_total(column: str, values: Values) -> list[str]:
     """When the values of several times are added."""
+    if _NO_FLOW.search(" ".join(tokens(column))):
+        return [f"'{column}' was added up over time, but looks like no count of new cases."]
     rises = np.diff(values.value)
     never_falls = len(rises) >= FEWEST_RISES and (rises >= 0).all() and rises.any()
     if not (is_running_total(column) or never_falls):

@@ -54,6 +54,14 @@ def _in_numbers(time: Period | float | None) -> tuple[float, float, float]:
     return (math.nan,) * 3 if time is None else (NUMBER, time, time)
 
 
+def _kind_of_span(start: float, end: float) -> int | None:
+    """If it is a calendar year, quarter or month, or any seven days."""
+    for kind in KINDS[:3]:
+        if _in_numbers(holding(kind, int(start), "iso"))[1:] == (start, end):
+            return KINDS.index(kind)
+    return KINDS.index("week") if end - start == 7 else None
+
+
 def fits_into(kind: str, longer: str | None) -> bool:
     return kind in KINDS and longer in KINDS[: KINDS.index(kind)]
 
@@ -125,6 +133,12 @@ class Points:
                 f"{self.place(first)}: '{shorten(words(self.written.at(first)).rstrip('?'))}' is "
                 "not a time like the others. Use years, numbers, or dates such as 2005-03-31."
             )
+        if untimed.all() and counts.any() and self.written.at(0) == "":
+            raise InputError(
+                f"{self.place(0)}: these rows have no time. If they are totals of years, write "
+                "Annual in the place of their month; or add up the months, with --combine sum "
+                "--per year."
+            )
         if untimed.all() and counts.any():
             raise InputError(
                 f"{self.place(0)}: '{shorten(words(self.written.at(0)))}' is not a time. Use "
@@ -133,6 +147,23 @@ class Points:
         if counts.any():
             self.notes.append(f"Lines without a time were left out: line {self.lines(counts)}.")
         self.keep(~untimed)
+
+    def tell_stated_kinds_apart(self) -> None:
+        """Rows from one date to another that are months, among rows that are their years."""
+        if self.times.shape[1] <= STATED_EDGES.start or (self.times[:, 0] == NUMBER).any():
+            return
+        edges = np.sort(self.times[:, STATED_EDGES], axis=1) + np.array([0, 1])
+        spans, places = np.unique(edges, axis=0, return_inverse=True)
+        if np.isnan(spans).any() or (spans[1:, 0] >= spans[:-1, 1] - 1).all():
+            return
+        named = [_kind_of_span(*span) for span in spans.tolist()]
+        if None not in named and len(set(named)) > 1:
+            self.times = np.column_stack([named, spans]).astype(np.float64)[places.ravel()]
+        elif self.options.combine == "sum":
+            raise InputError(
+                f"{self.table.grid.place}: some periods overlap, so a sum would count cases twice. "
+                "Choose the rows of one kind with --where."
+            )
 
     def unwrap_season(self) -> None:
         """Weeks 51, 52, 1, 2 without a year are four in a row, in each series of the table."""

@@ -114,6 +114,7 @@ def read_series(
     points, k = chosen_points(table, times, where, value, options)
     name = ROWS_COUNTED if k is None else table.names[k]
     points.drop_untimed()
+    points.tell_stated_kinds_apart()
     points.unwrap_season()
     if has_such_periods(points, name):
         options = points.options = replace(options, per=None)

@@ -124,6 +124,8 @@ def closes_numbered_weeks(table: Table, rows: Integers, days: Floats) -> bool:
 def months_closed(heading: str) -> int:
     """Under "quarter ending" or "12 months to", how many months each named month closes."""
     text = " ".join(tokens(heading))
+    if "to date" in text:
+        return 1
     if counted := re.search(r"\b(\d\d?) months? (end|to\b)", text):
         return int(counted[1])
     lengths = (

@@ -413,6 +413,8 @@ def test_an_exported_campaign_that_was_edited(tmp_path):
     make({"X": "0"}, {"X": 0}, events=events).save(path)
     before, mark, after = path.read_text().partition("<listOfInitialAssignments>")
     path.write_text(before + mark + after.replace("> 2 <", "> 3 <", 1))
-    assert [t for t, _ in fracepi.simulate(path, until=8).events] == pytest.approx([3, 5, 7])
-    later = fracepi.simulate(path, start=7.5, until=12)
+    with pytest.warns(fracepi.FracepiWarning, match="changed after fracepi wrote it"):
+        edited = fracepi.load(path)
+    assert [t for t, _ in fracepi.simulate(edited, until=8).events] == pytest.approx([3, 5, 7])
+    later = fracepi.simulate(edited, start=7.5, until=12)
     assert [t for t, _ in later.events] == pytest.approx([7.5, 9, 11])

@@ -158,7 +158,7 @@ class Points:
             return
         named = [_kind_of_span(*span) for span in spans.tolist()]
         if None not in named and len(set(named)) > 1:
-            self.times = np.column_stack([named, spans]).astype(np.float64)[places.ravel()]
+            self.times = np.column_stack([np.array(named, dtype=np.float64), spans])[places.ravel()]
         elif self.options.combine == "sum":
             raise InputError(
                 f"{self.table.grid.place}: some periods overlap, so a sum would count cases twice. "

@@ -201,7 +201,8 @@ def test_a_peer_reads_an_exported_programme_and_so_does_the_conversion(tmp_path)
     assert fracepi.load(path).to_dict()["events"] == PROGRAMME.to_dict()["events"]
     whole.getModel().getEvent(2).getTrigger().setMath(libsbml.parseL3Formula("I > 30"))
     libsbml.writeSBMLToFile(whole, str(path))
-    assert against_roadrunner(path, 10) < 1e-6
+    with pytest.warns(fracepi.FracepiWarning, match="changed after"):
+        assert against_roadrunner(path, 10) < 1e-6
 
 
 @pytest.mark.parametrize("ending", ["xml", "toml"])

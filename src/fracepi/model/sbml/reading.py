@@ -5,7 +5,7 @@ import re
 from typing import Any
 from xml.parsers import expat
 
-from fracepi.errors import InputError, printable, shorten
+from fracepi.errors import InputError, printable, shorten, warn
 from fracepi.model.file.writing import ENTRY_TABLES, toml_text
 from fracepi.model.sbml import NAMESPACE, fingerprint, library
 from fracepi.model.sbml.conversion import NEWER, RESERVED, Conversion, Own, working_events
@@ -15,6 +15,12 @@ DEEPEST = 200  # elements inside one another
 _DRAWING = ("layout", "render", "groups")  # packages that change no equation
 _ABOUT_DRAWING = rf"package '({'|'.join(_DRAWING)})'"
 _NEWER_IN_USE = rf"\b({'|'.join(NEWER)})\("
+_EDITED = (
+    "The events or inputs of this SBML file were changed after fracepi wrote it, so its events are "
+    "read as conditions on the time. Those of one moment may then change order, one that is past "
+    "fires at the start, and a value that is their date needs a range of its own. To keep all "
+    "that, edit the model file and export it again."
+)
 _HINTS = """# Converted from SBML. It may need lines such as these, above the first table:
 #   span = [0, 100]
 #   infected = ["I"]
@@ -123,6 +129,7 @@ def _converted(model: Any, notes: dict[str, Any]) -> dict[str, Any]:
     ):
         own = own._replace(inputs=keys.get("inputs", ()), helpers=notes["helpers"])
     else:
+        warn([_EDITED] * ("events" in keys))
         notes["keys"] = {key: x for key, x in keys.items() if key not in ("inputs", "events")}
     conversion = Conversion(model, own, [name for name in RESERVED if name not in NEWER])
     tables = conversion.run()

@@ -305,3 +305,30 @@ def test_a_running_total_is_as_of_its_own_day(days):
     model = make({"y": "r*y"}, {"y": 1}, parameters={"r": 0.1}, time_unit="days")
     found = fit(model, data, "y", ["r", "y"], aggregate="cumulative", start="2021-01-03", starts=3)
     assert found.estimates == pytest.approx({"r": 0.05, "y": 100}, rel=1e-4)
+
+
+def test_a_date_is_searched_among_the_data_wherever_the_file_has_it():
+    events, t = [{"at": "d", "set": {"k": 0.3}}], np.arange(2000, 2021)
+    model = make({"y": "-k*y"}, {"y": 1}, parameters={"k": 0, "d": 2030}, events=events)
+    found = fit(model, frame(t, np.exp(-0.3 * (t - 2007.4).clip(0))), "y", ["d"], intervals="none")
+    assert found.estimates["d"] == pytest.approx(2007.4, abs=1e-4)
+
+
+def test_two_rates_that_can_change_places():
+    model = make({"E": "-s*E", "I": "s*E - g*I"}, {"E": 100, "I": 0}, parameters={"s": 1, "g": 0.1})
+    t, errors = np.arange(1.0, 20), np.random.default_rng(0).lognormal(0, 0.03, 19)
+    y = 200 * (np.exp(-0.15 * t) - np.exp(-0.6 * t)) * errors
+    found = fit(model, frame(t, y), "I", ["s", "g", "E"], start=0, noise="lognormal")
+    assert found.intervals["s"][0] < 0.16 < 0.58 < found.intervals["s"][1]
+    assert any("Another point fits as well" in words for words in found.warnings)
+
+
+def test_the_band_for_new_lognormal_data():
+    t, errors = np.arange(12.0), np.random.default_rng(0).normal(0, 0.2, 12)
+    model, logs = make({"y": "-k*y"}, {"y": 1}, parameters={"k": 1}), 5 - 0.25 * t + errors
+    found = fit(model, frame(t, np.exp(logs)), "y", ["k", "y"], noise="lognormal", forecast=18)
+    line = stats.linregress(t, logs)
+    s = math.sqrt(((logs - line.intercept - line.slope * t) ** 2).sum() / 10)
+    reach = stats.t.ppf(0.975, 10) * s * math.sqrt(1 + 1 / 12 + 12.5**2 / 143)
+    right = math.exp(line.intercept + 18 * line.slope + reach)
+    assert found.series[0].curve.prediction_high[-1] == pytest.approx(right, rel=0.04)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from helpers import model_text, quietly
+from scipy import stats
 
 import fracepi
 
@@ -166,3 +167,40 @@ def test_the_published_problem_of_rahman():
     with quietly():
         found = fracepi.fit(next(SHARED.glob("Rahman*/*.yaml")), evaluate=True)
     assert found.rss == pytest.approx(0.035807, rel=1e-4)
+
+
+def test_a_saved_fit_keeps_its_cases_and_its_start(places):
+    places("fit", "fit.toml", "--save", "s.toml", "--intervals", "none")
+    words = "s.toml places.csv --case place=north --observe y --evaluate --json"
+    assert places("fit", *words.split()).json["rss"] < 1e-6
+    assert "now placed at 2" in places("simulate", "s.toml", "--start", 2).err
+
+
+def test_some_labels_of_the_column_by_which_to_fit(places):
+    words = (
+        "decay.toml places.csv --by place --where north --where place=south --observe y --free y"
+    )
+    assert list(places("fit", *words.split(), "--json").json["fits"]) == ["north", "south"]
+
+
+def test_a_survey_beside_another_series(places):
+    Path("s.csv").write_text("t,level,positive,tested\n0,0.9,45,50\n1,0.4,30,80")
+    words = "decay.toml s.csv --value level --value positive --observe y/2 --evaluate --json"
+    more = "--noise normal --noise binomial --trials tested --sigma 0.1 --sigma none"
+    m = np.exp([0, -1]) / 2
+    right = stats.norm.logpdf([0.9, 0.4], m, 0.1) + stats.binom.logpmf([45, 30], [50, 80], m)
+    found = places("fit", *words.split(), *more.split()).json
+    assert found["log_likelihood"] == pytest.approx(right.sum())
+
+
+def test_a_condition_takes_the_draws_of_its_parameter(petab_problem):
+    petab_problem.with_name("c.tsv").write_text("conditionId\ty\nc0\ty0")
+    table = petab_problem.with_name("p.tsv")
+    table.write_text(table.read_text() + "\ny0\tlin\t1\t30\t5\t1")
+    with quietly():
+        draws = fracepi.fit(petab_problem, intervals="none", samples=20).draws()
+    assert np.array_equal(draws["c0.y"], draws["y0"])
+
+
+def test_a_share_in_percent_is_warned_of(command):
+    assert "Write 85% as 0.85" in command("simulate", "national", "--set", "c2020=1.2").err

@@ -19,9 +19,9 @@ UNCERTAINTY, COMPARISON = "Uncertainty", "Comparison"
 
 @dataclass(frozen=True)
 class Series:
-    """Each is given once, or once for each series."""
+    """Each is given once, or once for each series. The word none skips a series."""
 
-    sigma: str | None = option("--sigma NUMBER", "The noise's size, if it is known.")
+    sigma: list[str] | None = option("--sigma NUMBER", "The noise's size, if it is known.")
     trials: list[str] | None = option(
         "--trials COLUMN|N", "The number tested, for binomial noise.", DATA
     )
@@ -33,7 +33,8 @@ class Series:
     )
 
     def arguments(self) -> dict[str, Any]:
-        sigma = None if self.sigma is None else parsing.number_list("--sigma", self.sigma)
+        texts = parsing.items(",".join(self.sigma or ()))
+        sigma = [None if x == "none" else parsing.number("--sigma", x) for x in texts]
         trials = [float(x) if x.isdigit() else x for x in self.trials or ()]
         return options.only_given(vars(self) | {"sigma": sigma, "trials": trials})
 
@@ -128,7 +129,9 @@ def fit(
             or save_draws
             or {"case", "cases"} & given.keys()
         ):
-            raise InputError("--by takes a model and one series, and has no single fit to --save.")
+            raise InputError(
+                "--by takes a model, one file and one series: no fit file, cases or --save."
+            )
         given = {"observe": (), "free": ()} | given
         destination.deliver(fracepi.fit_each(loaded, sources[0], by, **given))
         return

@@ -206,8 +206,8 @@ class Reader:
             )
         return found[0]
 
-    def labels(self, where: Where, by: str) -> list[tuple[str, str]]:
-        """The filter for each distinct label of a column."""
+    def labels(self, where: Where, by: str) -> dict[str, list[tuple[str, str]]]:
+        """The filters for each distinct label of a column."""
         table = self.tables[0]
         rows, k = select_rows(table, filters(where)).rows, label_column(table, by)
         if not table.heads:
@@ -215,7 +215,8 @@ class Reader:
         if k not in table.sources:
             raise InputError(f"{table.grid.place}: '{shorten(by)}' is no column of labels.")
         texts = map(cells.words, table.labels(k).take(rows).distinct())
-        return [(table.names[k], text) for text in texts if text]
+        others = [pair for pair in filters(where) if label_column(table, *pair) != k]
+        return {text: [*others, (table.names[k], text)] for text in texts if text}
 
 
 def read_data(

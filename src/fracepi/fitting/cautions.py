@@ -1,5 +1,7 @@
 """What must be said about a fit."""
 
+from itertools import compress
+
 import numpy as np
 
 from fracepi.data.calendar import YEARS, Basis, days_in
@@ -13,10 +15,12 @@ from fracepi.fitting.likelihood.cases import in_model
 from fracepi.fitting.likelihood.series import Series
 from fracepi.fitting.likelihood.study import Study, clock_of
 from fracepi.fitting.optimum.fitted import Fitted
+from fracepi.fitting.optimum.search import AGREEMENT
 from fracepi.fitting.results import Fit
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf
 
+APART = 0.03  # of a range: optima that differ by more are two
 _FOR_SCATTER = {
     "poisson": "Use --noise negative-binomial.",
     "binomial": "Divide the trials by the survey's design effect, and give shares.",
@@ -138,12 +142,30 @@ def about_residuals(own: Fitted) -> list[str]:
             f"(overdispersion): Pearson's chi-squared is {chi_squared:.3g} on {freedom} degrees of "
             f"freedom. The intervals are then too narrow. {cure}"
         )
+    has_replicates = any(each.has_replicates for each in own.study.series)
     if not own.objective.correlated and scores.is_autocorrelated(own.objective, own.m):
         found.append(
             "Successive residuals are correlated, as they are for smoothed estimates or a model "
             "that misses something. The intervals are then too narrow; --correlated allows for it."
+            + " It needs one value at each time: average the replicates first."
+            * has_replicates
         )
     return found
+
+
+def _about_ties(own: Fitted) -> list[str]:
+    """As when two rates can change places."""
+    others = own.found.others
+    is_tied = own.objective.deviance(own.objective.predict(others)) < own.deviance + AGREEMENT
+    moved = (np.abs(others - own.unit) > APART) & is_tied[:, None]
+    if not moved.any():
+        return []
+    row = int(np.argmax(moved.sum(axis=1)))
+    pairs = compress(own.named(others[row]).items(), moved[row])
+    return [
+        f"Another point fits as well, with {listing(f'{name} = {x:.4g}' for name, x in pairs)}. "
+        "The data cannot choose between the two; bounds can."
+    ]
 
 
 def about_search(fit: Fit, own: Fitted) -> list[str]:
@@ -161,6 +183,8 @@ def about_search(fit: Fit, own: Fitted) -> list[str]:
         found.append(
             f"The model could not be solved from {own.found.failed} of {fit.starts} starts."
         )
+    if not (fit.flat_directions or fit.on_bound):
+        found += _about_ties(own)
     if fit.on_bound:
         found.append(f"On a bound, so set by it and not by the data: {listing(fit.on_bound)}.")
     if points <= len(fit.estimates):

@@ -11,7 +11,7 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.data.options import ReadingOptions
-from fracepi.data.reader import Reader, Where, filters
+from fracepi.data.reader import Reader, Where
 from fracepi.errors import FracepiError, InputError, SolveError, listing, warn
 from fracepi.fitting.likelihood.series import Measurement
 from fracepi.fitting.recipe import Free, Recipe, recipe_from
@@ -102,18 +102,19 @@ def fit_each(
         return {key: more.pop(key) for key in keys if key in more}
 
     reading = ReadingOptions(**taken(*(field.name for field in fields(ReadingOptions))))
-    each = taken("aggregate", "noise", "sigma", "weights", "trials")
+    each = {"noise": "normal", "weights": None, "trials": None}
+    each |= taken("aggregate", "sigma", *each)
     (how,) = for_each_series([data], value=value, observe=observe, case=None, **each)
     recipe, runner = (
         recipe_from(model, free, {}, more),
         Runner(workers, scheduler, checkpoint, progress),
     )
     reader, series, errors = Reader(how.pop("source"), reading), {}, {}
-    for label in reader.labels(where, by):
+    for label, rows_of_it in reader.labels(where, by).items():
         try:
-            series[label[1]] = measurement(reader, [*filters(where), label], **how)
+            series[label] = measurement(reader, rows_of_it, **how)
         except InputError as error:
-            errors[label[1]] = str(error)
+            errors[label] = str(error)
     task, rows = _Each(recipe, [*series.values()]), np.arange(float(len(series)))[:, None]
     fits = {}
     for name, text in zip(series, runner.run(task, rows, 1)[0] if series else (), strict=True):

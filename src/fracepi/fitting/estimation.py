@@ -34,6 +34,7 @@ REACHES, SITS = 1e-3, 1e-5  # an interval's end, and an estimate, so near a face
 
 def _series(own: Fitted, spread: Spread, until: float | None) -> tuple[FittedSeries, ...]:
     found, correlations = [], scores.autocorrelations(own.objective, own.m)
+    likeliest = own.objective.scatters(own.m)
     for k, (series, (each, part)) in enumerate(
         zip(own.study.series, own.objective.parts, strict=True)
     ):
@@ -41,7 +42,8 @@ def _series(own: Fitted, spread: Spread, until: float | None) -> tuple[FittedSer
             np.where(each.exact, each.y - own.m[part], np.nan),
             spread.calibration.scatters[k],
         )
-        relative = math.sqrt(np.nansum(gaps**2) / max((each.y[each.exact] ** 2).sum(), 1e-300))
+        size = (each.y[each.exact] ** 2).sum()
+        relative = math.sqrt(np.nansum(gaps**2) / size) if size else math.nan
         found.append(
             FittedSeries(
                 observe=series.given.observe,
@@ -56,7 +58,7 @@ def _series(own: Fitted, spread: Spread, until: float | None) -> tuple[FittedSer
                 curve=bands.make_curve(own.study, own.objective, spread, k, until),
                 noise=series.noise,
                 weighted=series.given.weights is not None,
-                correlation=None if each.gaps is None else float(np.mean(scatter.correlation)),
+                correlation=None if each.gaps is None else float(np.mean(likeliest[k].correlation)),
                 case=series.given.case or None,
             )
         )

@@ -94,11 +94,15 @@ class Recipe:
             hint = suggestion(name, filter(None, used), "Name each series' case with --case.")
             raise InputError(f"No series belongs to the case '{shorten(name)}'. {hint}")
         found, members = {}, inner(model).system.groups.for_each_member
+        scenarios = inner(model).system.file.scenarios  # a case starts from that of its name
         for name in used:
             case = self.cases.get(name, Case())
             values = {k: x for k, x in case.values.items() if model is self.model or _has(model, k)}
             own = {in_model(x): x for x in free if x == f"{name}.{in_model(x)}"}
-            found[name] = case._replace(values=members(values), own={**case.own, **own})
+            found[name] = case._replace(
+                values={**members(scenarios.get(name, {})), **members(values)},
+                own={**case.own, **own},
+            )
         return found
 
     def study(self, given: Sequence[Measurement], model: Model | None = None) -> Study:

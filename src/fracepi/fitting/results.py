@@ -145,7 +145,7 @@ class Fit(StudyResult):
     warnings: tuple[str, ...]
     cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # each one's own values
     rivals: Rivals | None = None
-    _inner: Callable[[], Floats] | None = None  # makes the draws
+    _inner: Callable[[], dict[str, Floats]] | None = None  # makes the draws
     _text = text
 
     def draws(self) -> dict[str, Floats]:
@@ -154,7 +154,7 @@ class Fit(StudyResult):
             raise InputError("Nothing was estimated, so there is nothing to draw.")
         if loose := self.unidentified if self.interval_method != "bayes" else ():
             warn([f"The data do not determine {listing(loose)}, and the draws understate that."])
-        return dict(zip(self.estimates, self._inner().T, strict=True))
+        return self._inner()
 
     def save_draws(self, path: str | os.PathLike[str]) -> None:
         """Write the draws as a CSV file, which `simulate` and `sweep` take."""

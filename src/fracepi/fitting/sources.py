@@ -6,8 +6,11 @@ from typing import Any
 from fracepi.data.options import ReadingOptions
 from fracepi.data.reader import Data, Reader, Where, filters
 from fracepi.errors import InputError
+from fracepi.fitting.likelihood.noise import CONTINUOUS, noise_name
 from fracepi.fitting.likelihood.series import INTERVALS, Measurement
 from fracepi.solver import options
+
+_ONLY_FOR = {"trials": ("binomial",), "weights": CONTINUOUS}
 
 
 def for_each_series(sources: Sequence[Any], **given: Any) -> list[dict[str, Any]]:
@@ -29,10 +32,17 @@ def for_each_series(sources: Sequence[Any], **given: Any) -> list[dict[str, Any]
                 f"There {'is' if count == 1 else 'are'} {count} series, so give {word} once"
                 f"{', or once for each' * (count > 1)}.{cure}"
             )
-    return [{name: each[k % len(each)] for name, each in lists.items()} for k in range(count)]
+    series = [{name: each[k % len(each)] for name, each in lists.items()} for k in range(count)]
+    for name, noises in _ONLY_FOR.items():  # given once, it is for the series that can take it
+        others = [each for each in series if noise_name(each["noise"]) not in noises]
+        for other in others if len(lists[name]) == 1 and len(others) < count else ():
+            other[name] = None
+    return series
 
 
 def _column(reader: Reader | None, where: Where, name: Any, option: str) -> Any:
+    if isinstance(name, str) and name == "none":
+        return None
     if not isinstance(name, str) or (option, name) == ("weights", INTERVALS):
         return name
     if reader is None:

@@ -114,8 +114,13 @@ def _forecast(each: FittedSeries, clock: Clock | None) -> list[Block]:
         rows = [[clock.date(curve.t[k]), *row[1:]] for k, row in zip(ahead, rows, strict=True)]
     heads = ["date" if clock else "t", "forecast", "low", "high"]
     forecast = without_empty_columns(Table(heads, rows))
+    limits = [Paragraph("Low and high are 95% limits for new data.")] * (curve.low is not None)
     return (
-        [Heading(f"Forecast of {each.observe}" + f" in {each.case}" * bool(each.case)), forecast]
+        [
+            Heading(f"Forecast of {each.observe}" + f" in {each.case}" * bool(each.case)),
+            forecast,
+            *limits,
+        ]
         if rows
         else []
     )
@@ -133,8 +138,10 @@ def _about_series(fit: Fit, each: FittedSeries) -> str:
     how += ["each point's own error"] * each.weighted
     how += [f"errors correlated by {each.correlation:.2f}"] if each.correlation is not None else []
     words = f"{_AGGREGATES[each.aggregate].format(each.observe)} was {verb} {each.data.name} "
-    words += f"({'; '.join([f'{len(each.t)} points', *how])}), "
-    words += f"with a relative error of {each.relative_rms:.1%}."
+    words += f"({'; '.join([f'{len(each.t)} points', *how])})"
+    words += (
+        f", with a relative error of {each.relative_rms:.1%}." if each.data.value.any() else "."
+    )
     if (given := np.isfinite(each.data.low)).any():
         words += f" The fit lies inside {_inside(each).sum()} of its {given.sum()} intervals."
     return words

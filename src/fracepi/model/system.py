@@ -25,6 +25,7 @@ from fracepi.model.file.open_ends import about_open_ends
 from fracepi.model.file.schema import Described, ModelFile, check_schema, misplaced
 from fracepi.model.file.source import KeyPath
 from fracepi.model.file.toml_reader import read_toml
+from fracepi.model.file.writing import FITTED
 from fracepi.model.formula import Formula
 from fracepi.model.inputs import Curve, expressions_in, read_input
 from fracepi.model.values import Constants
@@ -47,7 +48,8 @@ class System:
     """The equations of a model, shared by all the Models that differ from it only in values."""
 
     def __init__(self, recipe: Recipe) -> None:
-        self.recipe, self.signals = recipe, recipe.signals
+        self.recipe = recipe
+        self.signals: tuple[str, ...] = recipe.signals
         self.written, self.source = read_toml(recipe.text, recipe.name)
         matrices = {each.path: each.values for each in recipe.matrices}
         content, self.groups, self._bound = flatten(self.written, self.source, matrices)
@@ -118,6 +120,17 @@ class System:
     def origin(self) -> int | None:
         """The date of t = 0, as an ordinal, if the file or its dated inputs fix one."""
         return self.recipe.files[-1].origin if self.recipe.files else self.file.origin
+
+    @cached_property
+    def fitted_start(self) -> float | None:
+        """If the file is a saved fit, the time of its initial values."""
+        is_saved = self.source.text.startswith(f"# {FITTED}")
+        return self.file.span[0] if is_saved and self.file.span else None
+
+    @cached_property
+    def shares(self) -> tuple[str, ...]:
+        """The parameters whose range is 0 to 1."""
+        return tuple(name for name, entry in self.file.parameters.items() if entry.range == (0, 1))
 
     @cached_property
     def reported(self) -> tuple[str, ...]:

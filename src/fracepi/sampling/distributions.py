@@ -12,7 +12,6 @@ from fracepi.errors import InputError, check_choice, listing
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf, Node
 from fracepi.model.expressions.lowering import constant
-from fracepi.model.file.writing import FITTED
 from fracepi.model.model import Model
 from fracepi.model.totals import with_members
 from fracepi.solver import options
@@ -155,7 +154,7 @@ def distributions(
             law, low, high, words + f" in [{low:g}, {high:g}]" * bool(kept < 0.999)
         )
     warnings = [f"Ranges were cut to the valid values: {listing(cut)}."] * bool(cut)
-    if len(from_file) > 1 and inner(model).system.source.text.startswith(f"# {FITTED}"):
+    if len(from_file) > 1 and inner(model).system.fitted_start is not None:
         warnings.append(
             "This model is a saved fit, and its ranges are drawn independently. The estimates are "
             "correlated, so the spread of the output may be many times too wide. For its "

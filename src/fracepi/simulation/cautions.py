@@ -31,6 +31,9 @@ def about_model(model: Model) -> list[str]:
     """Doubts about the file, and flows between orders."""
     own = inner(model)
     system, found = own.system, list(own.system.warnings)
+    for name in system.shares:
+        if not 0 <= (value := own.values[name]) <= 1:
+            found.append(f"{name} is {value:g}, outside its range of 0 to 1. Write 85% as 0.85.")
     if own.has_mixed_orders:
         orders = own.numbers.order.tolist()
         crossing = [
@@ -164,6 +167,12 @@ def about_span(model: Model, start: float, end: float) -> list[str]:
     """A policy or an input that does not cover the run, and events that come before it."""
     own = inner(model)
     policy, system, found = own.policy, own.system, []
+    if system.fitted_start not in (None, start):
+        found.append(
+            "This model is a saved fit. Its initial values are those of "
+            f"t = {system.fitted_start:g}, and are now placed at {start:g}. To continue the fit, "
+            "keep its start, and choose the times with --at."
+        )
     if policy is not None and not policy.t[0] <= start <= end <= policy.t[-1]:
         found.append(
             f"The policy goes from t = {policy.t[0]:g} to {policy.t[-1]:g}. Outside that, the "

@@ -76,20 +76,24 @@ def solved_draws(values: Floats, warnings: list[str]) -> NDArray[np.bool_]:
 def load_draws(path: str | os.PathLike[str]) -> dict[str, Floats]:
     """A table with a column for each value, and a row for each draw."""
     grid = file_grids(Path(path), str(path))[0]
-    head, *rows = [grid.row(i) for i in range(len(grid.records))] or [[]]
-    names, found = [words(cell) for cell in head], []
-    if len({*filter(None, names)}) < len([*filter(None, names)]):
+    rows = {line: grid.row(i) for i, line in enumerate(grid.lines)}
+    rows = {line: row for line, row in rows.items() if set(row) != {""}}
+    head = rows.pop(min(rows)) if rows else []
+    columns = {words(name): k for k, name in enumerate(head) if name != ""}
+    if len(columns) < len(head) - head.count(""):
         raise InputError(f"{path}: a column is named twice. Remove one.")
-    mark = "," if "," in decimal_marks({cell for row in rows for cell in row}) else "."
-    for line, row in zip(grid.lines[1:], rows, strict=True):
-        cells = [cell for name, cell in zip(names, row, strict=True) if name]
+    mark = "," if "," in decimal_marks({cell for row in rows.values() for cell in row}) else "."
+
+    def number(line: int, k: int) -> float:
         try:
-            found += [[reading(cell, mark).value for cell in cells]] if set(row) != {""} else []
-        except ValueError as error:
-            message = f"{path}:{line}: '{shorten(str(error))}' is not a number. Each draw needs one"
-            raise InputError(f"{message} for each value.") from None
-    named = [*filter(None, names)]
-    return dict(zip(named, np.array(found).reshape(len(found), len(named)).T, strict=True))
+            return reading(rows[line][k], mark).value
+        except ValueError:
+            raise InputError(
+                f"{path}:{line}: '{shorten(words(rows[line][k]))}' is not a number. Each draw "
+                "needs one for each value."
+            ) from None
+
+    return {name: np.array([number(line, k) for line in rows]) for name, k in columns.items()}
 
 
 class Draws(NamedTuple):

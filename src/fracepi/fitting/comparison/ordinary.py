@@ -12,7 +12,7 @@ import numpy as np
 
 from fracepi.errors import FracepiError
 from fracepi.fitting.likelihood.cases import in_model
-from fracepi.fitting.likelihood.study import Study
+from fracepi.fitting.likelihood.study import Study, clock_of
 from fracepi.inner import inner
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.flat_text import flat_text
@@ -25,6 +25,8 @@ from fracepi.model.system import System
 STAGE, DRIFT = "one more stage", "a rate that drifts"
 WEIGHTS = (0.01, 100.0)  # of the new stage's infectiousness, over that of the rest
 MOST_DRIFT = 8.0  # e-foldings over the data's span
+DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+SHORTEST_MONTH = 27.5  # days
 SAME_STEP = 0.01  # a time scale so near 1 is 1
 
 
@@ -185,10 +187,20 @@ def states_time_scale(model: Model) -> bool:
     return "time_scale" in inner(model).system.written
 
 
+def _unit_in_days(study: Study) -> float | None:
+    calendar, clock = inner(study.data[0]).calendar, clock_of(study.model, study.data)
+    if calendar.kind == "number":
+        return DAYS_IN.get(study.model.time_unit.casefold().removesuffix("s"))
+    return clock.days if clock and clock.origin is not None else DAYS_IN["year"]
+
+
 def on_scale_of_data(study: Study) -> Study:
-    """With the data's step as its time scale, unless the file states one. A fractional order then
-    means the same in any unit of time."""
-    step = data_step(study)
-    if states_time_scale(study.model) or abs(step - 1) < SAME_STEP:
+    """With a time scale that the data decide, unless the file states one. A fractional order then
+    means the same in any unit of time. It is a year for data that are a month apart or more, and
+    otherwise a day; or if the unit is not known, their step."""
+    scale = data_step(study)
+    if unit := _unit_in_days(study):
+        scale = (DAYS_IN["year"] if scale * unit >= SHORTEST_MONTH else 1.0) / unit
+    if states_time_scale(study.model) or abs(scale - 1) < SAME_STEP:
         return study
-    return _rebuilt(study, model_content(study.model) | {"time_scale": step})
+    return _rebuilt(study, model_content(study.model) | {"time_scale": scale})

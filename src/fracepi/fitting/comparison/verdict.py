@@ -29,6 +29,8 @@ def _clause(found: Comparison) -> str:
     subject = "a fractional order" if found.kind == "order" else f"the delay {found.name}"
     plain = "order 1" if found.kind == "order" else "no delay"
     evidence = f"p = {found.p_value:.2g}" + ", with correlated errors" * found.correlated
+    if found.autocorrelated and not found.correlated:
+        evidence += ", which is optimistic since the residuals are correlated"
     if not math.isfinite(found.aicc["with"]):
         return f"the points are too few to compare {subject} with {plain}, or to test forecasts"
     if not found.fits_better:
@@ -56,9 +58,11 @@ def answer(found: Sequence[Comparison]) -> str:
 
 
 def verdict(found: Sequence[Comparison]) -> str:
-    words = f"{answer(found)}: {'; '.join(map(_clause, found))}."
-    words += f" The order acts on a time scale of {found[0].time_scale:.5g}." * (
-        found[0].time_scale != 1
+    helping_first = sorted(found, key=lambda each: not each.helps)
+    words = f"{answer(found)}: {'; '.join(map(_clause, helping_first))}."
+    words += (
+        f" The order acts on a time scale of {found[0].time_scale:.5g}, in the model's unit."
+        * (found[0].time_scale != 1)
     )
     if any(each.helps for each in found):
         words += " Other ordinary causes, such as risk groups or a sudden change, were not tested."

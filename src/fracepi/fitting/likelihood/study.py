@@ -26,6 +26,8 @@ from fracepi.simulation.derivatives.forward_sensitivities import date_range
 from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 
+NEAR = 5  # spans of the data, within which a value is a date of their calendar
+
 
 @dataclass(frozen=True)
 class Study:
@@ -150,7 +152,10 @@ def with_bounds(study: Study, free: Mapping[str, Any]) -> Study:
             ratios[guide.given.case] = _ratio(study, guide)
         ratio, size = ratios[guide.given.case], float(np.abs(guide.y).max()) or 1.0
         if given is None and (dates := date_range(model, own, window)):
-            limits[name] = dates
+            is_near = abs(sum(dates) / 2 - window.start) < NEAR * span  # then search the data too
+            limits[name] = (
+                (min(dates[0], window.start), max(dates[1], window.end)) if is_near else dates
+            )
         elif given is None:
             limits[name] = bounds.chosen_bounds(model, own, power, ratio, size, span)
         else:
@@ -176,6 +181,17 @@ def _start(model: Model, series: Sequence[Series], given: Time | None) -> float:
     return start
 
 
+def _told_apart(given: Sequence[Measurement]) -> list[Measurement]:
+    """Series of one name, from several files, are named after what they measure too."""
+    names = [each.data.name for each in given]
+    return [
+        each._replace(data=replace(each.data, name=f"{name} ({each.observe})"))
+        if names.count(name) > 1 and len({x.observe for x in given}) > 1
+        else each
+        for each, name in zip(given, names, strict=True)
+    ]
+
+
 def make_study(
     model: Model,
     given: Sequence[Measurement],
@@ -189,7 +205,7 @@ def make_study(
         raise InputError("Say what the data measure: --observe I, or any expression.")
     check_outputs(model, (*texts, *filter(None, (each.sigma_formula for each in given))))
     clock = clock_of(model, [each.data for each in given])
-    series = tuple(make_series(each, clock) for each in given)
+    series = tuple(make_series(each, clock) for each in _told_apart(given))
     options.tolerances(rtol, None, 1)
     every = {each.case: cases.get(each.case, Case()) for each in given}
     return Study(model, series, every, _start(model, series, start), rtol)

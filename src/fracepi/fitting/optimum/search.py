@@ -56,15 +56,16 @@ class Found(NamedTuple):
     best: Optimum
     agreeing: int
     failed: int
-    others: Floats  # the distinct optima that were reached, the best first
+    others: Floats  # all the optima that were reached, as `distinct` ranks them
 
 
 def distinct(optima: Optima) -> Floats:
-    """One for each deviance, the best first."""
+    """The best first, and one for each deviance before the others that have it."""
     ranked = optima.take(np.argsort(optima.deviances))
     with np.errstate(invalid="ignore"):
         is_new = np.diff(ranked.deviances, prepend=-np.inf) > AGREEMENT
-    return np.asarray(ranked.units[is_new & np.isfinite(ranked.deviances)])
+    is_solved = np.isfinite(ranked.deviances)
+    return np.vstack([ranked.units[is_new & is_solved], ranked.units[~is_new & is_solved]])
 
 
 def _starts(objective: Objective, guesses: Sequence[Floats], count: int, seed: int) -> Floats:

@@ -41,6 +41,7 @@ _OPTIONS: Kinds = (
     | {"rival": (list, str)}
 )
 _TOP: Kinds = {**_MODEL, **_CASE, **_OPTIONS, **SERIES, "series": (list,), "cases": (dict,)}
+_OUTPUTS = {"save", "save-draws", "plot", "output"}
 _WORDS = {dict: "a table", list: "a list", str: "text in quotes", bool: "true or false"}
 _WORDS |= {int: "a whole number", float: "a number", dt.date: "a date"}
 
@@ -49,6 +50,10 @@ class _File:
     def __init__(self, path: Path) -> None:
         text = decode(read_bytes(path, LARGEST_FILE), str(path))
         self.folder, (self.content, self.source) = path.parent, read_toml(text, str(path))
+        for key in _OUTPUTS & self.content.keys():
+            raise self.source.at_key(
+                (key,), f"a fit file names no outputs. Give --{key} to the command."
+            )
         if "equations" in self.content:
             raise InputError(f"{path} is a model. Give the data too: fracepi fit MODEL DATA.")
         self.check((), self.content, _TOP)
@@ -64,6 +69,7 @@ class _File:
                 )
             if type(value) not in kinds[key]:
                 wanted = " or ".join(_WORDS[kind] for kind in kinds[key])
+                wanted += ": head each with [[series]], in double brackets" * (key == "series")
                 raise self.source.at_value((*path, key), f"{key} must be {wanted}.")
 
     @contextmanager

@@ -89,7 +89,11 @@ def make_curve(
     dispersion = float(np.mean(spread.calibration.scatters[k].dispersion))
     weights = np.interp(observed.t, known, series.weights)
     noise = objective.likelihoods[k].quantiles([[0.025], [0.975]], m, dispersion, weights)
-    below, above = m - np.hypot(m - low, m - noise[0]), m + np.hypot(high - m, noise[1] - m)
+    scale, back = (np.log, np.exp) if series.noise == "lognormal" else (np.asarray, np.asarray)
+    centre, ends = scale(m), scale(np.array([low, high]))
+    below, above = back(
+        centre + np.array([[-1], [1]]) * np.hypot(ends - centre, scale(noise) - centre)
+    )
     return Curve(
-        observed.t, m, low, high, below if series.noise == "normal" else below.clip(0), above
+        observed.t, m, low, high, below if series.noise == "normal" else np.fmax(below, 0), above
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.errors import listing
+from fracepi.errors import listing, warn
 from fracepi.fitting.likelihood.objective import Objective
 from fracepi.fitting.likelihood.study import Study
 from fracepi.fitting.optimum.search import Found
@@ -131,12 +131,20 @@ def spread_around(objective: Objective, found: Found, plan: Plan, runner: Runner
 
 def joint_draws(
     study: Study, estimates: Mapping[str, float], plan: Plan, spread: Spread | None
-) -> Floats:
-    """[draw, free value]: the points of a `spread` that holds draws, or else a bootstrap's."""
+) -> dict[str, Floats]:
+    """The points of a `spread` that holds draws, or else a bootstrap's. What a case takes from a
+    shared value is there under the case's name too."""
     objective = study.objective()
     if spread is None or not len(spread.points):
         best = study.starts(estimates)[0]
         spread = Spread(best, calibration(objective, best, plan.seed), np.zeros(0))
         with np.errstate(all="ignore"):
             spread = _by_bootstrap(objective, spread, plan, Runner())
-    return objective.box.values(spread.points)
+    draws = dict(zip(study.limits, objective.box.values(spread.points).T, strict=True))
+    for name, case in study.cases.items():
+        draws |= {
+            f"{name}.{own}": draws[source] for own, source in case.own.items() if source in draws
+        }
+    if any(case.before for case in study.cases.values()):
+        warn(["The draws leave out how the equilibrium before the start follows the estimates."])
+    return draws

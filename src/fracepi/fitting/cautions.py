@@ -163,7 +163,7 @@ def _about_ties(own: Fitted) -> list[str]:
     row = int(np.argmax(moved.sum(axis=1)))
     pairs = compress(own.named(others[row]).items(), moved[row])
     return [
-        f"Another point fits as well, with {listing(f'{name} = {x:.4g}' for name, x in pairs)}. "
+        f"Another point fits as well, with {listing(f'{name} = {x:.7g}' for name, x in pairs)}. "
         "The data cannot choose between the two; bounds can."
     ]
 

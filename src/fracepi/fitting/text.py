@@ -70,7 +70,7 @@ def table(fit: Fit) -> Table:
 def _estimates(fit: Fit) -> Table:
     rows: list[list[Cell]] = []
     for name, value in fit.estimates.items():
-        limits = " to ".join(number(x, 4) for x in fit.bounds[name]) + " (chosen)" * (
+        limits = " to ".join(number(x, 6) for x in fit.bounds[name]) + " (chosen)" * (
             name in fit.chosen_bounds
         )
         notes = ["on a bound"] * (name in fit.on_bound) + ["not identified"] * (

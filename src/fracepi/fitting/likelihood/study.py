@@ -152,10 +152,8 @@ def with_bounds(study: Study, free: Mapping[str, Any]) -> Study:
             ratios[guide.given.case] = _ratio(study, guide)
         ratio, size = ratios[guide.given.case], float(np.abs(guide.y).max()) or 1.0
         if given is None and (dates := date_range(model, own, window)):
-            is_near = abs(sum(dates) / 2 - window.start) < NEAR * span  # then search the data too
-            limits[name] = (
-                (min(dates[0], window.start), max(dates[1], window.end)) if is_near else dates
-            )
+            is_near = abs(sum(dates) / 2 - window.start) < NEAR * span
+            limits[name] = (window.start, window.end) if is_near else dates
         elif given is None:
             limits[name] = bounds.chosen_bounds(model, own, power, ratio, size, span)
         else:

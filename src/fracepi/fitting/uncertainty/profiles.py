@@ -20,6 +20,7 @@ from fracepi.running.runner import Runner
 MOST_ROUNDS = 5
 OTHER_OPTIMA = 4  # from which each end is tried again
 SLACK = 0.03  # in -2 log L: a point so near the limit is inside it
+JUMP = 10.0  # in -2 log L, just beyond the end of an interval
 ON_BOUND = 1e-3  # of the range
 PRESSURE = 5.0  # the fall of -2 log L, for each whole range by which a bound would give way
 CLEARLY = 0.2  # and by so much one is better than another
@@ -151,7 +152,9 @@ class Profiler:
             self._flatten_spikes()
 
     def walled(self) -> list[int]:
-        """The values whose interval ends where the model can no longer be solved."""
-        failed = self.points.take(np.isinf(self.points.deviances) & (self.points.held >= 0))
+        """The values whose interval ends at a jump of the likelihood."""
+        failed = self.points.take(
+            (self.points.deviances > self.limit + JUMP) & (self.points.held >= 0)
+        )
         places = failed.units[np.arange(len(failed.held)), failed.held]
         return sorted(set(failed.held[(places == self.ends[failed.held].T).any(axis=0)].tolist()))

@@ -78,8 +78,9 @@ def _by_profiles(objective: Objective, found: Found, spread: Spread, runner: Run
         _, units, deviances = profiler.points.along(k)
         curves[name] = Profile(box.values(units)[:, k], deviances - profiler.level, rise)
     warnings = [
-        f"The interval of {listing(box.names[k] for k in walled)} ends where the model cannot be "
-        "solved, and not where the data rule it out."
+        f"The interval of {listing(box.names[k] for k in walled)} ends at a jump of the "
+        "likelihood, as where the model cannot be solved or an event leaves the run. The data may "
+        "allow more."
         for walled in filter(None, [profiler.walled()])
     ]
     return spread._replace(

@@ -129,7 +129,7 @@ def _converted(model: Any, notes: dict[str, Any]) -> dict[str, Any]:
     ):
         own = own._replace(inputs=keys.get("inputs", ()), helpers=notes["helpers"])
     else:
-        warn([_EDITED] * ("events" in keys))
+        warn([_EDITED] * any("at" in event for event in keys.get("events", ())))
         notes["keys"] = {key: x for key, x in keys.items() if key not in ("inputs", "events")}
     conversion = Conversion(model, own, [name for name in RESERVED if name not in NEWER])
     tables = conversion.run()

@@ -23,8 +23,6 @@ from fracepi.solver.verification import (
     solve_verified,
 )
 
-NO_MESH = np.zeros((0, 3))
-
 
 class Checked(NamedTuple):
     values: Floats  # the outputs, and after them any integrals
@@ -39,20 +37,14 @@ def problem_of(compiled: Compiled, model: Model, window: Window, **rates: float)
     return compiled.problem(numbers, model.operator, model.initial_jump, window.start, window.end)
 
 
-def _request(compiled: Compiled, window: Window, mesh: Floats, dense: bool) -> Request:
+def _request(compiled: Compiled, window: Window) -> Request:
     values = np.empty((compiled.solver.rows, len(window.times)))
     atol = np.concatenate([window.atol] * compiled.blocks)
-    return Request(window.rtol, atol, dense, window.times, values, mesh, window.most_steps)
+    return Request(window.rtol, atol, False, window.times, values, window.most_steps)
 
 
-def solve_problem(
-    compiled: Compiled,
-    problem: Problem,
-    window: Window,
-    mesh: Floats = NO_MESH,
-    dense: bool = False,
-) -> tuple[Floats, Outcome]:
-    request = _request(compiled, window, mesh, dense)
+def solve_problem(compiled: Compiled, problem: Problem, window: Window) -> tuple[Floats, Outcome]:
+    request = _request(compiled, window)
     outcome = compiled.solver.solve(problem, request)
     return request.values[len(problem.initial) :], outcome
 
@@ -64,10 +56,7 @@ def solve_outputs(compiled: Compiled, model: Model, window: Window) -> tuple[Flo
 
 def checked_outputs(compiled: Compiled, model: Model, window: Window) -> Checked:
     """The same for a result that is reported: verified if need be, and with its warnings."""
-    problem, request = (
-        problem_of(compiled, model, window),
-        _request(compiled, window, NO_MESH, False),
-    )
+    problem, request = problem_of(compiled, model, window), _request(compiled, window)
     outcome, warnings, _ = solve_verified(compiled.solver, problem, request)
     return Checked(request.values[len(problem.initial) :], outcome, warnings)
 

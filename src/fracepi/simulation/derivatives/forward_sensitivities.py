@@ -15,27 +15,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.errors import InputError, SolveError
+from fracepi.errors import SolveError
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import rate_name
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_INPUT, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
-from fracepi.simulation.derivatives.differences import Derivative, Differences, exact_step, reach_of
-from fracepi.simulation.derivatives.frozen_steps import moved_mesh
+from fracepi.simulation.derivatives.differences import Derivative, Differences, reach_of
 from fracepi.simulation.solving import problem_of, solve_outputs, solve_problem
 from fracepi.simulation.window import Window
-from fracepi.solver.kernel.problem import Problem
-from fracepi.solver.kernel.program import Op, Watch
+from fracepi.solver.kernel.program import Op
 
-SEARCHING = 1e-6  # at a looser rtol, a derivative only has to steer a search
 DIFFERENCE_RTOLS = (1e-12, 1e-10, 1e-8)  # the first that the rounding of the rates allows
-QUICK_RTOL = 1e-10
-QUICK_STEP = 1e-4  # as a share of the value
 MORE_STEPS = 30  # how many times the steps of the plain solve its variants may take
-# Offsets in steps, and their weights: central, or to one side at the edge of the valid values.
-STENCILS = ({-1: -0.5, 1: 0.5}, {0: 1.5, -1: -2.0, -2: 0.5}, {1: -2.5, 2: 4.0, 3: -1.5})
 
 
 class Derivatives(NamedTuple):
@@ -88,9 +81,6 @@ class Differentiator:
         self.forward = {
             w: x for w, x in inputs.items() if x and x not in moving and not plain.jumps
         }
-        thrown = bool(plain.thrown.states)
-        watches = plain.solver.program.watches[:, 0]
-        self.has_free_breakpoints = thrown or Watch.KINK in watches or Watch.RADICAND in watches
         conditions = [event.when.node for event in system.events if event.when]
         self.dates = Evaluator(graph, _dates(graph, graph.needed(needed + conditions)))
         leaves = [graph.leaf(Leaf.INPUT, name) for name in self.forward.values()]
@@ -122,10 +112,7 @@ class Differentiator:
                 and (np.isfinite(derivatives[name]) | ~np.isfinite(values)).all()
             ):
                 continue
-            if window.rtol >= SEARCHING:
-                derivatives[name] = self._quick_difference(model, name, window)
-            else:
-                derivatives[name], errors[k] = self.difference(model, name, window)
+            derivatives[name], errors[k] = self.difference(model, name, window)
         return Derivatives(values, np.array([derivatives[name] for name in self.names]), errors)
 
     def _blocks(self, model: Model, window: Window, scales: Floats) -> Floats:
@@ -145,11 +132,7 @@ class Differentiator:
         """A sensitivity is as accurate as its state, for a change of its value by itself. A value
         of 0 has no such scale, and takes one that is large in any unit."""
         sizes = np.abs([inner(model).numbers.inputs[name] for name in self.forward.values()])
-        large = (
-            1.0
-            if window.rtol >= SEARCHING
-            else max(1.0, np.abs(inner(model).numbers.initial).max())
-        )
+        large = max(1.0, np.abs(inner(model).numbers.initial).max())
         scales = np.where(sizes > 0, sizes, large)
         blocks = self._blocks(model, window, scales)
         return blocks[0], dict(zip(self.forward, blocks[1:] / scales[:, None, None], strict=True))
@@ -195,47 +178,6 @@ class Differentiator:
         with np.errstate(all="ignore"):
             differences = Differences(outputs, value, tight.rtol)
             return differences.derivative(reach_of(value, self.time_scale(model, name, tight)))
-
-    def _frozen_meshes(self, problems: list[Problem], window: Window) -> list[Floats] | None:
-        if self.has_free_breakpoints:
-            return None
-        # At order 1 the steps are not graded, but the derivative by the order needs that.
-        differ = problems[0].order != problems[-1].order
-        guide = problems[0]._replace(order=problems[0].order.clip(max=np.where(differ, 0.98, 1)))
-        past = solve_problem(self.plain, guide, window, dense=True)[1].past
-        assert past is not None
-        meshes = [moved_mesh(past.places, guide, problem) for problem in problems]
-        found = [mesh for mesh in meshes if mesh is not None]
-        return found if len(found) == len(problems) else None
-
-    def _quick_difference(self, model: Model, name: str, window: Window) -> Floats:
-        """One difference of second order, on frozen steps where those can be moved."""
-        value, time_scale = inner(model).value_of(name), self.time_scale(model, name, window)
-        size = abs(value)
-        if time_scale < math.inf:
-            size = min(max(size, 1e-4 * time_scale), 0.1 * time_scale)
-        if size == 0:
-            return self.difference(model, name, window).slope
-        step = exact_step(QUICK_STEP * size)
-        for stencil in STENCILS:
-            try:
-                models = [model.with_values({name: value + k * step}) for k in stencil]
-                break
-            except InputError:
-                if stencil is STENCILS[-1]:
-                    raise
-        problems = [problem_of(self.plain, each, window) for each in models]
-        runs = None
-        with suppress(SolveError):  # the steps do not suit the other values
-            if (meshes := self._frozen_meshes(problems, window)) is not None:
-                pairs = zip(problems, meshes, strict=True)
-                runs = [
-                    solve_problem(self.plain, problem, window, mesh)[0] for problem, mesh in pairs
-                ]
-        if runs is None:
-            tight = window.tightened(QUICK_RTOL)
-            runs = [solve_problem(self.plain, problem, tight)[0] for problem in problems]
-        return np.asarray(np.tensordot(list(stencil.values()), runs, axes=1) / step)
 
 
 @lru_cache(maxsize=1)

@@ -41,7 +41,6 @@ class Request(NamedTuple):
     dense: bool  # keep every step
     times: Floats  # rising
     values: Floats  # filled in: a row for each state, output and integral of the program
-    mesh: Floats = np.zeros((0, 3))  # steps to take without error control: (anchor, target, h)
     most_steps: int = MOST_STEPS
     biased: bool = False  # add to each rate the most that rounding may take from it
 

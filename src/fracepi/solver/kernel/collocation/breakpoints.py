@@ -36,9 +36,6 @@ def aim(run: Run) -> None:
     """Set the target to the next breakpoint."""
     clock, switches = run.work.clock[0], run.problem.switches
     clock.target = clock.span
-    if len(run.request.mesh):
-        clock.target = run.request.mesh[min(clock.steps, len(run.request.mesh) - 1), 1]
-        return
     if clock.queued:
         clock.target = run.work.delays.queue[clock.queued - 1, 0]
     if clock.next_switch < len(switches):

@@ -46,7 +46,6 @@ CONVERGED = 0.01  # the error that may be left in the stages
 LONG_STEP = 0.2  # of the time so far. What shorter steps leave adds up, so they may leave less
 LEAST_SHARE = 1e-3  # of CONVERGED that any step may leave: rounding allows little less
 YOUNG_OFFSET, YOUNG_STEPS = 20.0, 100  # so near a breakpoint and the start, nothing has added up
-FROZEN_CONVERGED = 1e-6  # on a given mesh: differences of two solves must not be Newton's noise
 ROUNDING_NORM, ROUNDING_RATE = 0.3, 0.5  # small updates that no longer shrink are rounding
 DIVERGING, PATIENCE = 0.9, 3  # a rate that ends the attempt, after so many iterations
 STALE_RATE, MOST_JACOBIANS = 0.1, 3  # a rate that asks for a new Jacobian, and how often
@@ -160,8 +159,6 @@ def unborn_still_move(run: Run) -> bool:
 def newton_tolerance(run: Run) -> float:
     """The error that the iteration may leave in the stages of this step."""
     clock = run.work.clock[0]
-    if len(run.request.mesh):
-        return FROZEN_CONVERGED
     if clock.offset < YOUNG_OFFSET * clock.h and clock.steps < YOUNG_STEPS:
         return CONVERGED
     share = (1.0 / LONG_STEP) * clock.h / (clock.anchor + clock.offset + clock.h)

@@ -53,12 +53,6 @@ def first_step(run: Run) -> float:
 def fit_step(run: Run) -> bool:
     """Set h from the plan, so that no sliver is left before the target. True if it gets there."""
     clock = run.work.clock[0]
-    mesh = run.request.mesh
-    if len(mesh):
-        clock.h = mesh[clock.steps, 2]
-        return bool(
-            clock.steps + 1 == len(mesh) or mesh[clock.steps + 1, 0] != mesh[clock.steps, 0]
-        )
     if clock.cut_h:
         clock.h, clock.cut_h = clock.cut_h, 0.0
         return False

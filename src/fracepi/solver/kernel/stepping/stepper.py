@@ -76,8 +76,6 @@ def attempt_step(run: Run) -> float:
     error = step_error(run)
     if len(run.program.integrands):
         error = max(error, integrand_error(run))
-    if len(run.request.mesh):
-        return 0.0
     if error <= 1.0 and overlooks_something(run):
         return math.inf
     return error if error < math.inf else math.inf
@@ -125,14 +123,14 @@ def may_hold_a_kink(run: Run, error: float) -> bool:
     # One kink can hide another from the error estimate, as abs does in max(0, 1 - abs(x)).
     nested = len(run.program.watches) + run.program.thrown > 1
     suspect = error > HARMLESS_KINK or run.program.observed > 0 or nested
-    return suspect and error < math.inf and not len(run.request.mesh)
+    return suspect and error < math.inf
 
 
 @kernel
 def leaves_a_rough_echo(run: Run, error: float) -> bool:
     """Whether this step starts at a delay's breakpoint that the lags must carry further."""
     clock = run.work.clock[0]
-    if clock.offset != 0.0 or clock.level == 0 or len(run.request.mesh):
+    if clock.offset != 0.0 or clock.level == 0:
         return False
     sharp = clock.level < SMOOTH_LEVEL and clock.level * lowest_order(run) < SMOOTH_POWER
     return bool(sharp or clock.tries > 0 or error > ROUGH_ERROR)
@@ -145,7 +143,7 @@ def take_step(run: Run) -> None:
     arrives = fit_step(run)
     error = attempt_step(run)
     unexplained = error > 1.0 and not (clock.noisy or clock.not_finite) and has_sharp_terms(run)
-    if unexplained and not len(run.request.mesh) and measure_jitter(run):
+    if unexplained and measure_jitter(run):
         clock.noisy = True
         notice_lost_digits(run)
         return
@@ -166,7 +164,7 @@ def take_step(run: Run) -> None:
             echo(run)
         if arrives:
             arrive(run)
-    elif shortest or len(run.request.mesh):
+    elif shortest:
         clock.status = Status.NOT_FINITE if clock.not_finite else Status.COLLAPSED
     else:
         if clock.sliding and error == math.inf and clock.tries >= SLIDING_TRIES:
@@ -217,11 +215,7 @@ def advance(run: Run, attempts: int) -> None:
             break
         take_step(run)
         check_progress(run)
-        if (
-            clock.status == Status.DONE
-            and not (clock.cautious or len(run.request.mesh))
-            and misjudged(run)
-        ):
+        if clock.status == Status.DONE and not clock.cautious and misjudged(run):
             clock.cautious = True
             begin(run)
     if clock.status == Status.DONE:

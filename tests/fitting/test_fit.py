@@ -98,7 +98,9 @@ def test_the_bands_of_a_straight_line():
     reach = stats.t.ppf(0.975, 10) * s * np.sqrt(1 / 12 + (curve.t - 5.5) ** 2 / 143)
     assert curve.value == pytest.approx(line.intercept + line.slope * curve.t)
     assert curve.high - curve.value == pytest.approx(reach, rel=0.01)
-    assert curve.prediction_high - curve.value == pytest.approx(np.hypot(reach, 1.96 * s), rel=0.01)
+    assert curve.prediction_high - curve.value == pytest.approx(
+        np.hypot(reach, stats.t.ppf(0.975, 10) * s), rel=0.01
+    )
 
 
 def test_the_interval_of_r0_is_that_of_its_one_parameter():
@@ -331,7 +333,7 @@ def test_the_band_for_new_lognormal_data():
     s = math.sqrt(((logs - line.intercept - line.slope * t) ** 2).sum() / 10)
     reach = stats.t.ppf(0.975, 10) * s * math.sqrt(1 + 1 / 12 + 12.5**2 / 143)
     right = math.exp(line.intercept + 18 * line.slope + reach)
-    assert found.series[0].curve.prediction_high[-1] == pytest.approx(right, rel=0.04)
+    assert found.series[0].curve.prediction_high[-1] == pytest.approx(right, rel=0.005)
 
 
 def test_an_interval_that_ends_where_its_event_leaves_the_run():

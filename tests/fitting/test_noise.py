@@ -101,3 +101,18 @@ def test_a_running_total_is_warned_of():
 def test_bad_noise(columns, options, words):
     with pytest.raises(fracepi.InputError, match=words):
         level(columns, **options)
+
+
+def test_the_bootstrap_of_a_short_series_gives_students_interval():
+    y = [9, 10.5, 11, 9.5, 10.2]
+    found = level({"y": y}, intervals="bootstrap", samples=3000).intervals["y"]
+    assert found == pytest.approx(stats.t.interval(0.95, 4, np.mean(y), stats.sem(y)), abs=0.12)
+
+
+def test_new_data_follow_the_last_correlated_error():
+    errors = np.zeros(200)
+    for k, fresh in enumerate(np.random.default_rng(0).normal(0, 0.1, 199), 1):
+        errors[k] = 0.9 * errors[k - 1] + fresh
+    curve = level({"y": 10 + errors}, correlated=True, forecast=200).series[0].curve
+    right = 10 + 0.9 * errors[-1] + np.array([-0.196, 0.196])
+    assert (curve.prediction_low[-1], curve.prediction_high[-1]) == pytest.approx(right, abs=0.05)

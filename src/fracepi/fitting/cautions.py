@@ -117,8 +117,9 @@ def _about_unit_of_time(study: Study) -> list[str]:
     if system.order_parameter not in free or not fixed or states_time_scale(model):
         return []
     return [
-        f"The order is free and {listing(fixed, 4)} are fixed, so the estimates depend on the unit "
-        "of time. To state the time on which the memory acts, give the model a time_scale."
+        f"The order is free and not all rates are ({listing(fixed, 4)}), so the estimates "
+        "depend on the unit of time. To state the time on which the memory acts, give the model "
+        "a time_scale."
     ]
 
 
@@ -164,7 +165,8 @@ def _about_ties(own: Fitted) -> list[str]:
     pairs = compress(own.named(others[row]).items(), moved[row])
     return [
         f"Another point fits as well, with {listing(f'{name} = {x:.7g}' for name, x in pairs)}. "
-        "The data cannot choose between the two; bounds can."
+        "The data cannot choose between the two, but bounds can. A bootstrap, and draws from one, "
+        "hold only the first."
     ]
 
 

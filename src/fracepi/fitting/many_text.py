@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from typing import TYPE_CHECKING
 
@@ -73,7 +74,11 @@ def _about_memory(fits: Fits) -> list[Block]:
 
 
 def _best_rival(fit: Fit) -> str | None:
-    return min(fit.rivals.models, key=lambda model: model.aicc).name if fit.rivals else None
+    if fit.rivals is None:
+        return None
+    if not all(math.isfinite(model.aicc) for model in fit.rivals.models):
+        return "could not tell"
+    return min(fit.rivals.models, key=lambda model: model.aicc).name
 
 
 def document(fits: Fits) -> list[Block]:
@@ -96,7 +101,7 @@ def document(fits: Fits) -> list[Block]:
     words = f"{first.series[0].observe} was fitted to '{column}' for each {fits.by}. "
     blocks: list[Block] = [
         Heading(fits.model.name),
-        Paragraph(words + "CSV and JSON hold the intervals."),
+        Paragraph(words + "CSV and JSON hold the intervals." * bool(first.intervals)),
         without_empty_columns(Table([*heads, "forecast", "memory", "lowest AICc"], rows, 3)),
         *_about_memory(fits),
     ]

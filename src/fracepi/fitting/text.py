@@ -13,6 +13,7 @@ from fracepi.data.calendar import Basis, Clock
 from fracepi.data.combining import totals_as_of
 from fracepi.data.coverage import IF_CLOSING
 from fracepi.fitting.comparisons_text import memory_blocks, rival_blocks
+from fracepi.fitting.likelihood.cases import in_model
 from fracepi.fitting.likelihood.study import clock_of
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
@@ -28,7 +29,7 @@ from fracepi.present.document import (
 )
 
 if TYPE_CHECKING:
-    from fracepi.fitting.results import Fit, FittedSeries
+    from fracepi.fitting.results import Fit, FittedSeries, Memory
 
 _AGGREGATES = {
     "none": "{}",
@@ -205,6 +206,19 @@ def _about_estimates(fit: Fit) -> str:
     return " ".join(sentences)
 
 
+def _not_the_same(fit: Fit, memory: Memory) -> list[Block]:
+    """Where the model with memory is not the one whose estimates are reported."""
+    own, found = inner(fit.model), list[str]()
+    free = {own.input_name(in_model(name)) for name in fit.estimates}
+    for each in memory.comparisons:
+        if each.helps and own.input_name(each.name) not in free:
+            found.append(f"{each.name} fixed")
+        if each.time_scale != own.numbers.time_scale and min(fit.model.orders.values()) < 1:
+            found.append(f"a time_scale of {own.numbers.time_scale:g}")
+    words = "The estimates and forecasts above are those of the model as given, with"
+    return [Paragraph(f"{words} {joined(list(dict.fromkeys(found)))}.")] if found else []
+
+
 def body(fit: Fit) -> list[Block]:
     blocks: list[Block] = [Paragraph(_summary(fit))]
     blocks += [_estimates(fit)] if fit.estimates else []
@@ -213,7 +227,9 @@ def body(fit: Fit) -> list[Block]:
     credits = dict.fromkeys(each.data.credit for each in fit.series)
     blocks += [Paragraph(f"Data: {credit}") for credit in credits if credit]
     blocks += rival_blocks(fit.rivals) if fit.rivals else []
-    return blocks + (memory_blocks(fit.memory) if fit.memory else [])
+    return blocks + (
+        [*memory_blocks(fit.memory), *_not_the_same(fit, fit.memory)] if fit.memory else []
+    )
 
 
 def document(fit: Fit) -> list[Block]:

@@ -282,7 +282,11 @@ class Likelihood:
     def redrawn(self, m: Floats, scatter: Scatter, fresh: Floats) -> Self:
         """Of a new data set for each row of standard normal numbers. A value that falls beyond a
         bound of the real data is hidden by it."""
-        shares = special.ndtr(self.correlated(fresh, scatter.correlation))
-        y = self.quantiles(shares, m, scatter.dispersion, self.weights)
+        errors = self.correlated(fresh, scatter.correlation)
+        if self.counts:
+            y = self.quantiles(special.ndtr(errors), m, scatter.dispersion, self.weights)
+        else:
+            errors = errors * scatter.dispersion * self.weights
+            y = m + errors if self.noise == "normal" else m * np.exp(errors)
         hidden = (y - self.y) * self.side > 0
         return replace(self, y=np.where(hidden, self.y, y), side=self.side * hidden)

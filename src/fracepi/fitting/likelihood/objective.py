@@ -57,6 +57,10 @@ class Objective:
         return int(sum(each.exact.sum() for each in self.likelihoods))
 
     @property
+    def freedom(self) -> int:
+        return max(1, self.points - len(self.box.names))
+
+    @property
     def estimated(self) -> int:
         """How many numbers of the scatter are."""
         return sum(each.estimated for each in self.likelihoods)

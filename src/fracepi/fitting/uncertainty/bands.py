@@ -1,8 +1,10 @@
 """The limits of what follows from the estimates: of R0, and of the fitted curves."""
 
 import math
+from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError
@@ -14,6 +16,7 @@ from fracepi.fitting.uncertainty.spread import Spread
 from fracepi.sampling.target import Target
 
 FINE_TIMES = 121
+LEAST_TAIL = 1e-15  # that can be taken from 1
 
 
 def r0_with_interval(
@@ -65,6 +68,51 @@ def _linear_reach(objective: Objective, curve: Objective, spread: Spread) -> Flo
     return np.asarray(np.nan_to_num(reach * math.sqrt(squares)))
 
 
+def _noise_limits(objective: Objective, k: int, m: Floats, dispersion: Any, weights: Any) -> Floats:
+    """Of new data about a curve that is known. An estimated σ takes Student's quantile."""
+    each, tail = objective.likelihoods[k], 0.025
+    if each.known is None and not each.counts:
+        tail = max(stats.norm.cdf(stats.t.ppf(tail, objective.freedom)), LEAST_TAIL)
+    return each.quantiles([[tail], [1 - tail]], m, dispersion, weights)
+
+
+def _in_quadrature(centre: Floats, one: Floats, other: Floats, in_logs: bool) -> Floats:
+    """The limits from two independent pairs of limits about a centre."""
+    if in_logs:
+        return np.exp(_in_quadrature(np.log(centre), np.log(one), np.log(other), False))
+    return np.asarray(centre + np.array([[-1], [1]]) * np.hypot(one - centre, other - centre))
+
+
+def _for_new_data(
+    objective: Objective, spread: Spread, k: int, band: Floats, weights: Floats
+) -> Floats:
+    """`band` is the curve between its limits."""
+    dispersion = float(np.mean(spread.calibration.scatters[k].dispersion))
+    noise = _noise_limits(objective, k, band[1], dispersion, weights)
+    return _in_quadrature(band[1], band[::2], noise, objective.likelihoods[k].noise == "lognormal")
+
+
+def _following_last_error(
+    objective: Objective, spread: Spread, k: int, curves: Floats, steps: Floats, weight: float
+) -> Floats:
+    """With correlated errors, new data keep part of the last one, and so are known far better
+    than the curve is. `curves` are those of the best point and then of the others, so many usual
+    gaps ahead."""
+    each, part = objective.parts[k]
+    m = objective.predict(np.vstack([spread.best, spread.points]))
+    scatter = objective.scatters(m)[k]
+    kept, last = scatter.correlation**steps * each.exact[-1], m[:, part][:, -1:]
+    if each.noise == "normal" or not each.y[-1]:
+        moved = curves + kept * (each.y[-1] - last)
+    else:
+        moved = curves * (each.y[-1] / last) ** kept
+    dispersion = np.ravel(scatter.dispersion)[0]
+    dispersion *= math.sqrt(objective.points / objective.freedom) if each.known is None else 1.0
+    noise, centre = _noise_limits(objective, k, moved[0], dispersion, weight), moved[0]
+    fresh = centre + (noise - centre) * np.sqrt(1 - kept[0] ** 2)
+    return _in_quadrature(centre, spread.limits(moved[1:]), fresh, each.noise == "lognormal")
+
+
 def make_curve(
     study: Study, objective: Objective, spread: Spread, k: int, until: float | None
 ) -> Curve:
@@ -86,14 +134,13 @@ def make_curve(
         reach = _linear_reach(objective, curve, spread) * is_among
         low = np.minimum(low, np.maximum(m - reach, np.minimum(m, 0)))
         high = np.maximum(high, m + reach)
-    dispersion = float(np.mean(spread.calibration.scatters[k].dispersion))
     weights = np.interp(observed.t, known, series.weights)
-    noise = objective.likelihoods[k].quantiles([[0.025], [0.975]], m, dispersion, weights)
-    scale, back = (np.log, np.exp) if series.noise == "lognormal" else (np.asarray, np.asarray)
-    centre, ends = scale(m), scale(np.array([low, high]))
-    below, above = back(
-        centre + np.array([[-1], [1]]) * np.hypot(ends - centre, scale(noise) - centre)
-    )
-    return Curve(
-        observed.t, m, low, high, below if series.noise == "normal" else np.fmax(below, 0), above
-    )
+    ends = _for_new_data(objective, spread, k, np.array([low, m, high]), weights)
+    if objective.likelihoods[k].gaps is not None and (ahead := observed.t > known[-1]).any():
+        steps = (observed.t[ahead] - known[-1]) / np.median(np.diff(known))
+        curves = curve.predict(np.vstack([spread.best, spread.points]))[:, ahead]
+        following = _following_last_error(objective, spread, k, curves, steps, weights[-1])
+        ends[:, ahead] = np.fmin(following[0], m[ahead]), np.fmax(following[1], m[ahead])
+    if series.noise != "normal":
+        ends = np.fmax(ends, 0).clip(max=1 if series.noise == "binomial" else np.inf)
+    return Curve(observed.t, m, low, high, *ends)

@@ -29,7 +29,7 @@ class Calibration(NamedTuple):
 def _independent(objective: Objective, scatters: Sequence[Scatter]) -> Calibration:
     """With estimated noise, Student's t takes the place of the normal quantile. That is exact for
     a linear model."""
-    n, freedom = objective.points, max(1, objective.points - len(objective.box.names))
+    n, freedom = objective.points, objective.freedom
     student = n * math.log1p(stats.t.ppf(0.975, freedom) ** 2 / freedom)
     factors = (math.sqrt(n / freedom) if x.known is None else 1.0 for x in objective.likelihoods)
     larger = [Scatter(x.dispersion * factor) for x, factor in zip(scatters, factors, strict=True)]

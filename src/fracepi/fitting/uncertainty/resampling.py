@@ -52,7 +52,12 @@ def bootstrap(
     runner: Runner,
 ) -> Floats:
     """The estimates from so many data sets, in the unit cube; NaN where a fit failed."""
-    fresh = np.random.default_rng(seed).standard_normal((samples, objective.parts[-1][1].stop))
+    random = np.random.default_rng(seed)
+    fresh = random.standard_normal((samples, objective.parts[-1][1].stop))
+    # An estimated σ is uncertain too. Drawing it gives a linear model Student's intervals.
+    doubt = np.sqrt(objective.freedom / random.chisquare(objective.freedom, (samples, 1)))
+    for each, part in objective.parts:
+        fresh[:, part] *= doubt if each.known is None and not each.counts else 1.0
     task = _Replicates(objective, best, objective.predict(best, objective.rtol), scatters)
     return runner.run(task, fresh, BATCH)[0]
 

@@ -336,9 +336,10 @@ def test_the_band_for_new_lognormal_data():
     assert found.series[0].curve.prediction_high[-1] == pytest.approx(right, rel=0.005)
 
 
-def test_an_interval_that_ends_where_its_event_leaves_the_run():
+@pytest.mark.parametrize("method", ["profile", "bootstrap"])
+def test_an_interval_that_ends_where_its_event_leaves_the_run(method):
     events, t = [{"at": "d", "set": {"k": 0.3}}], np.arange(2000, 2011)
     model = make({"y": "-k*y"}, {"y": 1}, parameters={"k": 0, "d": 2003}, events=events)
     y = np.exp(-0.3 * (t - 2000)) + np.random.default_rng(0).normal(0, 0.01, 11)
-    found = fit(model, frame(t, y), "y", {"d": (1990, 2010)})
+    found = fit(model, frame(t, y), "y", {"d": (1990, 2010)}, intervals=method, samples=40)
     assert any("jump of the likelihood" in words for words in found.warnings)

@@ -92,6 +92,7 @@ def test_a_running_total_is_warned_of():
     [
         ({"y": [1, 2]}, {"noise": "binomial"}, "--trials"),
         ({"y": [6.3, 7]}, {"noise": "binomial", "trials": 100}, "or 6.3%"),
+        ({"y": [1, 2]}, {"noise": "negbin", "correlated": True}, "Use lognormal"),
         ({"y": [1, 2]}, {"trials": 10}, "--noise binomial"),
         ({"y": [1, 2]}, {"weights": "intervals"}, "no interval"),
         ({"y": [1, 2], "s": [1, 1]}, {"weights": "s", "noise": "poisson"}, "its own size"),

@@ -143,13 +143,13 @@ def about_residuals(own: Fitted) -> list[str]:
             f"(overdispersion): Pearson's chi-squared is {chi_squared:.3g} on {freedom} degrees of "
             f"freedom. The intervals are then too narrow. {cure}"
         )
-    has_replicates = any(each.has_replicates for each in own.study.series)
+    obstacle = max(each.why_independent for each in own.study.series)
     if not own.objective.correlated and scores.is_autocorrelated(own.objective, own.m):
         found.append(
             "Successive residuals are correlated, as they are for smoothed estimates or a model "
             "that misses something. The intervals are then too narrow; --correlated allows for it."
-            + " It needs one value at each time: average the replicates first."
-            * has_replicates
+            + f" But {obstacle}"
+            * bool(obstacle)
         )
     return found
 

@@ -108,10 +108,9 @@ class Recipe:
     def study(self, given: Sequence[Measurement], model: Model | None = None) -> Study:
         model = model or self.model
         study = make_study(model, given, self._cases_in(model, given), self.start, self.rtol)
-        if self.correlated and any(each.has_replicates for each in study.series):
-            raise InputError(
-                "--correlated needs one value at each time, and these have replicates."
-            )
+        for each in study.series if self.correlated else ():
+            if each.why_independent:
+                raise InputError(each.why_independent)
         study = replace(study, correlated=self.correlated)
         return study if self.plan.evaluate else with_bounds(study, self._free_in(model))
 

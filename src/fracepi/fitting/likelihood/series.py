@@ -53,9 +53,18 @@ class Series(NamedTuple):
     def has_replicates(self) -> bool:
         return not np.diff(self.observed.t).all()
 
+    @property
+    def why_independent(self) -> str:
+        """What keeps its errors from being taken as correlated, if anything does."""
+        if self.noise == "negative-binomial":  # its residuals can be far from normal
+            return "--correlated cannot take negative-binomial noise. Use lognormal or poisson."
+        if self.has_replicates:
+            return "--correlated needs one value at each time. Average the replicates first."
+        return ""
+
     def likelihood(self, correlated: bool) -> Likelihood:
         gaps = np.diff(self.observed.t)
-        is_chain = correlated and len(gaps) > 1 and not self.has_replicates
+        is_chain = correlated and len(gaps) > 1 and not self.why_independent
         usual = np.append(np.inf, gaps / np.median(gaps)) if is_chain else None
         return Likelihood(self.noise, self.y, self.side, self.known, self.weights, usual)
 

@@ -1,6 +1,6 @@
 """The plausible points around an optimum, by whichever method was asked for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +14,13 @@ from fracepi.fitting.plan import Plan
 from fracepi.fitting.results import Profile
 from fracepi.fitting.uncertainty import resampling
 from fracepi.fitting.uncertainty.calibration import Calibration, calibration
-from fracepi.fitting.uncertainty.profiles import Profiler
+from fracepi.fitting.uncertainty.profiles import JUMP, Profiler
 from fracepi.fitting.uncertainty.region import push_out
 from fracepi.running.runner import Runner
 
 MOST_RHAT, LEAST_EFFECTIVE = 1.05, 200
 STEP = 1e-5  # in the unit cube, for the slope of a derived quantity
+NUDGE = 1e-3  # of the range of the draws
 Quantity = Callable[[Floats], Floats]  # of rows in the unit cube
 
 
@@ -69,6 +70,26 @@ def _height(
     return height
 
 
+def _about_jumps(objective: Objective, values: Sequence[int]) -> tuple[str, ...]:
+    warning = (
+        f"The interval of {listing(objective.box.names[k] for k in values)} ends at a jump of the "
+        "likelihood, as where the model cannot be solved or an event leaves the run. The data may "
+        "allow more."
+    )
+    return (warning,) * bool(values)
+
+
+def _against_jumps(objective: Objective, draws: Floats) -> list[int]:
+    """The values whose farthest draws lie just before a jump of the likelihood."""
+    if not len(draws):
+        return []
+    count, nudges = draws.shape[1], np.diag(NUDGE * np.ptp(draws, axis=0))
+    farthest = draws[np.append(draws.argmin(axis=0), draws.argmax(axis=0))]
+    beyond = (farthest + np.vstack([-nudges, nudges])).clip(0, 1)
+    here, there = objective.deviance(objective.predict(np.array([farthest, beyond])))
+    return sorted({int(row) % count for row in np.flatnonzero(there > here + JUMP)})
+
+
 def _by_profiles(objective: Objective, found: Found, spread: Spread, runner: Runner) -> Spread:
     box, rise = objective.box, spread.calibration.rise
     profiler = Profiler(objective, found.best, rise, runner)
@@ -77,17 +98,11 @@ def _by_profiles(objective: Objective, found: Found, spread: Spread, runner: Run
     for k, name in enumerate(box.names):
         _, units, deviances = profiler.points.along(k)
         curves[name] = Profile(box.values(units)[:, k], deviances - profiler.level, rise)
-    warnings = [
-        f"The interval of {listing(box.names[k] for k in walled)} ends at a jump of the "
-        "likelihood, as where the model cannot be solved or an event leaves the run. The data may "
-        "allow more."
-        for walled in filter(None, [profiler.walled()])
-    ]
     return spread._replace(
         points=profiler.inside.units,
         ends=profiler.ends,
         profiles=curves,
-        warnings=tuple(warnings),
+        warnings=_about_jumps(objective, profiler.walled()),
         held_back=profiler.held_back(),
     )
 
@@ -97,7 +112,8 @@ def _by_bootstrap(objective: Objective, spread: Spread, plan: Plan, runner: Runn
     units = resampling.bootstrap(objective, spread.best, scatters, plan.samples, plan.seed, runner)
     failed = np.isnan(units).any(axis=1)
     warning = f"{failed.sum()} of {plan.samples} bootstrap fits failed, and are left out."
-    return spread._replace(points=units[~failed], warnings=(warning,) * bool(failed.any()))
+    jumps = _about_jumps(objective, _against_jumps(objective, units[~failed]))
+    return spread._replace(points=units[~failed], warnings=(warning,) * bool(failed.any()) + jumps)
 
 
 def _by_posterior(objective: Objective, spread: Spread, plan: Plan) -> Spread:

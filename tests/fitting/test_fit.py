@@ -343,3 +343,12 @@ def test_an_interval_that_ends_where_its_event_leaves_the_run(method):
     y = np.exp(-0.3 * (t - 2000)) + np.random.default_rng(0).normal(0, 0.01, 11)
     found = fit(model, frame(t, y), "y", {"d": (1990, 2010)}, intervals=method, samples=40)
     assert any("jump of the likelihood" in words for words in found.warnings)
+
+
+def test_a_bootstrap_cannot_date_a_jump_between_two_points():
+    events, t = [{"at": "d", "set": {"y": "0.7*y"}}], np.arange(2000, 2011)
+    model = make({"y": "0"}, {"y": 1}, parameters={"d": 2003}, events=events)
+    data = frame(t, np.where(t > 2006.4, 0.7, 1) + np.random.default_rng(0).normal(0, 0.01, 11))
+    assert fit(model, data, "y", ["d"]).intervals["d"] == pytest.approx((2006, 2007), abs=0.01)
+    found = fit(model, data, "y", ["d"], intervals="bootstrap", samples=20)
+    assert any("understates the doubt in d" in words for words in found.warnings)

@@ -138,6 +138,8 @@ def about_residuals(own: Fitted) -> list[str]:
         cure = _FOR_SCATTER.get(
             series.noise, "The stated errors are too small, or the model is wrong."
         )
+        if own.study.correlated and series.noise == "poisson":
+            cure = "Use --noise lognormal."
         found.append(
             f"{series.given.data.name} scatters more than its {series.noise} noise allows "
             f"(overdispersion): Pearson's chi-squared is {chi_squared:.3g} on {freedom} degrees of "
@@ -187,6 +189,12 @@ def about_search(fit: Fit, own: Fitted) -> list[str]:
         )
     if not (fit.flat_directions or fit.on_bound):
         found += _about_ties(own)
+    unnoticed = dict.fromkeys(name for moves in fit.flat_directions for name in moves)
+    if fit.interval_method == "bootstrap" and unnoticed:
+        found.append(
+            "A bootstrap does not move along what the data hardly notice, so it understates the "
+            f"doubt in {listing(unnoticed)}. Use --intervals profile."
+        )
     if fit.on_bound:
         found.append(f"On a bound, so set by it and not by the data: {listing(fit.on_bound)}.")
     if points <= len(fit.estimates):

@@ -152,7 +152,10 @@ class Fit(StudyResult):
         """Joint draws of the estimates: the posterior's, or else those of a bootstrap."""
         if self._inner is None or not self.estimates:
             raise InputError("Nothing was estimated, so there is nothing to draw.")
-        if loose := self.unidentified if self.interval_method != "bayes" else ():
+        unnoticed = (name for moves in self.flat_directions for name in moves)
+        if (
+            loose := dict.fromkeys([*self.unidentified, *unnoticed])
+        ) and self.interval_method != "bayes":
             warn([f"The data do not determine {listing(loose)}, and the draws understate that."])
         return self._inner()
 

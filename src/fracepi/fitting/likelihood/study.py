@@ -153,7 +153,8 @@ def with_bounds(study: Study, free: Mapping[str, Any]) -> Study:
         ratio, size = ratios[guide.given.case], float(np.abs(guide.y).max()) or 1.0
         if given is None and (dates := date_range(model, own, window)):
             is_near = abs(sum(dates) / 2 - window.start) < NEAR * span
-            limits[name] = (window.start, window.end) if is_near else dates
+            earliest = min(window.start, inner(model).value_of(own))
+            limits[name] = (earliest, window.end) if is_near else dates
         elif given is None:
             limits[name] = bounds.chosen_bounds(model, own, power, ratio, size, span)
         else:

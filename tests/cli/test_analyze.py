@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from helpers import model_text
+from helpers import analyzed, model_text
 
 import fracepi
 
@@ -10,7 +10,7 @@ import fracepi
 def test_each_bundled_model(command, name):
     ran = command("analyze", name, "--plot", "a.png", "-o", "a.csv")
     assert ran.code == 0, ran.err
-    assert f"R0 = {fracepi.analyze(name).r0:.7g}" in ran.out
+    assert f"R0 = {analyzed(name).r0:.7g}" in ran.out
     assert Path("a.csv").read_text().startswith("kind,stability,critical_order,critical_delay,")
     assert Path("a.png").stat().st_size > 10_000
 

@@ -157,3 +157,8 @@ def test_the_national_model_lies_inside_the_published_intervals(country, million
     ]
     assert np.mean(inside) >= 0.9
     assert all(0.02 < x < 1 for name, x in found.estimates.items() if name.startswith("b["))
+
+
+def test_for_one_series_the_last_noise_wins(run):
+    line = "fit level.toml surveys.csv --observe y --free y --json --noise poisson --noise normal"
+    assert run(f"{line} --sigma 9 --sigma 2").json["series"][0]["dispersion"] == 2

@@ -47,9 +47,11 @@ def test_names_and_arguments(pinned):
         assert name in now
         if old is not None:
             by_position = [argument for argument in old if argument[1] in POSITIONAL]
-            assert now[name][: len(by_position)] == by_position, name
-            assert all(argument in now[name] for argument in old), name
-            added = [argument for argument in now[name] if argument not in old]
+            # An argument that was required may have gained a default.
+            kept = [x[:2] if x[:2] in old else x for x in now[name]]
+            assert kept[: len(by_position)] == by_position, name
+            assert all(argument in kept for argument in old), name
+            added = [argument for argument in kept if argument not in old]
             assert all(default or "VAR" in kind for _, kind, *default in added), name
 
 
@@ -63,7 +65,11 @@ def test_errors_are_caught_by_the_same_handlers():
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_commands_and_flags(pinned):
-    assert_holds(interface.flags(), pinned["flags"])
+    now = interface.flags()
+    for command, flags in pinned["flags"].items():
+        for flag, usage in flags.items():
+            allowed = {usage, "repeated"} if usage == "value" else {usage}
+            assert now[command][flag] in allowed, (command, flag)
 
 
 @pytest.mark.parametrize(("release", "line"), cases("json"))

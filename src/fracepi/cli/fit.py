@@ -87,7 +87,7 @@ def _rivals(names: list[str] | None, model: options.Model) -> dict[str, Any]:
 def fit(
     *,
     model: options.ModelWithPolicy,
-    sources: list[str] | None = argument(
+    source: list[str] | None = argument(
         "[DATA]...",
         "CSV, TSV, Excel or zip files, or new-infections. Without any, MODEL is a fit file or a "
         "PEtab problem.",
@@ -116,15 +116,17 @@ def fit(
     for path, endings in ((save, ()), (save_draws, (".csv",))):
         if path is not None:
             check_target(path, endings)
+    if max(len(each or ()) for each in (source, series.value, series.case)) <= 1:
+        fitting, series = fitting.for_one_series(), replace(series, sigma=(series.sigma or [])[-1:])
     model, cases = _split_cases(model)
-    loaded = model.load() if sources else None
+    loaded = model.load() if source else None
     given = fitting.arguments(loaded) | series.arguments() | search.arguments()
     given |= options.only_given(reading.arguments() | vars(running) | {"cases": cases})
     given |= _rivals(rivals, model)
     if by is not None:
         if (
-            not (loaded and sources)
-            or sources[1:]
+            not (loaded and source)
+            or source[1:]
             or save
             or save_draws
             or {"case", "cases"} & given.keys()
@@ -133,12 +135,12 @@ def fit(
                 "--by takes a model, one file and one series: no fit file, cases or --save."
             )
         given = {"observe": (), "free": ()} | given
-        destination.deliver(fracepi.fit_each(loaded, sources[0], by, **given))
+        destination.deliver(fracepi.fit_each(loaded, source[0], by, **given))
         return
     if running.checkpoint:
         raise InputError("--checkpoint keeps the finished fits of --by. Leave it out for one fit.")
     result = (
-        fracepi.fit(loaded, sources, **given)
+        fracepi.fit(loaded, source, **given)
         if loaded
         else fit_problem(model.model, model.adjusted, **given)
     )

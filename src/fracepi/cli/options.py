@@ -1,6 +1,6 @@
 """The options that commands share. A command takes a group of them as one parameter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -181,6 +181,10 @@ class Fitting:
     )
     correlated: bool = flag("--correlated", "Errors that follow one another, as AR(1).")
     forecast: str | None = option("--forecast TIME", "Forecast up to this time or date.")
+
+    def for_one_series(self) -> "Fitting":
+        """The last --noise wins, as with any option that takes one value."""
+        return replace(self, noise=self.noise and self.noise[-1:])
 
     def arguments(self, model: "fracepi.Model | None") -> dict[str, Any]:
         """Those that were given, for `fit`."""

@@ -20,7 +20,7 @@ def _planned_fit(
     """The fit, but for its data. A slip of the pen is refused now, before the rest of the study."""
     from fracepi.model.outputs import check_outputs
 
-    given, observe = fitting.arguments(model), fitting.observe
+    given, observe = fitting.for_one_series().arguments(model), fitting.observe
     if not observe or len(observe) > 1 or "free" not in given:
         raise InputError("With --data, give one --observe EXPR, and --free NAME,... to estimate.")
     check_outputs(model, (observe[0],))

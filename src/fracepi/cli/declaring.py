@@ -22,7 +22,6 @@ INPUTS = (
     "claims",
     "original",
     "paper",
-    "sources",
     "rivals",
     "draws",
 )

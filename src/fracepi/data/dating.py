@@ -169,8 +169,10 @@ def refuse_other_months(points: Points, calendar: Calendar) -> None:
 
 def refuse_overlaps(points: Points, calendar: Calendar) -> None:
     """Of periods that cells give from first to last, as a total of 2000-2004 beside those years."""
+    if calendar.basis != Basis.STATED:
+        return
     spans, firsts = np.unique(points.times[:, 1:3], axis=0, return_index=True)
-    if calendar.basis == Basis.STATED and (overlaps := spans[1:, 0] < spans[:-1, 1]).any():
+    if (overlaps := spans[1:, 0] < spans[:-1, 1]).any():
         one, other = firsts[np.argmax(overlaps) :][:2]
         raise InputError(
             f"{points.place(other)}: the period '{words(points.written.at(other))}' overlaps "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from fracepi.fitting.likelihood.scores import CLEARLY
 from fracepi.present.document import (
     Block,
     Cell,
@@ -18,8 +19,6 @@ from fracepi.present.document import (
 
 if TYPE_CHECKING:
     from fracepi.fitting.results import Memory, Rivals
-
-CLEARLY = 2.0  # in AICc
 
 
 def memory_blocks(memory: Memory) -> list[Block]:

@@ -25,7 +25,6 @@ from fracepi.model.expressions.graph import Leaf
 from fracepi.running.runner import Runner
 
 LEVEL = 0.05  # of the test against the model without memory
-CLEARLY = 2.0  # in AICc
 # By how much AICc must favour memory over each rival. It charges the stage for two or three values,
 # so with less, memory would win even where a stage is what is missing.
 MARGINS = {ordinary.STAGE: 5.0, ordinary.DRIFT: 0.0}
@@ -81,7 +80,9 @@ class _Test:
         if objective.correlated or not scores.is_autocorrelated(objective, m, SIGN_OF_CORRELATION):
             return pair
         chained = self._settled(*map(self._correlated, pair))
-        return chained if chained.with_it.deviance < pair.with_it.deviance - CLEARLY else pair
+        return (
+            chained if chained.with_it.deviance < pair.with_it.deviance - scores.CLEARLY else pair
+        )
 
     def _p_value(self, gain: float, fit: Fitted) -> float:
         """The null value is on the edge of what is allowed, so the likelihood ratio is 0 half the
@@ -94,7 +95,7 @@ class _Test:
             gain *= CHI_SQUARED / calibration(objective, fit.unit, self.plan.seed, [column]).rise
         if objective.correlated or not objective.estimated:
             return float(stats.chi2.sf(gain, 1) / 2)
-        freedom = max(1, n - len(fit.unit))
+        freedom = objective.freedom
         return float(stats.f.sf(freedom * math.expm1(min(gain / n, 500)), 1, freedom) / 2)
 
     def _rival(self, rival: ordinary.Ordinary, without: Fitted) -> Fitted | None:
@@ -129,7 +130,7 @@ class _Test:
             return bool(other.aicc - with_it.aicc - gain + gain / inflation > margin)
 
         p_value = self._p_value((without.deviance - with_it.deviance) / inflation, with_it)
-        fits_better = p_value < LEVEL and beats(without, CLEARLY)
+        fits_better = p_value < LEVEL and beats(without, scores.CLEARLY)
         rivals = self._rivals(without) if fits_better else {}
         tested = {kind: fit for kind, fit in rivals.items() if fit is not None}
         unbeaten = [kind for kind, fit in tested.items() if not beats(fit, MARGINS[kind])]

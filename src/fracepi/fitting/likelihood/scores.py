@@ -12,6 +12,7 @@ from fracepi.fitting.likelihood.objective import Objective
 
 LEAST_CORRELATION = 0.15  # that is worth a word
 UNLIKELY = 0.01  # a χ² with a smaller chance than this is too large
+CLEARLY = 2.0  # in AICc: by so much one model is better than another
 
 
 def misses(likelihood: Likelihood, m: Floats) -> Floats:

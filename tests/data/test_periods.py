@@ -165,7 +165,7 @@ def test_parts_of_a_fiscal_year(read, text, options):
 
 
 def test_a_fiscal_quarter_is_refused_by_name(read):
-    with pytest.raises(InputError, match="which month its fiscal year begins"):
+    with pytest.raises(InputError, match="--year-starts october"):
         read("Period,n|FY20 Q1,1|FY20 Q2,2")
 
 

@@ -146,6 +146,9 @@ class Reading:
     dated: str | None = option(
         "--dated SIDE", "start or end: where in its period a date lies.", DATA
     )
+    year_starts: str | None = option(
+        "--year-starts MONTH", "The first month of the table's fiscal years.", DATA
+    )
     combine: str | None = option(
         "--combine HOW", "Rows of one time: sum them, count them, or keep them all.", DATA
     )

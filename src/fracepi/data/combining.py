@@ -97,12 +97,14 @@ def gathered(
             f"The rise at {listing(map(calendar.words, calendar.times[split]), 5)} spans more than "
             f"one {kind}, and went wholly to the one that holds its middle."
         )
-    rule = f"Each value is the sum of a {kind}" + f", from {_FIRST_DAY[weeks]}" * (kind == "week")
+    terms = "the rises of the running total in" if calendar.basis == Basis.RISE else "the rows of"
+    period = f"week, from {_FIRST_DAY[weeks]}" if kind == "week" else f"calendar {kind}"
+    rule = f"Each value is the sum of {terms} a {period}."
+    if calendar.basis == Basis.RISE:
+        rule += " The first total gives no rise."
     if kind == "year":
         starts, ends = decimal_years(starts), decimal_years(ends)
-    return added_up(
-        Calendar(kind, starts, starts, ends, calendar.heading, rule + "."), values, 0, []
-    )
+    return added_up(Calendar(kind, starts, starts, ends, calendar.heading, rule), values, 0, [])
 
 
 def about_totals(labels: dict[str, list[str]]) -> list[str]:

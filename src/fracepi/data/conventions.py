@@ -93,6 +93,14 @@ def _convention(dated: list[Cell], heading: str, given: str | None) -> str:
     return "cdc" if "cdc" in likely and says_cdc else max(likely)
 
 
+def shared_order(columns: list[Column]) -> str | None:
+    """Of day and month, if the starts and the ends of periods together leave only one."""
+    viable = set(ORDERS)
+    for cell in (cell for column in columns for cell in column.distinct()):
+        viable &= (meanings(cell).keys() & set(ORDERS)) or viable
+    return viable.pop() if len(viable) == 1 else None
+
+
 def _refuse_days_without_year(dated: list[Cell]) -> None:
     """Jan-20, Jan-21 and Jan-22 are three days, unless other months stand between them."""
     short = [cell for cell in dated if _MONTH_AND_NUMBER.fullmatch(words(cell))]

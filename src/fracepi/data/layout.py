@@ -1,7 +1,6 @@
 """Finding the table in a grid: its header, and where its times stand."""
 
 import itertools
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -26,14 +25,13 @@ from fracepi.data.time_columns import (
     WHOLE_YEAR,
     closes_period,
     is_time_heading,
+    is_total,
     part_of_year,
     within_year,
 )
 from fracepi.data.wide_tables import weeks_across, wide_table
 from fracepi.errors import InputError, listing
 
-_FISCAL_YEAR = r"(fy ?\d{2,4}([-/]\d\d)?|\d{4}[-/]\d\d)"
-_FISCAL_QUARTER = re.compile(rf"(?i){_FISCAL_YEAR}\W*q[1-4]|q[1-4]\W*{_FISCAL_YEAR}")
 MOST_CANDIDATES = 6  # for the column of times
 
 
@@ -85,7 +83,7 @@ def _joined_parts(grid: Grid, place: int, wanted: str | None) -> Table | None:
     if "month" not in found:
         found.pop("day", None)
     asked = [part for part, k in found.items() if wanted and folded(row[k]) == folded(wanted)]
-    finest = ("day", "week", "month", "quarter")
+    finest = ("day", "week", "month", "quarter", "half")
     part = next((part for part in (asked if wanted else finest) if part in found), None)
     if not years or part is None:
         return None
@@ -98,7 +96,7 @@ def _joined_parts(grid: Grid, place: int, wanted: str | None) -> Table | None:
     if "year" not in period_kinds(grid, place + 1, year):
         return None
     given = [r[found[part]] for r in grid.head[place + 1 :] if r[found[part]] != ""]
-    given = [cell for cell in given if not WHOLE_YEAR.fullmatch(words(cell))]
+    given = [cell for cell in given if not (WHOLE_YEAR.fullmatch(words(cell)) or is_total(cell))]
     if sum(within_year(part, cell) is not None for cell in given) <= len(given) / 2:
         return None
     parts = {name: found[name] for name in (("month", "day") if part == "day" else (part,))}
@@ -179,21 +177,11 @@ def _by_content(grid: Grid, time: str | None) -> Table | None:
     return replace(table, notes=(note,))
 
 
-def _refuse_fiscal_quarters(grid: Grid) -> None:
-    for text in (words(cell) for row in grid.head for cell in row):
-        if _FISCAL_QUARTER.fullmatch(text):
-            raise InputError(
-                f"{grid.place}: '{text}' does not say in which month its fiscal year begins. Write "
-                "each quarter's months, as in Oct-Dec 2019."
-            )
-
-
 def find_table(grid: Grid, time: str | None) -> Table:
     """A named column of times is trusted first, then a row of times, then a column of them."""
     table = _by_heading(grid, time) or (wide_table(grid, 3) if time is None else None)
     table = table or _by_content(grid, time) or wide_table(grid, 1) or weeks_across(grid)
     if table is None or not len(table.rows):
-        _refuse_fiscal_quarters(grid)
         several = grid.width > 1
         hint = "Name the column of times with --time." if several else "It needs times and values."
         raise InputError(

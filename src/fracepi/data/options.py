@@ -9,6 +9,7 @@ from fracepi.data.calendar import period_in
 from fracepi.data.combining import COMBINATIONS
 from fracepi.data.conventions import CONVENTIONS
 from fracepi.data.periods import KINDS
+from fracepi.data.time_columns import within_year
 from fracepi.errors import InputError, check_choice
 
 _MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
@@ -27,6 +28,7 @@ class ReadingOptions:
     difference: bool = False
     dated: str | None = None
     per: str | None = None
+    year_starts: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in _MARKS or self.dates not in (None, *CONVENTIONS):
@@ -40,11 +42,18 @@ class ReadingOptions:
         ):
             if word is not None:
                 check_choice(kind, word, choices)
+        if self.year_starts is not None and not self.first_month:
+            raise InputError("A fiscal year starts in a month, as in --year-starts october.")
         if self.years is not None and not _rises(self.years):
             raise InputError(
                 "The years go from a first to a last, as in --years 2000:2019 or "
                 "--years 2020-03-01:2020-06-30."
             )
+
+    @property
+    def first_month(self) -> int | None:
+        """Of a fiscal year."""
+        return None if self.year_starts is None else within_year("month", str(self.year_starts))
 
     @property
     def mark(self) -> str | None:

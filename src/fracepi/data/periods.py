@@ -12,6 +12,7 @@ from fracepi.data.cells import Cell, words
 
 KINDS = ("year", "quarter", "month", "week", "day")
 SURE = ""  # the convention of a cell that has only one meaning
+FISCAL_QUARTER = "fiscal"  # that of FY2020 Q1, whose months only an option can tell
 LATEST_SHORT_YEAR = 50  # two digits are a year from 1951 to 2050
 MONTHS = [
     "january",
@@ -33,6 +34,7 @@ _ANY_YEAR = r"(1[89]\d\d|2[01]\d\d|\d\d)"
 _NAME = r"([a-z]{3,9})\.?"
 _DAY = r"(\d\d?)(?:st|nd|rd|th)?"
 _WEEK = r"(?:w|wk|week|kw|ew|se|s) ?(\d\d?)"
+_FISCAL_YEAR = rf"(?:fy ?|(?=\d{{4}}[-–/]\d\d)){_ANY_YEAR}(?:[-–/]\d\d(?:\d\d)?)?"
 _TO = r"(?: ?[-–] ?| to )"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(z|utc|[ap]m|[-+]\d\d(:?\d\d)?)?$")
@@ -102,6 +104,16 @@ def _month(year: str, month: int | str) -> Period | None:
 
 def _quarter(year: str, quarter: str) -> Meanings:
     return {SURE: months("quarter", _year_number(year), 3 * int(quarter) - 2)}
+
+
+def _fiscal_quarter(year: str, quarter: str) -> Meanings:
+    """It stands in for the true months, and serves only to find the column of times."""
+    return {FISCAL_QUARTER: _quarter(year, quarter)[SURE]}
+
+
+def _half_year(year: str, half: str) -> Meanings:
+    first, last = MONTHS[6 * int(half) - 6], MONTHS[6 * int(half) - 1]
+    return _range_of_months(first, year, last, year)
 
 
 def _two_years(first: str, second: str) -> Period | None:
@@ -195,6 +207,11 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     (rf"{_YEAR}[-_ /]?{_WEEK}", _weeks),
     (rf"{_WEEK}[-_ /,] ?{_YEAR}", lambda week, year: _weeks(year, week)),
     (rf"{_YEAR}[-_ /]?q([1-4])", _quarter),
+    (rf"{_FISCAL_YEAR}[-_ /,]*q([1-4])", _fiscal_quarter),
+    (rf"q([1-4])[-_ /,]*{_FISCAL_YEAR}", lambda quarter, year: _fiscal_quarter(year, quarter)),
+    (r"fy ?(\d\d)", lambda year: {SURE: months("year", _year_number(year), 1)}),
+    (rf"{_YEAR}[-_ /]?h([12])", _half_year),
+    (rf"h([12])[-_ /]?{_ANY_YEAR}", lambda half, year: _half_year(year, half)),
     (rf"q([1-4])[-_ /]?{_ANY_YEAR}", lambda quarter, year: _quarter(year, quarter)),
     (
         rf"{_DAY}\.?[- /]?{_NAME}[- /]?{_ANY_YEAR}",

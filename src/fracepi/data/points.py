@@ -18,7 +18,7 @@ from fracepi.data.calendar import (
     period_in,
     week_system,
 )
-from fracepi.data.cells import is_missing, is_number, label_key, tokens, words
+from fracepi.data.cells import Cell, is_missing, is_number, label_key, tokens, words
 from fracepi.data.columns import bound_columns, sign_column, value_column
 from fracepi.data.conventions import Times
 from fracepi.data.grids import Column
@@ -29,6 +29,8 @@ from fracepi.data.seasons import CYCLES
 from fracepi.data.selection import Filters, differing_labels, select_rows
 from fracepi.data.table import Table
 from fracepi.data.time_columns import (
+    is_time_heading,
+    is_total,
     part_of_year,
     period_columns,
 )
@@ -36,8 +38,12 @@ from fracepi.errors import InputError, listing, shorten
 
 NUMBER = len(KINDS)  # the kind of a time that is a plain number
 STATED_EDGES = slice(3, None)  # the columns of Points.times
-# A row that stands beside the series, and is left out with a warning.
-_TOTAL = re.compile(r"(?i)(grand )?(total|sum)\b|(before|prior to|pre)\W")
+_EARLIER = re.compile(r"(?i)(before|prior to|pre)\W")
+
+
+def _is_beside_series(time: Cell) -> bool:
+    """Of a row that is left out with a warning."""
+    return is_missing(time) or is_total(time) or bool(_EARLIER.match(words(time)))
 
 
 def heading_of(table: Table) -> str:
@@ -121,7 +127,7 @@ class Points:
             counts[untimed] = [
                 len(row) - row.count("") >= least or any(map(is_number, row)) for row in rows
             ]
-        odd = counts & self.written.where(lambda x: not (is_missing(x) or _TOTAL.match(words(x))))
+        odd = counts & ~self.written.where(_is_beside_series)
         if odd.any():
             first = int(np.argmax(odd))
             if re.search(r"(?i)[-w]53$", words(self.written.at(first))):
@@ -135,8 +141,7 @@ class Points:
             )
         if untimed.all() and counts.any() and self.written.at(0) == "":
             raise InputError(
-                f"{self.place(0)}: these rows have no time. If they are totals of years, write "
-                "Annual in the place of their month; or add up the months, with --combine sum "
+                f"{self.place(0)}: these rows have no time. If they are totals of years, give "
                 "--per year."
             )
         if untimed.all() and counts.any():
@@ -276,6 +281,11 @@ class Points:
             f'\n    --where "{name}=..." with {listing((x or "nothing" for x in texts), 10)}'
             for name, texts in list(labels.items())[:4]
         ]
+        if calendar.kind == "year" and (parts := list(filter(is_time_heading, labels))):
+            combine += (
+                f"\nIf '{parts[0]}' counts the parts of each year, add the columns 'start date' "
+                "and 'end date': their lengths cannot be told from their numbers."
+            )
         raise InputError(f"{place}: several series fit. Choose one:{''.join(choices)}\n{combine}")
 
     def values(self, k: int) -> Values:

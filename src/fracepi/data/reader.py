@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fracepi.arrays import Floats
 from fracepi.data import cells, text
 from fracepi.data.calendar import Calendar, Time, decimal_years, iso_date
-from fracepi.data.conventions import Times, read_times, weeks_of_source
-from fracepi.data.grids import Grid
+from fracepi.data.conventions import Times, read_times, shared_order, weeks_of_source
+from fracepi.data.fiscal import FiscalYears, fiscal_cells, refuse_fiscal_quarters
+from fracepi.data.grids import Column, Grid
 from fracepi.data.layout import find_table
 from fracepi.data.options import ReadingOptions
 from fracepi.data.points import heading_of
@@ -21,7 +22,7 @@ from fracepi.data.selection import is_exclusion, label_column, select_rows
 from fracepi.data.series import read_series
 from fracepi.data.sources import file_grids, frame_grid
 from fracepi.data.table import Table, fitting_columns
-from fracepi.data.time_columns import remarks, time_cells
+from fracepi.data.time_columns import period_columns, remarks, time_cells
 from fracepi.data.wide_tables import months_across, months_down
 from fracepi.errors import InputError, listing, shorten, suggestion, warn
 from fracepi.present.result import Result, plain_data, plotted
@@ -134,6 +135,15 @@ class Reader:
     def _as_grids_of_years(self) -> dict[Table, Table]:
         return {table: months_down(months_across(table)) for table in self.tables}
 
+    def _time_cells(self, table: Table, notes: list[str]) -> Column:
+        options = self.options
+        if options.first_month:
+            return fiscal_cells(table, FiscalYears(options.first_month, options.dated))
+        totals = options.per == "year" and options.combine != "sum"
+        column = time_cells(table, options.dated, notes, totals)
+        refuse_fiscal_quarters(table, column)
+        return column
+
     def _times_of(self, table: Table) -> Times:
         def place(point: int) -> str:
             in_header = table.heads and not table.parts
@@ -143,9 +153,10 @@ class Reader:
             comma = table.grid.separator == ";"
             decimal = self.options.mark or ("," if comma else ".")
             notes: list[str] = []
-            column, heading = time_cells(table, self.options.dated, notes), heading_of(table)
-            heading += weeks_of_source(remarks(table))
-            times = read_times(column, heading, self.options.dates, place, decimal)
+            column = self._time_cells(table, notes)
+            heading = heading_of(table) + weeks_of_source(remarks(table))
+            order = self.options.dates or shared_order([*map(table.labels, period_columns(table))])
+            times = read_times(column, heading, order, place, decimal)
             self._times[table] = times._replace(notes=tuple(notes))
         return self._times[table]
 
@@ -233,6 +244,7 @@ def read_data(
     difference: bool = False,
     dated: str | None = None,
     per: str | None = None,
+    year_starts: str | int | None = None,
 ) -> Data:
     """One series from a CSV, TSV, Excel or zip file, a DataFrame, or the bundled "new-infections".
 
@@ -240,9 +252,8 @@ def read_data(
     combined by "sum", "count" or "keep", and `difference` turns a cumulative series into new
     cases. Whatever is ambiguous raises InputError with the choices.
     """
-    layout: dict[str, Any] = {"time": time, "sheet": sheet, "decimal": decimal, "dates": dates}
     options = ReadingOptions(
-        years=years, combine=combine, difference=difference, dated=dated, per=per, **layout
+        time, sheet, years, decimal, dates, combine, difference, dated, per, year_starts
     )
     data = Reader(source, options).read(where, value)
     warn(data.warnings)

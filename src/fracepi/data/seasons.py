@@ -11,7 +11,7 @@ from fracepi.data.periods import meanings
 from fracepi.data.table import Table
 from fracepi.errors import InputError
 
-CYCLES = {"week": 53, "month": 12, "quarter": 4, "day": 31}
+CYCLES = {"week": 53, "month": 12, "quarter": 4, "half": 2, "day": 31}
 MIDSUMMER = 27  # a season's weeks from here on lie in its first year, unless their order shows more
 _FISCAL = {"fiscal", "financial", "fy"}
 _CROSSING = _FISCAL | {"season"}
@@ -77,6 +77,8 @@ def calendar_years(
                 f"{table.at(own[0] // table.points_in_row)}: it is unclear in which year each "
                 f"{part} of the season or fiscal year lies. Write the calendar year and month "
                 "in which each begins, as in 2019-04."
+                + " Or give the year's first month, as in --year-starts october."
+                * (part in ("quarter", "month"))
             )
     if not openings and any(len(set(found[own])) > 1 for own in groups if crosses[own[0]]):
         notes.append(

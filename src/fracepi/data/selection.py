@@ -11,6 +11,7 @@ from fracepi.data.cells import clean, is_missing, label_key, words
 from fracepi.data.columns import is_code, sign_column
 from fracepi.data.stacked import end_of_table, key_column
 from fracepi.data.table import Table, find_column
+from fracepi.data.time_columns import is_time_heading
 from fracepi.errors import InputError, listing, shorten, suggestion
 
 Filters = Sequence[tuple[str, str]]  # a column, or "" for any, and a text
@@ -129,7 +130,7 @@ def differing_labels(table: Table, rows: Integers, value: int | None) -> dict[st
         k
         for k in table.sources
         if k not in skipped and not sign_column(table, k + 1)
-        if k not in table.numeric or k < table.time
+        if k not in table.numeric or k < table.time or is_time_heading(table.names[k])
     ]
     if len(table.rows) <= LOADED_ROWS:
         table.load(columns)

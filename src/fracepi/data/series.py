@@ -35,6 +35,7 @@ from fracepi.data.options import ReadingOptions
 from fracepi.data.points import Points, chosen_points, fits_into, refuse_empty
 from fracepi.data.selection import Filters, differing_labels
 from fracepi.data.table import Table
+from fracepi.data.time_columns import is_time_heading
 
 ROWS_COUNTED = "count of rows"
 
@@ -76,6 +77,16 @@ def _first_labels(points: Points, calendar: Calendar, labels: Collection[str]) -
     return [words(column.at(k)) for k in range(len(rows))]
 
 
+def _follows_time(points: Points, calendar: Calendar, name: str) -> bool:
+    """Whether a column only says the time in another way, as a week's first day does."""
+    table = points.table
+    if table.heads or not (is_time_heading(name) or "date" in name.casefold()):
+        return False
+    codes = table.some_labels(table.names.index(name), points.rows[:COMPARED_POINTS]).codes
+    same_time = np.diff(calendar.times[:COMPARED_POINTS]) == 0
+    return not np.diff(codes)[same_time].any()
+
+
 def _one_value_each(
     points: Points, calendar: Calendar, k: int, most: int
 ) -> tuple[Calendar, Values, str]:
@@ -87,6 +98,7 @@ def _one_value_each(
     repeats = table.grid.repeats(table.rows[distinct])
     if combine == "sum":
         labels = differing_labels(table, distinct, k)
+        labels = {x: texts for x, texts in labels.items() if not _follows_time(points, calendar, x)}
         notes += combining.about_unlike(labels, table.names[k])
         if repeats.any():
             notes.append(f"Rows that repeat another exactly were added too: {repeats.sum()}.")

@@ -18,6 +18,7 @@ _PARTS = {
     "week": r"weeks?|wk|semana|semaine|woche|kw|mw|epiweek|meldewoche",
     "month": r"months?|mes|mois|monat|bulan",
     "quarter": r"quarters?|qtr|trimestre|quartal",
+    "half": r"half(?: year)?|semester|semestre|halbjahr",
     "day": r"days?|dia|jour|tag",
 }
 _BEFORE = (
@@ -36,6 +37,7 @@ _LETTERS = {
     "week": "w|wk|week|kw|se|semana|semaine|woche",
     "month": "m",
     "quarter": "q|quarter",
+    "half": "h|s|half|semester",
     "day": "d",
 }
 COVERS = ("covers from", "covers to")  # the columns in which a saved series has its periods
@@ -55,12 +57,13 @@ _MONTHS = [
     ),
 ]
 WHOLE_YEAR = re.compile(r"(?i)annual|yearly|(all|full|whole) year")
+_TOTAL = re.compile(r"(?i)\b(sub-?)?(totals?|sum)\b")
 FOOTER_ROWS = 12
 YEAR_TO_MONTH = re.compile(
     r"(?i)\b(?:years?|12 months) (?:end\w*|to)(?: in| on)?\W+(?:(?:3[01]|2[89])\w* )?"
     rf"((?:{'|'.join(name[:3] for name in MONTHS)})[a-z]*)(,? \d{{4}})?"
 )
-_JOINED = {"week": "{}-W{}", "month": "{}-M{}", "quarter": "{}-Q{}"}
+_JOINED = {"week": "{}-W{}", "month": "{}-M{}", "quarter": "{}-Q{}", "half": "{}-H{}"}
 
 
 def _heading(cell: Cell) -> str:
@@ -169,13 +172,25 @@ def period_text(year: int, part: str, number: int) -> str:
     return _JOINED[part].format(year, number)
 
 
+def named_quarter(cell: Cell) -> int:
+    """The calendar's quarter that "Oct-Dec" or "Q1 (Oct-Dec)" names; or 0."""
+    text = words(cell).casefold()
+    named = (k for k, months in enumerate(_QUARTERS, 1) if re.search(rf"\b{months}", text))
+    return next(named, 0) if len(text) < 30 else 0
+
+
+def is_total(cell: Cell) -> bool:
+    """As "Total 2019" is, in the place of a time."""
+    return bool(_TOTAL.search(words(cell)))
+
+
 def within_year(part: str, cell: Cell) -> int | None:
     """The number of a week, month, quarter or day, from 7, W07, Q1 or July."""
     text = words(cell).casefold().rstrip(".")
     match = re.fullmatch(rf"(?:{_LETTERS[part]})? ?(\d\d?)(?:\.0+)?", text)
     number = int(match[1]) if match else _month(cell) if part == "month" else 0
-    if part == "quarter" and len(text) < 20:
-        number = next((k for k, x in enumerate(_QUARTERS, 1) if re.match(x, text)), number)
+    if part == "quarter":
+        number = named_quarter(cell) or number
     return number if 1 <= number <= CYCLES[part] else None
 
 
@@ -197,7 +212,7 @@ def period_columns(table: Table) -> list[int]:
     return [table.time, *fitting] if len(fitting) == 1 else []
 
 
-def _years_and_numbers(table: Table, k: int) -> tuple[Column, Column]:
+def years_and_numbers(table: Table, k: int) -> tuple[Column, Column]:
     """For each point. In a grid of years by months, the heads are the one or the other."""
     if not table.heads:
         return table.labels(table.time), table.labels(k)
@@ -207,15 +222,16 @@ def _years_and_numbers(table: Table, k: int) -> tuple[Column, Column]:
     return (down, across) if k < 0 else (across, down)
 
 
-def time_cells(table: Table, dated: str | None, notes: list[str]) -> Column:
-    """The time of each row; or of each head; or in a grid of years by months, of each point."""
+def time_cells(table: Table, dated: str | None, notes: list[str], totals: bool = False) -> Column:
+    """The time of each row; or of each head; or in a grid of years by months, of each point.
+    With `totals`, a row whose month is "Total" stands for its year."""
     if not table.parts:
         if table.heads:
             return Column(np.arange(len(table.heads)), list(table.heads))
         return table.labels(table.time)
     table.load([table.time, *table.parts.values()])
     part, k = next(iter(table.parts.items()))
-    years, numbers = _years_and_numbers(table, k)
+    years, numbers = years_and_numbers(table, k)
     within = numbers.map(lambda cell: within_year(part, cell) or 0).astype(np.int64)
     days = table.labels(table.parts["day"]) if "day" in table.parts else numbers
     keys = np.column_stack(
@@ -234,9 +250,9 @@ def time_cells(table: Table, dated: str | None, notes: list[str]) -> Column:
             cells.append(f"{year}-{number}-{words(days.cells[day])}")
         elif year and number:
             cells.append(period_text(year, part, number))
-        elif WHOLE_YEAR.fullmatch(words(cell)):
+        elif WHOLE_YEAR.fullmatch(words(cell)) or (totals and folded(cell) == "total"):
             cells.append(years.cells[written])
-        elif not re.search(r"\d", words(cell)):  # a year's total, or a note
+        elif is_total(cell) or not re.search(r"\d", words(cell)):  # or a note
             cells.append("")
         else:
             cells.append(f"{words(years.cells[written])} {part} {words(cell)}?")

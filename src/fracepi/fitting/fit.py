@@ -80,6 +80,7 @@ def fit(
     decimal: str | None = None,
     dates: str | None = None,
     per: str | None = None,
+    year_starts: str | int | None = None,
     rtol: float = options.RTOL,
     seed: int = 0,
     workers: int | None = None,
@@ -88,8 +89,8 @@ def fit(
 ) -> Fit:
     """Estimate the values `free` so that the expression `observe` follows the data.
 
-    `data` is a `Data`, or whatever `read_data` takes with the options from `where` to `per`. For
-    several series, `data` or `value` is a list, as may be each option from `observe` to `case`.
+    `data` is a `Data`, or whatever `read_data` takes with its options, from `where` on. For
+    several series, `data` or `value` is a list, as may be those from `observe` to `case`.
     `free` is a list of names, or a mapping from each to its bounds. Series of one `case` share a
     run, and `cases={"kenya": {"set": {"N0": 12e6}, "free": ["I"]}}` gives a case its own values.
 
@@ -103,7 +104,9 @@ def fit(
         data if isinstance(data, list | tuple) else [data], value=value, observe=observe,
         aggregate=aggregate, noise=noise, sigma=sigma, weights=weights, trials=trials, case=case,
     )  # fmt: skip
-    reading = ReadingOptions(time, sheet, years, decimal, dates, combine, difference, dated, per)
+    reading = ReadingOptions(
+        time, sheet, years, decimal, dates, combine, difference, dated, per, year_starts
+    )
     own_cases, own_free = _cases(cases or {})
     given: dict[str, Any] = {
         "starts": starts,

@@ -140,6 +140,7 @@ class Input(Described):
     difference: bool = False
     dated: str | None = None
     per: str | None = None
+    year_starts: str | int | None = None
 
 
 class Event(_Table):

@@ -33,3 +33,7 @@ def main() -> None:
             detail = f"{duration(ours)} and {peak_bytes(job) / 1e6:.0f} MB"
             size = f"{path.stat().st_size / 1e6:.0f} MB"
             report(f"one country of {size}, over pandas.read_csv", ours / theirs, detail)
+            job = partial(fracepi.read_data, path, combine="sum")
+            ours, theirs = seconds(job, partial(pd.read_csv, path), rounds=3)
+            detail = f"{duration(ours)} and {peak_bytes(job) / 1e6:.0f} MB"
+            report(f"the sum of all rows of {size}, over pandas.read_csv", ours / theirs, detail)

@@ -54,7 +54,10 @@ def added_up(
 
 def what_was_added(labels: dict[str, list[str]]) -> str:
     """`labels` are those that tell apart the rows which were added."""
-    columns = [f"{name} ({listing(map(repr, texts), 3)})" for name, texts in labels.items()]
+    columns = [
+        f"{name} ({', '.join(map(repr, texts[:3]))}{' and others' * (len(texts) > 3)})"
+        for name, texts in labels.items()
+    ]
     return "Rows of one time were added" + f", over {listing(columns, 3)}" * bool(columns) + "."
 
 
@@ -119,9 +122,9 @@ def about_totals(labels: dict[str, list[str]]) -> list[str]:
     return []
 
 
-def about_sums(calendar: Calendar, values: Values, groups: list[Integers]) -> list[str]:
+def about_sums(times: Floats, values: Values, groups: list[Integers]) -> list[str]:
     """A total shows in its size too: at most times it is half of all, or of its own group."""
-    times, sizes = calendar.times[:COMPARED_POINTS], values.value[:COMPARED_POINTS]
+    times, sizes = times[:COMPARED_POINTS], values.value[:COMPARED_POINTS]
     for group in (0 * times, *groups):
         _, places, counts = np.unique([times, group], False, True, True, axis=1)
         total, largest = np.bincount(places.ravel(), sizes), np.zeros(len(counts))
@@ -140,10 +143,10 @@ def about_sums(calendar: Calendar, values: Values, groups: list[Integers]) -> li
     return []
 
 
-def about_subtotals(calendar: Calendar, values: Values, labels: list[str]) -> list[str]:
+def about_subtotals(times: Floats, values: Values, labels: list[str]) -> list[str]:
     """A row that is the sum of some rows just below it or just above it, at every time. `labels`
     name the rows of the first time."""
-    counts = np.unique(calendar.times, return_counts=True)[1]
+    counts = np.unique(times, return_counts=True)[1]
     full = counts == counts[0]
     if not FEWEST_PARTS < counts[0] <= len(labels):
         return []

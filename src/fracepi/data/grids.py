@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -102,13 +103,45 @@ class Grid:
     def _head_rows(self) -> range:
         return range(min(len(self.records), HEAD_ROWS, self._affordable_rows))
 
+    def _picked(self, rows: list[int], columns: Sequence[int]) -> Iterable[Any]:
+        """The cells of some columns, row by row."""
+        if len(columns) == 1 and self.separator.strip(" ") and columns[0] < self.width:
+            # Lines of one length and without quotes are split all at once.
+            text = f"{self.separator}\n{self.separator}".join(map(self.records.__getitem__, rows))
+            cells, step = text.split(self.separator), self.width + 1
+            are_even = len(cells) + 1 == len(rows) * step and {*cells[self.width :: step]} <= {"\n"}
+            if are_even and '"' not in text:
+                return cells[columns[0] :: step]
+        last, pick = max(columns), itemgetter(*columns)
+        blanks = [""] * (last + 1)
+        whole = (row if len(row) > last else row + blanks for row in self._split(rows))
+        picked = map(pick, whole)
+        return picked if len(columns) == 1 else itertools.chain.from_iterable(picked)
+
     def cells(self, rows: Integers, columns: Sequence[int]) -> Column:
         """With codes[row, column], from one pass over the rows."""
-        last, pick = max(columns), itemgetter(*columns, columns[0])
-        blanks = [""] * (last + 1)
-        whole = (row if len(row) > last else row + blanks for row in self._split(rows.tolist()))
-        found = column_of(itertools.chain.from_iterable(map(pick, whole)))
-        return Column(found.codes.reshape(len(rows), len(columns) + 1)[:, :-1], found.cells)
+        size = self._affordable_rows
+        batches = (rows[k : k + size].tolist() for k in range(0, len(rows), size))
+        picked = (self._picked(batch, columns) for batch in batches)
+        found = column_of(itertools.chain.from_iterable(picked))
+        return Column(found.codes.reshape(len(rows), len(columns)), found.cells)
+
+    def whole_numbers(self, rows: Integers, first: int) -> Integers | None:
+        """The cells from the column `first` on, if this is text and all are plain whole numbers."""
+        if not self.separator.strip(" "):
+            return None
+        tails = []
+        for row in rows.tolist():
+            line = self.records[row]
+            cells = next(self._split([row])) if '"' in line else line.split(self.separator, first)
+            tails.append(self.separator.join(cells[first:]))
+        digits = re.compile(rf"[-0-9{re.escape(self.separator)}]+")
+        if not all(map(digits.fullmatch, tails)):
+            return None
+        try:
+            return np.loadtxt(tails, dtype=np.int64, delimiter=self.separator, ndmin=2)
+        except ValueError:  # a blank cell, or a short line
+            return None
 
     def longer_than(self, rows: Integers, width: int) -> Integers:
         """Those of some lines of text that may have more cells."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
 from fracepi.data import numbers
+from fracepi.data.addends import Addends, block_sums
 from fracepi.data.calendar import (
     YEARS,
     Calendar,
@@ -83,6 +84,7 @@ class Points:
     times: Floats  # rows of _in_numbers, and then the two ends of a period that is stated
     cells: list[Column]  # its value, and any sign and bounds; none if rows are counted
     notes: list[str]
+    addends: Addends | None = None  # some, if each value is already a sum of rows
 
     def keep(self, chosen: Any) -> None:
         if chosen.dtype == bool and chosen.all():
@@ -302,15 +304,20 @@ def chosen_points(
 ) -> tuple[Points, int | None]:
     chosen, count = select_rows(table, where), table.points_in_row
     numbers.refuse_shifted_cells(table, chosen.rows)
-    k, cells = None, []
+    k, cells, own_rows, addends = None, [], chosen.rows, None
     if options.combine != "count":
         k = value_column(table, value, chosen.columns)
-        cells = table.values([k, *sign_column(table, k), *bound_columns(table, k)], chosen.rows)
+        columns = [k, *sign_column(table, k), *bound_columns(table, k)]
+        is_sum = options.combine == "sum" and len(columns) == 1
+        if is_sum and (block := block_sums(table, own_rows, k)):
+            cells, own_rows, addends = [block[0]], own_rows[:1], block[1]
+        else:
+            cells = table.values(columns, own_rows)
     elif table.heads or value is not None or options.difference:
         raise InputError(
             "--combine count takes a row for each case, and no --value or --difference."
         )
-    rows, heads = np.repeat(chosen.rows, count), np.tile(np.arange(count), len(chosen.rows))
+    rows, heads = np.repeat(own_rows, count), np.tile(np.arange(count), len(own_rows))
     written = times.column.take(heads if table.heads and not table.parts else rows * count + heads)
     spans = written.map(lambda cell: _in_numbers(times.read(cell))).reshape(-1, 3)
     spans = spans.astype(np.float64)
@@ -318,7 +325,7 @@ def chosen_points(
         cells_of_edge = table.labels(edge).take(rows)
         spans = np.column_stack([spans, cells_of_edge.map(lambda x: _in_numbers(times.read(x))[1])])
     notes = [*table.grid.notes, *table.notes, *times.notes, *chosen.notes]
-    points = Points(table, options, rows, written, spans, cells, notes)
+    points = Points(table, options, rows, written, spans, cells, notes, addends)
     for key in chosen.heads:
         points.keep(points.written.map(label_key) == key)
     return points, k

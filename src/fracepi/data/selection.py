@@ -134,7 +134,9 @@ def differing_labels(table: Table, rows: Integers, value: int | None) -> dict[st
     ]
     if len(table.rows) <= LOADED_ROWS:
         table.load(columns)
-    labels = {k: table.some_labels(k, rows[:SHOWN_ROWS]).distinct() for k in columns}
+    elif len(rows) > SHOWN_ROWS:  # the first, and others from all over
+        rows = np.union1d(rows[:SHOWN_ROWS], rows[:: len(rows) // SHOWN_ROWS | 1])
+    labels = {k: table.some_labels(k, rows).distinct() for k in columns}
     order = sorted(
         (k for k in columns if len(labels[k]) > 1),
         key=lambda k: (is_code(table.names[k]), k in table.numeric, -len(labels[k])),

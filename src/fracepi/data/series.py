@@ -1,13 +1,12 @@
 """From a table to one series: its points, their periods and their values."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.arrays import Integers
 from fracepi.data import combining, numbers
+from fracepi.data.addends import Addends, about_addends
 from fracepi.data.calendar import (
     Basis,
     Calendar,
@@ -33,9 +32,8 @@ from fracepi.data.doubts import (
 from fracepi.data.numbers import Values
 from fracepi.data.options import ReadingOptions
 from fracepi.data.points import Points, chosen_points, fits_into, refuse_empty
-from fracepi.data.selection import Filters, differing_labels
+from fracepi.data.selection import Filters
 from fracepi.data.table import Table
-from fracepi.data.time_columns import is_time_heading
 
 ROWS_COUNTED = "count of rows"
 
@@ -61,55 +59,20 @@ def _counted(points: Points, calendar: Calendar) -> tuple[Calendar, Values]:
     return whole.take(asked), numbers.exact(counts[asked].astype(np.float64))
 
 
-def _groups(table: Table, labels: Collection[str], rows: Integers) -> list[Integers]:
-    """For some rows, the codes of the first of the labels that tell them apart."""
-    columns = [table.names.index(name) for name in list(labels)[:3]] if len(labels) > 1 else []
-    distinct, places = np.unique(rows, return_inverse=True)
-    return [table.some_labels(k, distinct).codes[places].astype(np.int64) for k in columns]
-
-
-def _first_labels(points: Points, calendar: Calendar, labels: Collection[str]) -> list[str]:
-    """For the rows of the first time, the label that best tells them apart."""
-    rows = points.rows[calendar.times == calendar.times[0]]
-    if not labels:
-        return [f"on line {points.table.line(row)}" for row in rows.tolist()]
-    column = points.table.some_labels(points.table.names.index(next(iter(labels))), rows)
-    return [words(column.at(k)) for k in range(len(rows))]
-
-
-def _follows_time(points: Points, calendar: Calendar, name: str) -> bool:
-    """Whether a column only says the time in another way, as a week's first day does."""
-    table = points.table
-    if table.heads or not (is_time_heading(name) or "date" in name.casefold()):
-        return False
-    codes = table.some_labels(table.names.index(name), points.rows[:COMPARED_POINTS]).codes
-    same_time = np.diff(calendar.times[:COMPARED_POINTS]) == 0
-    return not np.diff(codes)[same_time].any()
-
-
 def _one_value_each(
     points: Points, calendar: Calendar, k: int, most: int
 ) -> tuple[Calendar, Values, str]:
     """Rows of one time are added, kept or refused. The words say what was added."""
     table, combine, notes = points.table, points.options.combine, points.notes
+    added = about_addends(table, k, points.addends, notes) if points.addends else ""
     if np.diff(calendar.times).all() or combine == "keep":
-        return calendar, points.values(k), ""
+        return calendar, points.values(k), added
+    if combine == "sum":
+        values = points.values(k)
+        added = about_addends(table, k, Addends(points.rows, calendar.times, values), notes)
+        return *combining.added_up(calendar, values, most, notes), added
     distinct = np.flatnonzero(np.bincount(points.rows))
     repeats = table.grid.repeats(table.rows[distinct])
-    if combine == "sum":
-        labels = differing_labels(table, distinct, k)
-        labels = {x: texts for x, texts in labels.items() if not _follows_time(points, calendar, x)}
-        notes += combining.about_unlike(labels, table.names[k])
-        if repeats.any():
-            notes.append(f"Rows that repeat another exactly were added too: {repeats.sum()}.")
-        values, groups = points.values(k), _groups(table, labels, points.rows[:COMPARED_POINTS])
-        notes += (
-            combining.about_totals(labels)
-            or combining.about_sums(calendar, values, groups)
-            or combining.about_subtotals(calendar, values, _first_labels(points, calendar, labels))
-        )
-        sums = combining.added_up(calendar, values, most, notes)
-        return *sums, combining.what_was_added(labels)
     if repeats.any():
         notes.append(f"Rows that repeat another exactly were read once: {repeats.sum()}.")
         once = ~np.isin(points.rows, distinct[repeats])

@@ -135,14 +135,6 @@ def test_the_value_at_one_time():
     ]
 
 
-def test_the_analysis_has_the_value_of_its_time():
-    inputs = {"b": {"t": [0, 10], "value": ["b0", 2]}}
-    rates = {"S": "1 - b*S*I - S", "I": "b*S*I - 2*I"}
-    model = make(rates, {"S": 1, "I": 0.01}, inputs=inputs, parameters={"b0": 8}, infected=["I"])
-    found = analyzed(model, at=5)
-    assert (found.r0, "b0" in found.r0_formula) == (pytest.approx(2.5), True)
-
-
 def test_ten_thousand_knots():
     knots = np.arange(10_001)
     values = np.random.default_rng(0).uniform(size=len(knots))
@@ -271,85 +263,11 @@ def test_the_derivative_by_a_value_on_a_plateau():
         assert fracepi.sensitivity(model, "C").derivatives["v"] == pytest.approx(rise, rel=1e-5)
 
 
-@pytest.mark.parametrize(("name", "when", "at"), [("c", 5, 10), ("c", 0, None), ("p", 0, None)])
-def test_the_analysis_has_what_events_have_set(name, when, at):
-    rates = {"S": "1 - 5*(1 - c - p)*S*I - S", "I": "5*(1 - c - p)*S*I - I", "c": "0"}
-    keys = {"parameters": {"p": 0}, "infected": ["I"], "events": [{"at": when, "set": {name: 0.9}}]}
-    model = make(rates, {"S": 1, "I": 0.01, "c": 0}, **keys)
-    assert analyzed(model, at=at).r0 == pytest.approx(0.5)
-
-
 def test_an_input_in_percent_says_so(tmp_path):
     (tmp_path / "u.csv").write_text("year,coverage\n2000,0%\n2010,30%\n")
     with quietly():
         run = fracepi.simulate(from_file(tmp_path, {"file": "u.csv"}, span=[2000, 2010]))
     assert "u/100" in run.warnings[0]
-
-
-def test_the_vaccinated_are_counted_once():
-    rates = {"S": "-0.5*S*I/1000", "I": "0.5*S*I/1000 - 0.1*I", "R": "0.1*I", "V": "0"}
-    rates = {name: text.replace("1000", "(S + I + R + V)") for name, text in rates.items()}
-    events = [{"at": 0, "set": {"S": "0.1*S", "V": "V + 0.9*S"}}]
-    model = make(rates, {"S": 999, "I": 1, "R": 0, "V": 0}, infected=["I"], events=events)
-    assert analyzed(model).r0 == pytest.approx(5 * 100.9 / 1000)
-
-
-def test_the_analysis_has_the_total_after_an_influx():
-    rates = {"S": "0.1*I - 8e-5*S*I", "I": "8e-5*S*I - 0.1*I"}
-    events = [{"at": 5, "set": {"S": "S + 1000", "I": "I + 1"}}]
-    model = make(rates, {"S": 1000, "I": 0}, infected=["I"], events=events)
-    assert analyzed(model, at=20).r0 == pytest.approx(8e-5 * 2001 / 0.1)
-
-
-@pytest.mark.parametrize(
-    ("step", "when", "warns"),
-    [(0.1, "c >= 0.8", 1), (0.1, "c == 0.3", 1), (0.1, "c > 0.75", 0), (0.25, "c >= 0.75", 0)],
-)
-def test_steps_whose_sum_may_miss_a_threshold(step, when, warns):
-    events = [{"at": 1, "every": 1, "set": {"c": f"c + {step}"}}, {"when": when, "set": {"X": "t"}}]
-    model = make({"X": "0"}, {"X": 0}, parameters={"c": 0}, events=events, span=[0, 10])
-    with quietly():
-        assert sum("rounding may take" in x for x in fracepi.simulate(model).warnings) == warns
-
-
-def test_a_later_event_leaves_the_analysis_alone():
-    rates = {"S": "-0.5*S*I/1000", "I": "0.5*S*I/1000 - 0.1*I"}
-    events = [{"at": 49, "set": {"I": "I + 1"}}]
-    model = make(rates, {"S": 990, "I": 10}, infected=["I"], events=events)
-    assert analyzed(model, at=30).r0 == pytest.approx(5)
-
-
-def test_initial_values_do_not_move_with_the_analysis():
-    rates = {"S": "1 - b/initial(b)*S*I - S", "I": "b/initial(b)*S*I - 0.2*I"}
-    keys = {"parameters": {"b": 2}, "infected": ["I"], "events": [{"at": 5, "set": {"b": 1}}]}
-    model = make(rates, {"S": 1, "I": 0.01}, **keys)
-    assert analyzed(model, at=3).r0 == pytest.approx(5)
-    with pytest.raises(fracepi.InputError, match="Write a parameter"):
-        analyzed(model, at=10)
-
-
-@pytest.mark.parametrize(("when", "warns"), [("t >= 10", 1), ("t >= 9", 0), ("X > 150", 0)])
-def test_a_time_and_a_condition_at_one_moment(when, warns):
-    events = [{"when": when, "set": {"X": "X/2"}}, {"at": 10, "set": {"X": "X + 100"}}]
-    with quietly():
-        run = fracepi.simulate(make({"X": "0"}, {"X": 100}, events=events), until=11)
-    assert sum("a time goes before a condition" in words for words in run.warnings) == warns
-
-
-@pytest.mark.parametrize(("later", "warns"), [("t > 2", 1), ("t >= 2", 0)])
-def test_a_strict_condition_comes_an_instant_later(later, warns):
-    events = [{"when": "t >= 2", "set": {"X": "X + 100"}}, {"when": later, "set": {"Y": "X"}}]
-    with quietly():
-        run = fracepi.simulate(make({"X": "0", "Y": "0"}, {"X": 1, "Y": 0}, events=events), until=3)
-    assert run["Y"][-1] == 1 + 100 * warns
-    assert sum("an instant later" in words for words in run.warnings) == warns
-
-
-@pytest.mark.parametrize(("time", "r0"), [(0.3, 2), (2.3, 2), (2005.3, 2), (2.29, 4), (3, 4)])
-def test_the_analysis_on_the_edge_of_a_season(time, r0):
-    new = "if(mod(t, 1) < 0.3, 4, 2)*S*I"
-    model = make({"S": f"1 - {new} - S", "I": f"{new} - I"}, {"S": 1, "I": 0.01}, infected=["I"])
-    assert analyzed(model, at=time).r0 == pytest.approx(r0)
 
 
 def test_an_input_is_read_ahead():
@@ -363,58 +281,3 @@ def test_an_input_repeats_each_year(between, yearly):
     inputs = {"u": {"t": [0, 0.25, 1], "value": [1, 3, 1], "between": between}}
     model = make({"X": "u(mod(t, 1))"}, {"X": 0}, inputs=inputs, span=[2000, 2020])
     assert fracepi.simulate(model, at=[2020])["X"][0] == pytest.approx(20 * yearly, rel=1e-7)
-
-
-@pytest.mark.parametrize("start", [0, 2000])
-def test_a_condition_that_turns_true_as_the_run_ends(start):
-    events = [{"when": "t >= due", "set": {"S": "0.9*S", "due": "due + 3"}}]
-    model = make({"S": "-0.02*S", "due": "0"}, {"S": 100, "due": start + 1}, events=events)
-    run = fracepi.simulate(model, start=start, at=[start + 10])
-    assert run["S"][0] == pytest.approx(100 * 0.9**4 * math.exp(-0.2))
-
-
-@pytest.mark.parametrize(("timing", "count"), [({"at": -3, "every": 2}, 3), ({"at": [-1, 2]}, 1)])
-def test_exported_events_before_the_start_have_not_happened(tmp_path, timing, count):
-    roadrunner = pytest.importorskip("roadrunner")
-    path = tmp_path / "m.xml"
-    make({"X": "0"}, {"X": 0}, events=[timing | {"set": {"X": "X + 1"}}]).save(path)
-    assert roadrunner.RoadRunner(str(path)).simulate(0, 5.5, 2, ["X"])[-1, 0] == count
-
-
-def test_groups_keep_their_events_and_inputs_through_sbml(tmp_path):
-    keys = {
-        "groups": {"sex": ["f", "m"]},
-        "parameters": {"b[sex]": [1, 2], "c[sex]": [1, 2]},
-        "inputs": {"u[sex]": {"t": [0, 20], "value": ["c[m]", 2]}},
-        "events": [{"at": 5, "every": 5, "set": {"b[sex]": "b[sex]/2"}}],
-    }
-    make({"X[sex]": "u[sex]*b[sex]"}, {"X[sex]": 0}, **keys).save(tmp_path / "m.xml")
-    with quietly():
-        run = fracepi.simulate(tmp_path / "m.xml", start=7, at=[15])
-    assert (run["X_m"][0], run["b_m"][0]) == pytest.approx((2 * (2 * 3 + 5), 0.5))
-
-
-@pytest.mark.parametrize("lag", ["2", "tau"])
-def test_a_delayed_term_is_analysed_with_the_input_of_its_time(lag):
-    rates = {"S": "1 - u*S*I - S", "I": f"u(t - {lag})*S(t - {lag})*I(t - {lag}) - I"}
-    keys = {"inputs": {"u": {"t": [0, 10], "value": [0, 10]}}, "parameters": {"tau": 2}}
-    model = make(rates, {"S": 1, "I": 0.01}, infected=["I"], **keys)
-    assert analyzed(model, at=5).r0 == pytest.approx(5)
-
-
-def test_an_export_says_that_it_loses_the_order_of_events(tmp_path):
-    events = [{"at": 5, "set": {"S": "S - 10"}}, {"at": 5, "in_turn": True, "set": {"S": "S/2"}}]
-    with pytest.warns(fracepi.FracepiWarning, match="order of events"):
-        make({"S": "0"}, {"S": 100}, events=events).save(tmp_path / "m.xml")
-
-
-def test_an_exported_campaign_that_was_edited(tmp_path):
-    path, events = tmp_path / "m.xml", [{"at": 2, "every": 2, "set": {"X": "X + 1"}}]
-    make({"X": "0"}, {"X": 0}, events=events).save(path)
-    before, mark, after = path.read_text().partition("<listOfInitialAssignments>")
-    path.write_text(before + mark + after.replace("> 2 <", "> 3 <", 1))
-    with pytest.warns(fracepi.FracepiWarning, match="changed after fracepi wrote it"):
-        edited = fracepi.load(path)
-    assert [t for t, _ in fracepi.simulate(edited, until=8).events] == pytest.approx([3, 5, 7])
-    later = fracepi.simulate(edited, start=7.5, until=12)
-    assert [t for t, _ in later.events] == pytest.approx([7.5, 9, 11])

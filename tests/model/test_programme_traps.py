@@ -114,3 +114,39 @@ def test_a_date_on_a_calendar_that_the_model_defines():
     with quietly():
         found = fracepi.sensitivity(model, "y", method="prcc", spread=0.1, samples=20, until=20)
     assert found.ranges["T"] == "uniform(2004, 2008)"
+
+
+@pytest.mark.parametrize(
+    ("step", "when", "warns"),
+    [(0.1, "c >= 0.8", 1), (0.1, "c == 0.3", 1), (0.1, "c > 0.75", 0), (0.25, "c >= 0.75", 0)],
+)
+def test_steps_whose_sum_may_miss_a_threshold(step, when, warns):
+    events = [{"at": 1, "every": 1, "set": {"c": f"c + {step}"}}, {"when": when, "set": {"X": "t"}}]
+    model = make({"X": "0"}, {"X": 0}, parameters={"c": 0}, events=events, span=[0, 10])
+    with quietly():
+        assert sum("rounding may take" in x for x in fracepi.simulate(model).warnings) == warns
+
+
+@pytest.mark.parametrize(("when", "warns"), [("t >= 10", 1), ("t >= 9", 0), ("X > 150", 0)])
+def test_a_time_and_a_condition_at_one_moment(when, warns):
+    events = [{"when": when, "set": {"X": "X/2"}}, {"at": 10, "set": {"X": "X + 100"}}]
+    with quietly():
+        run = fracepi.simulate(make({"X": "0"}, {"X": 100}, events=events), until=11)
+    assert sum("a time goes before a condition" in words for words in run.warnings) == warns
+
+
+@pytest.mark.parametrize(("later", "warns"), [("t > 2", 1), ("t >= 2", 0)])
+def test_a_strict_condition_comes_an_instant_later(later, warns):
+    events = [{"when": "t >= 2", "set": {"X": "X + 100"}}, {"when": later, "set": {"Y": "X"}}]
+    with quietly():
+        run = fracepi.simulate(make({"X": "0", "Y": "0"}, {"X": 1, "Y": 0}, events=events), until=3)
+    assert run["Y"][-1] == 1 + 100 * warns
+    assert sum("an instant later" in words for words in run.warnings) == warns
+
+
+@pytest.mark.parametrize("start", [0, 2000])
+def test_a_condition_that_turns_true_as_the_run_ends(start):
+    events = [{"when": "t >= due", "set": {"S": "0.9*S", "due": "due + 3"}}]
+    model = make({"S": "-0.02*S", "due": "0"}, {"S": 100, "due": start + 1}, events=events)
+    run = fracepi.simulate(model, start=start, at=[start + 10])
+    assert run["S"][0] == pytest.approx(100 * 0.9**4 * math.exp(-0.2))

@@ -5,7 +5,7 @@ definition; and the rest become parameters. A species is a concentration unless 
 is an amount. In a compartment that changes in size, the state is its amount.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fracepi.model.expressions.functions import callable_names
@@ -37,6 +37,7 @@ class Own(NamedTuple):
     inputs: Collection[str] = ()
     functions: Collection[str] = ()
     helpers: Collection[str] | None = None  # the parameters that only serve events, if it has those
+    lookups: Mapping[str, Sequence[str]] = {}  # by identifier, those of an input and of its time
 
 
 def _with_mathematics(elements: Any) -> list[Any]:
@@ -230,6 +231,10 @@ class Conversion:
         """What an identifier stands for. Its entry is made when it is first met."""
         if key in self.known:
             return self.known[key]
+        if key in self.own.lookups:
+            curve, when = self.own.lookups[key]
+            call = f"{self._name(curve)}({self.now(self.assigned[when], {}).text})"
+            return self.known.setdefault(key, Text(call, varies=True))
         element = self.elements.get(key, self.reactions.get(key))
         if element is None:
             raise Unsupported(f"the undeclared name '{key}'")
@@ -344,7 +349,8 @@ class Conversion:
         for key in (*self.rates, *self.assigned, *self.starts):
             if key not in self.elements:
                 raise Unsupported(f"a rule for the undeclared name '{key}'")
-        for key in self.own.helpers or ():
+        times = [when for _, when in self.own.lookups.values()]
+        for key in {*(self.own.helpers or ()), *self.own.lookups, *times}:
             del self.elements[key]
         parameters = (x.getId() for x in self.model.getListOfParameters())
         for key in (*parameters, *self.species, *self.assigned, *self.reactions, *self.starts):

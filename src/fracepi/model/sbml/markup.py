@@ -56,12 +56,18 @@ def _piecewise(pieces: list[tuple[str, str]], otherwise: str) -> str:
 
 class Markup:
     def __init__(
-        self, system: System, ids: dict[str, str], constant: Callable[[str], str], gamma: str
+        self,
+        system: System,
+        ids: dict[str, str],
+        constant: Callable[[str], str],
+        lookup: Callable[[str, str], str],
+        gamma: str,
     ) -> None:
         """`constant` makes a parameter that keeps the first value of some MathML, and gives that
-        parameter. `gamma` is the identifier of that function."""
+        parameter. `lookup` gives one that is an input at the time of some MathML. `gamma` is the
+        identifier of that function."""
         self.system, self.scope, self.ids = system, system.scope.copy(), ids
-        self.constant, self.gamma = constant, gamma
+        self.constant, self.lookup, self.gamma = constant, lookup, gamma
         self.arguments: dict[str, str] = {}  # inside a function's formula
         self.called: set[str] = set()
 
@@ -110,7 +116,7 @@ class Markup:
             return None
         (when,) = call.arguments
         if name in self.system.curves:
-            return self.curve(name, self(when, time))
+            return self.lookup(name, self(when, time))
         if not (
             depends[self.scope.nodes[name]] & VARYING and depends[self.scope.lower(when)] & ON_TIME
         ):

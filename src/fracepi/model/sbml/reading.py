@@ -124,10 +124,11 @@ def _converted(model: Any, notes: dict[str, Any]) -> dict[str, Any]:
         Own(notes.get("names", {}), functions=notes.get("functions", ())),
     )
     inputs = [key for key, name in own.names.items() if name in keys.get("inputs", ())]
+    inputs += (lookups := notes.get("lookups", {}))
     if "fingerprint" in notes and notes["fingerprint"] == fingerprint(
         model, inputs, notes["helpers"]
     ):
-        own = own._replace(inputs=keys.get("inputs", ()), helpers=notes["helpers"])
+        own = own._replace(inputs=keys.get("inputs", ()), helpers=notes["helpers"], lookups=lookups)
     else:
         warn([_EDITED] * any("at" in event for event in keys.get("events", ())))
         notes["keys"] = {key: x for key, x in keys.items() if key not in ("inputs", "events")}

@@ -166,7 +166,10 @@ class _Writer:
         self.taken = set(self.ids.values())
         self.document = library().SBMLDocument(3, 2)
         self.target = self.document.createModel()
-        self.markup = Markup(self.system, self.ids, self._constant, self._fresh("gamma_"))
+        self.markup = Markup(
+            self.system, self.ids, self._constant, self._lookup, self._fresh("gamma_")
+        )
+        self.lookups: dict[str, tuple[str, str]] = {}  # by parameter, its input and its time's
 
     def _fresh(self, name: str) -> str:
         while name in self.taken:
@@ -187,6 +190,20 @@ class _Writer:
         key = self._fresh(f"{stem}_{self.target.getNumInitialAssignments() + 1}")
         self._fill(self.target.createParameter(), Id=key, Constant=constant)
         self._fill(self.target.createInitialAssignment(), Symbol=key, Math=markup)
+        return f"<ci>{key}</ci>"
+
+    def _assigned(self, stem: str, markup: str) -> str:
+        key = self._fresh(stem)
+        self._fill(self.target.createParameter(), Id=key, Constant=False)
+        self._fill(self.target.createAssignmentRule(), Variable=key, Math=markup)
+        return key
+
+    def _lookup(self, name: str, time: str) -> str:
+        """A new parameter that is an input at another time, and is read back as that."""
+        stem = f"{self.ids[name]}_at_{len(self.lookups) + 1}"
+        when = self._assigned(f"time_of_{stem}", time)
+        key = self._assigned(stem, self.markup.curve(name, f"<ci>{when}</ci>"))
+        self.lookups[key] = self.ids[name], when
         return f"<ci>{key}</ci>"
 
     def _quantities(self) -> None:
@@ -283,7 +300,10 @@ class _Writer:
             notes["helpers"] = [x.getId() for x in self.target.getListOfParameters()][count:]
             saved = library().readSBMLFromString(library().writeSBMLToString(self.document))
             inputs = [self.ids[name] for name in self.ids if name in self.system.curves]
-            notes["fingerprint"] = fingerprint(saved.getModel(), inputs, notes["helpers"])
+            notes |= {"lookups": self.lookups} if self.lookups else {}
+            notes["fingerprint"] = fingerprint(
+                saved.getModel(), [*inputs, *self.lookups], notes["helpers"]
+            )
         self.target.setAnnotation(_annotation(self.model, self.ids, notes))
         return str(library().writeSBMLToString(self.document))
 

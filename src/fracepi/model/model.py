@@ -208,7 +208,7 @@ class Model(Shown):
                 for name, curve in self._inner.system.curves.items()
             },
             "events": model_content(self).get("events", []) if file.events else [],
-            "objective": dict(file.objective or ()),
+            "objective": {part: text for part, text in file.objective or () if text is not None},
             "scenarios": {name: dict(values) for name, values in file.scenarios.items()},
         }
 

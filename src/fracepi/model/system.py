@@ -96,6 +96,7 @@ class System:
         self.objective = {
             part: self.read(("objective", part), f"the {part} cost", text)
             for part, text in (file.objective or ())
+            if text is not None
         }
         self.events = [read_event(self, k) for k in range(len(file.events) * recipe.with_events)]
         if len({lag for formula in self.formulas for lag in formula.lags}) > MOST_LAGS:

@@ -158,6 +158,7 @@ class Event(_Table):
 class Objective(_Table):
     running: Formula = "0"
     terminal: Formula = "0"
+    spending: Formula | None = None  # what is paid for each unit of time, as against health
 
 
 class ModelFile(_Table):

@@ -2,13 +2,15 @@
 
 import warnings
 from functools import partial
+from pathlib import Path
 
 import casadi
 import numpy as np
 
 import fracepi
 from benchmarks.measure import duration, report, seconds
-from fracepi.controls.mesh import Mesh
+from fracepi.controls.mesh import Mesh, plain_layout
+from fracepi.controls.optimisers import Lagrangian
 from fracepi.controls.problem import ControlProblem
 
 MODEL = fracepi.load("treatment-control")
@@ -53,13 +55,25 @@ def by_casadi(intervals: int) -> float:
 
 def gradient_jobs(end: float) -> list[partial[object]]:
     model = MODEL.with_operator("caputo").with_values(alpha=0.9)
-    mesh = Mesh(
-        ControlProblem(model, ("u1", "u2", "u3"), 0, end, [], None),
-        np.linspace(0, end, int(2 * end) + 1),
-        1.0,
-    )
-    u = np.full((len(mesh.t), 3), 0.5)
-    return [partial(mesh.cost, u, mesh.no_penalty), partial(mesh.solve, u)]
+    problem = ControlProblem(model, ("u1", "u2", "u3"), (0, end))
+    mesh = Mesh(problem, plain_layout(problem, np.linspace(0, end, int(2 * end) + 1)), 1.0)
+    u = np.full(mesh.low.shape, 0.5)
+    return [partial(Lagrangian(mesh, np.zeros(0), 1.0).with_gradient, u), partial(mesh.cost, u)]
+
+
+def under_a_ceiling() -> None:
+    """The least distancing that keeps the infected under a tenth."""
+    model = fracepi.load(Path(__file__).parents[1] / "tests/controls/faults/beds.toml")
+    for order in (1, 0.9, 0.7):
+        job = partial(
+            fracepi.control, model.with_values(order=order), ceiling="I<=0.05", progress=False
+        )
+        report(
+            f"seconds under a ceiling at order {order}",
+            seconds(job, rounds=3)[0],
+            f"cost {job().cost:.4f}",
+            most=2,
+        )
 
 
 def main() -> None:
@@ -72,6 +86,7 @@ def main() -> None:
             f"cost {job().cost:.2f}",
             most=10,
         )
+    under_a_ceiling()
     intervals = next(
         n for n in range(10, 400, 5) if all(abs(by_casadi(m) / BEST - 1) < 1e-5 for m in (n, n + 5))
     )

@@ -1,6 +1,6 @@
 from .analysis.analyze import Analysis as Analysis
 from .analysis.analyze import analyze as analyze
-from .controls.control import compare_strategies as compare_strategies
+from .controls.strategies import compare_strategies as compare_strategies
 from .controls.control import control as control
 from .controls.policy_file import load_policy as load_policy
 from .controls.results import Control as Control

@@ -150,3 +150,26 @@ def test_a_condition_that_turns_true_as_the_run_ends(start):
     model = make({"S": "-0.02*S", "due": "0"}, {"S": 100, "due": start + 1}, events=events)
     run = fracepi.simulate(model, start=start, at=[start + 10])
     assert run["S"][0] == pytest.approx(100 * 0.9**4 * math.exp(-0.2))
+
+
+@pytest.mark.parametrize("operator", ["caputo-fabrizio", "atangana-baleanu"])
+@pytest.mark.parametrize("share", ["cover", "0.1 + 0.5*step(t - 10)", "u", "y(t - 10)/1000"])
+def test_a_jump_of_the_rates_at_the_last_time(operator, share):
+    keys = {"inputs": {"cover": {"t": [0, 10], "value": [0.1, 0.6], "between": "steps"}}}
+    keys |= {"controls": {"u": 0}, "parameters": {"r": 0.1}, "history": {"y": 0}}
+    model = make({"y": f"-r*({share})*y"}, {"y": 1000}, operator=operator, order=0.7, **keys)
+    if share == "u":
+        model = model.with_policy({"t": [0, 10, 10, 20], "u": [0.1, 0.1, 0.6, 0.6]})
+    with quietly():
+        ending, longer = (fracepi.simulate(model, at=[9.9999, 10], until=x)["y"] for x in (10, 20))
+        swept = fracepi.sweep(model, {"r": [0.1]}, of="y", at=[10], until=10)
+    assert [*ending, swept.runs[0]["y"][0]] == pytest.approx([*longer, longer[1]], rel=1e-6)
+    assert ending[1] < 0.995 * ending[0]
+
+
+def test_a_policy_holds_at_its_last_time():
+    model = make({"y": "u"}, {"y": 0}, controls={"u": 0}, operator="caputo-fabrizio", order=0.5)
+    model = model.with_policy({"t": [0, 2], "u": [1, 1]})
+    with quietly():
+        found = [fracepi.simulate(model, at=[2], until=end)["y"][0] for end in (2, 5)]
+    assert found == pytest.approx([1.5, 1.5])

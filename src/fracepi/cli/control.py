@@ -24,6 +24,13 @@ def control(
     ceiling: list[str] | None = option(
         "--ceiling EXPR<=X", "Limit a value at all times. Repeatable."
     ),
+    target: list[str] | None = option(
+        "--target EXPR<=X", "Limit a value at the end. Each limit also takes >= and =."
+    ),
+    feedback: str | None = option("--feedback TIME", "Also plan again after each such period."),
+    truth: list[str] | None = option(
+        "--truth NAME=VALUE", "With --feedback: what the epidemic follows. Repeatable."
+    ),
     starts: int = option("--starts N", "Starting guesses; 8 by default.", default=8),
     tolerance: str | None = option("--tolerance SHARE", "Of the cost; 1e-5 by default."),
     compare: bool = flag("--compare", "Compare every subset of the controls."),
@@ -40,9 +47,11 @@ def control(
         check_target(save, (".csv",))
     loaded = model.load()
     given = parsing.times(loaded, start=start, until=until)
-    given |= parsing.numbers(every=every, tolerance=tolerance)
+    given |= parsing.numbers(every=every, tolerance=tolerance, feedback=feedback)
     given |= {"method": method, "budget": budget or (), "ceiling": ceiling or (), "starts": starts}
-    given |= {"seed": seed or 0, "workers": workers}
+    given |= {"target": target or (), "seed": seed or 0, "workers": workers}
+    values = parsing.assignments("--truth", truth, "NAME=VALUE").items()
+    given["truth"] = {name: parsing.number(f"--truth {name}", text) for name, text in values}
     result: fracepi.Control | fracepi.Strategies
     if compare or strategy:
         if use is not None or save is not None:
@@ -59,5 +68,6 @@ def control(
             result.save(save)
             tell(f"Wrote {save}")
     destination.deliver(result)
-    if not result.converged:
+    replanned = result.feedback if isinstance(result, fracepi.Control) else None
+    if not result.converged or (replanned is not None and not replanned.converged):
         raise typer.Exit(1)

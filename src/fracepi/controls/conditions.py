@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -11,26 +12,38 @@ from fracepi.analysis.algebra.symbolic import (
     Translation,
     afford,
     common_factors,
-    factored,
-    rational,
     text,
 )
-from fracepi.inner import inner
-from fracepi.model.expressions.graph import Graph, Leaf
+from fracepi.controls import laws
+from fracepi.controls.arcs import SINGULAR, Along, Arc
+from fracepi.controls.limits import BUDGET, CEILING, TARGET
+from fracepi.controls.problem import ControlProblem
+from fracepi.model.expressions.graph import VARYING, Graph, Leaf
 from fracepi.model.model import Model
+from fracepi.model.outputs import compile_outputs, lower_outputs
 from fracepi.model.system import read_system
+from fracepi.simulation.solving import solve_outputs
+
+_LETTERS = {BUDGET: "mu_", CEILING: "eta_", TARGET: "nu_"}
+
+
+class Multiplier(NamedTuple):
+    name: str
+    limit: str
+    value: float | None  # None for a ceiling's, which varies in time
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """Pontryagin's conditions, without any budget or ceiling, in the syntax of a model file."""
+    """Pontryagin's conditions, in the syntax of a model file."""
 
     hamiltonian: str
     costates: Mapping[str, str]  # ∂H/∂state, which each costate's right-sided derivative equals
     advanced: tuple[tuple[str, str, str], ...]  # (costate, lag, a further term, taken at t + lag)
     terminal: Mapping[str, str]
     stationarity: Mapping[str, str]  # ∂H/∂control
-    laws: Mapping[str, str | None]
+    laws: Mapping[str, str | None]  # None unless it gives the computed control, off any ceiling
+    multipliers: tuple[Multiplier, ...] = ()  # of the limits that bind
 
 
 @dataclass
@@ -40,68 +53,106 @@ class _Variables:
     states: list[int]
 
 
-def _law(slope: Expr, control: Expr, limits: tuple[float, float] | None) -> str | None:
-    """The minimiser of the Hamiltonian, where that is linear or quadratic in the control."""
-    bend = sympy.diff(slope, control)
-    if bend.has(control):
-        return None
-    if bend == 0:
-        if limits is None:
-            return None
-        low, high = map(rational, limits)
-        return text(low + (high - low) * sympy.Heaviside(common_factors(-slope), 1))
-    free = text(factored(-slope.xreplace({control: sympy.S.Zero}) / bend))
-    return free if limits is None else f"min({limits[1]:.12g}, max({limits[0]:.12g}, {free}))"
+class _Formulas:
+    """The rates, the costs and the limits in SymPy's terms."""
+
+    def __init__(self, problem: ControlProblem) -> None:
+        self.system = system = read_system(problem.system.recipe._replace(signals=()))
+        graph, limited = lower_outputs(system, tuple(each.expression for each in problem.limits))
+        costs = [system.objective[part].node for part in ("running", "terminal")]
+        # Inputs keep their names, as do the parameters that events set.
+        known = {x: system.scope.nodes[x] for x in (*system.curves, *system.held)}
+        known = {
+            x: node
+            for x, node in known.items()
+            if graph.depends[node] & VARYING and node != graph.time
+        }
+        stand_ins = {node: graph.leaf(Leaf.SIGNAL, name) for name, node in known.items()}
+        roots = graph.substitute([*system.rates, *costs, *limited], stand_ins)
+        plain = Translation(_Variables(graph, [], []), problem.inputs)
+        self.delayed: list[tuple[int, str]] = []  # the state and its lag
+        for i in (delayed := graph.leaves(roots, Leaf.DELAYED)):
+            lag = plain.ungrouped(plain([graph.nodes[i].b])[0])
+            self.delayed.append((graph.nodes[i].a, f"({text(lag)})" if lag.is_Add else text(lag)))
+        earlier = [f"{system.states[state]}(t - {lag})" for state, lag in self.delayed]
+        self.names = [
+            *system.states,
+            *earlier,
+            "t",
+            *(graph.nodes[i].a for i in stand_ins.values()),
+        ]
+        leaves = [*system.state_nodes, *delayed, graph.time, *stand_ins.values()]
+        translation = Translation(_Variables(graph, self.names, leaves), problem.inputs)
+        found, n = [*map(translation.ungrouped, translation(roots))], len(system.states)
+        self.rates, (self.running, self.terminal, *self.limited) = found[:n], found[n:]
+        self.symbols = translation.states
+        self.constants = {symbol: float(x) for symbol, x in translation.values.items()}
+
+    def fresh(self, name: str) -> str:
+        while name in self.system.scope.declared:
+            name += "_"
+        return name
 
 
-def derive(model: Model, used: tuple[str, ...]) -> Conditions:
-    """Raises Intractable where SymPy has no form for an operation."""
-    system = read_system(inner(model).system.recipe._replace(signals=()))
-    graph, inputs = system.graph, inner(model).numbers.inputs
-    roots = [*system.rates, *(system.objective[part].node for part in ("running", "terminal"))]
-    delayed = graph.leaves(roots, Leaf.DELAYED)
-    plain = Translation(_Variables(graph, [], []), inputs)
-    lags = {i: plain.ungrouped(plain([graph.nodes[i].b])[0]) for i in delayed}
-    words = {i: f"({text(lag)})" if lag.is_Add else text(lag) for i, lag in lags.items()}
-    names = [
-        *system.states,
-        "t",
-        *(f"{system.states[graph.nodes[i].a]}(t - {words[i]})" for i in delayed),
+def _law(
+    problem: ControlProblem, name: str, slope: Expr, values: laws.Values, along: Along
+) -> str | None:
+    control, limits = sympy.Symbol(name), problem.system.file.controls[name].range
+    law = laws.minimiser(slope, control, limits, values)
+    weights = along.weights * ~along.is_on_limit
+    return law.text if law and laws.agrees(law, values[control], weights, limits) else None
+
+
+def derive(
+    problem: ControlProblem, model: Model, arcs: tuple[Arc, ...], along: Along
+) -> Conditions:
+    """`model` follows the optimal policy. Raises Intractable where SymPy has no form for an
+    operation."""
+    own, states = _Formulas(problem), model.states
+    prefixes = ("lambda_", "psi_", "costate_")
+    prefix = next(p for p in prefixes if all(own.fresh(p + s) == p + s for s in states))
+    costates, n = [sympy.Symbol(prefix + state) for state in states], len(states)
+    names = (*own.names, *problem.names)
+    solved = solve_outputs(compile_outputs(problem.system, names), model, problem.window(along.t))[
+        0
     ]
-    translation = Translation(
-        _Variables(graph, names, [*system.state_nodes, graph.time, *delayed]), inputs
+    values: dict[Expr, Any] = own.constants | dict(
+        zip(map(sympy.Symbol, names), solved, strict=True)
     )
-    *rates, running, terminal = map(translation.ungrouped, translation(roots))
-    prefix = next(
-        p
-        for p in ("lambda_", "psi_", "costate_")
-        if not any(p + s in system.scope.declared for s in system.states)
+    values |= dict(zip(costates, along.costates.T, strict=True))
+    hamiltonian = own.running + sympy.Add(
+        *(p * f for p, f in zip(costates, own.rates, strict=True))
     )
-    costates = [sympy.Symbol(prefix + state) for state in system.states]
-    hamiltonian = running + sympy.Add(*(p * f for p, f in zip(costates, rates, strict=True)))
-    n, symbols = len(costates), translation.states
+    terminal, multipliers = own.terminal, []
+    for place, sizes in along.multipliers.items():
+        limit = problem.limits[place]
+        symbol = sympy.Symbol(own.fresh(f"{_LETTERS[limit.kind]}{place + 1}"))
+        values[symbol] = sizes
+        if limit.kind == TARGET:
+            terminal += symbol * own.limited[place]
+        else:
+            hamiltonian += symbol * own.limited[place]
+        value = None if limit.kind == CEILING else float(sizes[0])
+        multipliers.append(Multiplier(str(symbol), str(limit), value))
 
-    def slope(by: Expr) -> Expr:
-        return sympy.collect(
-            afford(sympy.diff(afford(hamiltonian, 10), by), REARRANGING), costates, common_factors
-        )
+    def slope(by: Expr) -> str:
+        derivative = afford(sympy.diff(afford(hamiltonian, 10), by), REARRANGING)
+        return text(sympy.collect(derivative, costates, common_factors))
 
-    advanced = [
-        (prefix + system.states[graph.nodes[i].a], words[i], text(slope(symbol)))
-        for i, symbol in zip(delayed, symbols[n + 1 :], strict=True)
-    ]
-    slopes = {name: sympy.diff(hamiltonian, sympy.Symbol(name)) for name in used}
+    slopes = {name: sympy.diff(hamiltonian, sympy.Symbol(name)) for name in problem.names}
+    singular = {arc.name for arc in arcs if arc.kind == SINGULAR}
+    lawful = [name for name in slopes if problem.every is None and name not in singular]
+    pairs = list(zip(map(str, costates), own.symbols[:n], strict=True))
     return Conditions(
         hamiltonian=text(hamiltonian),
-        costates={str(p): text(slope(y)) for p, y in zip(costates, symbols[:n], strict=True)},
-        advanced=tuple(advanced),
-        terminal={
-            str(p): text(sympy.diff(terminal, y))
-            for p, y in zip(costates, symbols[:n], strict=True)
-        },
+        costates={name: slope(state) for name, state in pairs},
+        advanced=tuple(
+            (prefix + states[state], lag, slope(symbol))
+            for (state, lag), symbol in zip(own.delayed, own.symbols[n:], strict=False)
+        ),
+        terminal={name: text(sympy.diff(terminal, state)) for name, state in pairs},
         stationarity={name: text(common_factors(x)) for name, x in slopes.items()},
-        laws={
-            name: _law(x, sympy.Symbol(name), system.file.controls[name].range)
-            for name, x in slopes.items()
-        },
+        laws=dict.fromkeys(slopes)
+        | {x: _law(problem, x, slopes[x], values, along) for x in lawful},
+        multipliers=tuple(multipliers),
     )

@@ -1,19 +1,21 @@
 """A control problem, checked and compiled; and a policy's true cost, from the ordinary solver."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fracepi.analysis.dynamics.terms import sum_node
 from fracepi.arrays import Floats
+from fracepi.controls.hamiltonian import Hamiltonian
+from fracepi.controls.limits import BUDGET, CEILING, bounds_of, parse_limits
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
-from fracepi.model.expressions.derivatives import gradients
-from fracepi.model.expressions.graph import ON_STATE, Evaluator
-from fracepi.model.expressions.lowering import constant
+from fracepi.model.compiling.differentiable import Differentiable
+from fracepi.model.compiling.switches import Switches
+from fracepi.model.expressions.graph import ON_STATE, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
 from fracepi.model.totals import check_size, with_members
@@ -21,44 +23,27 @@ from fracepi.simulation.solving import solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.program import Op
 
-RUNNING, TERMINAL, FIRST_LIMIT = 0, 1, 2  # among the outputs
+RUNNING, TERMINAL, FIRST_BOUND = 0, 1, 2  # among the outputs
 RTOL = 1e-8
-
-
-class Limit(NamedTuple):
-    kind: str  # "budget" limits an integral, and "ceiling" a value at all times
-    expression: str
-    limit: float
+LOOKED_AT = 101  # times, for the size of a limit of 0
 
 
 class Assessment(NamedTuple):
     cost: float
-    reached: list[float]  # for each limit
-    effort: float
+    reached: Floats  # for each bound, with its sign
     infections: float | None
-
-
-def parse_limits(kind: str, texts: Sequence[str] | str) -> list[Limit]:
-    found = []
-    for text in [texts] if isinstance(texts, str) else texts:
-        parts = re.split("<=|≤|<|=", str(text))
-        if len(parts) != 2 or ">" in text:
-            raise InputError(
-                f"Write a {kind} as EXPRESSION<=NUMBER, as in 'u1<=10'; not '{shorten(str(text))}'."
-            )
-        found.append(Limit(kind, parts[0].strip(), constant(parts[1], f"The {kind}")))
-    return found
 
 
 def checked_controls(model: Model, use: Sequence[str] | str | None) -> tuple[str, ...]:
     file = inner(model).system.file
     if not file.controls or file.objective is None:
         raise InputError("Optimal control needs [controls] and an [objective] in the model file.")
-    if file.events:
-        raise InputError(
-            "Optimal control cannot take [[events]]. Write a dated change as an input or with "
-            "step(t - ...); a saved policy can be replayed with the events."
-        )
+    for event in inner(model).system.events:
+        if event.when is not None:
+            raise InputError(
+                f"Optimal control cannot take {event.label}, which a condition throws. Give it a "
+                "time with at, or make the threshold a --ceiling."
+            )
     check_size(model, "Optimal control")
     names = list(file.controls) if use is None else with_members(model, use)
     for name in names:
@@ -77,81 +62,82 @@ class ControlProblem:
         self,
         model: Model,
         names: tuple[str, ...],
-        start: float,
-        end: float,
-        limits: Sequence[Limit],
-        every: float | None,
+        span: tuple[float, float],
+        limits: Mapping[str, Sequence[str] | str] | None = None,
+        every: float | None = None,
     ) -> None:
-        self.names, self.limits, self.every = names, list(limits), every
-        self.start, self.end = float(start), float(end)
+        """`limits` are as they were written, by their kind."""
+        self.names, self.every, self.written_limits = names, every, dict(limits or {})
+        self.start, self.end = map(float, span)
+        self.span = self.end - self.start
         self.resting = np.array([model.controls[name] for name in names])
-        self.model = model = model.with_policy(
-            {"t": [start, end]} | {n: [model.controls[n]] * 2 for n in names}
-        )
-        system = inner(model).system
-        ranges = [system.file.controls[name].range or (-np.inf, np.inf) for name in names]
+        self.model = model.with_policy({"t": span} | {n: [model.controls[n]] * 2 for n in names})
+        self.system, self.inputs = inner(self.model).system, inner(self.model).numbers.inputs
+        ranges = [self.system.file.controls[name].range or (-np.inf, np.inf) for name in names]
         self.low, self.high = np.array(ranges, dtype=np.float64).T
-        graph, limited = lower_outputs(system, tuple(limit.expression for limit in limits))
-        running, terminal = (system.objective[part].node for part in ("running", "terminal"))
-        signals = [system.scope.nodes[name] for name in names]
-        if set(graph.needed([terminal])) & set(signals):
-            raise system.error(
-                system.objective["terminal"], "uses a control. Move that part to the running cost."
-            )
-        for i in graph.needed([*system.rates, running, *limited]):
-            if graph.nodes[i].op == Op.STEP and (
-                graph.depends[i] & ON_STATE or set(graph.needed([i])) & set(signals)
-            ):
-                raise InputError(
-                    "A step() or if() of a state or a control has no gradient. Smooth it with tanh."
-                )
-        outputs = [running, terminal, *limited]
-        self.compiled = Compiled(system, graph.copy(), outputs, integrate=True)
-        self.program = self.compiled.assembled(for_adjoint=True).program
-        self.equation = self.compiled.problem(
-            inner(model).numbers, model.operator, model.initial_jump, start, end
+        self.limits = [
+            limit
+            for kind, texts in self.written_limits.items()
+            for limit in parse_limits(self.model, kind, texts)
+        ]
+        self.bounds = bounds_of(self.limits)
+        self.kinds = [self.limits[place].kind for place, _ in self.bounds]
+        self.highest = np.array([sign * self.limits[place].limit for place, sign in self.bounds])
+        # Whether a jump of the rates is one of the states too.
+        self.moves_at_once = bool(inner(model).numbers.coefficients(model.operator)[1].any())
+        self._compile()
+
+    def _compile(self) -> None:
+        system, model = self.system, self.model
+        graph, nodes = lower_outputs(system, tuple(limit.expression for limit in self.limits))
+        outputs = [system.objective[part].node for part in ("running", "terminal")]
+        outputs += [nodes[k] if x > 0 else graph.apply(Op.NEG, nodes[k]) for k, x in self.bounds]
+        self._refuse_what_has_no_gradient(graph, outputs)
+        self.form = Differentiable(system, graph.copy(), outputs)
+        self.hamiltonian = Hamiltonian(self.form, self.inputs)
+        self.plain_equation = self.form.compiled.problem(
+            inner(model).numbers, model.operator, model.initial_jump, self.start, self.end
         )
-        # Effort is what the controls add to the running cost.
-        idle = graph.substitute(
-            [running], dict.fromkeys([system.scope.nodes[n] for n in model.controls], graph.zero)
-        )
+        self.equation = self.form.with_held(self.plain_equation)
+        self.switches = np.union1d(self.equation.switches, self._equalities(graph.copy(), outputs))
         self.flows = system.file.new_infections or ()
         infections = sum_node(graph, [system.definitions[name].node for name in self.flows])
-        self.reporter = Compiled(
-            system, graph, [*outputs, graph.apply(Op.SUB, running, idle[0]), infections], True
-        )
-        self._bends = self._second_derivatives()
+        self.reporter = Compiled(system, graph, [*outputs, infections], integrate=True)
 
-    def _second_derivatives(self) -> list[Evaluator]:
-        """For each control, the second derivative of every rate and output by it."""
-        compiled, found = self.compiled, []
-        graph = compiled.graph.copy()
-        for signal in compiled.signals:
-            nodes = compiled.rates + compiled.outputs
-            for _ in range(2):
-                nodes = [
-                    slope.get(signal, graph.zero) for slope in gradients(graph, nodes, [signal])
-                ]
-            found.append(Evaluator(graph, nodes))
-        return found
-
-    def bends(self, t: Floats, states: Floats, signals: Floats, pulls: Floats) -> Floats:
-        """∂²H/∂u² at each node, times the node's weight. It only scales steps, so it may be
-        rough."""
-        compiled = self.compiled
-        leaves = {compiled.graph.time: t, compiled.switch_time: t} | dict.fromkeys(
-            compiled.flags, 0.0
-        )
-        leaves |= {
-            i: states[:, compiled.graph.nodes[i].a] for i in (*compiled.states, *compiled.slots)
-        }
-        leaves |= dict(zip(compiled.signals, signals.T, strict=True))
-        inputs = inner(self.model).numbers.inputs
-        found = [
-            sum(x * pull for x, pull in zip(bend(inputs, leaves), pulls.T, strict=True))
-            for bend in self._bends
+    def _equalities(self, graph: Graph, outputs: list[int]) -> Floats:
+        """The instants at which a limit's condition such as t == 5 holds."""
+        steps = [
+            graph.apply(Op.STEP, graph.nodes[i].a)
+            for i in graph.needed(outputs[FIRST_BOUND:])
+            if graph.nodes[i].op == Op.SIDE and graph.nodes[graph.nodes[i].a].op == Op.SUB
         ]
-        return np.asarray(np.nan_to_num(np.array(found).T, posinf=0, neginf=0).clip(0))
+        return Switches(graph, steps).times(self.inputs, self.start, self.end)
+
+    def _refuse_what_has_no_gradient(self, graph: Graph, outputs: list[int]) -> None:
+        system = self.system
+        if graph.leaves([outputs[TERMINAL]], Leaf.SIGNAL):
+            message = "uses a control. Move that part to the running cost."
+            raise system.error(system.objective["terminal"], message)
+        sets = [formula for event in system.events for formula in event.sets.values()]
+        for formula in (each for each in sets if graph.leaves([each.node], Leaf.SIGNAL)):
+            if self.moves_at_once:
+                message = "uses a control, which optimal control takes only with Caputo's operator."
+                raise system.error(formula, message)
+            if self.every is None:
+                message = "uses a control, which at one instant would cost nothing. Give --every."
+                raise system.error(formula, message)
+        for i in graph.needed([*system.rates, *outputs, *(formula.node for formula in sets)]):
+            if graph.nodes[i].op in (Op.STEP, Op.FLOOR) and (
+                graph.depends[i] & ON_STATE or graph.leaves([i], Leaf.SIGNAL)
+            ):
+                raise InputError(
+                    "A step(), floor() or if() of a state or a control has no gradient. Smooth it "
+                    "with tanh."
+                )
+
+    def with_values(self, values: Mapping[str, float]) -> "ControlProblem":
+        model, span = self.model.with_values(values), (self.start, self.end)
+        return ControlProblem(model, self.names, span, self.written_limits, self.every)
 
     def following(self, t: Floats, levels: Floats) -> Model:
         """The model under a policy, without the knots at which nothing changes."""
@@ -162,17 +148,40 @@ class ControlProblem:
         )
 
     def window(self, times: Floats) -> Window:
+        times = times.clip(self.start, self.end)
         return Window(self.start, self.end, times, RTOL, np.full(len(self.model.states), -1.0))
 
+    def simulated(self, model: Model, times: Floats) -> list[Floats]:
+        """The outputs at some times, and their integrals."""
+        return np.split(solve_outputs(self.reporter, model, self.window(times))[0], 2)
+
     def assess(self, model: Model) -> Assessment:
-        found, outcome = solve_outputs(self.reporter, model, self.window(np.array([self.end])))
+        # A ceiling also holds at the instants that no step of the solver has inside it.
+        instants = np.unique([self.start, *self.switches, self.end])
+        found, outcome = solve_outputs(self.reporter, model, self.window(instants))
         assert outcome.peaks is not None
-        values, totals = found.reshape(2, -1)
+        values, integrals = np.split(found, 2)
+        peaks = np.maximum(outcome.peaks[:, 0], values.max(axis=1))
         reached = [
-            float(totals[k] if limit.kind == "budget" else outcome.peaks[k, 0])
-            for k, limit in enumerate(self.limits, FIRST_LIMIT)
+            {BUDGET: integrals[k, -1], CEILING: peaks[k]}.get(kind, values[k, -1])
+            for k, kind in enumerate(self.kinds, FIRST_BOUND)
         ]
-        cost = float(totals[RUNNING] + values[TERMINAL])
-        return Assessment(
-            cost, reached, float(totals[-2]), float(totals[-1]) if self.flows else None
-        )
+        cost = float(integrals[RUNNING, -1] + values[TERMINAL, -1])
+        return Assessment(cost, np.array(reached), float(integrals[-1, -1]) if self.flows else None)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """What each bound's excess is a share of: its limit, or for 0 its size at rest."""
+        if self.highest.all():
+            return np.asarray(np.abs(self.highest))
+        values = self.simulated(self.model, np.linspace(self.start, self.end, LOOKED_AT))[0]
+        at_rest = np.abs(np.nan_to_num(values[FIRST_BOUND:][: len(self.bounds)])).max(axis=1)
+        at_rest *= [self.span if kind == BUDGET else 1.0 for kind in self.kinds]
+        return np.where(self.highest != 0, np.abs(self.highest), np.where(at_rest > 0, at_rest, 1))
+
+    def excesses(self, assessment: Assessment) -> Floats:
+        """The share by which each bound is exceeded."""
+        return np.asarray((assessment.reached - self.highest) / self.sizes)
+
+    def excess(self, assessment: Assessment) -> float:
+        return float(self.excesses(assessment).max(initial=0.0))

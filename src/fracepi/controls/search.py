@@ -1,14 +1,16 @@
 """From several starts on a coarse mesh, to the best of them on a mesh that is fine enough."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.controls.mesh import Mesh, Penalty, first_mesh, halved
-from fracepi.controls.optimisers import METHODS, Iterate
+from fracepi.controls import needles
+from fracepi.controls.mesh import Iterate, Layout, Mesh
+from fracepi.controls.methods import ByGradients, ByNewton, Optimiser, suited
+from fracepi.controls.nodes import first_times
 from fracepi.controls.problem import Assessment, ControlProblem
 from fracepi.controls.results import Refinement, Start
 from fracepi.errors import SolveError
@@ -17,11 +19,11 @@ from fracepi.model.model import Model
 from fracepi.running.checkpoints import Arrays
 from fracepi.running.runner import Runner
 
-MOST_NODES = 20_000
 OPTIMAL = 1e-4  # the largest optimality residual that counts as converged
 EXCESS = 1e-4  # and the share by which the simulated policy may exceed a limit
 ROUGHLY_KEPT = 0.01  # the excess that counts as none when starts are ranked
 HOPELESS = 100  # times those limits, which no finer mesh will mend
+MOST_ROUNDS = 16
 
 
 class Effort(NamedTuple):
@@ -35,13 +37,24 @@ class Effort(NamedTuple):
 
 
 class Found(NamedTuple):
+    optimiser: Optimiser
+    mesh: Mesh
+    iterate: Iterate
     model: Model  # with the policy
     assessment: Assessment
-    iterate: Iterate
-    starts: list[Start]
-    refinements: list[Refinement]
-    record: list[tuple[float, float]]
-    settled: bool
+    starts: tuple[Start, ...] = ()
+    refinements: tuple[Refinement, ...] = ()
+    record: tuple[tuple[float, float], ...] = ()
+    settled: bool = False
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.settled and self.iterate.residual <= OPTIMAL)
+
+    @property
+    def excess(self) -> float:
+        """The largest share by which the simulated policy exceeds a limit."""
+        return self.mesh.problem.excess(self.assessment)
 
 
 def guesses(problem: ControlProblem, mesh: Mesh, count: int, seed: int) -> dict[str, Floats]:
@@ -72,38 +85,37 @@ class _Descent(NamedTuple):
     """The Task of improving each row, which is a flattened guess."""
 
     problem: ControlProblem
-    t: Floats
+    layout: Layout
     scale: float
-    method: str
+    optimiser: Optimiser
 
     def identity(self) -> str:
         return ""
 
     def __call__(self, rows: Floats) -> Arrays:
-        mesh, found = Mesh(self.problem, self.t, self.scale), np.empty(len(rows), dtype=object)
+        mesh, found = Mesh(self.problem, self.layout, self.scale), np.empty(len(rows), dtype=object)
         for k, row in enumerate(rows):
-            with np.errstate(all="ignore"):
-                found[k] = METHODS[self.method](
-                    mesh, row.reshape(len(mesh.mass), -1), mesh.no_penalty, 1e-4, 3
-                )
+            guess = Iterate(row.reshape(len(mesh.mass), -1), np.zeros(len(mesh.rows)))
+            found[k] = self.optimiser.explore(mesh, guess)
         return (found,)
+
+
+def policy_of(mesh: Mesh, iterate: Iterate) -> tuple[Floats, Floats]:
+    """Its times and levels."""
+    t, levels = mesh.policy(iterate.u)
+    widths = mesh.problem.high - mesh.problem.low
+    return needles.sharpened(t, levels, widths) if iterate.is_concave else (t, levels)
 
 
 def _simulated(mesh: Mesh, iterate: Iterate) -> tuple[Model, Assessment] | None:
     if iterate.cost == math.inf:
         return None
-    model = mesh.problem.following(mesh.t, iterate.u[mesh.piece])
+    model = mesh.problem.following(*policy_of(mesh, iterate))
     try:
         assessment = mesh.problem.assess(model)
     except SolveError:
         return None
     return (model, assessment) if math.isfinite(assessment.cost) else None
-
-
-def excess(problem: ControlProblem, assessment: Assessment) -> float:
-    """The largest share by which a limit is exceeded."""
-    pairs = zip(assessment.reached, problem.limits, strict=True)
-    return max(((x - limit) / (abs(limit) or 1.0) for x, (_, _, limit) in pairs), default=0.0)
 
 
 def _starts(problem: ControlProblem, mesh: Mesh, effort: Effort) -> dict[str, Floats]:
@@ -119,60 +131,108 @@ def _starts(problem: ControlProblem, mesh: Mesh, effort: Effort) -> dict[str, Fl
     return starts
 
 
-def _typical_cost(mesh: Mesh, starts: Iterable[Floats]) -> float:
-    unlimited = mesh.no_penalty._replace(stiffness=1e-300)
+def _typical_cost(mesh: Mesh, starts: Mapping[str, Floats]) -> float:
     with np.errstate(all="ignore"):
-        costs = np.array([mesh.cost(u, unlimited, False)[0] for u in starts])
-    return float(np.median(np.abs(costs[np.isfinite(costs)])))
+        costs = np.abs([mesh.cost(u) for u in starts.values()])
+    costs = costs[np.isfinite(costs) & (costs > 0)]
+    return float(np.median(costs)) if len(costs) else 1.0
 
 
-def _best_start(mesh: Mesh, baseline: float, effort: Effort, runner: Runner) -> Found:
+def _best_start(
+    mesh: Mesh, optimiser: Optimiser, baseline: float, effort: Effort, runner: Runner
+) -> Found:
     """Descend from every start on the coarse mesh, and rank the ends by their simulated cost."""
-    starts = _starts(mesh.problem, mesh, effort)
-    mesh.scale = abs(baseline) or _typical_cost(mesh, starts.values()) or 1.0
+    problem, starts = mesh.problem, _starts(mesh.problem, mesh, effort)
+    typical = _typical_cost(mesh, guesses(problem, mesh, 6, 0))
+    # A limit may force a cost that is far above that of resting.
+    mesh.scale = max(abs(baseline), typical * bool(problem.limits)) or typical
     rows = np.array([u.ravel() for u in starts.values()])
-    iterates = runner.run(_Descent(mesh.problem, mesh.t, mesh.scale, effort.method), rows, 1)[0]
+    iterates = runner.run(_Descent(problem, mesh.layout, mesh.scale, optimiser), rows, 1)[0]
     outcomes, ranked = [], []
     for name, iterate in zip(starts, iterates, strict=True):
         simulated = _simulated(mesh, iterate)
         converged = iterate.residual < 10 * OPTIMAL and iterate.excess < ROUGHLY_KEPT
         outcomes.append(Start(name, simulated[1].cost if simulated else None, converged))
         if simulated:
-            ranked.append(Found(*simulated, iterate, outcomes, [], iterate.record, False))
+            ranked.append(Found(optimiser, mesh, iterate, *simulated, record=iterate.record))
     if not ranked:
         raise SolveError(
             "The model could not be solved under any of the starting controls. Narrow their ranges."
         )
-    return min(ranked, key=lambda x: (max(x.iterate.excess, ROUGHLY_KEPT), x.assessment.cost))
+    least = max(ROUGHLY_KEPT, (1 + ROUGHLY_KEPT) * min(x.iterate.excess for x in ranked))
+    kept = [x for x in ranked if x.iterate.excess <= least]
+    return min(kept, key=lambda x: x.assessment.cost)._replace(starts=tuple(outcomes))
+
+
+def moved_to(mesh: Mesh, found: Found) -> Iterate:
+    """Its iterate on another mesh, whose rows then agree with the ordinary solver."""
+    before, iterate = found.mesh, found.iterate
+    u = mesh.transferred(before, iterate.u)
+    if len(mesh.rows) and mesh.cost(u) < math.inf:
+        mesh.rows.correct(mesh.tape.rows, found.model)
+    multipliers = mesh.rows.transferred(before.rows, iterate.multipliers)
+    return iterate._replace(u=u, multipliers=multipliers * before.scale / mesh.scale)
+
+
+def _next_round(found: Found, baseline: float, tolerance: float) -> Found | None:
+    """On a finer mesh; but the first round finishes on the first."""
+    before, cost, rounds = found.mesh, found.assessment.cost, len(found.refinements)
+    scale = max(abs(cost), 1e-3 * abs(baseline - cost), 1e-6 * before.scale)
+    # The error of the scheme's gradient enters the cost as its square.
+    is_coarse = abs(before.cost(found.iterate.u) * before.scale - cost) > scale * tolerance**0.5 / 5
+    layout: Layout | None = before.layout
+    if rounds:
+        all_steps = rounds == 1 or is_coarse
+        layout = found.optimiser.finer(before, found.iterate, found.model, tolerance, all_steps)
+    if layout is None:
+        return None
+    mesh = Mesh(before.problem, layout, scale)
+    iterate = found.optimiser.polish(mesh, moved_to(mesh, found), tolerance)
+    if (simulated := _simulated(mesh, iterate)) is None:
+        return None
+    model, assessment = simulated
+    # At a switch the cost settles by fits and starts, hence the margin.
+    steady = rounds > 0 and abs(assessment.cost - cost) / scale < tolerance / 3
+    return found._replace(
+        mesh=mesh,
+        iterate=iterate,
+        model=model,
+        assessment=assessment,
+        refinements=(
+            *found.refinements,
+            Refinement(len(mesh.t), assessment.cost, iterate.residual),
+        ),
+        record=found.record + iterate.record * (not rounds),
+        settled=steady and mesh.problem.excess(assessment) < EXCESS,
+    )
+
+
+def _settled(found: Found, baseline: float, tolerance: float) -> Found:
+    """Descended again on ever finer meshes until its cost settles."""
+    while not found.settled and len(found.refinements) < MOST_ROUNDS:
+        if (better := _next_round(found, baseline, tolerance)) is None:
+            break
+        found, iterate = better, better.iterate
+        is_hopeless = iterate.excess > HOPELESS * EXCESS or iterate.residual > HOPELESS * OPTIMAL
+        if len(found.refinements) > 1 and is_hopeless:
+            break
+    return found
 
 
 def optimise(problem: ControlProblem, baseline: float, effort: Effort, runner: Runner) -> Found:
-    """The best start, descended again on ever finer meshes until its cost settles."""
-    mesh = Mesh(problem, first_mesh(problem), 1.0)
-    found = _best_start(mesh, baseline, effort, runner)
-    while not found.settled:
-        cost, iterate, refined = found.assessment.cost, found.iterate, bool(found.refinements)
-        scale = max(abs(cost), 1e-3 * abs(baseline - cost)) or mesh.scale
-        finer = Mesh(problem, halved(mesh.t) if refined else mesh.t, scale)
-        if len(finer.t) > MOST_NODES and refined:
-            break
-        multipliers = finer.transferred(mesh, iterate.penalty.multipliers.T, True).T
-        penalty = Penalty(multipliers * mesh.scale / scale, iterate.penalty.stiffness)
-        u = finer.transferred(mesh, iterate.u)
-        with np.errstate(all="ignore"):
-            better = METHODS[effort.method](finer, u, penalty, 0.1 * effort.tolerance, 25)
-        if (simulated := _simulated(finer, better)) is None:
-            break
-        mesh, (model, assessment) = finer, simulated
-        # At a switch the cost settles by fits and starts, hence the margin.
-        steady = refined and abs(assessment.cost - cost) / scale < effort.tolerance / 3
-        settled = steady and excess(problem, assessment) < EXCESS
-        refinements = [
-            *found.refinements,
-            Refinement(len(mesh.t), assessment.cost, better.residual),
-        ]
-        record = found.record if refined else found.record + better.record
-        found = Found(model, assessment, better, found.starts, refinements, record, settled)
-        if refined and (better.excess > HOPELESS * EXCESS or better.residual > HOPELESS * OPTIMAL):
-            break
+    times = first_times(problem)
+
+    def by(optimiser: Optimiser) -> Found:
+        mesh = Mesh(problem, optimiser.first_layout(problem, times), 1.0)
+        best = _best_start(mesh, optimiser, baseline, effort, runner)
+        return _settled(best, baseline, effort.tolerance)
+
+    found = by(suited(effort.method, problem, times))
+    is_stuck = isinstance(found.optimiser, ByNewton) and not found.converged
+    if is_stuck and found.excess < EXCESS and not found.mesh.rows.is_ceiling.any():
+        other = by(ByGradients(effort.method))  # which a kink in the model does not stop
+        if other.excess < EXCESS and (
+            other.converged or other.assessment.cost < found.assessment.cost
+        ):
+            return other
     return found

@@ -12,6 +12,7 @@ from fracepi.present.document import (
     Heading,
     Paragraph,
     Table,
+    joined,
     number,
     without_empty_columns,
 )
@@ -23,8 +24,8 @@ if TYPE_CHECKING:
 def table(result: Strategies) -> Table:
     rows: list[list[Cell]] = []
     for name, each in result.strategies.items():
-        dominated = each.infections_averted is not None and result.icer[name] is None
-        notes = ["dominated"] * dominated + ["not converged"] * (not each.converged)
+        notes = ["dominated"] * bool(result.dominated[name])
+        notes += ["not converged" if each.feasible else "breaks a limit"] * (not each.converged)
         used = ", ".join(inner(each.model).system.signals)
         rows.append(
             [
@@ -42,19 +43,34 @@ def table(result: Strategies) -> Table:
     )
 
 
+def _about_terms(result: Strategies) -> str:
+    terms = next(iter(result.strategies.values())).cost_terms
+    words = "Effort is what is spent, beyond what is spent at rest. "
+    if terms.stated:
+        return f"{words}The file states the spending as {terms.spending[0]}."
+    kinds = {"spending": terms.spending, "health": terms.health, "unclear": terms.unclear}
+    counted = [f"{joined(own)} as {kind}" for kind, own in kinds.items() if own]
+    return (
+        f"{words}Of the running cost, this counts {'; '.join(counted)}. To count otherwise, give "
+        "[objective] the key spending."
+    )
+
+
 def document(result: Strategies) -> list[Block]:
-    best = min(result.strategies, key=lambda name: result.strategies[name].cost)
-    words = (
-        f"With the controls at rest the cost is {number(result.baseline_cost, 7)}. It is "
-        f"lowest with {best}. "
-    )
-    words += (
-        "Effort is what the controls add to the running cost, beyond the baseline. The ICER "
-        "is the added effort for each further "
-    )
-    words += (
-        "infection averted; a strategy is dominated if another, or a mix of two, averts as "
-        "many for less."
-    )
+    costs = {name: each.cost for name, each in result.strategies.items() if each.feasible}
+    words = f"With the controls at rest the cost is {number(result.baseline_cost, 7)}. "
+    if not costs:
+        words += "No strategy was found to keep the limits."
+    else:
+        among = "Of the strategies" + " that keep the limits" * (
+            len(costs) < len(result.strategies)
+        )
+        words += f"{among}, it is lowest with {min(costs, key=costs.__getitem__)}."
+    words += f" {_about_terms(result)}"
+    if any(each is not None for each in result.dominated.values()):
+        words += (
+            " The ICER is the added effort for each further infection averted. A strategy is "
+            "dominated if resting, another strategy or a mix of two averts as many for less."
+        )
     head: list[Block] = [Heading(result.model.name), Paragraph(f"{setting_words(result.model)}.")]
     return [*head, without_empty_columns(table(result)), Paragraph(words)]

@@ -6,26 +6,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.controls import conditions_text
+from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
-from fracepi.model.expressions.latex import text_latex
 from fracepi.model.totals import quantity, shown_states
 from fracepi.present.document import (
     Block,
     Cell,
-    Equation,
-    Equations,
     Heading,
     Paragraph,
     Table,
     joined,
     number,
+    without_empty_columns,
 )
-from fracepi.present.latex import name_latex
 
 if TYPE_CHECKING:
-    from fracepi.controls.conditions import Conditions
-    from fracepi.controls.results import Control
+    from fracepi.controls.results import Constraint, Control, Feedback
+
+COURSES = {"feedback": "feedback", "open_loop": "fixed plan", "informed": "knowing the truth"}
+_RELATIONS = {"<=": "at most ", ">=": "at least ", "=": ""}
 
 
 def table(result: Control) -> Table:
@@ -35,16 +36,20 @@ def table(result: Control) -> Table:
         **result.values,
         "running cost": result.running_cost,
     }
+    if result.feedback is not None:
+        columns = {"t": result.feedback.t}
+        for name, course in result.feedback.courses.items():
+            own = {**course.controls, **course.values, "running cost": course.running_cost}
+            columns |= {f"{key} ({COURSES[name]})": values for key, values in own.items()}
     return Table(list(columns), np.array(list(columns.values())).T.tolist())
 
 
 def finding(result: Control) -> str:
     used, change = joined(inner(result.model).system.signals), result.cost - result.baseline_cost
     share = f" ({change / abs(result.baseline_cost):+.1%})" if result.baseline_cost else ""
-    words = (
-        f"With {used} in use, the "
-        f"{'lowest cost found' if result.converged else 'cost, not converged,'} is "
-    )
+    what = "lowest cost found" if result.converged else "cost, not converged,"
+    what = what if result.feasible else "cost of a policy that breaks a limit"
+    words = f"With {used} in use, the {what} is "
     words += (
         f"{number(result.cost, 7)}, against {number(result.baseline_cost, 7)} with the "
         f"controls at rest{share}."
@@ -55,68 +60,70 @@ def finding(result: Control) -> str:
     return words
 
 
-def condition_blocks(result: Control, found: Conditions) -> list[Block]:
-    ordinary = set(result.model.orders.values()) == {1} and result.model.operator == "caputo"
-    costates = []
-    for name, right in found.costates.items():
-        left = (
-            (f"-d{name}/dt", rf"-\frac{{d{name_latex(name)}}}{{dt}}")
-            if ordinary
-            else (f"D_T {name}", rf"D_{{T}} {name_latex(name)}")
-        )
-        text, latex = right, text_latex(right)
-        for _, lag, term in (each for each in found.advanced if each[0] == name):
-            text += f" + [{term}] at t + {lag}"
-            latex += rf" + \left[{text_latex(term)}\right]_{{t + {text_latex(lag)}}}"
-        costates.append(Equation((left[0], text), (left[1], latex)))
-    laws = [
-        Equation((name, law), (name_latex(name), text_latex(law)))
-        if (law := found.laws[name])
-        else Equation(("0", slope), ("0", text_latex(slope)))
-        for name, slope in found.stationarity.items()
+def _reached(each: Constraint) -> str:
+    """What of its expression a limit is about."""
+    extreme = {"<=": "peak", ">=": "least value", "=": "furthest value"}[each.relation]
+    what = {"budget": "integral", "target": "last value"}.get(each.kind, extreme)
+    return f"{what} of {each.expression}"
+
+
+def _about_limits(result: Control) -> list[str]:
+    sentences = [
+        f"The {_reached(each)} is {number(each.reached)}, "
+        f"{'and must be' if each.kept else 'but should be'} "
+        f"{_RELATIONS[each.relation]}{number(each.limit)}."
+        for each in result.constraints
     ]
-    ends = [f"{name} = {value}" for name, value in found.terminal.items() if value != "0"]
-    words = "The costates run backwards from the end T"
-    words += "" if ordinary else ", under D_T, the right-sided form of each state's operator"
+    stretches: dict[tuple[str, str], list[str]] = {}
+    for arc in result.arcs:
+        digits = 4 + 2 * (abs(arc.start) > 1000)
+        first, last = number(arc.start, digits), number(arc.end, digits)
+        when = f"at t = {first}" if arc.start == arc.end else f"from t = {first} to {last}"
+        stretches.setdefault((arc.kind, arc.name), []).append(when)
+    for (kind, name), times in stretches.items():
+        where = "on a singular arc" if kind == "singular" else "on its limit"
+        sentences.append(f"{name} is {where} {listing(times, 6)}.")
+    return sentences
+
+
+def _feedback(found: Feedback) -> list[Block]:
+    values = joined([f"{name} = {number(value)}" for name, value in found.truth.items()])
+    words = (
+        f"The epidemic follows {values}, unknown to the planner" if values else "The model is true"
+    )
     words += (
-        f", starting from {joined(ends)}" + " and otherwise 0" * (len(ends) < len(found.terminal))
-        if ends
-        else ", starting from 0"
+        f". With a new plan every {number(found.period)}, from the state that was reached, the "
+        f"cost is {number(found.cost, 7)}. The fixed plan costs {number(found.open_loop_cost, 7)}, "
+        f"and that of a planner who knew the truth {number(found.informed_cost, 7)}."
     )
-    words += " (below order 1, that is the costate's integral of order 1 - α)" * (
-        bool(ends) and not ordinary
-    )
-    words += ". A term at a later time counts only up to T:" if found.advanced else ":"
-    last = (
-        "Where a control is free, it minimises H"
-        + " (leaving the budget or ceiling aside)" * bool(result.constraints)
-    )
-    return [
-        Heading("Conditions of optimality"),
-        Equations([Equation(("H", found.hamiltonian), ("H", text_latex(found.hamiltonian)))]),
-        Paragraph(words),
-        Equations(costates),
-        Paragraph(last + ":"),
-        Equations(laws),
+    if not all(x.kept for course in found.courses.values() for x in course.constraints):
+        words += " A policy that breaks a limit may cost less than one that keeps it."
+    rows: list[list[Cell]] = [
+        [
+            COURSES[name],
+            course.cost,
+            course.infections,
+            *(each.reached for each in course.constraints),
+            "" if all(each.kept for each in course.constraints) else "breaks a limit",
+        ]
+        for name, course in found.courses.items()
     ]
+    limits = map(_reached, found.courses["feedback"].constraints)
+    shown = Table(["policy", "cost", "infections", *limits, "note"], rows, 7)
+    return [Heading("Feedback"), Paragraph(words), without_empty_columns(shown)]
 
 
 def body(result: Control) -> list[Block]:
-    sentences = [finding(result)]
-    for each in result.constraints:
-        what = "integral" if each.kind == "budget" else "peak"
-        sentences.append(
-            f"The {what} of {each.expression} is {number(each.reached)}, of at most "
-            f"{number(each.limit)}."
-        )
+    sentences = [finding(result), *_about_limits(result)]
     meshes = ", ".join(
-        f"{number(each.cost, 8)} on {each.nodes:,} nodes" for each in result.refinements
+        f"{number(each.cost, 8)} on {each.nodes:,} nodes" for each in result.refinements[-3:]
     )
     sentences.append(
-        f"The {result.method} method gave {meshes or 'no finer solution'}, each by "
+        f"On its last meshes the {result.method} method gave {meshes or 'no solution'}, each by "
         "simulating the controls."
     )
-    sentences.append(f"The optimality residual is {number(result.residual, 2)} of the cost.")
+    if result.feasible:
+        sentences.append(f"The optimality residual is {number(result.residual, 2)} of the cost.")
     times = result.t[0] + (result.t[-1] - result.t[0]) * np.array(
         [0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1]
     )
@@ -139,7 +146,11 @@ def body(result: Control) -> list[Block]:
         blocks.append(
             Table(["sweep", "cost", "residual"], [[int(k), *result.record[k - 1]] for k in picked])
         )
-    return blocks + (condition_blocks(result, result.conditions) if result.conditions else [])
+    return (
+        blocks
+        + conditions_text.blocks(result)
+        + (_feedback(result.feedback) if result.feedback else [])
+    )
 
 
 def document(result: Control) -> list[Block]:

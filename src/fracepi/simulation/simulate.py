@@ -152,12 +152,13 @@ def quiet_simulation(model: Model, given: WindowOptions, method: Method) -> Traj
         found += warnings
         sample = partial(solver.sample, problem, outcome.past) if outcome.past else None
     else:
+        exact_span = problem._replace(end=end)
         if method.name == SERIES:
-            outcome, sample, series = run_ladm(model, problem, method.terms)
+            outcome, sample, series = run_ladm(model, exact_span, method.terms)
             found += about_series(series, times.max(initial=start))
         else:
             step = options.positive("step", method.step)
-            outcome, sample, warnings = run_scheme(model, problem, method.name, step)
+            outcome, sample, warnings = run_scheme(model, exact_span, method.name, step)
             found += warnings
         request.values[:] = sample(times)
 

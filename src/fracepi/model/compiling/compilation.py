@@ -24,6 +24,7 @@ from fracepi.model.expressions.graph import ON_TIME, STEPWISE, VARYING, Evaluato
 from fracepi.model.expressions.lowering import stepwise_nodes
 from fracepi.solver.kernel.problem import Problem
 from fracepi.solver.kernel.program import Op
+from fracepi.solver.operators import OPERATORS
 
 if TYPE_CHECKING:
     from fracepi.model.system import System
@@ -181,16 +182,6 @@ class Compiled:
             self.graph, rates[:first], rates[first:], states, switches, self.lags
         )
 
-    def _every_slope(self) -> Jacobian:
-        """Rows of (rate or output, variable, node, -1); the variables are the states, the delayed
-        values and the signals."""
-        variables = [*self.states, *self.slots, *self.signals]
-        partials = gradients(self.graph, self.rates + self.outputs, variables)
-        column = {x: k for k, x in enumerate(variables)}
-        return Jacobian(
-            [(row, column[x], i, -1) for row, each in enumerate(partials) for x, i in each.items()]
-        )
-
     def _jumps(self, nodes: list[int]) -> Jumps:
         """From the events' new values, and after them their conditions."""
         system, values = self.system, iter(nodes)
@@ -203,9 +194,20 @@ class Compiled:
         held = [(place[name], self.graph.leaf(Leaf.INPUT, name)) for name in system.held]
         return Jumps(events, held, len(self.thrown.sentinels))
 
-    def assembled(self, for_adjoint: bool = False) -> Assembled:
-        """The Program. For an adjoint, the outputs are computed with the rates, and the Jacobian is
-        that of both by everything that varies."""
+    def layout(self, switches: bool = True) -> Layout:
+        """The leaves in the order of their registers, with or without the switches that a state
+        throws."""
+        return Layout(
+            times=[self.graph.time, self.switch_time],
+            states=self.states + self.held + self.thrown.states * switches,
+            delayed=self.slots + self.delayed_held + self.thrown.delayed * switches,
+            flags=self.flags,
+            signals=self.signals,
+            inputs=[self.graph.leaf(Leaf.INPUT, name) for name in self.inputs],
+        )
+
+    def assembled(self) -> Assembled:
+        """The Program."""
         graph, n, thrown = self.graph, len(self.system.states), self.thrown
         rates, outputs, jumps = self.rates, self.outputs, Jumps()
         hidden = self.held + thrown.states
@@ -216,27 +218,11 @@ class Compiled:
                 self._latched[:n] + [graph.zero] * len(self.held) + self._latched[first_argument:]
             )
             outputs, jumps = self._latched[n:last], self._jumps(self._latched[last:first_argument])
-        jacobian = self._every_slope() if for_adjoint else self._jacobian(rates[:block])
-        layout = Layout(
-            times=[graph.time, self.switch_time],
-            states=self.states + hidden,
-            delayed=self.slots + self.delayed_held + thrown.delayed,
-            flags=self.flags,
-            signals=self.signals,
-            inputs=[graph.leaf(Leaf.INPUT, name) for name in self.inputs],
-        )
+        jacobian = self._jacobian(rates[:block])
         equations = Equations(
-            rates,
-            outputs,
-            jacobian,
-            block,
-            len(hidden),
-            self.observed,
-            for_adjoint,
-            jumps,
-            self._blocks,
+            rates, outputs, jacobian, block, len(hidden), self.observed, False, jumps, self._blocks
         )
-        return assemble(graph, layout, equations, self.lags)
+        return assemble(graph, self.layout(), equations, self.lags)
 
     @cached_property
     def solver(self) -> Solver:
@@ -252,7 +238,9 @@ class Compiled:
         """The numbers of one solve. The inputs include the rates at which the directions move."""
         order, instant, gain = numbers.coefficients(operator)
         initial, names = numbers.initial, self.system.states
-        end = past_the_end(start, end) if self.events else end
+        may_switch = bool(self.switches.solved.roots or self.switches.listed or self.lags)
+        may_jump = self.events or (OPERATORS[operator].jumps and (may_switch or self.signals))
+        end = past_the_end(start, end) if may_jump else end
         if self.blocks > 1:
             moves = (rate_name(name, k) for k in range(self.blocks - 1) for name in names)
             initial = np.append(initial, [numbers.inputs.get(name, 0.0) for name in moves])
@@ -280,6 +268,9 @@ class Compiled:
         if numbers.policy is None:
             return problem
         knots, levels = numbers.policy
+        if may_jump:  # the last levels still hold at their own time, and so through any overrun
+            knots = np.append(knots, past_the_end(start, past_the_end(start, knots[-1])))
+            levels = np.vstack([levels, levels[-1]])
         resting = [numbers.inputs[name] for name in self.system.signals]
         switches = np.union1d(problem.switches, knots[(start < knots) & (knots < end)])
         return problem._replace(switches=switches, knots=knots, levels=np.vstack([levels, resting]))

@@ -14,7 +14,7 @@ from fracepi.model.events import Event
 from fracepi.model.expressions.graph import Evaluator, Graph
 
 ROUNDING = 2e-15  # times that differ by this share are one: 3*0.1 is 0.3
-OVERRUN = 1e-10  # of the span: how far a solve goes on, so that an event at its end has happened
+OVERRUN = 1e-10  # of the span: how far a solve goes on, so that a jump at its end has happened
 
 
 def past_the_end(start: float, end: float) -> float:

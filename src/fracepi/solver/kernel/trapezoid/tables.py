@@ -22,6 +22,8 @@ class Grid(NamedTuple):
     instant: Floats  # c, and the modes that are too fast to remember anything
     earlier: Integers  # [node, lag]: the node before t - lag, or -1 in the history
     shares: Floats  # [node, lag]: how far t - lag is on the way to the next node
+    jumps: Integers  # rows of (state, the node and the row that hold its jump), node after node
+    first_jumps: Integers  # [node]: where its jumps begin; they end where those of the next do
 
 
 class Tape(NamedTuple):
@@ -40,10 +42,24 @@ class Tape(NamedTuple):
     known: Floats
     reach: Floats
     registers: Floats
+    observed: Integers  # one number: so many nodes have states and rows that are given
 
 
-def make_grid(problem: Problem, t: Floats) -> Grid:
-    """The modes have the rates 0 and 2^m: their sum is the kernel to about 1e-6."""
+class Tangents(NamedTuple):
+    """How a forward solve changes as the signals move in many directions, which are the last axis.
+    Later directions move later signals."""
+
+    variables: Floats  # [node]: the states and the delayed values (found), and the signals (given)
+    rows: Floats  # [node]: the rates, then the outputs
+    begun: Integers  # [node]: how many directions have moved a signal by then
+    base: Floats  # [state]
+    sums: Floats  # [state, mode]
+    matrix: Floats  # with a right-hand side for each direction
+
+
+def make_grid(problem: Problem, t: Floats, sides: Floats, jumps: Integers) -> Grid:
+    """The modes have the rates 0 and 2^m: their sum is the kernel to about 1e-6. `jumps` are as
+    the Grid has them, each after the number of its own node."""
     span, h, order = t[-1] - t[0], np.diff(t, prepend=t[0]), problem.order[:, None]
     octaves = math.log2(1e10 * span / h[h > 0].min()) if order.min() < 1 else 1
     rates = np.append(0.0, 1e-7 / span * 2.0 ** np.arange(LANES * math.ceil(octaves / LANES) - 1))
@@ -61,7 +77,6 @@ def make_grid(problem: Problem, t: Floats) -> Grid:
         h[:, None] * after,
         problem.gain[:, None] * weights,
     )
-    sides = t + np.where((h > 0) & (np.append(h[1:], 0) == 0), -1, 1) * 1e-12 * (span + abs(t[0]))
     wanted = sides[:, None] - problem.lags
     earlier = np.minimum(np.searchsorted(t, wanted, "right") - 1, np.arange(len(t))[:, None])
     following = np.minimum(earlier + 1, np.arange(len(t))[:, None])
@@ -82,6 +97,8 @@ def make_grid(problem: Problem, t: Floats) -> Grid:
         instant,
         earlier.astype(np.int64),
         shares * (problem.lags > 0),
+        np.ascontiguousarray(jumps[:, 1:]),
+        np.searchsorted(jumps[:, 0], np.arange(len(t) + 1)).astype(np.int64),
     )
 
 
@@ -105,4 +122,19 @@ def new_tape(program: Program, grid: Grid) -> Tape:
         (n,),
         (program.register_count + len(program.tables), LANES),
     ]
-    return Tape._make(np.zeros(shape) for shape in shapes)
+    return Tape._make([*map(np.zeros, shapes), np.zeros(1, np.int64)])
+
+
+def new_tangents(program: Program, grid: Grid, signals: Floats) -> Tangents:
+    """`signals` is [node, signal, direction]."""
+    (nodes, _, count), n = signals.shape, len(program.rates)
+    variables = np.concatenate([np.zeros((nodes, n + len(program.delayed), count)), signals], 1)
+    moved = signals.any(axis=1) * np.arange(1, count + 1)
+    return Tangents(
+        variables,
+        np.zeros((nodes, n + len(program.outputs), count)),
+        np.maximum.accumulate(moved.max(axis=1, initial=0)).astype(np.int64),
+        np.zeros((n, count)),
+        np.zeros((n, grid.weights[0].size, count)),
+        np.zeros((n, n + count)),
+    )

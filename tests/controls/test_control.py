@@ -2,29 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from helpers import formula_value, make, quietly
+from control_problems import push, solved
+from helpers import formula_value, quietly
 
 import fracepi
-from fracepi.controls.control import cost_effectiveness
 
 METHODS = pytest.mark.parametrize("method", ["direct", "sweep"])
-
-
-def push(running="u^2/2 - x", terminal="0", limits=None, **keys):
-    control = {"value": 0} | ({"range": limits} if limits else {})
-    keys = {
-        "controls": {"u": control},
-        "objective": {"running": running, "terminal": terminal},
-        "span": [0, 1],
-    } | keys
-    return make({"x": keys.pop("rate", "u")}, {"x": keys.pop("x", 0)}, **keys)
-
-
-def solved(model, *use, **options):
-    with quietly():
-        found = fracepi.control(model, use or None, **options)
-    assert found.converged
-    return found
 
 
 @METHODS
@@ -74,23 +57,6 @@ def test_a_linear_cost_gives_bang_bang(method):
     found = solved(push("0.3*u - x", limits=[0, 1]), method=method)
     assert found.cost == pytest.approx(-0.245, rel=1e-5)
     assert set(found.controls["u"][np.abs(found.t - 0.7) > 0.01]) == {0, 1}
-
-
-def test_a_budget():
-    found = solved(push(limits=[0, 1]), budget="u <= 0.125")
-    assert found.constraints[0].reached == pytest.approx(0.125, rel=1e-4)
-    assert found.cost == pytest.approx(-1 / 12, rel=1e-4)
-
-
-def test_a_ceiling():
-    found = solved(push(), ceiling="x<=0.125")
-    assert found.values["x"].max() == pytest.approx(0.125, rel=1e-4)
-    assert found.cost == pytest.approx(-1 / 12, rel=1e-4)
-
-
-def test_an_impossible_ceiling_is_not_called_converged():
-    with pytest.warns(fracepi.FracepiWarning, match="may be impossible"):
-        assert not fracepi.control(push(x=1, limits=[0, 1]), ceiling="x<=0.5").converged
 
 
 @METHODS
@@ -205,17 +171,6 @@ def test_more_controls_never_cost_more():
     assert best.effort == pytest.approx(np.trapezoid(effort, best.t), rel=0.01)
 
 
-def test_dominance():
-    points = {
-        "cheap": (10, 10),
-        "worse": (8, 30),
-        "beaten by a mix": (15, 50),
-        "most": (20, 60),
-        "harmful": (-1, 1),
-    }
-    assert cost_effectiveness(points) == dict.fromkeys(points) | {"cheap": 1, "most": 5}
-
-
 @pytest.mark.parametrize(
     ("model", "options", "words"),
     [
@@ -228,6 +183,12 @@ def test_dominance():
         (push(rate="u*step(x - 1)"), {}, "no gradient"),
         (push(rate="new(t - 1)", definitions={"new": "u*x"}), {}, "delays the control"),
         (push(terminal="u"), {}, "running cost"),
+        (push(), {"ceiling": "0<=x<=1"}, "give two"),
+        (push(), {"target": "1<=2"}, "no state"),
+        (push(), {"truth": {"x": 1}}, "needs --feedback"),
+        (push(), {"feedback": 1e-4}, "limit is 500"),
+        (push(events=[{"when": "x > 1", "set": {"x": 0}}]), {}, "event 1 .when x > 1."),
+        (push(events=[{"at": 0.5, "set": {"x": "x + u"}}]), {}, "Give --every"),
     ],
 )
 def test_refusals(model, options, words):

@@ -1,10 +1,10 @@
 from .analysis.analyze import Analysis as Analysis
 from .analysis.analyze import analyze as analyze
-from .controls.strategies import compare_strategies as compare_strategies
 from .controls.control import control as control
 from .controls.policy_file import load_policy as load_policy
 from .controls.results import Control as Control
 from .controls.results import Strategies as Strategies
+from .controls.strategies import compare_strategies as compare_strategies
 from .data.reader import Data as Data
 from .data.reader import read_data as read_data
 from .errors import FracepiError as FracepiError

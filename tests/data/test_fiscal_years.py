@@ -25,6 +25,19 @@ US = {"year_starts": "october", "dated": "end"}
         ("Period,n|2019/20 Q3,1|2019/20 Q4,2", {"year_starts": 4}, "2019-10-01 2020-01-01"),
         ("Period,n|2011-12 Q4,1|2012-13 Q1,2", {"year_starts": "Feb"}, "2011-11-01 2012-02-01"),
         ("Year,n|FY2019,1|FY2020,2", {"year_starts": 4, "dated": "start"}, "2019-04-01 2020-04-01"),
+        ("Semester,n|2019-S2,1|2020-S1,2", {}, "2019-07-01 2020-01-01"),
+        ("geo,2019S2,2020S1|BE,1,2", {}, "2019-07-01 2020-01-01"),
+        ("Semaine,n|2019-S1,1|2019-S2,2", {}, "2018-12-31 2019-01-07"),
+        ("Período,n|2º semestre 2019,1|1º semestre 2020,2", {}, "2019-07-01 2020-01-01"),
+        ("Trimestre,n|2019-T4,1|2020-T1,2", {}, "2019-10-01 2020-01-01"),
+        ("Year,Jan-Jun,Jul-Dec|2019,1,2", {}, "2019-01-01 2019-07-01"),
+        ("fiscal_year,qtr1,qtr2,qtr3,qtr4|2020,1,2,,", US, "2019-10-01 2020-01-01"),
+        ("Site,FY2020,,FY2021,|,Q1,Q2,Q1,Q2|A,1,2,,", US, "2019-10-01 2020-01-01"),
+        ("FY,Quarter,n|2020,1,1|2020,2,2", US, "2019-10-01 2020-01-01"),
+        ("Period,n|FY20 H1,1|FY20 H2,2", US, "2019-10-01 2020-04-01"),
+        ("Year,Half,n|2019/20,H1,1|2019/20,H2,2", US, "2019-10-01 2020-04-01"),
+        ("Year,Month,n|2020,Sep,1|2020,Oct,2", US, "2020-09-01 2020-10-01"),
+        ("Month,n|2011-11,1|2011-12,2", US, "2011-11-01 2011-12-01"),
         ("Period,n|2019 H2,1|2020 H1,2", {}, "2019-07-01 2020-01-01"),
         ("Year,Half,n|2019,H2,1|2020,H1,2", {}, "2019-07-01 2020-01-01"),
         ("Month,n|Dec 2019,1|2019 Total,1|Jan 2020,2", {}, "2019-12-01 2020-01-01"),
@@ -47,8 +60,7 @@ def test_periods_fall_on_the_calendar(read, text, options, dates):
     ("text", "options", "cure"),
     [
         ("Period,n|FY20 Q1,1|FY20 Q2,2", {"year_starts": 10}, "October 2019 or in October 2020"),
-        ("Year,Month,n|2020,1,1|2020,2,2", US, "months by name"),
-        ("Date,n|2020-01-01,1|2020-01-02,2", US, "leave it out"),
+        ("FY,Month,n|2020,1,1|2020,2,2", US, "months by name"),
         ("Year,n|2020,1", {"year_starts": "autumn"}, "starts in a month"),
         (
             "Year,Period,n|2020,1,1|2020,2,2|2020,13,3",
@@ -76,3 +88,48 @@ def test_a_sum_says_what_it_added(read):
     weekly = read(f"date,total|{days}", combine="sum", difference=True, per="week")
     assert weekly.value.tolist() == [12**2 - 5**2, 19**2 - 12**2]
     assert "rises of the running total" in str(weekly)
+
+
+QUARTERS = "|".join(f"FY{20 + k // 4} Q{k % 4 + 1},{x}" for k, x in enumerate([5, 6, 8, 9, 7, 9]))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "values"),
+    [
+        (f"Period,n|{QUARTERS}", {"combine": "sum", "per": "year"}, [28, 16]),
+        (f"Period,n|{QUARTERS}", {"years": (2021, 2021)}, [7, 9]),
+        (f"Period,n|{QUARTERS}", {"years": ("FY20", "FY20")}, [5, 6, 8, 9]),
+        (f"Period,Cases YTD|{QUARTERS}", {"difference": True}, [1, 2, 1, 7, 2]),
+        (f"Period,Cumulative|{QUARTERS}", {"difference": True}, [1, 2, 1, 7, 2]),
+        ("Month,n|2019-09,1|2019-10,2|2020-01,4", {"combine": "sum", "per": "year"}, [1, 6]),
+        (
+            "id,date|a,2019-09-30|b,2019-10-01|c,2020-09-30",
+            {"combine": "count", "per": "year"},
+            [1, 2],
+        ),
+    ],
+)
+def test_sums_cuts_and_restarts_follow_the_fiscal_year(read, text, options, values):
+    assert read(text, **US, **options).value.tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("Fiscal quarter,n|2019 Q1,1|2019 Q2,2", {}, "counted from January"),
+        ("By financial year|Year,Quarter,n|2019,1,1|2019,2,2", {}, "counted from January"),
+        ("Year,Q1,Q2,Q3,Q4|2019,1,2,3,4|2020,5,6,7,8", {"value": "Q2"}, "part of a year"),
+        ("Year,Age,n|2019,0-14,1|2019,15-24,20|2019,15+,75", {"combine": "sum"}, "overlap"),
+        ("Month,YTD|2019-12,100|2020-01,150", {"difference": True}, "--year-starts"),
+    ],
+)
+def test_doubts(read, text, options, words):
+    assert words in " ".join(read(text, **options).warnings)
+
+
+def test_a_start_date_goes_with_its_own_end_date(read):
+    text = (
+        "Start Date,End Date,Week Ending Date,n|01/01/2021,12/31/2021,,1|01/01/2022,09/23/2022,,2"
+    )
+    calendar = inner(read(text)).calendar
+    assert (calendar.ends - calendar.starts).tolist() == [365, 266]

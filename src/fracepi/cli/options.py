@@ -163,7 +163,12 @@ class Reading:
             ends = self.years.split(":")
             if len(ends) != 2:
                 raise InputError("--years takes FIRST:LAST, as in 2000:2019 or 2020-03-01:2020-06.")
-            years = [parsing.time_or_date("--years", end.strip() or None) for end in ends]
+            years = [
+                end
+                if end.upper().startswith("FY")
+                else parsing.time_or_date("--years", end or None)
+                for end in map(str.strip, ends)
+            ]
         return vars(self) | {"where": typed_filters(self.where or ()), "years": years}
 
 

@@ -84,6 +84,7 @@ def about_addends(table: Table, k: int, addends: Addends, notes: list[str]) -> s
         notes.append(f"Rows that repeat another exactly were added too: {repeats}.")
     notes += (
         combining.about_totals(labels)
+        or combining.about_bands(labels)
         or combining.about_sums(times, values, _groups(table, labels, rows[:COMPARED_POINTS]))
         or combining.about_subtotals(times, values, _first_labels(table, addends, labels))
     )

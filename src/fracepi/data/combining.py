@@ -1,22 +1,25 @@
-"""What analysts do next: adding up rows, counting cases, and going from cumulative to new."""
+"""What analysts do next: adding up rows, and counting cases."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fracepi.arrays import Floats, Integers
-from fracepi.data.calendar import Basis, Calendar, Clock, decimal_years, iso_date, later_periods
+from fracepi.data.calendar import Basis, Calendar, decimal_years, iso_date, later_periods
 from fracepi.data.cells import tokens
-from fracepi.data.numbers import Values, exact
+from fracepi.data.numbers import Values
 from fracepi.data.periods import holding
-from fracepi.data.time_columns import mentions
 from fracepi.errors import InputError, listing
 
 COMBINATIONS = ("sum", "count", "keep")
 MOST_PERIODS = 1_000_000
 _INDICATOR = {"indicator", "measure", "metric", "variable", "series", "statistic", "unit", "units"}
 _RATE = re.compile(r"(?i)%|\bper ?\d|\b(rate|ratio|percent\w*|proportion|share|mean|average)\b")
+_BAND = re.compile(
+    r"(?i)(?:ages? |y)?(?:(\d\d?) ?(?:[-–]|to) ?(\d\d?)"
+    r"|(\d\d?) ?\+|(?:<|under) ?(\d\d?))(?: ?y\w*)?"
+)
 _FIRST_DAY = {"iso": "Monday", "cdc": "Sunday"}
 _TOTAL = re.compile(
     r"(?i).*\b(sub-?)?totals?\b.*|all\b.*|both\b.*|overall|national|world|global|persons"
@@ -77,7 +80,12 @@ def about_unlike(labels: dict[str, list[str]], column: str) -> list[str]:
 
 
 def gathered(
-    calendar: Calendar, values: Values, kind: str, weeks: str, notes: list[str]
+    calendar: Calendar,
+    values: Values,
+    kind: str,
+    weeks: str,
+    first_month: int | None,
+    notes: list[str],
 ) -> tuple[Calendar, Values]:
     """Sums over longer periods. A value goes to the one that holds its date, or its own middle."""
     gaps = np.diff(calendar.times)
@@ -86,7 +94,7 @@ def gathered(
     first, after = (
         (calendar.times, calendar.times + 1) if of_days else (calendar.starts, calendar.ends)
     )
-    periods = [holding(kind, int(day), weeks) for day in (first + after - 1) // 2]
+    periods = [holding(kind, int(day), weeks, first_month) for day in (first + after - 1) // 2]
     starts, ends = np.array(
         [(x.start.toordinal(), x.end.toordinal()) for x in periods if x], float
     ).T
@@ -101,13 +109,38 @@ def gathered(
             f"one {kind}, and went wholly to the one that holds its middle."
         )
     terms = "the rises of the running total in" if calendar.basis == Basis.RISE else "the rows of"
-    period = f"week, from {_FIRST_DAY[weeks]}" if kind == "week" else f"calendar {kind}"
+    is_fiscal = any(x and x.kind != kind for x in periods)
+    period = f"{'fiscal' if is_fiscal else 'calendar'} {kind}"
+    period = f"week, from {_FIRST_DAY[weeks]}" if kind == "week" else period
     rule = f"Each value is the sum of {terms} a {period}."
     if calendar.basis == Basis.RISE:
         rule += " The first total gives no rise."
-    if kind == "year":
-        starts, ends = decimal_years(starts), decimal_years(ends)
-    return added_up(Calendar(kind, starts, starts, ends, calendar.heading, rule), values, 0, [])
+    if is_fiscal:
+        sums = Calendar("day", starts, starts, ends, calendar.heading, rule, Basis.STATED)
+    else:
+        starts, ends = map(decimal_years, (starts, ends)) if kind == "year" else (starts, ends)
+        sums = Calendar(kind, starts, starts, ends, calendar.heading, rule)
+    return added_up(sums, values, 0, [])
+
+
+def _ages(label: str) -> tuple[float, float] | None:
+    """The first and the last of a band such as 15-24, 50+ or <5."""
+    if not (match := _BAND.fullmatch(label)):
+        return None
+    first, last, from_on, below = (None if x is None else float(x) for x in match.groups())
+    return (first or from_on or 0.0, last or (below - 1 if below else np.inf))
+
+
+def about_bands(labels: dict[str, list[str]]) -> list[str]:
+    for name, texts in labels.items():
+        bands = sorted((ages, text) for text in texts if (ages := _ages(text)))
+        for ((_, last), one), ((first, _), other) in pairwise(bands):
+            if first < last:
+                return [
+                    f"The rows that were added include {name} = {one!r} and {other!r}, which "
+                    f'overlap. Choose bands that do not, with --where "{name}=...".'
+                ]
+    return []
 
 
 def about_totals(labels: dict[str, list[str]]) -> list[str]:
@@ -184,62 +217,3 @@ def every_period(calendar: Calendar) -> Calendar:
     starts = times - (step - calendar.dated) * (first.starts < first.times)
     whole = calendar._replace(times=times, starts=starts, ends=starts + step)
     return whole._replace(rule="") if step == 1 and calendar.basis == Basis.BETWEEN else whole
-
-
-def _restarts(calendar: Calendar, totals: Floats, column: str) -> NDArray[np.bool_]:
-    """For each total but the first: whether it opens a year or a season of a series "to date"."""
-    if not calendar.dated:
-        return np.zeros(len(totals) - 1, dtype=bool)
-    falls = totals[1:] < totals[:-1] / 2
-    # A week that spans New Year is numbered by its middle, and a total "as of" by its own date.
-    middles = (calendar.starts + calendar.ends - 1) / 2
-    new_years = [np.diff(np.floor(decimal_years(days))) >= 1 for days in (middles, calendar.times)]
-    if fitting := [each for each in new_years if np.array_equal(falls, each)]:
-        return fitting[0]
-    if re.search(r"(?i)ytd|year.to.date", column) and not (falls & ~new_years[0]).any():
-        return new_years[0]
-    return falls & bool(re.search(r"(?i)ytd|season|year.to.date", column))
-
-
-def totals_as_of(calendar: Calendar) -> tuple[Floats, str]:
-    """When each running total was reached, and that in words: at the end of its period; or if
-    nothing shows a period, of its day."""
-    names_period = calendar.basis == Basis.WEEKS or mentions(calendar.heading, "month")
-    if calendar.assumed and not names_period:
-        return calendar.times + calendar.dated, "Each total is as of its own time."
-    return calendar.ends, f"Each total is as of the end of its period. {calendar.rule}".rstrip()
-
-
-def differenced(
-    calendar: Calendar, values: Values, column: str, notes: list[str]
-) -> tuple[Calendar, Values]:
-    """Each value less the one before. `column` heads the totals."""
-    if values.side.any():
-        when = calendar.words(calendar.times[np.argmax(values.side != 0)])
-        raise InputError(f"The total at {when} is only a bound. For --difference, leave it blank.")
-    if len(values.value) < 2 or not np.diff(calendar.times).all():
-        raise InputError("--difference needs two times or more, each with one value.")
-    edges, as_of = totals_as_of(calendar)
-    new, starts = np.diff(values.value), edges[:-1]
-    if (restarts := _restarts(calendar, values.value, column)).any():
-        new[restarts] = values.value[1:][restarts]
-        if calendar.basis != Basis.BETWEEN:  # what came after the last total before is unknown
-            new_years = Clock().day(np.floor(decimal_years(calendar.ends[1:] - 1)))
-            starts = np.where(
-                restarts, np.minimum(new_years, calendar.starts[1:]).clip(starts), starts
-            )
-        notes.append(
-            "The total was taken to start again from 0 with each year or season: at "
-            f"{listing(map(calendar.words, calendar.times[1:][restarts]), 5)}."
-        )
-    if (falls := new < 0).any():
-        pairs = zip(calendar.times[1:][falls], new[falls], strict=True)
-        places = listing((f"{calendar.words(time)} (by {-x:g})" for time, x in pairs), 5)
-        notes.append(f"The cumulative series falls at {places}. Those values are negative.")
-    rule = (
-        f"Each value is the rise since the time before, so the first total, {values.value[0]:g} at "
-        f"{calendar.words(calendar.times[0])}, gives none."
-    )
-    rule += f" {as_of}".replace("Each period is", "That is")
-    later = calendar.take(slice(1, None))._replace(starts=starts, ends=edges[1:])
-    return later._replace(rule=rule, basis=Basis.RISE, assumed=False), exact(new)

@@ -45,6 +45,8 @@ def _hinted(viable: set[str], heading: str, open_cells: list[Cell]) -> set[str]:
     """The conventions that the heading, or the forms of the cells, leave."""
     if (mentions(heading, "week") or "se" in tokens(heading)) and viable & set(WEEKS):
         return viable & set(WEEKS)
+    if "halves" in viable:
+        return {"halves"}
     if mentions(heading, "month") and "months" in viable:
         return {"months"}
     if "span" in viable and (

@@ -88,7 +88,9 @@ def _side(points: Points, kind: str, heading: str, values: str) -> str | None:
         closes = looks_back(values) or closes_numbered_weeks(
             points.table, points.rows[firsts], days
         )
-    return points.options.dated or ("start" if opens_period(heading) else "end" if closes else None)
+    # Beside --year-starts, --dated says how the years are named.
+    given = None if points.options.first_month else points.options.dated
+    return given or ("start" if opens_period(heading) else "end" if closes else None)
 
 
 def _are_weeks(points: Points, heading: str, days: Floats) -> bool:

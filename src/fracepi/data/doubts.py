@@ -7,11 +7,17 @@ from collections import Counter
 import numpy as np
 
 from fracepi.data.calendar import Basis, Calendar, week_system
-from fracepi.data.cells import FLAGS, Cell, tokens, words
+from fracepi.data.cells import FLAGS, Cell, is_number, tokens, words
 from fracepi.data.coverage import uncovered
 from fracepi.data.numbers import Values
 from fracepi.data.periods import LATEST_SHORT_YEAR, MONTHS, month_number
-from fracepi.data.time_columns import YEAR_TO_MONTH, mentions, months_closed, part_of_year
+from fracepi.data.time_columns import (
+    YEAR_TO_MONTH,
+    mentions,
+    months_closed,
+    part_of_year,
+    within_year,
+)
 from fracepi.errors import listing, shorten
 
 _PART_OF_YEAR = re.compile(
@@ -200,6 +206,23 @@ def about_part_years(times: list[Cell]) -> list[str]:
     ][:1]
 
 
+def about_part_columns(calendar: Calendar, column: str) -> list[str]:
+    """As the column Q2 is one, beside years."""
+    last = column.rpartition(" ")[2]
+    is_part = not is_number(last) and any(
+        within_year(x, last) for x in ("quarter", "half", "month")
+    )
+    is_yearly = calendar.kind == "year" or (
+        calendar.dated and (calendar.ends - calendar.starts).min() >= 365
+    )
+    if not (is_part and is_yearly and (last == column or last[-1].isdigit())):
+        return []
+    return [
+        f"'{column}' names a part of a year, but each value was taken to cover the whole. To read "
+        "every part on its own dates, leave out --value."
+    ]
+
+
 def is_running_total(column: str) -> bool:
     return bool(re.search(r"(?i)cumul|\bcum|running|to.date|ytd|^total.(cases|deaths)", column))
 
@@ -223,5 +246,6 @@ def about_wording(calendar: Calendar, column: str, title: list[Cell], row: list[
         *about_other_days(calendar, row),
         *about_weekdays(calendar, title),
         *about_other_years(calendar, title),
+        *about_part_columns(calendar, column),
         *about_scale(row),
     ]

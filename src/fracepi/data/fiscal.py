@@ -1,17 +1,21 @@
 """Fiscal years that begin in a given month, and their quarters and months, on the calendar."""
 
+import datetime as dt
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracepi.data.cells import Cell, is_missing, words
 from fracepi.data.grids import Column
-from fracepi.data.periods import FISCAL_QUARTER, MONTHS, meanings
+from fracepi.data.periods import FISCAL_PART, MONTHS, meanings
+from fracepi.data.seasons import CYCLES, is_fiscal_heading
 from fracepi.data.table import Table
 from fracepi.data.time_columns import (
     is_total,
+    named_half,
     named_quarter,
+    remarks,
     time_cells,
     within_year,
     years_and_numbers,
@@ -19,8 +23,11 @@ from fracepi.data.time_columns import (
 from fracepi.errors import InputError, shorten
 
 ASK_FOR_MONTH = "Give the month in which it begins, as in --year-starts october."
-_QUARTER = re.compile(r"(?i)(?<![a-z])q([1-4])")
+_PART = re.compile(r"(?i)(?<![a-z])([qht])([1-4])")
+_MONTHS_IN = {"q": 3, "t": 3, "h": 6}
+_ONE_YEAR = re.compile(r"(?i)(fy ?)?\d{4}(\.0)?|fy ?\d\d")
 _TWO_YEARS = re.compile(r"(\d{4}) ?[-–/] ?(\d{4}|\d\d)")
+_FISCAL_WORDS = re.compile(r"(?i)\b(fiscal|financial) (years?|quarters?|half)\b")
 
 
 def _months_as_text(first: int, count: int) -> str:
@@ -40,14 +47,11 @@ class FiscalYears(NamedTuple):
 
     def _opening(self, year: str) -> int:
         """In months from January of the year 0."""
-        if both := _TWO_YEARS.search(year):
-            year = f"{both[1]}/{both[2]}"
-        periods = [each for each in meanings(year).values() if each.kind == "year"]
+        both = _TWO_YEARS.search(year)
+        named = meanings(f"{both[1]}/{both[2]}" if both else year).values()
+        periods = [each for each in named if each.kind == "year"]
         if not periods or periods[0].end.year - periods[0].start.year > 1:
-            raise InputError(
-                f"'{shorten(year)}' is not one year. --year-starts is for years, and their "
-                "quarters or named months; leave it out."
-            )
+            raise InputError(f"'{shorten(year)}' is not one year, so leave out --year-starts.")
         number, is_one_number = periods[0].start.year, not both and self.first_month > 1
         if is_one_number and self.named_after is None:
             month = MONTHS[self.first_month - 1].title()
@@ -58,64 +62,109 @@ class FiscalYears(NamedTuple):
         number -= is_one_number and self.named_after == "end"
         return 12 * number + self.first_month - 1
 
-    def quarter(self, year: str, number: int) -> str:
-        return _months_as_text(self._opening(year) + 3 * (number - 1), 3)
+    def part(self, year: str, number: int, length: int) -> str:
+        """The quarter or the half with that number."""
+        return _months_as_text(self._opening(year) + length * (number - 1), length)
 
     def from_month(self, year: str, month: int, count: int) -> str:
         return _months_as_text(self._opening(year) + (month - self.first_month) % 12, count)
 
-    def of_cell(self, cell: Cell) -> Cell:
-        """A year, or a year with its quarter. Anything that is no time stays as it is."""
-        text = words(cell)
-        if not meanings(cell):
-            return cell
-        if quarter := _QUARTER.search(text):
-            year = _QUARTER.sub("", text).strip(" -_/,")
-            return self.quarter(f"FY{year}" if len(year) == 2 else year, int(quarter[1]))
-        return _months_as_text(self._opening(text), 12)
+    def of_cell(self, cell: Cell, are_years: bool) -> Cell:
+        """A year, or a year with its quarter or half. Any other cell stays as it is."""
+        text, named = words(cell), meanings(cell)
+        if named and (part := _PART.search(text)) and not isinstance(cell, dt.date):
+            year = _PART.sub("", text).strip(" -_/,")
+            if meanings(year := f"FY{year}" if len(year) == 2 else year) and ":" not in text:
+                return self.part(year, int(part[2]), _MONTHS_IN[part[1].casefold()])
+        if are_years and any(each.kind == "year" for each in named.values()):
+            return self.part(text, 1, 12)
+        return cell
 
     def of_part(self, year: Cell, part: str, cell: Cell) -> Cell:
-        """A year with the quarter or month that stands beside it."""
-        number = within_year(part, cell)
+        """A year with the half, quarter or month that stands beside it."""
+        number, length = within_year(part, cell), 12 // CYCLES[part]
         if is_total(cell) or is_missing(year) or (number is None and is_missing(cell)):
             return ""
         if number is None or not meanings(year):
             return f"{words(year)} {part} {words(cell)}?"
-        if part == "quarter" and named_quarter(cell):
-            return self.from_month(words(year), 3 * number - 2, 3)
-        if part == "quarter":
-            return self.quarter(words(year), number)
-        if part == "month" and is_missing(cell):  # a name, where a number could count from either
-            return self.from_month(words(year), number, 1)
+        if _names_months(cell):
+            return self.from_month(words(year), length * (number - 1) + 1, length)
+        if part in ("quarter", "half"):
+            return self.part(words(year), number, length)
         raise InputError(
             f"the {part} '{shorten(words(cell))}' may be counted from January or from the start of "
             "the fiscal year. Write months by name, or give dates."
         )
 
+    def of_option(self, end: Any) -> Any:
+        """An end of --years. A year there is a fiscal one."""
+        return (
+            self.part(str(end).removesuffix(".0"), 1, 12) if _ONE_YEAR.fullmatch(str(end)) else end
+        )
 
-def fiscal_cells(table: Table, years: FiscalYears) -> Column:
-    """As `time_cells`, with each time written as its months of the calendar."""
-    try:
-        if not table.parts:
-            column = time_cells(table, None, [])
-            used = set(column.distinct())
-            return Column(
-                column.codes, [years.of_cell(x) if x in used else x for x in column.cells]
-            )
+
+def _names_months(cell: Cell) -> bool:
+    return bool(is_missing(cell) or named_quarter(cell) or named_half(cell))
+
+
+def _are_of_fiscal_years(table: Table, years: Column, within: Column, part: str) -> bool:
+    """Months and weeks beside plain years are the calendar's, unless they run past New Year."""
+    if part in ("quarter", "half") and not within.where(_names_months).all():
+        return True
+    numbers = within.map(lambda cell: within_year(part, cell) or np.nan).astype(np.float64)
+    wraps = (np.diff(numbers) <= -CYCLES[part] / 2) & (np.diff(years.codes) == 0)
+    is_plain = years.where(lambda cell: is_missing(cell) or words(cell).isdigit()).all()
+    return bool(
+        not is_plain
+        or is_fiscal_heading(table.names[table.time])
+        or (part != "week" and wraps.any())
+    )
+
+
+def fiscal_cells(table: Table, years: FiscalYears, notes: list[str]) -> Column:
+    """As `time_cells`, with each fiscal period written as its months of the calendar."""
+    if table.parts:
         part, k = next(iter(table.parts.items()))
-        if "day" in table.parts:
-            raise InputError("its times are days, so leave out --year-starts.")
         named, within = years_and_numbers(table, k)
-        pairs, codes = np.unique([named.codes, within.codes], axis=1, return_inverse=True)
-        cells = [years.of_part(named.cells[i], part, within.cells[j]) for i, j in pairs.T.tolist()]
-        return Column(codes.ravel(), cells)
+        if "day" in table.parts or not _are_of_fiscal_years(table, named, within, part):
+            return time_cells(table, None, notes)
+    try:
+        if table.parts:
+            pairs, codes = np.unique([named.codes, within.codes], axis=1, return_inverse=True)
+            cells = [
+                years.of_part(named.cells[i], part, within.cells[j]) for i, j in pairs.T.tolist()
+            ]
+            return Column(codes.ravel(), cells)
+        column = time_cells(table, None, notes)
+        used = {cell for cell in column.distinct() if meanings(cell)}
+        # 2011-12 is a year, unless it stands among months.
+        are_years = not any("months" in meanings(x) and "span" not in meanings(x) for x in used)
+        return Column(
+            column.codes, [years.of_cell(x, are_years) if x in used else x for x in column.cells]
+        )
     except InputError as error:
         raise InputError(f"{table.grid.place}: {error}") from None
 
 
-def refuse_fiscal_quarters(table: Table, column: Column) -> None:
-    for cell in column.distinct():
-        if FISCAL_QUARTER in meanings(cell):
-            raise InputError(
-                f"{table.grid.place}: '{words(cell)}' is in a fiscal year. {ASK_FOR_MONTH}"
-            )
+def check_for_fiscal_parts(table: Table, column: Column, notes: list[str]) -> None:
+    """Of times that were read without --year-starts."""
+    cells = column.distinct()
+    for cell in (cell for cell in cells if FISCAL_PART in meanings(cell)):
+        raise InputError(
+            f"{table.grid.place}: '{words(cell)}' is in a fiscal year. {ASK_FOR_MONTH}"
+        )
+    if table.parts.keys() & {"quarter", "half"}:
+        cells = years_and_numbers(table, next(iter(table.parts.values())))[1].distinct()
+        numbered = [cell for cell in cells if not (_names_months(cell) or is_total(cell))]
+    else:
+        numbered = [
+            cell
+            for cell in cells[:100]
+            if _PART.search(words(cell)) and ":" not in words(cell) and meanings(cell)
+        ]
+    said = (_FISCAL_WORDS.search(text.replace("_", " ")) for text in remarks(table))
+    if numbered and (match := next(filter(None, said), None)):
+        notes.append(
+            f"The table says '{match[0]}', but '{words(numbered[0])}' was counted from January. If "
+            "its years begin in another month, give that, as in --year-starts october."
+        )

@@ -12,7 +12,7 @@ from fracepi.data.cells import Cell, words
 
 KINDS = ("year", "quarter", "month", "week", "day")
 SURE = ""  # the convention of a cell that has only one meaning
-FISCAL_QUARTER = "fiscal"  # that of FY2020 Q1, whose months only an option can tell
+FISCAL_PART = "fiscal"  # that of FY2020 Q1, whose months only an option can tell
 LATEST_SHORT_YEAR = 50  # two digits are a year from 1951 to 2050
 MONTHS = [
     "january",
@@ -35,6 +35,7 @@ _NAME = r"([a-z]{3,9})\.?"
 _DAY = r"(\d\d?)(?:st|nd|rd|th)?"
 _WEEK = r"(?:w|wk|week|kw|ew|se|s) ?(\d\d?)"
 _FISCAL_YEAR = rf"(?:fy ?|(?=\d{{4}}[-–/]\d\d)){_ANY_YEAR}(?:[-–/]\d\d(?:\d\d)?)?"
+_ORDINAL = r"\.?(?:o|°|er|e|do|ro|to)?"
 _TO = r"(?: ?[-–] ?| to )"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(z|utc|[ap]m|[-+]\d\d(:?\d\d)?)?$")
@@ -70,13 +71,17 @@ def months(kind: str, year: int, month: int) -> Period | None:
     return Period(kind, dt.date(year, month, 1), dt.date(year + later // 12, later % 12 + 1, 1))
 
 
-def holding(kind: str, ordinal: int, weeks: str) -> Period | None:
-    """The year, quarter, month or week in which a day lies."""
+def holding(kind: str, ordinal: int, weeks: str, first_month: int | None = None) -> Period | None:
+    """The year, quarter, month or week in which a day lies. One that is not the calendar's, since
+    the year has another `first_month`, is a stretch of days."""
     date = dt.date.fromordinal(ordinal)
     if kind == "week":
         start = Week.fromdate(date, weeks).startdate()
         return Period(kind, start, start + dt.timedelta(7))
-    return months(kind, date.year, date.month - (date.month - 1) % _MONTHS_IN[kind])
+    length, count = _MONTHS_IN[kind], 12 * date.year + date.month - 1
+    year, month = divmod(count - (count + 1 - (first_month or 1)) % length, 12)
+    period = months(kind, year, month + 1)
+    return period and period._replace(kind="day" if month % length else kind)
 
 
 def _day(year: str, month: int | str, day: int | str) -> Period | None:
@@ -106,14 +111,19 @@ def _quarter(year: str, quarter: str) -> Meanings:
     return {SURE: months("quarter", _year_number(year), 3 * int(quarter) - 2)}
 
 
-def _fiscal_quarter(year: str, quarter: str) -> Meanings:
+def _fiscal_part(year: str, quarter: str) -> Meanings:
     """It stands in for the true months, and serves only to find the column of times."""
-    return {FISCAL_QUARTER: _quarter(year, quarter)[SURE]}
+    return {FISCAL_PART: _quarter(year, quarter)[SURE]}
 
 
 def _half_year(year: str, half: str) -> Meanings:
     first, last = MONTHS[6 * int(half) - 6], MONTHS[6 * int(half) - 1]
     return _range_of_months(first, year, last, year)
+
+
+def _week_or_half(year: str, number: str) -> Meanings:
+    """S1 is the first semester, or the first semaine."""
+    return _weeks(year, number) | {"halves": _half_year(year, number)[SURE]}
 
 
 def _two_years(first: str, second: str) -> Period | None:
@@ -204,15 +214,19 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     (rf"{_YEAR}()(\d\d)", _year_and_number),
     (rf"{_YEAR}[-_ ]?[m年](\d\d?)月?", lambda year, month: {SURE: _month(year, month)}),
     (rf"(\d\d?)[-/]{_YEAR}", lambda n, year: _year_and_number(year, "", n)),
+    (rf"{_YEAR}[-_ /]?s([12])", _week_or_half),
+    (rf"s([12])[-_ /]{_YEAR}", lambda number, year: _week_or_half(year, number)),
     (rf"{_YEAR}[-_ /]?{_WEEK}", _weeks),
     (rf"{_WEEK}[-_ /,] ?{_YEAR}", lambda week, year: _weeks(year, week)),
-    (rf"{_YEAR}[-_ /]?q([1-4])", _quarter),
-    (rf"{_FISCAL_YEAR}[-_ /,]*q([1-4])", _fiscal_quarter),
-    (rf"q([1-4])[-_ /,]*{_FISCAL_YEAR}", lambda quarter, year: _fiscal_quarter(year, quarter)),
+    (rf"{_YEAR}[-_ /]?[qt]([1-4])", _quarter),
+    (rf"{_FISCAL_YEAR}[-_ /,]*[qh]([1-4])", _fiscal_part),
+    (rf"[qh]([1-4])[-_ /,]*{_FISCAL_YEAR}", lambda number, year: _fiscal_part(year, number)),
+    (rf"([1-4]){_ORDINAL} trim\w*\.?(?: de)?[ /]{_YEAR}", lambda n, year: _quarter(year, n)),
+    (rf"([12]){_ORDINAL} semestre(?: de)?[ /]{_YEAR}", lambda n, year: _half_year(year, n)),
     (r"fy ?(\d\d)", lambda year: {SURE: months("year", _year_number(year), 1)}),
     (rf"{_YEAR}[-_ /]?h([12])", _half_year),
     (rf"h([12])[-_ /]?{_ANY_YEAR}", lambda half, year: _half_year(year, half)),
-    (rf"q([1-4])[-_ /]?{_ANY_YEAR}", lambda quarter, year: _quarter(year, quarter)),
+    (rf"[qt]([1-4])[-_ /]?{_ANY_YEAR}", lambda quarter, year: _quarter(year, quarter)),
     (
         rf"{_DAY}\.?[- /]?{_NAME}[- /]?{_ANY_YEAR}",
         lambda day, name, year: {SURE: _day(year, month_number(name), day)},
@@ -226,7 +240,7 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
         lambda year, name, day: {SURE: _day(year, month_number(name), day)},
     ),
     (rf"{_NAME}[- /]?'?{_ANY_YEAR}", lambda name, year: {SURE: _month(year, month_number(name))}),
-    (rf"{_YEAR}[- ]{_NAME}", lambda year, name: {SURE: _month(year, month_number(name))}),
+    (rf"{_YEAR}[- ]?{_NAME}", lambda year, name: {SURE: _month(year, month_number(name))}),
     (rf"{_NAME} ?(?:[-–]|to) ?{_NAME},? {_YEAR}", _some_months),
     (
         rf"{_YEAR} {_NAME} ?[-–] ?{_NAME}",

@@ -246,10 +246,12 @@ class Points:
                 self.keep(inside)
                 self.options = replace(self.options, years=None)
             distinct, places = np.unique(self.times[:, 1], return_inverse=True)
-            periods = (holding(str(per), int(day), self.weeks()) for day in distinct)
+            first_month = self.options.first_month
+            periods = (holding(str(per), int(day), self.weeks(), first_month) for day in distinct)
             self.times = np.array([*map(_in_numbers, periods)], dtype=np.float64).reshape(-1, 3)[
                 places
             ]
+            self.options = replace(self.options, per=None)
 
     def choose_kind(self, counted: NDArray[np.bool_]) -> int:
         """Of a table that mixes yearly and monthly rows, say, one kind is kept."""
@@ -264,6 +266,8 @@ class Points:
             if len(kinds) == 1 and fits_into(names[0], wanted):
                 cure += " Or add them up with --combine sum."
             cure += " Rows that a label tells apart are chosen with --where." * (names == ["day"])
+            if (self.times[self.times[:, 0] == KINDS.index("day"), 1:3] @ (-1, 1) > 1).any():
+                names = [name.replace("day", "other stretch of days") for name in names]
             raise InputError(
                 f"{self.table.grid.place} has rows for each {' and for each '.join(names)}. {cure}"
             )

@@ -13,7 +13,7 @@ from fracepi.arrays import Floats
 from fracepi.data import cells, text
 from fracepi.data.calendar import Calendar, Time, decimal_years, iso_date
 from fracepi.data.conventions import Times, read_times, shared_order, weeks_of_source
-from fracepi.data.fiscal import FiscalYears, fiscal_cells, refuse_fiscal_quarters
+from fracepi.data.fiscal import FiscalYears, check_for_fiscal_parts, fiscal_cells
 from fracepi.data.grids import Column, Grid
 from fracepi.data.layout import find_table
 from fracepi.data.options import ReadingOptions
@@ -107,6 +107,9 @@ class Reader:
     """A source whose tables are found once, and from which several series can then be read."""
 
     def __init__(self, source: Any, options: ReadingOptions) -> None:
+        if options.first_month and options.years:
+            fiscal = FiscalYears(options.first_month, options.dated)
+            options = replace(options, years=[*map(fiscal.of_option, options.years)])
         self.options, self.grids, sheet = options, _grids(source), options.sheet
         self._times: dict[Table, Times] = {}
         if sheet is not None:
@@ -138,10 +141,10 @@ class Reader:
     def _time_cells(self, table: Table, notes: list[str]) -> Column:
         options = self.options
         if options.first_month:
-            return fiscal_cells(table, FiscalYears(options.first_month, options.dated))
+            return fiscal_cells(table, FiscalYears(options.first_month, options.dated), notes)
         totals = options.per == "year" and options.combine != "sum"
         column = time_cells(table, options.dated, notes, totals)
-        refuse_fiscal_quarters(table, column)
+        check_for_fiscal_parts(table, column, notes)
         return column
 
     def _times_of(self, table: Table) -> Times:

@@ -78,7 +78,7 @@ def calendar_years(
                 f"{part} of the season or fiscal year lies. Write the calendar year and month "
                 "in which each begins, as in 2019-04."
                 + " Or give the year's first month, as in --year-starts october."
-                * (part in ("quarter", "month"))
+                * (part != "week")
             )
     if not openings and any(len(set(found[own])) > 1 for own in groups if crosses[own[0]]):
         notes.append(

@@ -32,6 +32,7 @@ from fracepi.data.doubts import (
 from fracepi.data.numbers import Values
 from fracepi.data.options import ReadingOptions
 from fracepi.data.points import Points, chosen_points, fits_into, refuse_empty
+from fracepi.data.running_totals import differenced
 from fracepi.data.selection import Filters
 from fracepi.data.table import Table
 
@@ -129,9 +130,11 @@ def read_series(
     points.notes += about_skipped_weeks(calendar) if not options.difference else []
     gaps = () if options.difference else tuple(uncovered(calendar))
     if options.difference:
-        calendar, values = combining.differenced(calendar, values, name, points.notes)
+        calendar, values = differenced(calendar, values, name, options.first_month, points.notes)
     if options.combine == "sum" and fits_into(calendar.kind, per := str(options.per)):
         points.notes += about_running_total(name, values) if not options.difference else []
-        calendar, values = combining.gathered(calendar, values, per, points.weeks(), points.notes)
+        calendar, values = combining.gathered(
+            calendar, values, per, points.weeks(), options.first_month, points.notes
+        )
         gaps = tuple(uncovered(calendar))
     return Series(name, calendar, values, blanks, points.notes, added, percent, gaps)

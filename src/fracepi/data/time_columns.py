@@ -14,7 +14,7 @@ from fracepi.data.seasons import CYCLES, calendar_years
 from fracepi.data.table import Table
 
 _PARTS = {
-    "year": r"years?|yr|annee|ano|anio|jahr|tahun|season|meldejahr",
+    "year": r"years?|yr|fy|annee|ano|anio|jahr|tahun|season|meldejahr",
     "week": r"weeks?|wk|semana|semaine|woche|kw|mw|epiweek|meldewoche",
     "month": r"months?|mes|mois|monat|bulan",
     "quarter": r"quarters?|qtr|trimestre|quartal",
@@ -36,12 +36,13 @@ _ENDING = re.compile(r"(week|wk|month|period)end|enddate")  # as a database writ
 _LETTERS = {
     "week": "w|wk|week|kw|se|semana|semaine|woche",
     "month": "m",
-    "quarter": "q|quarter",
+    "quarter": "q|qtr|quarter|t",
     "half": "h|s|half|semester",
     "day": "d",
 }
 COVERS = ("covers from", "covers to")  # the columns in which a saved series has its periods
 _QUARTERS = ("jan.*mar", "apr.*jun", "jul.*sep", "oct.*dec")
+_HALVES = (r"\bjan.*jun", r"\bjul.*dec")
 _MONTHS = [
     MONTHS,
     *map(
@@ -168,7 +169,7 @@ def _month(cell: Cell) -> int:
     return fitting.pop() if len(fitting) == 1 and len(name) >= 3 else 0
 
 
-def period_text(year: int, part: str, number: int) -> str:
+def period_text(year: int | str, part: str, number: int) -> str:
     return _JOINED[part].format(year, number)
 
 
@@ -176,6 +177,13 @@ def named_quarter(cell: Cell) -> int:
     """The calendar's quarter that "Oct-Dec" or "Q1 (Oct-Dec)" names; or 0."""
     text = words(cell).casefold()
     named = (k for k, months in enumerate(_QUARTERS, 1) if re.search(rf"\b{months}", text))
+    return next(named, 0) if len(text) < 30 else 0
+
+
+def named_half(cell: Cell) -> int:
+    """The half of the calendar year that "Jan-Jun" names; or 0."""
+    text = words(cell).casefold()
+    named = (k for k, months in enumerate(_HALVES, 1) if re.search(months, text))
     return next(named, 0) if len(text) < 30 else 0
 
 
@@ -191,6 +199,8 @@ def within_year(part: str, cell: Cell) -> int | None:
     number = int(match[1]) if match else _month(cell) if part == "month" else 0
     if part == "quarter":
         number = named_quarter(cell) or number
+    if part == "half":
+        number = named_half(cell) or number
     return number if 1 <= number <= CYCLES[part] else None
 
 
@@ -209,6 +219,9 @@ def period_columns(table: Table) -> list[int]:
         for k, name in enumerate(table.names)
         if k != table.time and is_time_heading(name) and re.search(wanted, _heading(name))
     ]
+    # Start Date goes with End Date, and not with Week Ending Date.
+    unlike = {k: len({*tokens(heading)} ^ {*tokens(table.names[k])}) for k in fitting}
+    fitting = [k for k in fitting if unlike[k] == min(unlike.values())]
     return [table.time, *fitting] if len(fitting) == 1 else []
 
 

@@ -18,7 +18,8 @@ from fracepi.data.headers import (
     is_header,
     period_kinds,
 )
-from fracepi.data.periods import meanings
+from fracepi.data.periods import SURE, meanings
+from fracepi.data.seasons import CYCLES
 from fracepi.data.table import Table
 from fracepi.data.time_columns import (
     part_of_year,
@@ -106,15 +107,21 @@ def _join_remarks(columns: dict[int, tuple[Cell, str]]) -> tuple[str, ...]:
 def _with_parts(columns: dict[int, tuple[Cell, str]], under: list[str]) -> bool:
     """Join years to the quarters or months under them, if those rise within each year."""
     years = {k: words(time) for k, (time, _) in columns.items()}
-    for part in ("quarter", "month") if all(map(str.isdigit, years.values())) else ():
+    # The quarters of a fiscal year keep its name, until its first month is known.
+    are_plain = all(map(str.isdigit, years.values()))
+    firsts = {
+        k: meanings(year).get(SURE) or meanings(year).get("span") for k, year in years.items()
+    }
+    numbers = {k: first.start.year for k, first in firsts.items() if first and first.kind == "year"}
+    for part in ("quarter", "half", "month")[: 2 + are_plain] if len(numbers) == len(years) else ():
         named = [k for k in sorted(columns) if not is_number(under[k])]
-        found = {k: (int(years[k]), n) for k in named if (n := within_year(part, under[k]))}
+        found = {k: (numbers[k], n) for k in named if (n := within_year(part, under[k]))}
         others = [under[k] for k in columns if k not in found]
         if found and all(map(BESIDE_VALUES.search, others)):
             if [*found.values()] != sorted(set(found.values())):
                 return False
             columns.clear()
-            columns.update({k: (period_text(year, part, n), "") for k, (year, n) in found.items()})
+            columns.update({k: (period_text(years[k], part, n), "") for k, (_, n) in found.items()})
             return True
     return False
 
@@ -177,10 +184,11 @@ def months_across(table: Table) -> Table:
     """A table with a row for each year and a column for each month or quarter, as a wide one."""
     table = _with_numbered_heads(table)
     named = {k: name for k, name in enumerate(table.names) if not is_number(name)}
-    for part in ("month", "quarter", "week") if not (table.heads or table.parts) else ():
+    for part in ("month", "quarter", "half", "week") if not (table.heads or table.parts) else ():
         columns = [k for k, name in named.items() if within_year(part, name) is not None]
         beside_years = "year" in period_kinds(table.grid, int(table.rows[0]), table.time)
-        if len(columns) >= FEWEST_ACROSS and table.time < columns[0] and beside_years:
+        is_enough = len(columns) >= min(FEWEST_ACROSS, CYCLES[part])
+        if is_enough and table.time < columns[0] and beside_years:
             later = {k: x for k, x in enumerate(table.names) if k > columns[0] and k not in columns}
             return Table(
                 table.grid,
@@ -202,7 +210,7 @@ def months_down(table: Table) -> Table:
     for k in table.sources if "year" in kinds and not table.parts else ():
         given = [cell for cell in table.sample[k].distinct() if cell != ""]
         named = part_of_year(table.names[k])
-        for part in ("month", "quarter", "week"):
+        for part in ("month", "quarter", "half", "week"):
             fitting = [
                 x for x in given if within_year(part, x) and (part == named or not is_number(x))
             ]

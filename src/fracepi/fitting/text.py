@@ -10,8 +10,8 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.data.calendar import Basis, Clock
-from fracepi.data.combining import totals_as_of
 from fracepi.data.coverage import IF_CLOSING
+from fracepi.data.running_totals import totals_as_of
 from fracepi.fitting.comparisons_text import memory_blocks, rival_blocks
 from fracepi.fitting.likelihood.cases import in_model
 from fracepi.fitting.likelihood.study import clock_of

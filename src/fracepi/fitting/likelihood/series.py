@@ -7,9 +7,9 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.data.calendar import Clock
-from fracepi.data.combining import totals_as_of
 from fracepi.data.coverage import UNEVEN
 from fracepi.data.reader import Data
+from fracepi.data.running_totals import totals_as_of
 from fracepi.errors import InputError, check_choice, listing
 from fracepi.fitting.likelihood.noise import CONTINUOUS, Likelihood, noise_name
 from fracepi.fitting.likelihood.observation import AGGREGATES, Observed

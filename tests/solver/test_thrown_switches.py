@@ -247,11 +247,14 @@ def test_a_state_that_slides_along_zero_feeds_nothing(people):
     assert run["I"][1] / run["I"][0] == pytest.approx(math.exp(-5 * 28), rel=1e-5)
 
 
+@pytest.mark.parametrize("stock", [1410, 1460, 1500, 1570])
 @pytest.mark.parametrize("switch", ["step(min(S, K))", "step(S)*step(K)"])
-def test_the_limit_on_doses_passes_from_the_people_to_the_stock(switch):
+def test_the_limit_on_doses_passes_from_the_people_to_the_stock(switch, stock):
     equations = {"S": "20 - given", "K": "10 - given", "V": "given"}
-    model = make(equations, {"S": 1000, "K": 1500, "V": 0}, definitions={"given": f"100*{switch}"})
-    assert states(fracepi.simulate(model, at=[60]))[:, 0] == pytest.approx([100, 0, 2100])
+    initial = {"S": 1000, "K": stock, "V": 0}
+    model = make(equations, initial, definitions={"given": f"100*{switch}"})
+    expected = [1600 - stock, 0, 600 + stock]
+    assert states(fracepi.simulate(model, at=[60]))[:, 0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("doses", ["100*step(N)", "min(100, 1e6*N)"])

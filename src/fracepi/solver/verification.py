@@ -149,16 +149,18 @@ class _Check:
 def _about_rounding(check: _Check) -> list[str]:
     try:
         difference = check.difference(check.first, check.solve(1.0, biased=True))
-    except SolveError:
+    except SolveError as failure:
         effect = "the last digit of a rate decides the outcome"
+        otherwise = f" With other rounding, the solve fails: {failure}"
     else:
         if difference.excess <= 1.0:
             return []
-        effect = check.words(difference, "may be off by up to")
+        effect, otherwise = check.words(difference, "may be off by up to"), ""
     return [
         f"Rounding limits the accuracy: {effect}, and a lower rtol will not help. Something is a "
         "small difference of large numbers. If it is a size, as in I = N - S - R, make it a state. "
         "If it is a net rate, slow the fast process down, or put its equilibrium in its place."
+        + otherwise
     ]
 
 

@@ -137,6 +137,14 @@ def leaves_a_rough_echo(run: Run, error: float) -> bool:
 
 
 @kernel
+def may_be_rough(run: Run) -> bool:
+    """Whether no step may be short enough: at a breakpoint, or where a sliding switch's share
+    jumps, as when min(S, K) passes from one to the other."""
+    clock = run.work.clock[0]
+    return bool(clock.offset < UNRESOLVED * clock.span or clock.sliding)
+
+
+@kernel
 def take_step(run: Run) -> None:
     """Attempt one step, and accept it or plan a shorter one."""
     clock = run.work.clock[0]
@@ -156,7 +164,7 @@ def take_step(run: Run) -> None:
     if share < 1.0:
         clock.cut_h = share * clock.h
         clock.rejected += 1
-    elif error <= 1.0 or (shortest and error < math.inf and clock.offset < UNRESOLVED * clock.span):
+    elif error <= 1.0 or (shortest and error < math.inf and may_be_rough(run)):
         echoes = leaves_a_rough_echo(run, error)
         plan_after_success(run, error)
         accept_step(run)

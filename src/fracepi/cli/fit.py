@@ -66,11 +66,13 @@ class Search:
 
 def _split_cases(model: options.ModelWithPolicy) -> tuple[options.ModelWithPolicy, dict[str, Any]]:
     """--set kenya.N0=12e6 is for one case alone."""
+    from fracepi.model.totals import split_case
+
     shared, cases = [], dict[str, Any]()
     for text in model.settings or ():
         name, value = parsing.assignment("--set", text, "NAME=VALUE")
-        if "." in name.partition("[")[0]:
-            case, _, own = name.partition(".")
+        case, own = split_case(name)
+        if case:
             cases.setdefault(case, {"set": {}})["set"][own] = parsing.number(f"--set {name}", value)
         else:
             shared.append(text)
@@ -139,10 +141,11 @@ def fit(
         return
     if running.checkpoint:
         raise InputError("--checkpoint keeps the finished fits of --by. Leave it out for one fit.")
+    set_here = [text.partition("=")[0].strip() for text in model.settings or ()]
     result = (
         fracepi.fit(loaded, source, **given)
         if loaded
-        else fit_problem(model.model, model.adjusted, **given)
+        else fit_problem(model.model, model.adjusted, set_here, **given)
     )
     for path, write in ((save, result.save), (save_draws, result.save_draws)):
         if path is not None:

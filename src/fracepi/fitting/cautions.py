@@ -128,6 +128,11 @@ def about_study(study: Study) -> list[str]:
     found += [*time_unit(study)[1], *_about_start(study), *_about_unit_of_time(study)]
     for each in study.series:
         found += _about_periods(each) + _about_totals(each, study.correlated)
+        if len(each.y) > 2 and not (np.ptp(each.y) or each.side.any()):
+            found.append(
+                f"{each.given.data.name} is {each.y[0]:g} throughout, so it says nothing of the "
+                f"dynamics. If that is a bound, write it as <{each.y[0]:g}."
+            )
     return found
 
 

@@ -172,7 +172,7 @@ def estimate(study: Study, rivals: Mapping[str, Study], plan: Plan, runner: Runn
     with np.errstate(all="ignore"):
         own, spread, memory = _best_met(fitted(study, [], plan, runner), plan, runner)
         fit = _result(own, spread, plan)
-        compared = compare_rivals(own, rivals, plan, runner) if rivals else None
+        compared, doubts = compare_rivals(own, rivals, plan, runner) if rivals else (None, [])
         values = own.objective.box.values(own.unit)
         warnings = [
             *cautions.about_study(study),
@@ -181,5 +181,6 @@ def estimate(study: Study, rivals: Mapping[str, Study], plan: Plan, runner: Runn
             *cautions.about_search(fit, own),
             *cautions.about_residuals(own),
             *spread.warnings,
+            *doubts,
         ]
     return replace(fit, memory=memory, rivals=compared, warnings=tuple(dict.fromkeys(warnings)))

@@ -28,7 +28,7 @@ def _forecast(fit: Fit) -> dict[str, Cell]:
     series, curve = fit.series[0], fit.series[0].curve
     if curve.t[-1] <= series.t[-1]:
         return {}
-    columns = {"forecast_t": curve.t, "forecast": curve.value}
+    columns = {"forecast_t": curve.t, "forecast": curve.prediction}
     limits = {"forecast_low": curve.prediction_low, "forecast_high": curve.prediction_high}
     return {name: x if x is None else float(x[-1]) for name, x in (columns | limits).items()}
 

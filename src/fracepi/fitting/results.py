@@ -40,6 +40,7 @@ class Curve:
     high: Floats | None
     prediction_low: Floats | None
     prediction_high: Floats | None
+    prediction: Floats  # the value; but with correlated errors, new data keep part of the last one
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,8 @@ def measurement(
 ) -> Measurement:
     """`rest` are the other fields of a Measurement."""
     reader = source if isinstance(source, Reader) else None
+    if reader and value is None and isinstance(trials, str) and trials != "none":
+        value = reader.only_value_besides(where, trials)
     data = source if isinstance(source, Data) else source.read(where, value)
     if not isinstance(weights, str | Data | None):
         raise InputError('The weights are "intervals", or the name of a column.')

@@ -109,13 +109,17 @@ def _forecast(each: FittedSeries, clock: Clock | None) -> list[Block]:
         if len(ahead)
         else ahead
     )
-    columns = curve.t, curve.value, curve.prediction_low, curve.prediction_high
+    columns = curve.t, curve.prediction, curve.prediction_low, curve.prediction_high
     rows: list[list[Cell]] = [[None if c is None else float(c[k]) for c in columns] for k in ahead]
     if clock:
         rows = [[clock.date(curve.t[k]), *row[1:]] for k, row in zip(ahead, rows, strict=True)]
     heads = ["date" if clock else "t", "forecast", "low", "high"]
     forecast = without_empty_columns(Table(heads, rows))
     limits = [Paragraph("Low and high are 95% limits for new data.")] * (curve.low is not None)
+    if each.correlation is not None:
+        limits.append(
+            Paragraph("The forecast is the fitted curve, with what lasts of the last error.")
+        )
     return (
         [
             Heading(f"Forecast of {each.observe}" + f" in {each.case}" * bool(each.case)),

@@ -16,6 +16,7 @@ from fracepi.errors import InputError, SolveError, listing, shorten
 from fracepi.inner import inner
 from fracepi.model.expressions.groups import by_family
 from fracepi.model.model import Model
+from fracepi.model.totals import split_case
 from fracepi.solver import options
 
 DrawsLike = str | os.PathLike[str] | Mapping[str, ArrayLike]
@@ -110,7 +111,7 @@ def draws_for(model: Model, given: DrawsLike, fixed: Sequence[str] = ()) -> Draw
     if len({*map(len, columns.values())}) != 1 or len(next(iter(columns.values()))) < FEWEST:
         raise InputError("Draws are a table with the values' names, and two rows or more.")
     key, members = inner(model).input_name, inner(model).system.groups.all_members
-    of_cases = {name for name in columns if "." in name.partition("[")[0]}
+    of_cases = {name for name in columns if split_case(name)[0]}
     prefix, scenarios = f"{model.scenario}.", inner(model).system.file.scenarios
     own = {name.removeprefix(prefix): columns[name] for name in of_cases if name.startswith(prefix)}
     shared = {name: column for name, column in columns.items() if name not in of_cases}

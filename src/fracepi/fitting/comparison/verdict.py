@@ -66,6 +66,7 @@ def verdict(found: Sequence[Comparison]) -> str:
     )
     if any(each.helps for each in found):
         words += " Other ordinary causes, such as risk groups or a sudden change, were not tested."
+        words += " How much memory there is may be far less sure: free it for its interval."
     elif not any(each.fits_better for each in found):
         words += " Ordinary rivals were therefore not tested."
     return words

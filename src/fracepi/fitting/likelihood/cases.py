@@ -13,6 +13,7 @@ from fracepi.fitting.likelihood.observation import Observed, Run
 from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs
+from fracepi.model.totals import split_case
 from fracepi.simulation.batch import solve_rows
 from fracepi.simulation.window import Window
 
@@ -33,7 +34,7 @@ class Case(NamedTuple):
 
 def in_model(name: str) -> str:
     """The model's name for a free value: I for kenya.I."""
-    return name.partition(".")[2] if "." in name.partition("[")[0] else name
+    return split_case(name)[1]
 
 
 class _CaseRun:

@@ -8,6 +8,7 @@ from scipy import stats
 
 from fracepi.arrays import Floats
 from fracepi.errors import FracepiError
+from fracepi.fitting.likelihood.noise import Scatter
 from fracepi.fitting.likelihood.objective import ROUGH, Objective
 from fracepi.fitting.likelihood.observation import Observed
 from fracepi.fitting.likelihood.study import Study
@@ -92,20 +93,27 @@ def _for_new_data(
     return _in_quadrature(band[1], band[::2], noise, objective.likelihoods[k].noise == "lognormal")
 
 
-def _following_last_error(
-    objective: Objective, spread: Spread, k: int, curves: Floats, steps: Floats, weight: float
-) -> Floats:
-    """With correlated errors, new data keep part of the last one, and so are known far better
-    than the curve is. `curves` are those of the best point and then of the others, so many usual
-    gaps ahead."""
+def _with_last_error(
+    objective: Objective, k: int, units: Floats, curves: Floats, steps: Floats
+) -> tuple[Floats, Floats, Scatter]:
+    """With correlated errors, new data keep part of the last one. Gives the curves of some points
+    with that, so many usual gaps ahead; and the share that is kept, and the scatter."""
     each, part = objective.parts[k]
-    m = objective.predict(np.vstack([spread.best, spread.points]))
+    m = objective.predict(units)
     scatter = objective.scatters(m)[k]
     kept, last = scatter.correlation**steps * each.exact[-1], m[:, part][:, -1:]
     if each.noise == "normal" or not each.y[-1]:
-        moved = curves + kept * (each.y[-1] - last)
-    else:
-        moved = curves * (each.y[-1] / last) ** kept
+        return curves + kept * (each.y[-1] - last), kept, scatter
+    return curves * (each.y[-1] / last) ** kept, kept, scatter
+
+
+def _following_last_error(
+    objective: Objective, spread: Spread, k: int, curves: Floats, steps: Floats, weight: float
+) -> Floats:
+    """The limits of such new data, which are known far better than the curve is. `curves` are
+    those of the best point and then of the others."""
+    each, units = objective.likelihoods[k], np.vstack([spread.best, spread.points])
+    moved, kept, scatter = _with_last_error(objective, k, units, curves, steps)
     dispersion = np.ravel(scatter.dispersion)[0]
     dispersion *= math.sqrt(objective.points / objective.freedom) if each.known is None else 1.0
     noise, centre = _noise_limits(objective, k, moved[0], dispersion, weight), moved[0]
@@ -121,8 +129,14 @@ def make_curve(
     known, observed = series.observed.t, curve_times(series.observed, study.start, until)
     curve = Objective(study.predictor([observed]), box, (), study.rtol)
     m = curve.predictor.one(box.values(spread.best), study.rtol)
+    ahead = (observed.t > known[-1]) & (objective.likelihoods[k].gaps is not None)
+    expected = m.copy()
+    if ahead.any():
+        steps = (observed.t[ahead] - known[-1]) / np.median(np.diff(known))
+        moved, _, _ = _with_last_error(objective, k, spread.best[None], m[None, ahead], steps)
+        expected[ahead] = moved[0]
     if not len(spread.points):
-        return Curve(observed.t, m, None, None, None, None)
+        return Curve(observed.t, m, None, None, None, None, expected)
     last = int(np.searchsorted(observed.t, known[-1]))
     marks = np.unique([0, last, (last + len(m)) // 2, len(m) - 1])
     probe = study.predictor([observed.take(marks)])
@@ -136,11 +150,9 @@ def make_curve(
         high = np.maximum(high, m + reach)
     weights = np.interp(observed.t, known, series.weights)
     ends = _for_new_data(objective, spread, k, np.array([low, m, high]), weights)
-    if objective.likelihoods[k].gaps is not None and (ahead := observed.t > known[-1]).any():
-        steps = (observed.t[ahead] - known[-1]) / np.median(np.diff(known))
+    if ahead.any():
         curves = curve.predict(np.vstack([spread.best, spread.points]))[:, ahead]
-        following = _following_last_error(objective, spread, k, curves, steps, weights[-1])
-        ends[:, ahead] = np.fmin(following[0], m[ahead]), np.fmax(following[1], m[ahead])
+        ends[:, ahead] = _following_last_error(objective, spread, k, curves, steps, weights[-1])
     if series.noise != "normal":
         ends = np.fmax(ends, 0).clip(max=1 if series.noise == "binomial" else np.inf)
-    return Curve(observed.t, m, low, high, *ends)
+    return Curve(observed.t, m, low, high, ends[0], ends[1], expected)

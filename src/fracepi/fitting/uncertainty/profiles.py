@@ -74,14 +74,15 @@ class Profiler:
         new = Points(held.repeat(met.sum(axis=1)), units[met], deviances[met])
         self.points = _joined(self.points, new)
 
-    def _try(self, held: Any, places: Floats, starts: Floats) -> None:
-        """With a value of each start moved to a place, and held there."""
+    def _try(self, held: Any, places: Floats, starts: Floats, below: float) -> None:
+        """With a value of each start moved to a place, and held there. Points count if their
+        deviance is `below` that."""
         if len(held):
             mask = held[:, None] == np.arange(self.count)
             starts = np.where(mask, places[:, None], starts)
             optima = descended(self.objective, starts, mask, self.runner)
             found = Points(held, optima.units, optima.deviances)
-            self.points = _joined(self.points, found.take(found.deviances < self.limit - CLEARLY))
+            self.points = _joined(self.points, found.take(found.deviances < below))
 
     def _try_ends(self, others: Floats) -> None:
         """Each at its place; and an order or a delay at its bound, where a valley is likely."""
@@ -90,7 +91,12 @@ class Profiler:
         places, limited = self.ends[held, sides], box.has_limit[held]
         held, places = np.append(held, held[limited]), np.append(places, sides[limited])
         count = len(starts)
-        self._try(held.repeat(count), places.repeat(count), np.tile(starts, (len(held), 1)))
+        self._try(
+            held.repeat(count),
+            places.repeat(count),
+            np.tile(starts, (len(held), 1)),
+            self.limit - CLEARLY,
+        )
 
     def held_back(self) -> NDArray[np.bool_]:
         """[value, other, side]: whether an end of the value's interval is one at which the other
@@ -134,7 +140,7 @@ class Profiler:
                 held += [k, k]
                 places += [units[i, k]] * 2
                 starts += [units[i - 1], units[i + 1]]
-        self._try(np.array(held), np.array(places), np.array(starts))
+        self._try(np.array(held), np.array(places), np.array(starts), np.inf)
 
     def run(self, others: Floats) -> None:
         """`others` are further optima. It stops early if it meets a better point than the best."""

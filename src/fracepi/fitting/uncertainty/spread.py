@@ -1,5 +1,6 @@
 """The plausible points around an optimum, by whichever method was asked for."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,11 +10,13 @@ from fracepi.arrays import Floats
 from fracepi.errors import listing, warn
 from fracepi.fitting.likelihood.objective import Objective
 from fracepi.fitting.likelihood.study import Study
+from fracepi.fitting.optimum.descent import Optimum
 from fracepi.fitting.optimum.search import Found
 from fracepi.fitting.plan import Plan
 from fracepi.fitting.results import Profile
 from fracepi.fitting.uncertainty import resampling
 from fracepi.fitting.uncertainty.calibration import Calibration, calibration
+from fracepi.fitting.uncertainty.mixing import mixed
 from fracepi.fitting.uncertainty.profiles import JUMP, Profiler
 from fracepi.fitting.uncertainty.region import push_out
 from fracepi.running.runner import Runner
@@ -21,6 +24,7 @@ from fracepi.running.runner import Runner
 MOST_RHAT, LEAST_EFFECTIVE = 1.05, 200
 STEP = 1e-5  # in the unit cube, for the slope of a derived quantity
 NUDGE = 1e-3  # of the range of the draws
+NARROW = 0.6  # of a profile's interval
 Quantity = Callable[[Floats], Floats]  # of rows in the unit cube
 
 
@@ -73,8 +77,8 @@ def _height(
 def _about_jumps(objective: Objective, values: Sequence[int]) -> tuple[str, ...]:
     warning = (
         f"The interval of {listing(objective.box.names[k] for k in values)} ends at a jump of the "
-        "likelihood, as where the model cannot be solved or an event leaves the run. The data may "
-        "allow more."
+        "likelihood, as where a date passes a data time, an event leaves the run, or the model "
+        "cannot be solved. The data may allow more."
     )
     return (warning,) * bool(values)
 
@@ -116,6 +120,27 @@ def _by_bootstrap(objective: Objective, spread: Spread, plan: Plan, runner: Runn
     return spread._replace(points=units[~failed], warnings=(warning,) * bool(failed.any()) + jumps)
 
 
+def _has_jumps(objective: Objective) -> bool:
+    """Whether the predictions may jump as a free value moves."""
+    compiled = (each.run.compiled for each in objective.predictor.runs.values())
+    return any(x.jumps or x.switches.solved.roots for x in compiled)
+
+
+def _about_narrowness(objective: Objective, drawn: Spread, profiled: Spread) -> tuple[str, ...]:
+    assert profiled.ends is not None
+    box, widths = objective.box, np.diff(drawn.limits(drawn.points), axis=0)[0]
+    lows, highs = box.values(profiled.ends.T)
+    narrow = [
+        f"{box.names[k]} ({lows[k]:.7g} to {highs[k]:.7g})"
+        for k in np.flatnonzero(widths < NARROW * np.diff(profiled.ends)[:, 0])
+    ]
+    warning = (
+        f"The bootstrap understates the doubt. The likelihood allows far more for "
+        f"{listing(narrow)}. Use --intervals profile."
+    )
+    return (warning,) * bool(narrow)
+
+
 def _by_posterior(objective: Objective, spread: Spread, plan: Plan) -> Spread:
     found = resampling.sample_posterior(
         objective, spread.best, plan.priors, plan.samples, plan.seed
@@ -142,7 +167,11 @@ def spread_around(objective: Objective, found: Found, plan: Plan, runner: Runner
     if plan.intervals == "profile":
         return _by_profiles(objective, found, spread, runner)
     if plan.intervals == "bootstrap":
-        return _by_bootstrap(objective, spread, plan, runner)
+        drawn = _by_bootstrap(objective, spread, plan, runner)
+        if not (objective.correlated or _has_jumps(objective)):
+            return drawn
+        doubts = _about_narrowness(objective, drawn, _by_profiles(objective, found, spread, runner))
+        return drawn._replace(warnings=drawn.warnings + doubts)
     return _by_posterior(objective, spread, plan)
 
 
@@ -157,7 +186,18 @@ def joint_draws(
         spread = Spread(best, calibration(objective, best, plan.seed), np.zeros(0))
         with np.errstate(all="ignore"):
             spread = _by_bootstrap(objective, spread, plan, Runner())
-    draws = dict(zip(study.limits, objective.box.values(spread.points).T, strict=True))
+    points = spread.points
+    if (
+        plan.intervals != "bayes"
+        and (objective.correlated or _has_jumps(objective))
+        and len(points) > 3
+    ):
+        with np.errstate(all="ignore"):
+            top = Optimum(spread.best, math.nan, True)
+            profiler = Profiler(objective, top, spread.calibration.rise, Runner(progress=False))
+            profiler.run(spread.best[None])
+            points = mixed(objective, points, profiler.ends, plan.seed)
+    draws = dict(zip(study.limits, objective.box.values(points).T, strict=True))
     for name, case in study.cases.items():
         draws |= {
             f"{name}.{own}": draws[source] for own, source in case.own.items() if source in draws

@@ -66,3 +66,21 @@ def test_a_delayed_term_is_analysed_with_the_input_of_its_time(lag):
     keys = {"inputs": {"u": {"t": [0, 10], "value": [0, 10]}}, "parameters": {"tau": 2}}
     model = make(rates, {"S": 1, "I": 0.01}, infected=["I"], **keys)
     assert analyzed(model, at=5).r0 == pytest.approx(5)
+
+
+@pytest.mark.parametrize("time", [1995, 2009, 2012, 2020])
+def test_a_rate_that_is_written_piece_by_piece(time):
+    cover = "if(t < 2000, 0.1, 0.4) + (t - if(t < 2000, 1990, 2000))*if(t < 2010, 0.01, -0.015)"
+    rates = {"S": "2 - 0.45*S*(I + 0.1*T)/100 - 0.02*S", "T": "c*I - 0.04*T"}
+    rates["I"] = "0.45*S*(I + 0.1*T)/100 - (0.12 + c)*I"
+    model = make(rates, {"S": 100, "I": 1, "T": 0}, definitions={"c": cover}, infected=["I", "T"])
+    c = fracepi.simulate(model, start=1990, at=[time])["c"][0]
+    assert analyzed(model, at=time).r0 == pytest.approx(0.45 * (1 + 2.5 * c) / (0.12 + c))
+
+
+def test_a_closed_model_with_many_ages():
+    new = "0.01*S[age]*sum(I)"
+    rates = {"S[age]": f"-{new}", "I[age]": f"{new} - I[age]", "R[age]": "I[age]"}
+    model = make(rates, {"S[age]": 9, "I[age]": 1, "R[age]": 0}, groups={"age": 20}, infected=["I"])
+    (only,) = analyzed(model).equilibria
+    assert (only.kind, only.dimension) == ("disease-free", 20)

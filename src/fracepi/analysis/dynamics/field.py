@@ -70,6 +70,8 @@ class Field:
         steps = [i for i in needed if graph.nodes[i].op in (Op.STEP, Op.SIDE)]
         if not steps:
             return self, {}
+        # A rate that is defined piece by piece means nothing halfway between its pieces.
+        steps += self._piecewise_rates({*needed}, {*steps})
         # A delayed condition is the same one at rest.
         resting = zip(steps, self.at_rest(steps), strict=True)
         opened = {i: graph.leaf(Leaf.INPUT, f"condition {still}") for i, still in resting}
@@ -77,6 +79,17 @@ class Field:
         other.table = TermTable(graph, other.rates.roots)
         other.flows = find_flows(graph, graph.substitute(self.all_rates, opened))
         return other, {opened[i]: i for i in graph.needed(self.rates.roots) if i in opened}
+
+    def _piecewise_rates(self, needed: set[int], steps: set[int]) -> list[int]:
+        """The definitions that hold several conditions and no state, and are positive."""
+        graph, inputs = self.graph, inner(self._model).numbers.inputs
+        own = [
+            x.node for x in self.system.definitions.values() if not graph.depends[x.node] & ON_STATE
+        ]
+        own = [
+            i for i in self.at_rest(own) if i in needed and len(steps & {*graph.needed([i])}) > 1
+        ]
+        return [i for i, x in zip(own, Evaluator(graph, own)(inputs), strict=True) if 0 < x != 1]
 
     def at_rest(self, nodes: list[int]) -> list[int]:
         delayed = self.graph.leaves(nodes, Leaf.DELAYED)

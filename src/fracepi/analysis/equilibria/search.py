@@ -5,6 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.optimize import linprog
 
 from fracepi.analysis.algebra.budget import within
@@ -108,16 +109,28 @@ def _dimension(setting: Setting, y: Floats) -> int:
     trials = np.vstack([flat, -flat, np.abs(flat) * (y == 0), np.eye(len(y))])
     moved = []
     trials = trials[np.abs(trials @ flat.T).max(axis=1) > 0.05]
+    if len(y) > MANY_STATES:
+        # Each trial costs the cube of the states, so those come first that may well be enough.
+        axes = qr(flat, pivoting=True)[2][: len(flat)]
+        along = np.linalg.solve(flat[:, axes], flat)
+        along /= np.abs(along).max(axis=1, keepdims=True)
+        trials = np.vstack([along, -along, trials[::-1]])
     # From a corner of the orthant, a step across may have to leave the empty states as they are.
     for trial, on_face in itertools.product(trials, [False] if y.all() else [False, True]):
         z = np.maximum(y + 0.01 * scale * trial, 0.0)
         for _ in range(8):
+            if not setting.residual(z).any():
+                break
             across = _finite(setting.residual_jacobian(z)) * scale * ((z > 0) | (not on_face))
             step = np.linalg.lstsq(across, -_finite(setting.residual(z)), rcond=1e-9)[0]
             z = np.maximum(z + scale * step, 0.0)
+            if np.abs(step).max() < 1e-15:
+                break
         for near in _accepted(setting, np.where(z > 1e-9 * scale, z, 0.0)[None]):
             if 1e-3 < np.abs((near - y) / scale).max() < 0.1:
                 moved.append((near - y) / scale)
+                if len(moved) >= len(flat) <= np.linalg.matrix_rank(np.array(moved), 1e-3):
+                    return len(flat)
     return min(len(flat), int(np.linalg.matrix_rank(np.array(moved), 1e-3))) if moved else 0
 
 
@@ -127,10 +140,13 @@ def classify(setting: Setting, points: list[Floats]) -> list[Point]:
     supports: list[Mask] = []
     repeats: Counter[bytes] = Counter()
     for y in _distinct(points):
-        if repeats[(y > 0).tobytes()] > 4:
+        kind = kind_of(setting, y)
+        # A large model has too many disease-free faces to try each.
+        face = b"" if kind == "disease-free" and len(y) > MANY_STATES else (y > 0).tobytes()
+        if repeats[face] > (4 if face else 0):
             continue  # this face's continuum is known
-        point = Point(y, kind_of(setting, y), _dimension(setting, y))
-        repeats[(y > 0).tobytes()] += point.dimension > 0
+        point = Point(y, kind, _dimension(setting, y))
+        repeats[face] += point.dimension > 0
         for k, other in enumerate(found):
             nested = not (supports[k] & (y == 0)).any() or not (~supports[k] & (y > 0)).any()
             alike = point.kind == other.kind and (nested or point.kind == "disease-free")

@@ -74,3 +74,9 @@ def check_size(model: Model, what: str) -> None:
             f"{what} can take {MOST_DENSE:,} states, and this model has {len(model.states):,}. "
             "Join some members of its groups."
         )
+
+
+def split_case(name: str) -> tuple[str, str]:
+    """The case and the model's name in kenya.I. A point inside a member's name is none."""
+    case, _, own = name.partition(".")
+    return (case, own) if "." in name.partition("[")[0] else ("", name)

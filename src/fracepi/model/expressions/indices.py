@@ -32,6 +32,7 @@ _NEIGHBOUR = re.compile(r"(\w+) *([-+]) *([0-9]{1,6})")
 _NUMERAL = re.compile(r"[0-9]{1,15}(\.[0-9]+)?")
 _HOLDS = {"<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}, ">=": {0, 1}, ">": {1}}
 _ANY_ARGUMENT = (IF, "min", "max")  # for these, a neighbour beyond the end is an argument of 0
+_A_NUMBER = "1"  # marks a term such as the 1 of sum(1 - u), which is meant for each member
 Term = Expression | None  # None has a neighbour beyond either end, and so is 0
 Factors = list[tuple[str, Expression]]
 Loop = tuple[tuple[str, ...], str]  # the names of a variable, and its group
@@ -237,12 +238,28 @@ class Expansion:
             ]
             if len(names) == len(sides) and None not in places:
                 sides = [Number(comparison.span, float(place or 0)) for place in places]
+                break
+            self._refuse_strangers(
+                comparison,
+                position.group,
+                [*itertools.compress(names, (x is None for x in places))],
+            )
         first, *others = (self(side, bound) for side in sides)
         found_comparison = replace(
             comparison, first=first, rest=tuple(zip(signs, others, strict=True))
         )
         holds = _settled(found_comparison)
         return found_comparison if holds is None else _truth(comparison.span, holds)
+
+    def _refuse_strangers(self, comparison: Comparison, group: str, others: list[str]) -> None:
+        """Of an index whose members are no numbers, and the names that are none of them."""
+        labels = self.groups.labels[group]
+        if not all(map(_NUMERAL.fullmatch, labels)):
+            hint = suggestion(
+                others[0].strip("'") if others else "", labels, f"They are {listing(labels)}."
+            )
+            message = f"compares an index with what is no member of {group}. {hint} One that is no "
+            raise ExpressionError(message + "word stands in quotes, as '15-24'.", comparison.span)
 
     def _variables_in(self, tree: Expression) -> frozenset[str]:
         """All the words that could be variables of a key or of an outer sum."""
@@ -284,6 +301,28 @@ class Expansion:
         own = {tree.name} if type(tree) is Name else set()
         return own.union(*map(self._plain_names, parts_of(tree)))
 
+    def _of_summands(self, tree: Expression) -> set[frozenset[str]]:
+        """The variables of each term, once the brackets are multiplied out."""
+        if isinstance(tree, Negation):
+            return self._of_summands(tree.operand)
+        if not isinstance(tree, Chain):
+            return {self._variables_in(tree)}
+        if tree.is_sum:
+            return {
+                own | {_A_NUMBER} if isinstance(part, Number) else own
+                for part in parts_of(tree)
+                for own in self._of_summands(part)
+            }
+        found = {frozenset[str]()}
+        for sign, part in (("*", tree.first), *tree.rest):
+            own = self._of_summands(part) if sign == "*" else {self._variables_in(part)}
+            found = {a | b for a in found for b in own}
+            found = {
+                frozenset(x for x in each if x.lstrip("*") in (*self.groups.labels, _A_NUMBER))
+                for each in found
+            }
+        return found
+
     def _total(self, tree: Expression, term: Expression, bound: Bound) -> Term:
         """Over the members of the bare names, and over the groups that nothing else stands for."""
         words = self._variables_in(term)
@@ -299,6 +338,13 @@ class Expansion:
             raise ExpressionError(
                 message + "the indices: sum(c[age, b]*I[b] for b in age).", tree.span
             )
+        for own in self._of_summands(term):
+            if lacking := [x[1:] for x in variables if own.isdisjoint((x, x[1:], _A_NUMBER))]:
+                message = (
+                    f"adds up terms of which only some have the group {lacking[0]}, so the others "
+                    "would count once for each member. Write sum(S) + sum(I) for sum(S + I)."
+                )
+                raise ExpressionError(message, tree.span)
         loops: list[Loop] = [((x, *{x[1:]} & free), x.lstrip("*")) for x in variables]
         return self._sum(tree, term, loops, None, bound)
 

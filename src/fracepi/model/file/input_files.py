@@ -18,6 +18,7 @@ from fracepi.model.file.source import KeyPath, Source
 from fracepi.model.file.toml_reader import read_toml
 
 Finder = Callable[[str], Path]  # from a name as the model file has it; raises InputError
+_AS_KEYS = '\nIn an input, options are keys: where = { Country = "Kenya" }, decimal = "comma".'
 READING_KEYS = ("where", *(field.name for field in fields(ReadingOptions)))
 
 
@@ -137,5 +138,5 @@ def read_files(
                 found.append(_read(key, entry, find(entry.file), file.time_unit, origin))
             except InputError as error:
                 place = source.at_value(("inputs", key, "file"), f"the input {key} cannot be read.")
-                raise InputError(f"{place}\n{error}") from None
+                raise InputError(f"{place}\n{error}{_AS_KEYS * ('--' in str(error))}") from None
     return tuple(found), matrices

@@ -13,6 +13,13 @@ from fracepi.model.expressions.syntax import plain_signs
 
 Labels = Sequence[str]
 Matrix = tuple[tuple[float, ...], ...]
+Rows = list[list[Cell]]
+_TOTALS = {"total", "sum", "all", "all ages", "both", "both sexes"}
+_PERCENT = "Its percentages were taken as shares, so 50% is 0.5."
+
+
+def _key(cell: Cell) -> str:
+    return folded(plain_signs(words(cell))).removesuffix(".0")
 
 
 def _cells(path: Path, sheet: str | None) -> tuple[list[list[Cell]], str]:
@@ -39,11 +46,15 @@ def _order(heads: list[Cell] | None, labels: Labels, side: str, notes: list[str]
     """Where each member stands among the rows or the columns."""
     if heads is None:
         return list(range(len(labels)))
-    places = {
-        folded(plain_signs(words(head))).removesuffix(".0"): k for k, head in enumerate(heads)
-    }
+    places = {_key(head): k for k, head in enumerate(heads)}
     if all(folded(label) in places for label in labels):
         return [places[folded(label)] for label in labels]
+    begun = [
+        [k for head, k in places.items() if head.isalpha() and folded(x).startswith(head)]
+        for x in labels
+    ]
+    if sorted(begun) == [[k] for k in range(len(labels))]:  # as F and M
+        return [k for (k,) in begun]
     if any(
         places.get(folded(label), k) != k for k, label in enumerate(labels) if not label.isdigit()
     ):
@@ -61,12 +72,44 @@ def _order(heads: list[Cell] | None, labels: Labels, side: str, notes: list[str]
     return list(range(len(labels)))
 
 
-def _number(cell: Cell, mark: str, place: str) -> float:
+def _number(cell: Cell, mark: str, place: str, notes: list[str]) -> float:
     with suppress(ValueError):
         found = reading(cell, mark) if is_number(cell) else None
         if found and math.isfinite(found.value) and not found.censored:
-            return found.value
+            if is_percent := "%" in words(cell):
+                notes += [_PERCENT] * (_PERCENT not in notes)
+            return found.value / 100 if is_percent else found.value
     raise InputError(f"It has '{shorten(words(cell))}' for {place}. Write a number there, or 0.")
+
+
+def _names(cells: Sequence[Cell], labels: Labels) -> bool:
+    return {*map(_key, labels)} <= {*map(_key, cells)}
+
+
+def _without_margins(rows: Rows, labels: Sequence[Labels], notes: list[str]) -> Rows:
+    """Without titles, notes and totals; and turned round, if the names show it the other way."""
+    members = {_key(label) for each in labels for label in each}
+    if rows and len(rows[0]) > 1:
+        is_remark = [
+            not is_number(row[0]) and _key(row[0]) not in members and {*row[1:]} == {""}
+            for row in rows
+        ]
+        rows = [row for row, remark in zip(rows, is_remark, strict=True) if not remark]
+    for _ in "down", "across":
+        totals = [row for row in rows if _key(row[0]) in _TOTALS - members]
+        if (
+            totals
+            and len(rows[0]) > 1
+            and _names([row[0] for row in rows], labels[0])
+            | _names([row[0] for row in rows], labels[-1])
+        ):
+            notes.append(f"'{words(totals[0][0])}' is no member, and was left out.")
+            rows = [row for row in rows if row not in totals]
+        rows = [list(column) for column in zip(*rows, strict=True)]
+    if rows and labels[1:] and {*labels[0]} != {*labels[1]}:
+        is_swapped = _names(rows[0], labels[0]) and _names([row[0] for row in rows], labels[1])
+        return [list(column) for column in zip(*rows, strict=True)] if is_swapped else rows
+    return rows
 
 
 def _are_row_numbers(cells: list[Cell], labels: Labels) -> bool:
@@ -75,15 +118,36 @@ def _are_row_numbers(cells: list[Cell], labels: Labels) -> bool:
     return [*map(words, cells)] == numbers and set(numbers) != set(labels)
 
 
-def _from_pairs(rows: list[list[Cell]], down: Labels, across: Labels) -> list[list[Cell]] | None:
+def _from_pairs(rows: Rows, down: Labels, across: Labels, notes: list[str]) -> Rows | None:
     """The grid of a table that has a row for each pair of members."""
-    if rows and len(rows[0]) == 4 and _are_row_numbers([row[0] for row in rows[1:]], ()):
-        rows = [row[1:] for row in rows]
-    given = {(folded(row[0]), folded(row[1])): row[2] for row in rows if len(row) == 3}
-    pairs = [[(folded(a), folded(b)) for b in across] for a in down]
-    if len(rows) > len(down) * len(across) + 1 or not all(x in given for row in pairs for x in row):
+    if len(rows) <= len(down) + 1 or len(rows[0]) < 3 or across == ("",):
         return None
-    return [[given[pair] for pair in row] for row in pairs]
+    has_head = not any(map(is_number, rows[0]))
+    head, columns = rows[0], list(zip(*rows[has_head:], strict=True))
+
+    def naming(labels: Labels) -> list[int]:
+        return [k for k, cells in enumerate(columns) if {*map(_key, cells)} == {*map(_key, labels)}]
+
+    choices = [(i, j) for i in naming(down) for j in naming(across) if i != j]
+    if not choices:
+        return None
+    first, second = choices[0]
+    others = [
+        k for k, cells in enumerate(columns) if k not in choices[0] and any(map(is_number, cells))
+    ]
+    values = [k for k in others if not _are_row_numbers([*columns[k]], ())] or others[-1:]
+    if len(values) != 1:
+        raise InputError("It has a row for each pair of members, so it needs one column of values.")
+    if choices[1:] and has_head:
+        notes.append(
+            f"'{words(head[first])}' was taken as the first index, and "
+            f"'{words(head[second])}' as the second."
+        )
+    keys = zip(map(_key, columns[first]), map(_key, columns[second]), strict=True)
+    given = dict(zip(keys, columns[values[0]], strict=True))
+    if len(given) < len(columns[0]):
+        raise InputError("It has several rows for one pair of members. Keep one for each.")
+    return [[given.get((_key(a), _key(b)), "") for b in across] for a in down]
 
 
 def read_matrix(
@@ -94,7 +158,8 @@ def read_matrix(
         raise InputError("A file can give the values over one group, or over two.")
     rows, mark = _cells(path, sheet)
     down, across = labels[0], labels[1] if labels[1:] else ("",)
-    rows = _from_pairs(rows, down, across) or rows
+    rows = _without_margins(rows, labels, notes)
+    rows = _from_pairs(rows, down, across, notes) or rows
     if not labels[1:] and len(rows) < min(3, len(down)):
         rows = [list(column) for column in zip(*rows, strict=True)]
     height, width = len(rows), len(rows[0]) if rows else 0
@@ -104,7 +169,7 @@ def read_matrix(
     if not {top, left} <= {0, 1}:
         raise InputError(
             f"It has {height} rows and {width} columns. It needs {len(down)} and {len(across)}, "
-            "and may have one more of each for the members' names."
+            "and may have one more of each for the members' names. Or give a row for each pair."
         )
     if top and left and rows[0][-1] == "":  # R writes no heading over the rows' names
         rows[0] = ["", *rows[0][:-1]]
@@ -117,7 +182,7 @@ def read_matrix(
         in_rows = in_columns = in_columns if top else in_rows
     matrix = tuple(
         tuple(
-            _number(rows[top + i][left + j], mark, f"{a} {b}".strip())
+            _number(rows[top + i][left + j], mark, f"{a} {b}".strip(), notes)
             for j, b in zip(in_columns, across, strict=True)
         )
         for i, a in zip(in_rows, down, strict=True)

@@ -25,6 +25,22 @@ US = {"year_starts": "october", "dated": "end"}
         ("Period,n|2019/20 Q3,1|2019/20 Q4,2", {"year_starts": 4}, "2019-10-01 2020-01-01"),
         ("Period,n|2011-12 Q4,1|2012-13 Q1,2", {"year_starts": "Feb"}, "2011-11-01 2012-02-01"),
         ("Year,n|FY2019,1|FY2020,2", {"year_starts": 4, "dated": "start"}, "2019-04-01 2020-04-01"),
+        ("Year,n|201718,1|201819,2", {"year_starts": 4}, "2017-04-01 2018-04-01"),
+        ("Year,n|2017/18,1|2018/19*,2", {"year_starts": 4}, "2017-04-01 2018-04-01"),
+        ("FinYear,n|2017 to 2018,1|2018 to 2019,2", {"year_starts": 4}, "2017-04-01 2018-04-01"),
+        ("FFY,n|2018,1|2019,2", US, "2017-10-01 2018-10-01"),
+        ("Year,n|FY17/18,1|FY18/19,2", US, "2017-10-01 2018-10-01"),
+        ("Calendar quarter,n|2020 Q1,1|2020 Q2,2", US, "2020-01-01 2020-04-01"),
+        ("Calendar year,Fiscal quarter,n|2019,4,1|2019,1,2", US, "2019-07-01 2019-10-01"),
+        ("Year,Quarter,n|2019,2,|2019,3,|2019,4,1|2019,1,2", US, "2019-07-01 2019-10-01"),
+        ("Fiscal year,Calendar quarter,n|2020,4,1|2020,1,2", US, "2019-10-01 2020-01-01"),
+        ("Year ended 30 June,n|2019,1|2020,2", {"year_starts": 7}, "2018-07-01 2019-07-01"),
+        ("Period,n|YE Mar 2018,1|YE Mar 2019,2", {}, "2017-04-01 2018-04-01"),
+        ("Quarter,n|Mar-2019,1|Jun-2019,2", {}, "2019-01-01 2019-04-01"),
+        ("Year,Quarter,n|2019,1st Quarter,1|2019,2nd Quarter,2", {}, "2019-01-01 2019-04-01"),
+        ("Year,Quarter,n|2019,IV,1|2020,I,2", {}, "2019-10-01 2020-01-01"),
+        ("Period,n|1H2019,1|2H2019,2", {}, "2019-01-01 2019-07-01"),
+        ("Period,n|Quarter 4 2019,1|1Q2020,2", {}, "2019-10-01 2020-01-01"),
         ("Semester,n|2019-S2,1|2020-S1,2", {}, "2019-07-01 2020-01-01"),
         ("geo,2019S2,2020S1|BE,1,2", {}, "2019-07-01 2020-01-01"),
         ("Semaine,n|2019-S1,1|2019-S2,2", {}, "2018-12-31 2019-01-07"),
@@ -61,6 +77,7 @@ def test_periods_fall_on_the_calendar(read, text, options, dates):
     [
         ("Period,n|FY20 Q1,1|FY20 Q2,2", {"year_starts": 10}, "October 2019 or in October 2020"),
         ("FY,Month,n|2020,1,1|2020,2,2", US, "months by name"),
+        ("Year ended 30 June,n|2019,1|2020,2", US, "ends with June"),
         ("Year,n|2020,1", {"year_starts": "autumn"}, "starts in a month"),
         (
             "Year,Period,n|2020,1,1|2020,2,2|2020,13,3",
@@ -133,3 +150,24 @@ def test_a_start_date_goes_with_its_own_end_date(read):
     )
     calendar = inner(read(text)).calendar
     assert (calendar.ends - calendar.starts).tolist() == [365, 266]
+
+
+@pytest.mark.parametrize(
+    ("years", "kept"),
+    [
+        (("2019-Q2", "2019-Q3"), [2, 3]),
+        (("FY2019 Q4", None), [4, 5]),
+        (("2018/19", "2018/19"), [1, 2, 3, 4]),
+        (("2019-20", "2020-21"), [5]),
+        ((2020, 2020), [5]),
+        (("2019-04-01", "2019-09"), [3, 4]),
+    ],
+)
+def test_a_stretch_is_of_fiscal_periods(read, years, kept):
+    text = "Period,n|FY19 Q1,1|FY19 Q2,2|FY19 Q3,3|FY19 Q4,4|FY20 Q1,5"
+    assert read(text, years=years, **US).value.tolist() == kept
+
+
+def test_fiscal_years_without_a_mark_are_no_weeks(read):
+    data = read("Period,n|201718,1|201819,2|201920,3", years=("2018/19", None))
+    assert (data.t.tolist(), data.value.tolist()) == ([2018, 2019], [2, 3])

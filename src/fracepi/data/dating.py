@@ -16,7 +16,7 @@ from fracepi.data.calendar import (
 )
 from fracepi.data.cells import words
 from fracepi.data.coverage import STATED, between_times, month_after, months_earlier, stated_periods
-from fracepi.data.periods import KINDS, MONTHS
+from fracepi.data.periods import KINDS, MONTHS, names_two_years
 from fracepi.data.points import NUMBER, STATED_EDGES, Points, heading_of
 from fracepi.data.seasons import is_fiscal_heading
 from fracepi.data.time_columns import (
@@ -47,7 +47,7 @@ def _of_years(points: Points, heading: str) -> Calendar:
         firsts, afters = decimal_years(edges).T
         return Calendar("year", starts, firsts, afters, heading, STATED, Basis.STATED)
     written = words(points.written.at(0))
-    names_both = bool(re.search(r"\d ?[-–/] ?\d", written))
+    names_both = names_two_years(written)
     if (ends - starts > 1).any():
         return Calendar("year", starts, starts, ends, heading, STATED, Basis.STATED)
     if month := closing_month([heading, *remarks(points.table)]):
@@ -69,9 +69,18 @@ def _of_years(points: Points, heading: str) -> Calendar:
     return Calendar("year", years, years, years + 1, heading, rule)
 
 
+def _name_quarters(heading: str, months: Floats) -> bool:
+    """As March, June and September do under "Quarter"."""
+    return part_of_year(heading) == "quarter" and len(set((month_of(months) % 3).tolist())) == 1
+
+
 def _of_longer_periods(points: Points, kind: str, heading: str) -> Calendar:
     """Weeks, months or quarters."""
     starts, ends = points.times[:, 1], points.times[:, 2]
+    if kind == "month" and _name_quarters(heading, starts):
+        firsts = months_earlier(starts, (int(month_of(starts)[0]) - 1) % 3)
+        rule = "Each period is the quarter that holds its month."
+        return Calendar("quarter", firsts, firsts, months_earlier(firsts, -3), heading, rule)
     if kind == "month" and (closed := months_closed(heading)) > 1:
         first = months_earlier(starts, closed - 1)
         rule = f"Each period is the {closed} months that end with its month."

@@ -8,6 +8,7 @@ from typing import Any
 from fracepi.data.calendar import period_in
 from fracepi.data.combining import COMBINATIONS
 from fracepi.data.conventions import CONVENTIONS
+from fracepi.data.fiscal import FiscalYears, stretch_of
 from fracepi.data.periods import KINDS
 from fracepi.data.time_columns import within_year
 from fracepi.errors import InputError, check_choice
@@ -44,6 +45,8 @@ class ReadingOptions:
                 check_choice(kind, word, choices)
         if self.year_starts is not None and not self.first_month:
             raise InputError("A fiscal year starts in a month, as in --year-starts october.")
+        if isinstance(self.years, list | tuple):
+            object.__setattr__(self, "years", stretch_of(self.years, self.fiscal_years))
         if self.years is not None and not _rises(self.years):
             raise InputError(
                 "The years go from a first to a last, as in --years 2000:2019 or "
@@ -54,6 +57,10 @@ class ReadingOptions:
     def first_month(self) -> int | None:
         """Of a fiscal year."""
         return None if self.year_starts is None else within_year("month", str(self.year_starts))
+
+    @property
+    def fiscal_years(self) -> FiscalYears | None:
+        return FiscalYears(self.first_month, self.dated) if self.first_month else None
 
     @property
     def mark(self) -> str | None:

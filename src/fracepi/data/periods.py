@@ -40,6 +40,16 @@ _TO = r"(?: ?[-–] ?| to )"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(z|utc|[ap]m|[-+]\d\d(:?\d\d)?)?$")
 
+_OTHER_SPELLINGS = [
+    (re.compile(r"(?<=\d) ?[*†‡]+$"), ""),  # a footnote
+    (
+        re.compile(r"\b([1-4])(?:st|nd|rd|th) (q)(?:uarter|tr)|\b([1-4])([qh])(?=\d\d)"),
+        r"\2\4\1\3 ",
+    ),
+    (re.compile(r"\b(?:quarter|qtr) ?([1-4])\b"), r"q\1"),
+    (re.compile(r"^[fs]fy"), "fy"),  # federal and state
+]
+
 
 class Period(NamedTuple):
     """From the day `start` to just before the day `end`."""
@@ -189,8 +199,10 @@ def _year_to(name: str, year: str) -> Meanings:
 
 
 def _year_and_number(year: str, mark: str, number: str) -> Meanings:
-    span = _two_years(year, number) if mark and len(number) == 2 else None
-    return {"months": _month(year, number), "span": span} | _weeks(year, number)
+    span = _two_years(year, number) if len(number) == 2 else None
+    if mark:
+        return {"months": _month(year, number), "span": span} | _weeks(year, number)
+    return {"months": _month(year, number)} | _weeks(year, number) | {"span": span}
 
 
 def _three_numbers(first: str, mark: str, second: str, third: str) -> Meanings:
@@ -208,12 +220,13 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     (rf"x?{_YEAR}[-/._年](\d\d?)[-/._月](\d\d?)日?", lambda *ymd: {SURE: _day(*ymd)}),
     (rf"{_YEAR}(\d\d)(\d\d)", lambda *ymd: {SURE: _day(*ymd)}),
     (rf"x?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?{_ANY_YEAR}", _three_numbers),
-    (rf"(?:fy ?)?{_YEAR} ?[-–/] ?{_YEAR}", _span_of_years),
+    (rf"(?:fy ?)?{_YEAR}(?: ?[-–/] ?| to ){_YEAR}", _span_of_years),
     (rf"(?:fy ?|(?=\d+–)){_YEAR}[-–/](\d\d)", lambda *years: {SURE: _two_years(*years)}),
     (rf"{_YEAR}([-/_])(\d\d?)", _year_and_number),
     (rf"{_YEAR}()(\d\d)", _year_and_number),
     (rf"{_YEAR}[-_ ]?[m年](\d\d?)月?", lambda year, month: {SURE: _month(year, month)}),
-    (rf"(\d\d?)[-/]{_YEAR}", lambda n, year: _year_and_number(year, "", n)),
+    (rf"(\d\d?)[-/]{_YEAR}", lambda n, year: _year_and_number(year, "", n) | {"span": None}),
+    (r"fy ?(\d\d)[-–/](\d\d)", lambda a, b: {SURE: _two_years(str(_year_number(a)), b)}),
     (rf"{_YEAR}[-_ /]?s([12])", _week_or_half),
     (rf"s([12])[-_ /]{_YEAR}", lambda number, year: _week_or_half(year, number)),
     (rf"{_YEAR}[-_ /]?{_WEEK}", _weeks),
@@ -254,10 +267,22 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     (r"(?:week |w/)(end(?:ing|ed)|commencing|beginning|starting|e|c):? (.+)", _named_week),
     (r"(?:week|wk) ?\d\d? ?\((.+)\)", _bracketed),
     (rf"{_NAME} {_YEAR}{_TO}{_NAME} {_YEAR}", _range_of_months),
-    (rf"year (?:ending|ended|to) {_NAME} {_YEAR}", _year_to),
+    (rf"(?:year (?:ending|ended|to)|y/?e) (?:3[01] )?{_NAME}[- ]{_ANY_YEAR}", _year_to),
     (r"(\S.{5,}?)(?: (?:to|-) | ?– ?)(.{6,})", _range_of_days),
 ]
 _COMPILED = [(re.compile(form), read) for form, read in _FORMS]
+
+
+def usual_spelling(text: str) -> str:
+    """Of text in small letters: "1st quarter 2020*" is "q1 2020"."""
+    for other, usual in _OTHER_SPELLINGS:
+        text = other.sub(usual, text)
+    return " ".join(text.split())
+
+
+def names_two_years(cell: Cell) -> bool:
+    """As 2019/20 and 201920 do, if they are years."""
+    return bool(re.search(r"\d(?: ?[-–/] ?| to )\d|^\d{6}$", words(cell)))
 
 
 @lru_cache(maxsize=2**14)
@@ -267,6 +292,7 @@ def meanings(cell: Cell) -> dict[str, Period]:
         date = dt.date(cell.year, cell.month, cell.day)
         return {SURE: Period("day", date, date + dt.timedelta(1))}
     text = _TIME_OF_DAY.sub("", _WEEKDAY.sub("", words(cell)[:60].casefold()))
+    text = usual_spelling(text)
     for form, read in _COMPILED:
         if match := form.fullmatch(text):
             return {key: period for key, period in read(*match.groups()).items() if period}

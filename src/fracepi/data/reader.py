@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fracepi.arrays import Floats
 from fracepi.data import cells, text
 from fracepi.data.calendar import Calendar, Time, decimal_years, iso_date
+from fracepi.data.columns import value_choices
 from fracepi.data.conventions import Times, read_times, shared_order, weeks_of_source
-from fracepi.data.fiscal import FiscalYears, check_for_fiscal_parts, fiscal_cells
+from fracepi.data.fiscal import check_for_fiscal_parts, fiscal_cells
 from fracepi.data.grids import Column, Grid
 from fracepi.data.layout import find_table
 from fracepi.data.options import ReadingOptions
@@ -107,9 +108,6 @@ class Reader:
     """A source whose tables are found once, and from which several series can then be read."""
 
     def __init__(self, source: Any, options: ReadingOptions) -> None:
-        if options.first_month and options.years:
-            fiscal = FiscalYears(options.first_month, options.dated)
-            options = replace(options, years=[*map(fiscal.of_option, options.years)])
         self.options, self.grids, sheet = options, _grids(source), options.sheet
         self._times: dict[Table, Times] = {}
         if sheet is not None:
@@ -140,8 +138,8 @@ class Reader:
 
     def _time_cells(self, table: Table, notes: list[str]) -> Column:
         options = self.options
-        if options.first_month:
-            return fiscal_cells(table, FiscalYears(options.first_month, options.dated), notes)
+        if options.fiscal_years:
+            return fiscal_cells(table, options.fiscal_years, notes)
         totals = options.per == "year" and options.combine != "sum"
         column = time_cells(table, options.dated, notes, totals)
         check_for_fiscal_parts(table, column, notes)
@@ -219,6 +217,14 @@ class Reader:
                 ),
             )
         return found[0]
+
+    def only_value_besides(self, where: Where, other: str) -> str | None:
+        """The name of the one column of values that is left, if `other` holds something else."""
+        table = self.tables[0]
+        used = select_rows(table, filters(where)).columns
+        taken = fitting_columns(table.names, other, range(len(table.names)))
+        left = [k for k in value_choices(table, used) if k not in taken]
+        return table.names[left[0]] if len(left) == len(self.tables) == 1 else None
 
     def labels(self, where: Where, by: str) -> dict[str, list[tuple[str, str]]]:
         """The filters for each distinct label of a column."""

@@ -1,19 +1,17 @@
 """In which calendar year a week or a month lies, when the year beside it crosses New Year."""
 
-import re
-
 import numpy as np
 
 from fracepi.arrays import Integers
 from fracepi.data.cells import Cell, tokens, words
 from fracepi.data.grids import Column
-from fracepi.data.periods import meanings
+from fracepi.data.periods import meanings, names_two_years
 from fracepi.data.table import Table
 from fracepi.errors import InputError
 
 CYCLES = {"week": 53, "month": 12, "quarter": 4, "half": 2, "day": 31}
 MIDSUMMER = 27  # a season's weeks from here on lie in its first year, unless their order shows more
-_FISCAL = {"fiscal", "financial", "fy"}
+_FISCAL = {"fiscal", "financial", "fin", "fy", "ffy", "sfy"}
 _CROSSING = _FISCAL | {"season"}
 
 
@@ -29,7 +27,7 @@ def _wraps(numbers: Integers, part: str) -> bool:
     return bool((np.diff(numbers) < -CYCLES[part] / 2).any())
 
 
-def _runs_past_new_year(numbers: Integers, part: str) -> bool:
+def runs_past_new_year(numbers: Integers, part: str) -> bool:
     """As 11, 12, 1, 2 do: each once, and each the one after the last."""
     follows = (np.diff(numbers) == 1) | ((numbers[1:] == 1) & (numbers[:-1] >= CYCLES[part] - 1))
     return bool(follows.all()) and _wraps(numbers, part) and len(set(numbers)) == len(numbers)
@@ -41,9 +39,9 @@ def _shift_of_plain_year(numbers: Integers, part: str, carried: bool) -> Integer
     opens_january = part == "week" and numbers[0] >= CYCLES[part] - 1 and not carried
     if opens_january and numbers[1:2].tolist() == [1]:
         return -np.asarray(np.arange(len(numbers)) == 0, dtype=np.int64)
-    if _runs_past_new_year(numbers, part):
+    if runs_past_new_year(numbers, part):
         return np.asarray(numbers < numbers[0], dtype=np.int64)
-    if carried and _runs_past_new_year(numbers[::-1], part):
+    if carried and runs_past_new_year(numbers[::-1], part):
         return -np.asarray(numbers > numbers[0], dtype=np.int64)
     return 0 * numbers
 
@@ -54,7 +52,7 @@ def calendar_years(
     """For each point, the year in which its week or month lies; 0 if it has none. `within` is the
     number of that week or month."""
     first: Integers = years.map(_first_year).astype(np.int64)
-    names_both = years.where(lambda cell: re.search(r"\d[-–/]\d", words(cell)))
+    names_both = years.where(names_two_years)
     heading = set(tokens(table.names[table.time]))
     crosses = names_both | years.where(lambda cell: words(cell).casefold().startswith("fy"))
     crosses |= bool(heading & _CROSSING)

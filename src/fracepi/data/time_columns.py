@@ -9,12 +9,12 @@ from epiweeks import Week
 from fracepi.arrays import Floats, Integers
 from fracepi.data.cells import Cell, folded, is_number, tokens, words
 from fracepi.data.grids import Column
-from fracepi.data.periods import MONTHS
+from fracepi.data.periods import MONTHS, usual_spelling
 from fracepi.data.seasons import CYCLES, calendar_years
 from fracepi.data.table import Table
 
 _PARTS = {
-    "year": r"years?|yr|fy|annee|ano|anio|jahr|tahun|season|meldejahr",
+    "year": r"years?|yr|[fs]?fy|annee|ano|anio|jahr|tahun|season|meldejahr",
     "week": r"weeks?|wk|semana|semaine|woche|kw|mw|epiweek|meldewoche",
     "month": r"months?|mes|mois|monat|bulan",
     "quarter": r"quarters?|qtr|trimestre|quartal",
@@ -22,7 +22,7 @@ _PARTS = {
     "day": r"days?|dia|jour|tag",
 }
 _BEFORE = (
-    r"(?:(?:calendar|report|reporting|time|ref|iso|mmwr|epi|epidemiological|fiscal|financial|start"
+    r"(?:(?:calendar|report|reporting|time|ref|iso|mmwr|epi|epidemiological|fiscal|financial|fin|start"
     r"|end|current(?= mmwr)) )*"
 )
 _AFTER = r"(?: (?:no|nr|num|number|epidemiologica))?"
@@ -42,6 +42,7 @@ _LETTERS = {
 }
 COVERS = ("covers from", "covers to")  # the columns in which a saved series has its periods
 _QUARTERS = ("jan.*mar", "apr.*jun", "jul.*sep", "oct.*dec")
+_ROMAN = ("i", "ii", "iii", "iv")
 _HALVES = (r"\bjan.*jun", r"\bjul.*dec")
 _MONTHS = [
     MONTHS,
@@ -194,7 +195,9 @@ def is_total(cell: Cell) -> bool:
 
 def within_year(part: str, cell: Cell) -> int | None:
     """The number of a week, month, quarter or day, from 7, W07, Q1 or July."""
-    text = words(cell).casefold().rstrip(".")
+    text = usual_spelling(words(cell).casefold().rstrip("."))
+    if part in ("quarter", "half") and text in _ROMAN:
+        text = str(_ROMAN.index(text) + 1)
     match = re.fullmatch(rf"(?:{_LETTERS[part]})? ?(\d\d?)(?:\.0+)?", text)
     number = int(match[1]) if match else _month(cell) if part == "month" else 0
     if part == "quarter":

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import NamedTuple
 
 from fracepi.errors import InputError
 
@@ -26,7 +27,14 @@ _NOT_TEXT = {
     b"%PDF": "a PDF file",
     b"{\\rtf": "rich text (RTF)",
 }
-_read: ContextVar[list[Path] | None] = ContextVar("read", default=None)
+
+
+class _Files(NamedTuple):
+    read: list[Path]
+    outputs: Sequence[Path]
+
+
+_kept: ContextVar[_Files | None] = ContextVar("kept", default=None)
 
 
 def is_same_file(one: Path, other: Path) -> bool:
@@ -50,13 +58,14 @@ def refuse_clashes(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
 
 
 @contextmanager
-def keeping_inputs() -> Iterator[None]:
-    """Within this, no file that has been read is written: not even one that another file names."""
-    token = _read.set([])
+def keeping_inputs(outputs: Sequence[Path]) -> Iterator[None]:
+    """Within this, no file that has been read is written: not even one that another file names.
+    One of the `outputs` is refused as soon as it is read."""
+    token = _kept.set(_Files([], outputs))
     try:
         yield
     finally:
-        _read.reset(token)
+        _kept.reset(token)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -66,8 +75,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
             content = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if (read := _read.get()) is not None and path not in read:
-        read.append(path)
+    if (kept := _kept.get()) is not None and path not in kept.read:
+        refuse_clashes([path], kept.outputs)
+        kept.read.append(path)
     if len(content) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB.")
     return content
@@ -120,7 +130,7 @@ def check_target(path: Path, suffixes: tuple[str, ...] = ()) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file that takes the place of `path` only once it is whole."""
     check_target(path)
-    refuse_clashes(_read.get() or (), [path])
+    refuse_clashes(kept.read if (kept := _kept.get()) else (), [path])
     target = path.resolve()
     temporary = target.with_name(f".{secrets.token_hex(6)}.tmp")
     try:

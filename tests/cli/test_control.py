@@ -49,7 +49,7 @@ def test_named_strategies(command):
         "-o",
         "c.csv",
     )
-    assert (ran.code, "It is lowest with C" in ran.out, "A: The starts disagree" in ran.err) == (
+    assert (ran.code, "it is lowest with C" in ran.out, "A: The starts disagree" in ran.err) == (
         0,
         True,
         True,

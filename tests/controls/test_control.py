@@ -194,3 +194,14 @@ def test_more_controls_never_cost_more():
 def test_refusals(model, options, words):
     with pytest.raises(fracepi.InputError, match=words):
         fracepi.control(model, **options)
+
+
+def test_a_policy_with_dates_counts_from_the_origin(tmp_path):
+    text = (
+        'time_unit = "days"\norigin = "2020-03-01"\n[controls]\nu = { value = 0, range = [0, 1] }\n'
+    )
+    model = fracepi.loads(text + '[initial]\nx = 0\n[equations]\nx = "u"')
+    (path := tmp_path / "policy.csv").write_text("date,u\n2020-03-01,2\n2020-03-11,2\n")
+    with pytest.warns(fracepi.FracepiWarning, match="the value 2, outside its range"):
+        run = fracepi.simulate(model.with_policy(fracepi.load_policy(path, model)), at=[10])
+    assert run["x"] == pytest.approx([20])

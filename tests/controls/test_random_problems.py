@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from control_problems import solved
 from helpers import make, quietly
+from scipy.integrate import cumulative_trapezoid
 
 from fracepi.inner import inner
 
@@ -63,11 +64,16 @@ class Epidemic:
         problem.subject_to(limited[self.kind] <= self.limit)
         for k, name in enumerate("SI"):
             problem.set_initial(X[k, :], np.interp(t, guess.t, guess.values[name]) / self.N)
+        for k, name in enumerate("uv"):
+            problem.set_initial(U[k, :], np.interp(t[1:] - h / 2, guess.t, guess.controls[name]))
+        for k, rate in ((2, guess.running_cost), (3, guess.values["I"] / self.N)):
+            integral = cumulative_trapezoid(rate, guess.t, initial=0)
+            problem.set_initial(X[k, :], np.interp(t, guess.t, integral))
         problem.minimize(X[2, -1])
         problem.solver(
             "ipopt",
             {"print_time": 0, "expand": True},
-            {"print_level": 0, "sb": "yes", "tol": 1e-10},
+            {"print_level": 0, "sb": "yes", "tol": 1e-10, "mu_init": 1e-5},
         )
         return problem.solve().value(X[2, -1])
 

@@ -59,12 +59,11 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     def run(**given: Any) -> None:
         named = [given[name] for name in INPUTS if given.get(name)]
         inputs = [Path(x) for each in named for x in (each if isinstance(each, list) else [each])]
-        refuse_clashes(
-            filter(os.path.isfile, inputs), [given[name] for name in OUTPUTS if given.get(name)]
-        )
+        outputs = [given[name] for name in OUTPUTS if given.get(name)]
+        refuse_clashes(filter(os.path.isfile, inputs), outputs)
         for name, (group, fields) in groups.items():
             given[name] = group(**{field: given.pop(field) for field in fields})
-        with keeping_inputs():
+        with keeping_inputs(outputs):
             command(**given)
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]

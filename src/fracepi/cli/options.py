@@ -76,7 +76,11 @@ class ModelWithPolicy(Model):
 
     def adjusted(self, model: "fracepi.Model") -> "fracepi.Model":
         model = super().adjusted(model)
-        return model if self.policy is None else model.with_policy(fracepi.load_policy(self.policy))
+        return (
+            model
+            if self.policy is None
+            else model.with_policy(fracepi.load_policy(self.policy, model))
+        )
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from fracepi.arrays import Floats
-from fracepi.data.calendar import decimal_years
+from fracepi.data.calendar import Clock, days_in
 from fracepi.data.cells import folded, is_number, words
 from fracepi.data.conventions import read_times
 from fracepi.data.grids import Column
@@ -37,8 +37,8 @@ def write_policy(model: Model, path: Path) -> None:
     write_text(path, "\ufeff" * (not buffer.getvalue().isascii()) + buffer.getvalue())
 
 
-def _dates(column: Column, table: Table, place: Callable[[int], str]) -> Floats | None:
-    """As decimal years, if the times are dates."""
+def _days(column: Column, table: Table, place: Callable[[int], str]) -> Floats | None:
+    """As ordinals, if the times are dates."""
     if not len(column.codes) or not column.where(lambda x: meanings(x) and not is_number(x)).all():
         return None
     try:
@@ -47,7 +47,7 @@ def _dates(column: Column, table: Table, place: Callable[[int], str]) -> Floats 
         fault = str(error).partition(". Give --dates")[0].removesuffix(".")
         raise InputError(f"{fault}. A policy takes dates as in 2020-03-31.") from None
     periods = [read(cell) for cell in map(column.at, range(len(column.codes)))]
-    return decimal_years([x.start.toordinal() if isinstance(x, Period) else 0 for x in periods])
+    return np.array([x.start.toordinal() if isinstance(x, Period) else 0.0 for x in periods])
 
 
 def _policy_table(path: Path) -> Table:
@@ -62,9 +62,15 @@ def _policy_table(path: Path) -> Table:
     raise InputError(f"{path} is not a policy. It needs a header such as t,u1,u2.")
 
 
-def load_policy(path: str | os.PathLike[str]) -> dict[str, Floats]:
+def _clock(model: Model | None) -> Clock:
+    if model is None or not (origin := inner(model).system.origin):
+        return Clock()
+    return Clock(origin, days_in(model.time_unit) or 1.0)
+
+
+def load_policy(path: str | os.PathLike[str], model: Model | None = None) -> dict[str, Floats]:
     """A saved policy, or one typed into a spreadsheet, for `Model.with_policy`. Dates become
-    decimal years."""
+    decimal years, or count from the `model`'s origin if it has one."""
     table = _policy_table(Path(path))
     columns = [k for k in range(len(table.names)) if table.is_named(k)]
     columns = [k for k in columns if k in table.numeric or not _REMARKS.fullmatch(table.names[k])]
@@ -82,8 +88,8 @@ def load_policy(path: str | os.PathLike[str]) -> dict[str, Floats]:
 
     found, notes = {}, [*table.grid.notes]
     for name, column in zip(names, (column.take(rows) for column in cells), strict=True):
-        if name == "t" and (dates := _dates(column, table, place)) is not None:
-            found[name] = dates
+        if name == "t" and (days := _days(column, table, place)) is not None:
+            found[name] = _clock(model).time(days)
             continue
         odd = column.where(lambda cell: not _PLAIN.fullmatch(words(cell)))
         if odd.any():

@@ -163,6 +163,21 @@ def about_inputs(model: Model, start: float, end: float) -> list[str]:
     return found
 
 
+def _about_policy_levels(model: Model) -> list[str]:
+    own, found = inner(model), []
+    for name, levels in zip(
+        own.system.signals, own.policy.levels.T if own.policy else (), strict=True
+    ):
+        low, high = own.system.file.controls[name].range or (-np.inf, np.inf)
+        slack = 1e-9 * (high - low)
+        if (outside := levels[(levels < low - slack) | (levels > high + slack)]).size:
+            found.append(
+                f"The policy gives {name} the value {outside[0]:g}, outside its range of {low:g} "
+                f"to {high:g}. It was followed as it is."
+            )
+    return found
+
+
 def about_span(model: Model, start: float, end: float) -> list[str]:
     """A policy or an input that does not cover the run, and events that come before it."""
     own = inner(model)
@@ -178,6 +193,7 @@ def about_span(model: Model, start: float, end: float) -> list[str]:
             f"The policy goes from t = {policy.t[0]:g} to {policy.t[-1]:g}. Outside that, the "
             "controls rest."
         )
+    found += _about_policy_levels(model)
     if system.events and (missed := system.compiled.schedule.missed(own.numbers.inputs, start)):
         found.append(
             f"The run starts at t = {start:.10g}, so what was due before then has not happened: "

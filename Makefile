@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test stress lint lowest bench clean
+.PHONY: demo test stress stress-control lint lowest bench clean
 
 demo: $(VENV)/.base
 	$(BIN)/fracepi report staged-delay --scenario endemic -o report.html
@@ -15,6 +15,10 @@ test: $(VENV)/.test
 # The statements of analyze against simulation: make stress STRESS="--study analyze"
 stress: $(VENV)/.base
 	PYTHONPATH="tests$${PYTHONPATH:+:$$PYTHONPATH}" $(BIN)/python -m generated.stress $(STRESS)
+
+# Random control problems against CasADi and perturbed policies.
+stress-control: $(VENV)/.test
+	FRACEPI_CONTROL_SEEDS=60 $(BIN)/python -m pytest -q -n auto tests/controls/test_random_problems.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

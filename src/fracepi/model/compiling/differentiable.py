@@ -3,6 +3,10 @@
 A parameter that events set is a state without a rate, and the size of each jump is an output.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fracepi.model.compiling.assembly import Equations, assemble
@@ -11,9 +15,11 @@ from fracepi.model.compiling.jacobian import Jacobian
 from fracepi.model.compiling.registers import Blocks, Jumps
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import Graph
-from fracepi.model.system import System
 from fracepi.solver.kernel.problem import Problem
 from fracepi.solver.kernel.program import Op
+
+if TYPE_CHECKING:
+    from fracepi.model.system import System
 
 
 class Differentiable:

@@ -65,6 +65,11 @@ def quietly():
         yield
 
 
+def unwarned(study, *given, **options):
+    with quietly():
+        return study(*given, **options)
+
+
 def analyzed(model, **options):
     with quietly():
         return fracepi.analyze(model, **options)

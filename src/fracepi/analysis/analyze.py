@@ -170,7 +170,7 @@ class Analysis(StudyResult):
                 f"A rate is 0/0 at {place}. That is not listed as an equilibrium, but a solution "
                 "may tend to it."
             )
-        instant = setting.operator[1].max()
+        instant = 0.0 if setting.is_fractal else setting.operator[1].max()
         for equilibrium in self.equilibria:
             gain = instant * max((value.real for value in equilibrium.eigenvalues), default=0.0)
             if gain > NEAR_POLE:

@@ -71,7 +71,7 @@ def _eigenvalues(analysis: Analysis, equilibrium: Equilibrium, label: str, panel
     acts = setting.one_order and instant > 0
     values = acting_eigenvalues(values, instant, gain) if acts else values
     reach = 1.2 * (np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0)
-    if setting.one_order:
+    if setting.one_order and not setting.is_fractal:
         panel.add_patch(Wedge((0, 0), 3 * reach, -90 * order, 90 * order, color=UNSTABLE, lw=0))
         panel.text(
             0.97, 0.94, "unstable\nsector", transform=panel.transAxes, ha="right", va="top", size=7

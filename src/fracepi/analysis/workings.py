@@ -180,6 +180,13 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
     found += about_inputs(model, setting.field.time, setting.field.time)
     if changes_in_time(model):
         found.append(moment_note(setting.field.time))
+    if setting.is_fractal:
+        found.append(
+            "With a fractal dimension, R0, the equilibria, bounds and Lyapunov functions are those "
+            "of the rates alone. Local stability carries over where all states share the order "
+            "and the dimension, without delays, and no complex eigenvalue lies to the right. "
+            "No critical order or delay is given."
+        )
     if setting.field.counters:
         names = listing(setting.field.counters)
         found.append(f"Left out of the analysis, because no equation depends on it: {names}.")

@@ -13,11 +13,11 @@ def simulate(
     destination: Destination,
     method: str = option(
         "--method NAME",
-        "collocation (the default), pece or ab3 with --step, or the series ladm.",
+        "collocation (the default); pece, ab3, euler or lagrange with --step; or the series ladm.",
         SOLVER,
         "collocation",
     ),
-    step: str | None = option("--step H", "The fixed step of pece or ab3.", SOLVER),
+    step: str | None = option("--step H", "The step of a published scheme.", SOLVER),
     terms: int | None = option("--terms N", "The terms of ladm; 10 by default.", SOLVER),
     max_step: str | None = option("--max-step H", "The longest adaptive step.", SOLVER),
     estimate_error: bool = flag("--estimate-error", "Solve again to estimate the error.", SOLVER),

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy
 
 from fracepi.analysis.algebra.symbolic import (
@@ -18,6 +19,7 @@ from fracepi.controls import laws
 from fracepi.controls.arcs import SINGULAR, Along, Arc
 from fracepi.controls.limits import BUDGET, CEILING, TARGET
 from fracepi.controls.problem import ControlProblem
+from fracepi.inner import inner
 from fracepi.model.expressions.graph import VARYING, Graph, Leaf
 from fracepi.model.model import Model
 from fracepi.model.outputs import compile_outputs, lower_outputs
@@ -86,6 +88,12 @@ class _Formulas:
         found, n = [*map(translation.ungrouped, translation(roots))], len(system.states)
         self.rates, (self.running, self.terminal, *self.limited) = found[:n], found[n:]
         self.symbols = translation.states
+        numbers = inner(problem.model).numbers
+        elapsed = sympy.Symbol("t") - sympy.nsimplify(problem.start, rational=True)
+        scaled = elapsed / sympy.nsimplify(numbers.time_scale, rational=True)
+        for d in np.flatnonzero(numbers.dimension < 1):
+            dimension = sympy.nsimplify(numbers.dimension[d], rational=True)
+            self.rates[d] *= dimension * scaled ** (dimension - 1)
         self.constants = {symbol: float(x) for symbol, x in translation.values.items()}
 
     def fresh(self, name: str) -> str:

@@ -51,7 +51,7 @@ class _Planner:
         self.mesh = Mesh(problem, _layout(found, plans), found.mesh.scale)
         self.plan = search.moved_to(self.mesh, found)
         system, graph = problem.system, problem.form.graph.copy()
-        rates = system.rates + [graph.zero] * len(system.held)
+        rates = system.solved_rates(graph) + [graph.zero] * len(system.held)
         states = [system.scope.nodes[name] for name in problem.form.names]
         self.observer = Compiled(system, graph, [*states, *rates, *problem.form.outputs])
 

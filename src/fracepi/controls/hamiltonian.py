@@ -55,7 +55,7 @@ class Hamiltonian:
         return _Curvature(np.array(variables, np.int64), places, Evaluator(graph, entries.values()))
 
     def leaves(
-        self, times: tuple[Floats, Floats], flags: Floats, variables: Floats, pulls: Floats
+        self, times: tuple[Floats, ...], flags: Floats, variables: Floats, pulls: Floats
     ) -> Leaves:
         """What the other methods take. Each array has a row for each node."""
         layout = self.form.layout

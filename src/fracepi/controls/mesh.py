@@ -136,7 +136,8 @@ class Mesh:
 
     def leaves(self) -> Leaves:
         """For the Hamiltonian, after `gradient`."""
-        times, flags = (self.t, self.nodes.sides), (self.grid.earlier < 0).astype(np.float64)
+        times = self.t, self.nodes.sides, self.t - self.t[0]
+        flags = (self.grid.earlier < 0).astype(np.float64)
         return self.problem.hamiltonian.leaves(times, flags, self.variables(), self.tape.pulls)
 
     def bends(self) -> Floats:

@@ -15,6 +15,7 @@ from fracepi.fitting.results import Fit
 from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
+from fracepi.model.totals import able_to_set
 from fracepi.running.runner import Runner
 from fracepi.sampling.distributions import checked_names
 from fracepi.solver import options
@@ -145,4 +146,7 @@ def recipe_from(
     rest = dict(given)
     own = {key: rest.pop(key) for key in ("start", "forecast", "correlated", "rtol") if key in rest}
     rivals, loaded = _as_models(rest.pop("rivals", ())), as_model(model)
-    return Recipe(loaded, bounds_by_name(free), checked_plan(**rest), cases, rivals=rivals, **own)
+    bounds = bounds_by_name(free)
+    return Recipe(
+        able_to_set(loaded, bounds), bounds, checked_plan(**rest), cases, rivals=rivals, **own
+    )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from fracepi.errors import InputError, shorten, suggestion
-from fracepi.model.system import System
+from fracepi.model.fractal import DIMENSION
+from fracepi.model.system import System, read_system
 from fracepi.model.values import Numbers, Policy
 from fracepi.solver.kernel.problem import Problem
 
@@ -33,6 +34,25 @@ class InnerModel:
 
     def __post_init__(self) -> None:
         _ = self.numbers  # so that a model with impossible values never exists
+        if self.is_fractal and not (fine := self.numbers.are_integrable(self.operator)).all():
+            d = int(fine.argmin())
+            raise InputError(
+                f"The order of {self.system.states[d]} is {self.numbers.order[d]:g}, and its "
+                f"fractal dimension {self.numbers.dimension[d]:g}. With the Caputo operator they "
+                "must add up to more than 1, or the solution is infinite at the start."
+            )
+
+    @cached_property
+    def is_fractal(self) -> bool:
+        return self.system.may_be_fractal and bool((self.numbers.dimension < 1).any())
+
+    def able_to_set(self, names: Iterable[str]) -> InnerModel:
+        """With a fractal dimension of 1, if that is among the names and the file has none."""
+        system = self.system
+        if DIMENSION not in names or DIMENSION in system.scope.declared or system.may_be_fractal:
+            return self
+        fractal = read_system(system.recipe._replace(fractal=True))
+        return replace(self, system=fractal, values={**self.values, DIMENSION: 1.0})
 
     @cached_property
     def numbers(self) -> Numbers:
@@ -71,6 +91,10 @@ class InnerModel:
         if name in system.curves:
             message = f"'{name}' is an input, so it cannot be set. Write a parameter among its "
             raise InputError(message + "values, and set that.")
+        if name is None and written == DIMENSION and system.may_be_fractal:
+            if system.dimension_parameter is None:
+                raise InputError("Make each fractal dimension a parameter, and name that.")
+            return system.dimension_parameter
         if name is None and written != "order":
             hint = suggestion(str(written), [*system.inputs, "order"])
             raise InputError(f"The model has no value named '{shorten(str(written))}'. {hint}")
@@ -91,6 +115,8 @@ class InnerModel:
         return float(self.numbers.order[0])
 
     def with_values(self, values: Mapping[str, float]) -> InnerModel:
+        if DIMENSION in values and (able := self.able_to_set(values)) is not self:
+            return able.with_values(values)
         changed, order = dict(self.values), None
         if self.system.groups:
             values = self.system.groups.for_each_member(values)

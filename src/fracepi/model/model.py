@@ -199,6 +199,9 @@ class Model(Shown):
             "definitions": dict(self.definitions),
             "history": dict(file.history),
             "time_scale": self._inner.numbers.time_scale,
+            "fractal_dimensions": dict(
+                zip(self.states, self._inner.numbers.dimension.tolist(), strict=True)
+            ),
             "inputs": {
                 name: {
                     "t": curve.knots.tolist(),

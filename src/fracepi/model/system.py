@@ -8,6 +8,7 @@ from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from fracepi.errors import InputError, listing
+from fracepi.model import fractal
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.events import changed_parameters, read_event
 from fracepi.model.expressions import syntax
@@ -42,6 +43,7 @@ class Recipe(NamedTuple):
     signals: tuple[str, ...] = ()  # the controls that follow a policy; the others rest
     with_events: bool = True
     infected: tuple[str, ...] | None = None  # in place of the file's
+    fractal: bool = False  # with a dimension that can be set, though the file has none
 
 
 class System:
@@ -50,7 +52,8 @@ class System:
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         self.signals: tuple[str, ...] = recipe.signals
-        self.written, self.source = read_toml(recipe.text, recipe.name)
+        written, self.source = read_toml(recipe.text, recipe.name)
+        self.written = fractal.with_dimension_as_parameter(written, recipe.fractal)
         matrices = {each.path: each.values for each in recipe.matrices}
         content, self.groups, self._bound = flatten(self.written, self.source, matrices)
         self.file: ModelFile = check_schema(content, self.source)
@@ -92,6 +95,7 @@ class System:
         }
         self.orders = self._by_state("order", file.order)
         self.normalizations = self._by_state("normalization", file.normalization)
+        self.dimensions = self._by_state(fractal.DIMENSION, file.fractal_dimension)
         self.time_scale = self.read(("time_scale",), "the time_scale", file.time_scale, VARYING)
         self.objective = {
             part: self.read(("objective", part), f"the {part} cost", text)
@@ -170,9 +174,36 @@ class System:
     @cached_property
     def order_parameter(self) -> str | None:
         """The parameter that is the order of every state, if there is one."""
-        nodes = {self.graph.nodes[formula.node] for formula in self.orders}
+        return self._shared_parameter(self.orders)
+
+    @cached_property
+    def dimension_parameter(self) -> str | None:
+        """The same for the fractal dimension."""
+        return self._shared_parameter(self.dimensions)
+
+    def _shared_parameter(self, formulas: list[Formula]) -> str | None:
+        nodes = {self.graph.nodes[formula.node] for formula in formulas}
         kind, name, _ = nodes.pop()
         return str(name) if kind == Leaf.INPUT and not nodes else None
+
+    @cached_property
+    def may_be_fractal(self) -> bool:
+        return any(formula.node != self.graph.one for formula in self.dimensions)
+
+    def solved_rates(self, graph: Graph) -> list[int]:
+        """The rates with any fractal factor, as nodes of a copy of the graph."""
+        if not self.may_be_fractal:
+            return self.rates
+        factors = {
+            node: fractal.factor(graph, node, self.time_scale.node)
+            for node in {formula.node for formula in self.dimensions} - {graph.one}
+        }
+        return [
+            graph.apply(Op.MUL, rate, factors[own.node])
+            if own.node in factors and rate != graph.zero
+            else rate
+            for rate, own in zip(self.rates, self.dimensions, strict=True)
+        ]
 
     def written_key(self, formula: Formula) -> str:
         """Such as S[age], for the formula of S[young]."""

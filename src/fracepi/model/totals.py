@@ -1,7 +1,7 @@
 """How results refer to the members of a family, and to their totals."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -65,6 +65,13 @@ def quantity(model: Model, values: Mapping[str, Floats], name: str, holder: str 
 def with_members(model: Model, names: Iterable[str] | str) -> list[str]:
     """A bare name stands for all its members."""
     return inner(model).system.groups.all_members([names] if isinstance(names, str) else names)
+
+
+def able_to_set(model: Model, names: object) -> Model:
+    """For a study that moves these names: the fractal dimension need not be in the file."""
+    listed = [names] if isinstance(names, str) else names if isinstance(names, Collection) else ()
+    able = inner(model).able_to_set([str(name) for name in listed])
+    return model if able is inner(model) else Model(able)
 
 
 def check_size(model: Model, what: str) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.errors import InputError, listing
 from fracepi.model.expressions.graph import VARYING, Evaluator, Graph, Leaf
+from fracepi.model.fractal import is_integrable
 from fracepi.solver.kernel.program import Op
 from fracepi.solver.operators import coefficients
 
@@ -37,11 +38,16 @@ class Numbers(NamedTuple):
     order: Floats
     normalization: Floats
     time_scale: Any  # a number, or a column of them
+    dimension: Floats
     policy: Policy | None = None
 
     def coefficients(self, operator: str) -> tuple[Floats, Floats, Floats]:
         """(a, c, k) of each state."""
         return coefficients(operator, self.order, self.normalization, self.time_scale)
+
+    def are_integrable(self, operator: str) -> Any:
+        """For each state, whether its fractal factor gives the equation a solution."""
+        return is_integrable(*self.coefficients(operator)[:2], self.dimension)
 
 
 def columns(values: Iterable[Any], count: int) -> Floats:
@@ -94,6 +100,7 @@ class Constants:
         self.summands = {formula.node: _summands(graph, formula.node) for formula in system.initial}
         self.periods = [event.every for event in system.events if event.every]
         self.order_nodes = {formula.node for formula in system.orders}
+        self.dimension_nodes = {formula.node for formula in system.dimensions}
         self.positive = {f.node for f in (*system.normalizations, system.time_scale, *self.periods)}
         self.starts = self._starts_in_use(roots)
 
@@ -153,7 +160,7 @@ class Constants:
                 message = f"has a negative delay, {found[lag]:g}{self._given(lag, values)}. "
                 message += "A delay looks back: write X(t - lag), with a lag of 0 or more."
                 raise system.error(formula, message, formula.lags[lag])
-        for formula in system.orders if order is None else ():
+        for formula in (*(system.orders if order is None else ()), *system.dimensions):
             if not 0 < found[formula.node] <= 1:
                 raise self._outside(formula, found, values, "above 0 and at most 1")
         for formula in (*system.normalizations, system.time_scale, *self.periods):
@@ -169,6 +176,7 @@ class Constants:
             np.array([found[f.node] if order is None else order for f in system.orders], float),
             np.array([found[formula.node] for formula in system.normalizations], float),
             float(found[system.time_scale.node]),
+            np.array([found[formula.node] for formula in system.dimensions], float),
         )
 
     def many(self, values: Mapping[str, Any], order: Any, count: int) -> tuple[Numbers, Any]:
@@ -185,8 +193,12 @@ class Constants:
             columns((found[f.node] if order is None else order for f in system.orders), count),
             columns((found[formula.node] for formula in system.normalizations), count),
             columns([found[system.time_scale.node]], count),
+            columns((found[f.node] for f in system.dimensions), count)
+            if system.may_be_fractal
+            else np.ones((1, 1)),
         )
         orders = [found[i] for i in self.order_nodes] if order is None else [order]
+        orders += [found[i] for i in self.dimension_nodes]
         checks = [*((x > 0) & (x <= 1) for x in orders), *(found[i] > 0 for i in self.positive)]
         checks += [found[lag] >= 0 for lag in self.lags]
         return numbers, reduce(and_, checks, np.isfinite(sum(found.values()) + np.zeros(count)))

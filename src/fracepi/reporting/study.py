@@ -163,7 +163,12 @@ def _assumptions(model: Model) -> list[str]:
         found.append(
             "Rates are used as written, so their unit is time to the power of minus the order."
         )
-    if OPERATORS[model.operator].jumps:
+    if inner(model).is_fractal:
+        found.append(
+            "For the fractal dimension b, each rate is multiplied by b t^(b-1), with t counted "
+            "from the start."
+        )
+    if OPERATORS[model.operator].jumps and not inner(model).is_fractal:
         found.append(
             f"The solution {'jumps' if model.initial_jump else 'does not jump'} at the start."
         )
@@ -213,7 +218,8 @@ def report(
         until = (start or 0.0) + ASSUMED_SPAN
         page.assumptions.append(f"The model has no span, so the runs end at t = {number(until)}.")
     span = dict(zip(("start", "until"), resolve_span(model, start, until, None), strict=True))
-    orders = list(orders or sorted({*ORDERS, min(model.orders.values())}))
+    usual = [x for x in ORDERS if x + inner(model).numbers.dimension.min() > 1 + 1e-9]
+    orders = list(orders or sorted({*usual, min(model.orders.values())}))
     for order in orders:
         model.with_values(order=order)
     for name in use or ():

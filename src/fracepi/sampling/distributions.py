@@ -84,6 +84,9 @@ def valid_values(model: Model, written: str) -> tuple[float, float]:
     leaf = graph.find(Node(Leaf.INPUT, name))
     if any(formula.node == leaf for formula in system.orders):
         return min(LOWEST_ORDER, value), 1.0
+    if leaf in system.constants.dimension_nodes:
+        order, instant, _ = inner(model).numbers.coefficients(model.operator)
+        return min(LOWEST_ORDER + float((1 - order)[instant == 0].max(initial=0.0)), value), 1.0
     if leaf in system.constants.lags:
         return 0.0, math.inf
     if 0 <= value <= 1 and graph.find(Node(Op.SUB, graph.one, leaf)) is not None:

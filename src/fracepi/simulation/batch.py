@@ -43,7 +43,10 @@ def vary(model: Model, names: Sequence[str], rows: Floats) -> tuple[Numbers, NDA
         else:
             values[name] = column
     with np.errstate(all="ignore"):
-        return inner(model).system.constants.many(values, order, len(rows))
+        numbers, valid = inner(model).system.constants.many(values, order, len(rows))
+        if inner(model).system.may_be_fractal:
+            valid &= numbers.are_integrable(model.operator).all(axis=1)
+    return numbers, valid
 
 
 @lru_cache(maxsize=8)

@@ -13,10 +13,12 @@ from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.display.labels import pole_words
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_TIME, VARYING, Evaluator, Graph
+from fracepi.model.fractal import ROUNDED
 from fracepi.model.model import Model
 from fracepi.model.totals import MOST_DENSE
 from fracepi.simulation.solving import checked_outputs
 from fracepi.simulation.window import Window
+from fracepi.solver import options
 from fracepi.solver.kernel.problem import Problem
 from fracepi.solver.kernel.program import Op
 
@@ -47,8 +49,34 @@ def about_model(model: Model) -> list[str]:
                 f"{listing(crossing, 4)}. What one state loses is not what the other gains; "
                 "give them one order to mend it."
             )
+    if own.is_fractal:
+        found += _about_dimensions(model)
     if system.events:
         found += _about_rebounds(model) + _about_rounded_sums(model)
+    return found
+
+
+def _about_dimensions(model: Model) -> list[str]:
+    numbers, found = inner(model).numbers, []
+    order, instant, _ = numbers.coefficients(model.operator)
+    dimension, is_fractal = numbers.dimension, numbers.dimension < 1
+    if any(dimension[a] != dimension[b] for a, b in inner(model).system.flows):
+        found.append(
+            "People are not conserved in a flow between different fractal dimensions. Give the "
+            "states one dimension to mend it."
+        )
+    if (is_fractal & (instant > 0)).any():
+        found.append(
+            "With this operator and a fractal dimension, the instant term is infinite at the "
+            "start. The run begins at the initial values, whatever initial_jump says, leaps "
+            "towards a point of rest and comes back. Values very near the start are no epidemic."
+        )
+    exponents = (order + 2 * dimension - 1)[is_fractal & (instant == 0) & (order < 1)]
+    if (error := ROUNDED ** exponents.min(initial=1.0)) > options.RTOL:
+        found.append(
+            "The order and the fractal dimension are so low that the first moment, which is not "
+            f"resolved, may change the run by about {error:.0e} of its size."
+        )
     return found
 
 

@@ -106,9 +106,9 @@ def simulate(
     The result holds the times `at`, or 101 equally spaced ones, and can be called with any other
     unless `dense` is false. Each state's error is kept near `atol + rtol*|y|`; without `atol`,
     the solver measures each state against its own size. `estimate_error` solves a second time to
-    fill in the result's `error`, as the published methods always do: "pece" and "ab3" with a fixed
-    `step`, and the series "ladm" with 10 `terms` by default. `draws` are a fit's, or the file that
-    holds them, and give the result its `bands`.
+    fill in the result's `error`, as the published methods always do: "pece", "ab3", "euler" and
+    "lagrange" with a fixed `step`, and the series "ladm" with 10 `terms` by default. `draws` are a
+    fit's, or the file that holds them, and give the result its `bands`.
 
     Raises InputError for a bad argument, and SolveError if the solution cannot be continued.
     """

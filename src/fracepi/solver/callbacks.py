@@ -1,6 +1,6 @@
 """A user's function f(t, y) in the place of a Program's instructions.
 
-The registers are the two times, the states, the function's extra arguments, the rates, and last
+The registers are the three times, the states, the function's extra arguments, the rates, and last
 the flag by which the function reports success.
 """
 

@@ -215,7 +215,7 @@ class Setting:
         self.initial = numbers.initial[field.kept]
         self.orders = numbers.order[field.kept]
         self.normalization = numbers.normalization[field.kept]
-        self.time_scale = numbers.time_scale
+        self.time_scale, self.dimension = numbers.time_scale, numbers.dimension[field.kept]
         self.conserved = no_totals(self.initial)
         if field.has_laws:
             self.conserved = conserved_totals(
@@ -225,6 +225,7 @@ class Setting:
                 self.initial,
                 self.operator,
                 model.initial_jump,
+                self.dimension,
             )
         self.laws, self.leaks = self.conserved.laws, bool(self.conserved.leaking.any())
         self.pivots = (self.laws != 0).argmax(axis=1)  # the state that each law determines
@@ -246,7 +247,11 @@ class Setting:
     @property
     def one_order(self) -> bool:
         """Whether all states have the same derivative, so that sums of states obey it too."""
-        return all(np.ptp(values) == 0 for values in self.operator)
+        return all(np.ptp(values) == 0 for values in (*self.operator, self.dimension))
+
+    @cached_property
+    def is_fractal(self) -> bool:
+        return bool((self.dimension < 1).any())
 
     def rates(self, y: Floats) -> Floats:
         return self.field.rates(y, self.inputs)

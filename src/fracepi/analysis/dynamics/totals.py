@@ -123,6 +123,7 @@ def conserved_totals(
     initial: Floats,
     operator: tuple[Floats, Floats, Floats],
     initial_jump: bool,
+    dimension: Floats,
 ) -> Conserved:
     """`at_rest` is the net coefficient of each part in each rate, with the delays set to zero."""
     order, instant, gain = operator
@@ -137,8 +138,11 @@ def conserved_totals(
         past = np.array([max(each, default=0) > 0 for each in lags])
         single = np.array([len(times) == 1 for times in transit.times_of])
         at_rest, pure = np.hstack([at_rest, delayed[:, past & ~single]]), delayed[:, past & single]
-    plain = transit is None and all(np.ptp(values) == 0 for values in operator)
-    laws = apparent if plain else _laws_by_operator(at_rest, operator)
+    if (dimension < 1).any():  # what enters a delay has another factor than what leaves it
+        at_rest = np.hstack([at_rest, pure])
+    kinds = (*operator, dimension)
+    plain = transit is None and all(np.ptp(values) == 0 for values in kinds)
+    laws = apparent if plain else _laws_by_operator(at_rest, kinds)
     leaking = np.array([combine(law, pure).any() for law in laws], dtype=bool)
     weights = np.where(order == 1, gain, 0.0) * leaking.any()
     if transit is not None and leaking.any():

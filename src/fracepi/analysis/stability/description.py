@@ -134,6 +134,8 @@ def _effect(local: Local, delay: Delay, own: Verdict) -> DelayEffect:
 
 def _reason(setting: Setting, point: Point, local: Local, count: Count) -> str:
     by_sector = setting.one_order and not len(local.linear.simplified().lags)
+    if setting.is_fractal and count.verdict is Verdict.UNKNOWN and local.eigenvalues().all():
+        return "with a fractal dimension, these eigenvalues do not decide"
     if count.at_least == math.inf:
         return "the delay feeds back through the operator's instant term with a gain above 1"
     how_many = f"{'' if count.exact else 'at least '}{count.at_least:g}"
@@ -166,7 +168,7 @@ def describe(setting: Setting, point: Point) -> Equilibrium:
     effects = tuple(
         _tied_effect(setting, point.y, delay) if delay.tied else _effect(local, delay, verdict)
         for delay in delays_of(setting)
-        if not (delay.tied and point.dimension)
+        if not (delay.tied and point.dimension) and not setting.is_fractal
     )
     critical = [effect.critical_delay for effect in effects if effect.critical_delay is not None]
     orders = effect_of_order(setting, local, verdict)
@@ -212,7 +214,7 @@ def _chart_row(local: Local, k: int, lags: Floats) -> Floats:
 def stability_chart(setting: Setting, y: Floats, critical: float | None) -> Chart | None:
     """Stability over the common order and the first delay."""
     local, delays = linearise(setting, y), delays_of(setting)
-    if local is None or not delays or setting.leaks:  # another order has other totals
+    if local is None or not delays or setting.is_fractal or setting.leaks:  # which moves totals
         return None
     delay = delays[0]
     if delay.tied:

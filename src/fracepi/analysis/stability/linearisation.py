@@ -17,7 +17,7 @@ from fracepi.analysis.stability.characteristic import (
     count_roots,
     rounding,
 )
-from fracepi.analysis.stability.counts import Count, Verdict
+from fracepi.analysis.stability.counts import NOT_COUNTED, Count, Verdict
 from fracepi.arrays import Floats
 from fracepi.inner import inner
 from fracepi.solver.operators import coefficients
@@ -33,9 +33,25 @@ class Local(NamedTuple):
     linear: Linearisation
     floor: float  # an eigenvalue below this is rounding error
     totals: int = 0  # that are conserved with those in transit, and give roots at zero
+    dimensions: frozenset[float] = frozenset({1.0})  # the fractal ones
 
     def roots(self) -> Count:
-        return count_roots(self.linear, self.floor, totals=self.totals)
+        return self._carried_over(count_roots(self.linear, self.floor, totals=self.totals))
+
+    def _carried_over(self, count: Count) -> Count:
+        """What holds with a fractal factor too. At order 1 that only changes the clock. Below, a
+        quadratic Lyapunov function still serves if every eigenvalue lies to the left."""
+        linear = self.linear.simplified()
+        if self.dimensions == {1.0}:
+            return count
+        is_alike = not any(np.ptp(x) for x in (linear.order, linear.instant, linear.gain) if len(x))
+        if len(linear.lags) or len(self.dimensions) > 1 or not is_alike:
+            return NOT_COUNTED
+        if (linear.order == 1).all() and not linear.instant.any():
+            return count
+        values = self.eigenvalues()
+        growing = np.count_nonzero((values.real > 0) & (values.imag == 0))
+        return Count(int(growing), bool(growing == np.count_nonzero(values.real >= 0)))
 
     def has_real_root(self) -> bool:
         return any(b.has_real_root(rounding(b, self.floor)) for b in self.linear.blocks())
@@ -45,6 +61,8 @@ class Local(NamedTuple):
 
     def verdict(self) -> Verdict:
         """Quicker than a count of the roots, and sooner to give up."""
+        if self.dimensions != {1.0}:
+            return self.roots().verdict
         if self.has_real_root():
             return Verdict.UNSTABLE
         return count_roots(self.linear, self.floor, SCAN_WORK, self.totals).verdict
@@ -54,7 +72,7 @@ class Local(NamedTuple):
         linear, rows = self.linear, np.array(states)[:, None]
         operator = (values[states] for values in (linear.order, linear.instant, linear.gain))
         matrices = linear.present[rows, states], linear.delayed[:, rows, states]
-        return Local(Linearisation(*matrices, linear.lags, *operator), self.floor)
+        return self._replace(linear=Linearisation(*matrices, linear.lags, *operator), totals=0)
 
     def eigenvalues_of(self, block: Linearisation) -> Complexes:
         values = np.linalg.eigvals(block.whole).astype(complex)
@@ -108,7 +126,8 @@ def linearise_all_states(setting: Setting, y: Floats) -> Local | None:
     floor = 1e-12 * float(np.maximum(nearby, np.abs(np.diag(whole))).max())
     present = whole - delayed.sum(axis=0)
     present[np.abs(present) <= 1e-14 * np.abs(whole)] = 0.0
-    return Local(Linearisation(present, delayed, setting.lags, *setting.operator), floor)
+    linear = Linearisation(present, delayed, setting.lags, *setting.operator)
+    return Local(linear, floor, 0, frozenset(setting.dimension.tolist()))
 
 
 def linearise(setting: Setting, y: Floats) -> Local | None:
@@ -127,7 +146,7 @@ def linearise(setting: Setting, y: Floats) -> Local | None:
     operator = (values[keep] for values in setting.operator)
     linear = Linearisation(present[keep] @ basis, delayed[:, keep] @ basis, setting.lags, *operator)
     totals = 0 if tight.all() or _is_degenerate(setting, y) else int(np.count_nonzero(~tight))
-    return Local(linear, local.floor, totals)
+    return local._replace(linear=linear, totals=totals)
 
 
 def _is_degenerate(setting: Setting, y: Floats) -> bool:
@@ -197,7 +216,7 @@ def effect_of_order(setting: Setting, local: Local, own: Verdict) -> Orders:
     """`own` is the verdict at the model's orders."""
     eigenvalues = local.eigenvalues()
     delayed, caputo = len(local.linear.simplified().lags) > 0, setting.model.operator == "caputo"
-    if not len(eigenvalues):
+    if not len(eigenvalues) or setting.is_fractal:
         return Orders()
     if setting.leaks or setting.conserved.lost:
         return Orders()  # another order has other totals, and so other equilibria

@@ -17,6 +17,7 @@ from fracepi.inner import inner
 from fracepi.model.expressions import syntax
 from fracepi.model.expressions.flat_text import flat_text
 from fracepi.model.expressions.graph import Leaf
+from fracepi.model.file.schema import OF_EACH_STATE
 from fracepi.model.file.writing import model_content, toml_text
 from fracepi.model.loading import loads
 from fracepi.model.model import Model
@@ -150,7 +151,7 @@ class Rivals:
         infected = " + ".join([*self.study.model.infected, "1e-30"])
         gain = f"({_multiplied(inflow, self.rates, self.factor)})/({infected})*(1 - {share})"
         content["equations"][share], content["initial"][share] = f"{gain} - {rate}*{share}", first
-        for key in ("order", "normalization"):
+        for key in OF_EACH_STATE:
             content |= (
                 {key: content[key] | {share: 1}} if isinstance(content.get(key), dict) else {}
             )

@@ -72,7 +72,7 @@ class Compiled:
         # In this order: the rates, the outputs, the events' new values, and their conditions.
         conditions = [event.when.node for event in self.events if event.when]
         new_values = [formula.node for event in self.events for formula in event.sets.values()]
-        roots = guarded(graph, [*system.rates, *outputs, *new_values, *conditions])
+        roots = guarded(graph, [*system.solved_rates(graph), *outputs, *new_values, *conditions])
         roots = shares_first(graph, roots)
         n, last = len(system.states), len(system.states) + len(outputs)
         first_condition = len(roots) - len(conditions)
@@ -84,7 +84,7 @@ class Compiled:
         self.lags = list(dict.fromkeys(graph.nodes[i].b for i in earlier))
         self.flags = [graph.leaf(Leaf.IN_HISTORY, None, lag) for lag in self.lags]
         self.signals = [graph.leaf(Leaf.SIGNAL, name) for name in system.signals]
-        self.switch_time = graph.leaf(Leaf.SWITCH_TIME)
+        self.switch_time, self.elapsed = graph.leaf(Leaf.SWITCH_TIME), graph.leaf(Leaf.ELAPSED)
         others, conditions = roots[:first_condition], roots[first_condition:]
         self.thrown = ThrownSwitches(
             graph, roots[:stepped], conditions, n + len(self.held), self._history
@@ -198,7 +198,7 @@ class Compiled:
         """The leaves in the order of their registers, with or without the switches that a state
         throws."""
         return Layout(
-            times=[self.graph.time, self.switch_time],
+            times=[self.graph.time, self.switch_time, self.elapsed],
             states=self.states + self.held + self.thrown.states * switches,
             delayed=self.slots + self.delayed_held + self.thrown.delayed * switches,
             flags=self.flags,

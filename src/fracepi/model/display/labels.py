@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from fracepi.errors import shorten
 from fracepi.inner import inner
+from fracepi.model.fractal import DIMENSION
 from fracepi.present.document import (
     number,
 )
@@ -26,6 +27,10 @@ def setting_words(model: Model, varied: Collection[str] = ()) -> str:
         words.append(
             f"order {number(low)}" if low == high else f"orders {number(low)} to {number(high)}"
         )
+    moved = {"scenario", DIMENSION, inner(model).system.dimension_parameter} & {*varied}
+    if inner(model).is_fractal and not moved:
+        ends = (number(pick(inner(model).numbers.dimension)) for pick in (min, max))
+        words.append(f"fractal dimension {' to '.join(dict.fromkeys(ends))}")
     if model.scenario and "scenario" not in varied:
         words.append(f"scenario {model.scenario}")
     return ", ".join(words)

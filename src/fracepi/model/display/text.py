@@ -13,6 +13,7 @@ from fracepi.model.expressions import syntax
 from fracepi.model.expressions.groups import by_family
 from fracepi.model.expressions.latex import text_latex
 from fracepi.model.formula import Formula
+from fracepi.model.fractal import DIMENSION
 from fracepi.present.document import (
     Block,
     Cell,
@@ -47,7 +48,7 @@ def _some(words: Sequence[str]) -> str:
 def _is_ordinary(model: Model, d: int) -> bool:
     numbers = inner(model).numbers
     terms = numbers.coefficients(model.operator)
-    return [x[d] for x in terms] == [1, 0, 1]
+    return [x[d] for x in terms] == [1, 0, 1] and numbers.dimension[d] == 1
 
 
 def _derivative(model: Model, state: str, members: list[int]) -> tuple[str, str]:
@@ -64,6 +65,11 @@ def _derivative(model: Model, state: str, members: list[int]) -> tuple[str, str]
     else:
         text, latex = number(order), number_latex(order)
     mark = OPERATORS[model.operator].mark
+    if (dimension := inner(model).numbers.dimension[d]) < 1:
+        own = inner(model).system.dimensions[d]
+        is_named = isinstance(own.tree, syntax.Name) and own.text != DIMENSION
+        text = f"({text}, {own.text if is_named else number(dimension)})"
+        latex += "," + (text_latex(own.text) if is_named else number_latex(dimension))
     return f"D^{text} {state}", f"{{}}^{{\\mathrm{{{mark}}}}}\\!D^{{{latex}}} {name_latex(state)}"
 
 
@@ -173,6 +179,8 @@ def document(model: Model) -> list[Block]:
         facts.append(f"Normalization {scales}{jump if operator.jumps else ''}.")
     if (scale := inner(model).numbers.time_scale) != 1:
         facts.append(f"The operator acts in the time t/{number(scale)}.")
+    if inner(model).is_fractal:
+        facts.append("For the dimension b, each rate is multiplied by b t^(b-1).")
     if signals := inner(model).system.signals:
         facts.append(f"A policy sets {joined(groups.shortened(signals))}.")
     if model.span:

@@ -33,6 +33,7 @@ class Leaf(IntEnum):
     SIGNAL = -8  # a: the name of a control that follows a policy
     HELD = -9  # of a parameter that events set. a: its index after the states; b: a lag, or None
     TABLE = -10  # a: the Table
+    ELAPSED = -11  # the time since the start
 
 
 class Node(NamedTuple):
@@ -54,6 +55,7 @@ _LEAF_BITS = {
     Leaf.IN_HISTORY: ON_STATE,
     Leaf.SIGNAL: ON_SWITCH,
     Leaf.HELD: ON_SWITCH,
+    Leaf.ELAPSED: ON_SWITCH,
 }
 STEPWISE = (Op.STEP, Op.FLOOR, Op.LOOKUP)  # constant between the times at which they jump
 

@@ -14,9 +14,10 @@ from fracepi.model.expressions.groups import (
     split_name,
 )
 from fracepi.model.file.indexed_keys import DECLARING, Axis, axes_of, read_groups, tables_in
+from fracepi.model.file.schema import OF_EACH_STATE
 from fracepi.model.file.source import KeyPath, Source
 
-_BY_NAME = (*DECLARING, "initial", "history", "policy", "order", "normalization")
+_BY_NAME = (*DECLARING, "initial", "history", "policy", *OF_EACH_STATE)
 _LISTS_OF_TIMES = ("inputs", "policy")  # where one list is one value
 _OF_FILE = ("file", "sheet")
 Matrices = Mapping[KeyPath, Sequence[Any]]  # what was read for the entries that name a file
@@ -127,7 +128,7 @@ def flatten(content: dict[str, Any], source: Source, matrices: Matrices) -> Flat
     )
     if not groups.shapes:
         return Flat(flat, groups, {})
-    for key in ("order", "normalization"):
+    for key in OF_EACH_STATE:
         if isinstance(text := flat.get(key), str) and "[" in text:
             flat[key] = dict.fromkeys(
                 by_family(tables_in(flat, DECLARING).get("equations", ())), text

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from fracepi.errors import shorten, suggestion
 from fracepi.model.expressions.syntax import is_name
-from fracepi.model.file.schema import ModelFile, misplaced
+from fracepi.model.file.schema import OF_EACH_STATE, ModelFile, misplaced
 from fracepi.model.file.source import KeyPath, Source
 
 
@@ -49,7 +49,7 @@ def _check_states(file: ModelFile, source: Source) -> None:
             path = ("equations", state)
             hint = f"Add {state} = ... to [initial].{misplaced(path)}"
             raise source.at_key(path, f"{state} has no initial value. {hint}")
-    for key in ("order", "normalization"):
+    for key in OF_EACH_STATE:
         if isinstance(table := getattr(file, key), dict):
             _each_state(source, (key,), table, states)
             for state in states:

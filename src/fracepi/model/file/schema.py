@@ -161,6 +161,9 @@ class Objective(_Table):
     spending: Formula | None = None  # what is paid for each unit of time, as against health
 
 
+OF_EACH_STATE = ("order", "normalization", "fractal_dimension")  # one formula, or a table
+
+
 class ModelFile(_Table):
     """A model file whose keys and kinds of value are right. Its expressions are still text."""
 
@@ -174,6 +177,7 @@ class ModelFile(_Table):
     initial_jump: bool = True
     normalization: ByState = "1"
     time_scale: Formula = "1"
+    fractal_dimension: ByState = "1"
     span: Interval | None = None
     infected: Names = ()
     new_infections: Names | None = None

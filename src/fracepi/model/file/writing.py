@@ -109,12 +109,12 @@ def model_content(model: Model) -> dict[str, Any]:
 def self_contained_text(model: Model) -> str:
     """The file's own text, unless that needs other files, or lacks the policy or the infected."""
     source, recipe = inner(model).system.source, inner(model).system.recipe
-    if not (recipe.files or recipe.matrices or recipe.signals or recipe.infected):
+    if not (recipe.files or recipe.matrices or recipe.signals or recipe.infected or recipe.fractal):
         return source.text
     written, own = inner(model).system.written, model_content(model)
     whole = copy.deepcopy(written) | {key: own[key] for key in ("policy", "infected") if key in own}
     _hold_files(whole, inner(model).system)
-    return source.text if whole == written else toml_text(whole)
+    return source.text if whole == written and not recipe.fractal else toml_text(whole)
 
 
 def write_model(

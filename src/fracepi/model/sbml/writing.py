@@ -66,6 +66,7 @@ def _without_groups(content: dict[str, Any], model: Model, ids: dict[str, str]) 
         return flat_text(formula.tree, renamed)
 
     by_state = {"order": system.orders, "normalization": system.normalizations}
+    by_state["fractal_dimension"] = system.dimensions
     for key, formulas in by_state.items():
         if isinstance(flat.get(key), dict):
             flat[key] = dict(zip(model.states, map(text, formulas), strict=True))
@@ -144,6 +145,7 @@ def _cautions(model: Model) -> list[str]:
     scaled = OPERATORS[model.operator].normalized and (numbers.normalization != 1).any()
     kept += ["the normalization"] * bool(scaled)
     kept += ["the time_scale"] * bool(numbers.time_scale != 1 and (numbers.order != 1).any())
+    kept += ["the fractal_dimension"] * inner(model).is_fractal
     kept += ["the policy"] * bool(inner(model).policy)
     kept += ["the history"] * bool(inner(model).system.history)
     kept += ["the start"] * bool(model.span and model.span[0])

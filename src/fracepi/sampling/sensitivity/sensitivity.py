@@ -14,7 +14,7 @@ from fracepi.model.expressions.groups import by_family
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.model.outputs import lower_outputs
-from fracepi.model.totals import with_members
+from fracepi.model.totals import able_to_set, with_members
 from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
 from fracepi.sampling import distributions
@@ -136,7 +136,7 @@ def sensitivity(
     Those vary each parameter over its entry in `ranges`, or else by the relative `spread`, or else
     over its range in the file. The time is `at`, which may be several, or else the end.
     """
-    model = as_model(model)
+    model = able_to_set(able_to_set(as_model(model), parameters), ranges)
     check_choice("method", method, METHODS)
     runner, ranges = Runner(workers, scheduler, checkpoint, progress), dict(ranges or {})
     if method == "local" and (spread is not None or ranges or samples is not None):

@@ -18,7 +18,7 @@ from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model, with_scenario
 from fracepi.model.model import Model
 from fracepi.model.result import StudyResult
-from fracepi.model.totals import with_members
+from fracepi.model.totals import able_to_set, with_members
 from fracepi.present.result import plotted
 from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
@@ -218,7 +218,7 @@ def sweep(
     states and definitions, or else the one output `of`, with a `measure` as in `sensitivity`. With
     a fit's `draws`, each run has `bands`, and a band for what it has `averted` of the first run.
     """
-    model = as_model(model)
+    model = able_to_set(as_model(model), vary)
     runner, checked = Runner(workers, scheduler, checkpoint, progress), _checked(model, vary)
     if of is None and measure != "value":
         raise InputError(f"Say whose {measure} to take, as in --of I.")

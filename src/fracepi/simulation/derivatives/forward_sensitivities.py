@@ -74,6 +74,7 @@ class Differentiator:
         steps = [i for i in needed if graph.nodes[i].op in (Op.STEP, Op.FLOOR)]
         times = [graph.nodes[i].a for i in needed if graph.nodes[i].op == Op.LOOKUP]
         operator = [f.node for f in (*system.orders, *system.normalizations, system.time_scale)]
+        operator += system.constants.dimension_nodes
         scheme = operator + plain.lags + steps + [i for i in times if graph.depends[i] & VARYING]
         scheme += system.constants.written_out(graph, scheme, given)
         moving = {graph.nodes[i].a for i in graph.leaves(scheme, Leaf.INPUT)}

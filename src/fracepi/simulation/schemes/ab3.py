@@ -15,7 +15,6 @@ from fracepi.simulation.schemes.grid import Grid, Stepped
 from fracepi.solver.kernel.problem import Problem
 
 WEIGHTS = np.array([5, -16, 23]) / 12
-CHECKS = 20  # states at which stability is examined
 MARGIN = 1e-3  # of growth in one step, beyond the model's own
 
 
@@ -34,12 +33,8 @@ def _amplifies(jacobian: Floats, problem: Problem, h: float) -> bool:
 def _instability(grid: Grid, y: Floats, count: int) -> str | None:
     """What is wrong at the first of the examined states at which the scheme is unstable."""
     problem, h = grid.problem, grid.h
-    for n in np.unique(np.geomspace(1, count, CHECKS).astype(int)) - 1:
-        t, state, past = grid.t[n], y[:, n], grid.delayed(y, n)
-        nudges = np.diag(1e-6 * np.maximum(np.abs(state), 1e-6 * np.abs(state).max() + 1e-100))
-        changes = [grid.f(t, state + d, past) - grid.f(t, state - d, past) for d in nudges]
-        jacobian = np.column_stack(changes) / (2 * nudges.diagonal())
-        if not np.isfinite(jacobian).all() or not _amplifies(jacobian, problem, h):
+    for t, jacobian in grid.jacobians(y, count):
+        if not _amplifies(jacobian, problem, h):
             continue
         low, high = 0.0, h
         for _ in range(14):

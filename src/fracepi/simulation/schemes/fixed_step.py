@@ -12,19 +12,20 @@ from fracepi.model.compiling.edges import with_empty_shares
 from fracepi.model.expressions.graph import Evaluator
 from fracepi.model.model import Model
 from fracepi.simulation.schemes.ab3 import ab3
+from fracepi.simulation.schemes.explicit import euler, lagrange
 from fracepi.simulation.schemes.grid import Grid, equal_steps
 from fracepi.simulation.schemes.pece import pece
 from fracepi.solver import options
 from fracepi.solver.kernel.problem import Problem, Request
 from fracepi.solver.outcome import Counters, Outcome
 
-SCHEMES = {"pece": pece, "ab3": ab3}
+SCHEMES = {"pece": pece, "ab3": ab3, "euler": euler, "lagrange": lagrange}
 
 
 def leaves_at(model: Model, problem: Problem, t: Any, y: Floats, past: Any) -> dict[int, Any]:
     """The values of the graph's leaves. `past[k]` holds the states at t - lags[k]."""
     compiled = inner(model).system.compiled
-    leaves = {compiled.graph.time: t, compiled.switch_time: t}
+    leaves = {compiled.graph.time: t, compiled.switch_time: t, compiled.elapsed: t - problem.start}
     leaves.update(zip(inner(model).system.state_nodes, y, strict=True))
     for flag, lag in zip(compiled.flags, problem.lags, strict=True):
         leaves[flag] = 1.0 * (t - problem.start < lag * (1 - 1e-12))

@@ -1,7 +1,7 @@
 """What every fixed-step scheme is given, and what it returns."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from fracepi.errors import InputError, SolveError
 from fracepi.solver.kernel.problem import Problem
 
 MOST_STEPS = 200_000
+CHECKS = 20  # states at which stability is examined
 
 
 class Stepped(NamedTuple):
@@ -51,6 +52,24 @@ class Grid:
             message += "solution blows up, or the step is too long for this explicit method."
             raise SolveError(message, t, name)
         return found
+
+    def jacobians(self, y: Floats, count: int) -> Iterator[tuple[float, Floats]]:
+        """∂f/∂y by differences, with its time, at some of the first `count` nodes."""
+        for n in np.unique(np.geomspace(1, count, CHECKS).astype(int)) - 1:
+            t, state, past = self.t[n], y[:, n], self.delayed(y, n)
+            sizes = np.maximum(np.abs(state), 1e-6 * np.abs(state).max() + 1e-100)
+            nudges = np.diag(1e-6 * sizes)
+            changes = [self.f(t, state + d, past) - self.f(t, state - d, past) for d in nudges]
+            jacobian = np.column_stack(changes) / (2 * nudges.diagonal())
+            if np.isfinite(jacobian).all():
+                yield t, jacobian
+
+
+def power_steps(count: int, power: Floats) -> Floats:
+    """(k + 1)^p - k^p for k below count, without cancellation. A row for each power."""
+    k = np.arange(1.0, count)
+    later = k ** power[:, None] * np.expm1(power[:, None] * np.log1p(1 / k))
+    return np.hstack([np.ones((len(power), 1)), later])
 
 
 def equal_steps(problem: Problem, step: float) -> Floats:

@@ -9,16 +9,8 @@ import math
 
 import numpy as np
 
-from fracepi.arrays import Floats
 from fracepi.errors import InputError
-from fracepi.simulation.schemes.grid import Grid, Stepped
-
-
-def _power_steps(count: int, power: Floats) -> Floats:
-    """(k + 1)^p - k^p for k below count, without cancellation. A row for each power."""
-    k = np.arange(1.0, count)
-    later = k ** power[:, None] * np.expm1(power[:, None] * np.log1p(1 / k))
-    return np.hstack([np.ones((len(power), 1)), later])
+from fracepi.simulation.schemes.grid import Grid, Stepped, power_steps
 
 
 def pece(grid: Grid) -> Stepped:
@@ -30,7 +22,7 @@ def pece(grid: Grid) -> Stepped:
         )
     order, steps, h = problem.order, len(grid.t) - 1, grid.h
     scale = problem.gain * h**order / np.array([math.gamma(a + 1) for a in order])
-    rectangle, area = _power_steps(steps + 1, order), _power_steps(steps + 1, order + 1)
+    rectangle, area = power_steps(steps + 1, order), power_steps(steps + 1, order + 1)
     # Both are stored backwards, so that the weights of a step are one contiguous slice.
     predictor, corrector = rectangle[:, ::-1].copy(), np.diff(area)[:, ::-1].copy()
     y, rates = np.zeros((2, len(order), steps + 1))

@@ -61,6 +61,7 @@ def _terms(model: Model, problem: Problem, count: int) -> list[list[Term]]:
             return found[int(a)][k]
         return {1.0: 1.0} if op == Leaf.TIME and k == 1 else {}
 
+    first[compiled.elapsed] = 1.0  # at the dimension 1, any time gives the factor 1
     polynomials = Polynomials(compiled.graph, compiled.rates, inputs, first, leaf)
     resting = first | dict(zip(compiled.signals, problem.levels[-1], strict=True))
     removed = Evaluator(compiled.graph, compiled.rates)(inputs, resting)
@@ -112,6 +113,8 @@ def run_ladm(
     model: Model, problem: Problem, terms: int | None
 ) -> tuple[Outcome, partial[Floats], Series]:
     """The outcome, a function that samples the series, and the series."""
+    if inner(model).is_fractal:
+        raise InputError("The ladm method cannot take a fractal_dimension. Use the default method.")
     terms = TERMS if terms is None else terms
     if not isinstance(terms, int | np.integer) or not 1 <= terms <= MOST_TERMS:
         raise InputError(f"terms must be a whole number from 1 to {MOST_TERMS}.")

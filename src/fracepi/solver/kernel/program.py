@@ -3,11 +3,12 @@
 The stepper interprets the list for all stages of a step at once, so a new model compiles nothing.
 The registers come in this order:
 
-    TIME, SWITCH_TIME, the states, the delayed values, a flag for each lag, the signals,
+    TIME, SWITCH_TIME, ELAPSED, the states, the delayed values, a flag for each lag, the signals,
     the inputs, the constants, the results of the instructions, and the tables
 
 SWITCH_TIME is a time well inside the interval between two switches, so that a step that starts or
-ends on a switch sees its own side of it. A lag's flag is 1 while t - lag is before the start.
+ends on a switch sees its own side of it. ELAPSED is the time since the start, with all its digits.
+A lag's flag is 1 while t - lag is before the start.
 A signal is a control that follows a policy. A table takes a register for the number of its pieces,
 and one for each piece, with the time from which it holds and its value.
 """
@@ -20,7 +21,7 @@ import numpy as np
 from fracepi.arrays import Floats, Integers
 
 LANES = 8
-TIME, SWITCH_TIME, FIRST_STATE = 0, 1, 2
+TIME, SWITCH_TIME, ELAPSED, FIRST_STATE = 0, 1, 2, 3
 MIDDLE = 4  # the lane of a stage in the middle of a step
 OFF_CENTRE = 0.381966  # a share of an interval that no round number falls on
 COLUMNS, SCRATCH_ROWS = 10, 3  # of the table in which taylor_bounds works on Curves

@@ -16,7 +16,7 @@ from fracepi.solver.kernel.evaluation.interpreter import (
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import Lanes, load, store, total
 from fracepi.solver.kernel.numerics.polynomials import scaled_basis
-from fracepi.solver.kernel.program import FIRST_STATE, LANES, SWITCH_TIME, TIME
+from fracepi.solver.kernel.program import ELAPSED, FIRST_STATE, LANES, SWITCH_TIME, TIME
 from fracepi.solver.kernel.radau_tableau import AT_ZERO, LAST_COEFFICIENT
 from fracepi.solver.kernel.workspace import UNDERFLOW, Past, Run
 
@@ -118,6 +118,7 @@ def load_instant(run: Run, lane: int, column: int) -> None:
     time, n = run.request.times[column], len(program.rates)
     elapsed = time - run.problem.start
     registers[TIME, lane] = registers[SWITCH_TIME, lane] = time
+    registers[ELAPSED, lane] = elapsed
     if program.signal_count:
         load_signals(program, run.problem, registers, lane)
     slack = event_slack(run, time)

@@ -14,7 +14,15 @@ from fracepi.solver.kernel.evaluation.interpreter import execute, first_not_fini
 from fracepi.solver.kernel.numerics.jit import kernel, native
 from fracepi.solver.kernel.numerics.lanes import Lanes, load, magnitude, smallest, store, total
 from fracepi.solver.kernel.problem import Status
-from fracepi.solver.kernel.program import FIRST_STATE, LANES, MIDDLE, OFF_CENTRE, SWITCH_TIME, TIME
+from fracepi.solver.kernel.program import (
+    ELAPSED,
+    FIRST_STATE,
+    LANES,
+    MIDDLE,
+    OFF_CENTRE,
+    SWITCH_TIME,
+    TIME,
+)
 from fracepi.solver.kernel.radau_tableau import WEIGHTS
 from fracepi.solver.kernel.workspace import Run
 
@@ -57,6 +65,7 @@ def load_times(run: Run, elapsed: Lanes) -> None:
     registers, clock = run.work.stages.registers, run.work.clock[0]
     start = run.problem.start
     store(registers, TIME, (start + clock.anchor) + (clock.offset + (clock.residue + elapsed)))
+    store(registers, ELAPSED, clock.anchor + (clock.offset + (clock.residue + elapsed)))
     length = clock.target - clock.anchor
     store(registers, SWITCH_TIME, start + (clock.anchor + OFF_CENTRE * length))
     if run.problem.callback:

@@ -21,7 +21,7 @@ from fracepi.solver.kernel.evaluation.interpreter import (
 from fracepi.solver.kernel.numerics.jit import kernel
 from fracepi.solver.kernel.numerics.lanes import load, spread, store, total
 from fracepi.solver.kernel.problem import Problem
-from fracepi.solver.kernel.program import FIRST_STATE, SWITCH_TIME, TIME, Program
+from fracepi.solver.kernel.program import ELAPSED, FIRST_STATE, SWITCH_TIME, TIME, Program
 from fracepi.solver.kernel.trapezoid.tables import Grid, Tape
 
 
@@ -105,6 +105,7 @@ def stand_at(job: Job, node: int) -> None:
     program, grid, registers = job.program, job.grid, job.tape.registers
     store(registers, TIME, grid.t[node])
     store(registers, SWITCH_TIME, grid.sides[node])
+    store(registers, ELAPSED, grid.t[node] - grid.t[0])
     for lag in range(program.lag_count):
         store(registers, first_flag(program) + lag, 1.0 if grid.earlier[node, lag] < 0 else 0.0)
     for k in range(program.signal_count):

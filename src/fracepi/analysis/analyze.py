@@ -13,7 +13,6 @@ import numpy as np
 
 from fracepi.analysis import text
 from fracepi.analysis.algebra.budget import within
-from fracepi.analysis.dynamics.moment import changes_in_time
 from fracepi.analysis.proofs import statements
 from fracepi.analysis.reproduction.next_generation import group_shares, stage_shares
 from fracepi.analysis.results import (
@@ -27,6 +26,7 @@ from fracepi.analysis.results import (
 from fracepi.analysis.stability.bifurcations import follow
 from fracepi.analysis.stability.description import describe
 from fracepi.analysis.workings import Workings, prepare
+from fracepi.dynamics.moment import changes_in_time
 from fracepi.errors import InputError, listing, warn
 from fracepi.inner import inner
 from fracepi.model.display.labels import pole_words

@@ -22,10 +22,10 @@ from fracepi.analysis.algebra.symbolic import (
     rational,
     text,
 )
-from fracepi.analysis.dynamics.field import Setting
-from fracepi.analysis.dynamics.functions import MatrixFunction
 from fracepi.analysis.reproduction.next_generation import Generation, NextGeneration
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
+from fracepi.dynamics.functions import MatrixFunction
 
 LONGEST = 400  # characters in the formula of one state; a longer one helps nobody
 

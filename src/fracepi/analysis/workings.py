@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracepi.analysis.after_events import without_events
 from fracepi.analysis.algebra.budget import within
-from fracepi.analysis.dynamics.field import Field, Setting
-from fracepi.analysis.dynamics.moment import changes_in_time, moment_note, without_events
 from fracepi.analysis.equilibria.search import Listed, find_equilibria, nearest_with_totals
 from fracepi.analysis.proofs import statements
 from fracepi.analysis.proofs.positivity import Bound, Orthant
 from fracepi.analysis.proofs.trials import Trial, run_trials
-from fracepi.analysis.reproduction.conditions import Undefined
 from fracepi.analysis.reproduction.next_generation import Generation, NextGeneration
 from fracepi.analysis.stability.counts import Verdict
 from fracepi.analysis.stability.linearisation import linearise, linearise_all_states
 from fracepi.arrays import Floats
+from fracepi.dynamics.conditions import Undefined
+from fracepi.dynamics.field import Field, Setting
+from fracepi.dynamics.moment import changes_in_time, moment_note
 from fracepi.errors import listing
 from fracepi.inner import inner
 from fracepi.model.model import Model

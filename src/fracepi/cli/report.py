@@ -18,7 +18,7 @@ def _planned_fit(
     model: "fracepi.Model", fitting: options.Fitting, seed: int
 ) -> "partial[fracepi.Fit]":
     """The fit, but for its data. A slip of the pen is refused now, before the rest of the study."""
-    from fracepi.model.outputs import check_outputs
+    from fracepi.simulation.outputs import check_outputs
 
     given, observe = fitting.for_one_series().arguments(model), fitting.observe
     if not observe or len(observe) > 1 or "free" not in given:

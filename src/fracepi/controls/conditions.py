@@ -22,8 +22,8 @@ from fracepi.controls.problem import ControlProblem
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import VARYING, Graph, Leaf
 from fracepi.model.model import Model
-from fracepi.model.outputs import compile_outputs, lower_outputs
 from fracepi.model.system import read_system
+from fracepi.simulation.outputs import compile_outputs, lower_outputs
 from fracepi.simulation.solving import solve_outputs
 
 _LETTERS = {BUDGET: "mu_", CEILING: "eta_", TARGET: "nu_"}

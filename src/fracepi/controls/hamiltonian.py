@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.dynamics.terms import sum_node
 from fracepi.arrays import Floats, Integers
+from fracepi.dynamics.terms import sum_node
 from fracepi.model.compiling.differentiable import Differentiable
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import Evaluator, Leaf

@@ -8,7 +8,7 @@ from fracepi.errors import InputError, shorten
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import VARYING, Evaluator
 from fracepi.model.model import Model
-from fracepi.model.outputs import lower_outputs
+from fracepi.simulation.outputs import lower_outputs
 
 BUDGET, CEILING, TARGET = "budget", "ceiling", "target"
 AT_MOST, AT_LEAST, EXACTLY = "<=", ">=", "="

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.dynamics.terms import sum_node
 from fracepi.arrays import Floats
 from fracepi.controls.hamiltonian import Hamiltonian
 from fracepi.controls.limits import BUDGET, CEILING, bounds_of, parse_limits
+from fracepi.dynamics.terms import sum_node
 from fracepi.errors import InputError, shorten, suggestion
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
@@ -17,8 +17,8 @@ from fracepi.model.compiling.differentiable import Differentiable
 from fracepi.model.compiling.switches import Switches
 from fracepi.model.expressions.graph import ON_STATE, Graph, Leaf
 from fracepi.model.model import Model
-from fracepi.model.outputs import lower_outputs
 from fracepi.model.totals import check_size, with_members
+from fracepi.simulation.outputs import lower_outputs
 from fracepi.simulation.solving import solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.program import Op

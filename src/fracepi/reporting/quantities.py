@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from fracepi.analysis.analyze import Analysis, analyze
-from fracepi.analysis.dynamics.moment import require_constant_rates
 from fracepi.controls.control import control
+from fracepi.dynamics.moment import require_constant_rates
 from fracepi.errors import InputError, SolveError, shorten
 from fracepi.model.loading import with_scenario
 from fracepi.model.model import Model

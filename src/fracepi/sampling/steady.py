@@ -6,26 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Field, Setting
-from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
-from fracepi.analysis.dynamics.moment import require_constant_rates
-from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, solve_each, without_dust
-from fracepi.analysis.dynamics.spectrum import eigenvalues
-from fracepi.analysis.dynamics.terms import states_in
 from fracepi.analysis.equilibria.search import Point, find_equilibria
-from fracepi.analysis.reproduction.conditions import Undefined, check_nobody_arrives_infected
 from fracepi.analysis.reproduction.next_generation import NextGeneration, perron, spectral_radius
 from fracepi.analysis.stability.counts import Verdict
 from fracepi.analysis.stability.linearisation import linearise
 from fracepi.arrays import Floats
+from fracepi.dynamics.conditions import Undefined, check_nobody_arrives_infected
+from fracepi.dynamics.field import Field, Setting
+from fracepi.dynamics.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.dynamics.moment import require_constant_rates
+from fracepi.dynamics.roots import Mask, is_root, newton, relax, solve_each, without_dust
+from fracepi.dynamics.spectrum import eigenvalues
+from fracepi.dynamics.terms import states_in
 from fracepi.errors import FracepiError, InputError, SolveError, listing
 from fracepi.inner import inner
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_TIME, Evaluator, Leaf
 from fracepi.model.model import Model
-from fracepi.model.outputs import lower_outputs
 from fracepi.model.values import Numbers
 from fracepi.simulation.derivatives.differences import Differences, reach_of
+from fracepi.simulation.outputs import lower_outputs
 
 
 def _subset(inputs: Inputs, chosen: Any) -> Inputs:

@@ -15,12 +15,12 @@ from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.expressions.graph import VARYING, Evaluator
 from fracepi.model.model import Model
-from fracepi.model.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.model.values import columns
 from fracepi.running.checkpoints import Arrays
 from fracepi.simulation.batch import vary
 from fracepi.simulation.cautions import about_model, about_span
 from fracepi.simulation.differences_of_states import about_differences, differences_in
+from fracepi.simulation.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.problem import Notice, mask_of

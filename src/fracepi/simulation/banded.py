@@ -6,8 +6,8 @@ import numpy as np
 
 from fracepi.errors import InputError
 from fracepi.inner import inner
-from fracepi.model.outputs import compile_outputs
 from fracepi.simulation.draws import DrawsLike, bands_of, draws_for, solved_draws
+from fracepi.simulation.outputs import compile_outputs
 from fracepi.simulation.solving import checked_rows
 from fracepi.simulation.trajectory import Trajectory
 from fracepi.simulation.window import WindowOptions, resolve_window

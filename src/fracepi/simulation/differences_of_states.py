@@ -8,8 +8,8 @@ import numpy as np
 
 from fracepi.arrays import Floats
 from fracepi.model.expressions.graph import VARYING, Leaf
-from fracepi.model.outputs import lower_outputs
 from fracepi.model.system import System
+from fracepi.simulation.outputs import lower_outputs
 from fracepi.solver.kernel.program import Op
 
 ROUNDING = 1e-13  # of a state less its own past, whose errors cancel

@@ -6,7 +6,7 @@ from helpers import analyzed, make
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fracepi.analysis.dynamics.spectrum import eigenvalues
+from fracepi.dynamics.spectrum import eigenvalues
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)

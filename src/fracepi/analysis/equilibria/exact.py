@@ -10,8 +10,8 @@ from flint import fmpq, fmpq_poly
 from fracepi.analysis.algebra.budget import Intractable, spend
 from fracepi.analysis.algebra.elimination import Case, Eliminator
 from fracepi.analysis.algebra.rationals import Polynomial, Ratio, Rational, Ring, exact, weight
-from fracepi.analysis.dynamics.field import Setting
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
 
 DIGITS = 60  # to which irrational roots are found
 CONTINUUM_TRIALS = (0.37, 1.1e-3, 0, 1.3e-6, 23.0)  # values of a free state, as shares of the size

@@ -9,9 +9,9 @@ from scipy.linalg import qr
 from scipy.optimize import linprog
 
 from fracepi.analysis.algebra.budget import within
-from fracepi.analysis.dynamics.field import Setting
-from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
+from fracepi.dynamics.roots import Mask, is_root, newton, relax, without_dust
 
 STARTS, FEWEST_STARTS = 240, 8
 MANY_STATES = 30  # beyond this, the starts are fewer, since each costs the cube of the states

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import null_space
 
-from fracepi.analysis.dynamics.field import Setting
-from fracepi.analysis.dynamics.roots import Mask
-from fracepi.analysis.dynamics.spectrum import eigenvalues
-from fracepi.analysis.dynamics.terms import states_in
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
+from fracepi.dynamics.roots import Mask
+from fracepi.dynamics.spectrum import eigenvalues
+from fracepi.dynamics.terms import states_in
 from fracepi.model.expressions.flows import Monomial
 
 ZERO = 1e-9  # of a whole exponent, after a projection

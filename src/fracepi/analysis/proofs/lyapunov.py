@@ -11,12 +11,12 @@ from scipy.optimize import linprog
 
 from fracepi.analysis.algebra.budget import spend
 from fracepi.analysis.algebra.rationals import Ratio, Ring, exact, substituted, weight
-from fracepi.analysis.dynamics.field import Setting
-from fracepi.analysis.dynamics.roots import Mask
 from fracepi.analysis.proofs.lasalle import pinned_states
 from fracepi.analysis.proofs.positivity import Bound
 from fracepi.analysis.reproduction.next_generation import Generation, perron
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
+from fracepi.dynamics.roots import Mask
 
 SLACK = 1e-9  # by which weights and limits are moved, so that rounding cannot spoil an equality
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from fracepi.analysis.dynamics.field import Setting
-from fracepi.analysis.dynamics.terms import TermTable, combine, states_in
 from fracepi.analysis.proofs.trials import MOST_STATES
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
+from fracepi.dynamics.terms import TermTable, combine, states_in
 from fracepi.model.expressions.flows import Monomial
 from fracepi.model.expressions.graph import VARYING, Evaluator, Leaf
 from fracepi.solver.kernel.program import Op

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Setting
 from fracepi.analysis.proofs.lyapunov import Proof
 from fracepi.analysis.proofs.positivity import Bound
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
 
 SAMPLES = 400
 DECADES = (-4.0, 2.0)  # around the typical size of each state

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from fracepi.analysis.algebra.budget import within
-from fracepi.analysis.dynamics.field import Setting
 from fracepi.analysis.equilibria.search import Point, same
 from fracepi.analysis.proofs.lasalle import rest_follows
 from fracepi.analysis.proofs.lyapunov import Proof, linear_function, volterra_function
@@ -15,6 +14,7 @@ from fracepi.analysis.proofs.trials import SLACK, Trial
 from fracepi.analysis.reproduction.next_generation import Generation
 from fracepi.analysis.results import Equilibrium, GlobalStability, WellPosedness
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
 from fracepi.errors import listing
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Setting
-from fracepi.analysis.dynamics.moment import changes_in_time
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
+from fracepi.dynamics.moment import changes_in_time
 from fracepi.errors import SolveError
 from fracepi.inner import inner
 from fracepi.solver.kernel.problem import Request

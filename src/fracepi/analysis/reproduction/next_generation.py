@@ -10,14 +10,14 @@ from scipy.linalg import eig
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from fracepi.analysis.dynamics.field import Setting, generic_values
-from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
-from fracepi.analysis.dynamics.roots import Mask, is_root, newton, relax, without_dust
-from fracepi.analysis.dynamics.spectrum import balanced, eigenvalues
-from fracepi.analysis.dynamics.terms import double_counters, states_in
-from fracepi.analysis.reproduction import conditions
-from fracepi.analysis.reproduction.new_infections import find_split
 from fracepi.arrays import Floats
+from fracepi.dynamics import conditions
+from fracepi.dynamics.field import Setting, generic_values
+from fracepi.dynamics.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.dynamics.new_infections import find_split
+from fracepi.dynamics.roots import Mask, is_root, newton, relax, without_dust
+from fracepi.dynamics.spectrum import balanced, eigenvalues
+from fracepi.dynamics.terms import double_counters, states_in
 from fracepi.model.expressions.groups import Groups, split_name
 from fracepi.solver.kernel.program import Op
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from fracepi.analysis.dynamics.field import Field, Setting
 from fracepi.analysis.equilibria.search import kind_of
-from fracepi.analysis.reproduction.conditions import Undefined
 from fracepi.analysis.reproduction.next_generation import NextGeneration, direction
 from fracepi.analysis.results import Along, Bifurcation, Branch, Threshold
 from fracepi.analysis.stability.continuation import Curve, follow_all
+from fracepi.dynamics.conditions import Undefined
+from fracepi.dynamics.field import Field, Setting
 
 
 def _thresholds(

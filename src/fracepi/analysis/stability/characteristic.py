@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracepi.analysis.dynamics.spectrum import balancing, rescaled, strong_parts
 from fracepi.analysis.stability.counts import Count
 from fracepi.arrays import Floats
+from fracepi.dynamics.spectrum import balancing, rescaled, strong_parts
 
 Complexes = NDArray[np.complex128]
 MOST_WORK = 1e7  # frequencies times the matrix's size

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Setting
 from fracepi.analysis.equilibria.search import classify, same, search
 from fracepi.analysis.stability.counts import NOT_COUNTED, Count
 from fracepi.analysis.stability.linearisation import boundary, linearise
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
 
 LONGEST_STEP = 0.02  # with the parameter's range and the states' sizes as units
 MOST_POINTS = 3000

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracepi.analysis.dynamics.field import Setting
 from fracepi.analysis.equilibria.search import Point
 from fracepi.analysis.results import Crossing, DelayEffect, Equilibrium
 from fracepi.analysis.stability import hopf
@@ -15,6 +14,7 @@ from fracepi.analysis.stability.continuation import Curve, Tracer
 from fracepi.analysis.stability.counts import Count, Verdict
 from fracepi.analysis.stability.linearisation import Local, effect_of_order, linearise, polynomial
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
 from fracepi.model.expressions.graph import Leaf
 
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Setting
 from fracepi.analysis.results import Polynomial
 from fracepi.analysis.stability.characteristic import (
     SCAN_WORK,
@@ -19,6 +18,7 @@ from fracepi.analysis.stability.characteristic import (
 )
 from fracepi.analysis.stability.counts import NOT_COUNTED, Count, Verdict
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Setting
 from fracepi.inner import inner
 from fracepi.solver.operators import coefficients
 

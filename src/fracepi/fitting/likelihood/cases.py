@@ -12,9 +12,9 @@ from fracepi.errors import SolveError
 from fracepi.fitting.likelihood.observation import Observed, Run
 from fracepi.inner import inner
 from fracepi.model.model import Model
-from fracepi.model.outputs import compile_outputs
 from fracepi.model.totals import split_case
 from fracepi.simulation.batch import solve_rows
+from fracepi.simulation.outputs import compile_outputs
 from fracepi.simulation.window import Window
 
 SETTLING = np.array([1e7, 1e9])  # a run is at rest if it has the same states at these times

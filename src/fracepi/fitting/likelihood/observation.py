@@ -11,9 +11,9 @@ from fracepi.errors import SolveError
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.model import Model
-from fracepi.model.outputs import compile_outputs
 from fracepi.simulation import cautions
 from fracepi.simulation.batch import solve_rows
+from fracepi.simulation.outputs import compile_outputs
 from fracepi.simulation.solving import solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.options import RTOL

@@ -20,9 +20,9 @@ from fracepi.fitting.likelihood.observation import Observed
 from fracepi.fitting.likelihood.series import Measurement, Series, make_series
 from fracepi.inner import inner
 from fracepi.model.model import Model
-from fracepi.model.outputs import check_outputs
 from fracepi.sampling.distributions import valid_values
 from fracepi.simulation.derivatives.forward_sensitivities import date_range
+from fracepi.simulation.outputs import check_outputs
 from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 

@@ -11,11 +11,11 @@ from fracepi.model.compiling.switches import branch_argument
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_INPUT, Evaluator, Leaf
 from fracepi.model.model import Model
-from fracepi.model.outputs import lower_outputs
 from fracepi.sampling.sensitivity.results import OverTime, Sensitivity, Workings
 from fracepi.sampling.target import Target, describe
 from fracepi.simulation import cautions
 from fracepi.simulation.derivatives.forward_sensitivities import Derivatives, Differentiator
+from fracepi.simulation.outputs import lower_outputs
 from fracepi.simulation.solving import solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.program import Op

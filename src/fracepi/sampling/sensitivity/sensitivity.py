@@ -13,7 +13,6 @@ from fracepi.model.expressions.graph import Leaf
 from fracepi.model.expressions.groups import by_family
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
-from fracepi.model.outputs import lower_outputs
 from fracepi.model.totals import able_to_set, with_members
 from fracepi.running.progress import Progress
 from fracepi.running.runner import Runner
@@ -24,6 +23,7 @@ from fracepi.sampling.sensitivity.local_indices import local_indices
 from fracepi.sampling.sensitivity.results import Sensitivity
 from fracepi.sampling.target import Target, kind_of, needs_solving
 from fracepi.simulation.derivatives.forward_sensitivities import date_range
+from fracepi.simulation.outputs import lower_outputs
 from fracepi.simulation.window import Window, WindowOptions, resolve_window
 from fracepi.solver import options
 

@@ -21,8 +21,8 @@ from fracepi.model.compiling.compilation import rate_name
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_INPUT, VARYING, Evaluator, Graph, Leaf
 from fracepi.model.model import Model
-from fracepi.model.outputs import compile_outputs
 from fracepi.simulation.derivatives.differences import Derivative, Differences, reach_of
+from fracepi.simulation.outputs import compile_outputs
 from fracepi.simulation.solving import problem_of, solve_outputs, solve_problem
 from fracepi.simulation.window import Window
 from fracepi.solver.kernel.program import Op

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fracepi.analysis.dynamics.terms import TermTable
+from fracepi.dynamics.terms import TermTable
 from fracepi.model.expressions.graph import ON_STATE, Evaluator, Graph, Leaf
 from fracepi.solver.kernel.program import Op
 

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fracepi.analysis.dynamics.functions import Inputs, MatrixFunction, VectorFunction
-from fracepi.analysis.dynamics.guards import Guards
-from fracepi.analysis.dynamics.moment import at_moment, start_of
-from fracepi.analysis.dynamics.terms import TermTable, conservation_laws, receivers, states_in
-from fracepi.analysis.dynamics.totals import Transit, conserved_totals, no_totals
 from fracepi.arrays import Floats
+from fracepi.dynamics.functions import Inputs, MatrixFunction, VectorFunction
+from fracepi.dynamics.guards import Guards
+from fracepi.dynamics.moment import at_moment, start_of
+from fracepi.dynamics.terms import TermTable, conservation_laws, receivers, states_in
+from fracepi.dynamics.totals import Transit, conserved_totals, no_totals
 from fracepi.inner import inner
 from fracepi.model.compiling.switches import BRANCHING, branch_argument
 from fracepi.model.expressions.derivatives import gradients

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Field, Setting
-from fracepi.analysis.dynamics.functions import VectorFunction
-from fracepi.analysis.dynamics.spectrum import eigenvalues
 from fracepi.arrays import Floats
+from fracepi.dynamics.field import Field, Setting
+from fracepi.dynamics.functions import VectorFunction
+from fracepi.dynamics.spectrum import eigenvalues
 from fracepi.errors import SolveError, listing
 from fracepi.model.expressions.graph import ON_STATE, Leaf
 from fracepi.solver.kernel.program import Op

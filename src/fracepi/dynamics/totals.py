@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracepi.analysis.dynamics.functions import Inputs, VectorFunction
-from fracepi.analysis.dynamics.moment import start_of
-from fracepi.analysis.dynamics.terms import (
+from fracepi.arrays import Floats
+from fracepi.dynamics.functions import Inputs, VectorFunction
+from fracepi.dynamics.moment import start_of
+from fracepi.dynamics.terms import (
     TermTable,
     combine,
     conservation_laws,
     product_node,
     sum_node,
 )
-from fracepi.arrays import Floats
 from fracepi.inner import inner
 from fracepi.model.expressions.flows import Monomial
 from fracepi.model.expressions.graph import VARYING, Evaluator, Graph, Leaf

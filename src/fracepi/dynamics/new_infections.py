@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.analysis.dynamics.field import Setting, generic_values
-from fracepi.analysis.dynamics.functions import VectorFunction
-from fracepi.analysis.dynamics.terms import Term, product_node, states_in, sum_node
-from fracepi.analysis.reproduction.conditions import Undefined, dies_out
 from fracepi.arrays import Floats
+from fracepi.dynamics.conditions import Undefined, dies_out
+from fracepi.dynamics.field import Setting, generic_values
+from fracepi.dynamics.functions import VectorFunction
+from fracepi.dynamics.terms import Term, product_node, states_in, sum_node
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.flows import Monomial, expand
 from fracepi.solver.kernel.program import Op

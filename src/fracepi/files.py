@@ -68,6 +68,10 @@ def keeping_inputs(outputs: Sequence[Path]) -> Iterator[None]:
         _kept.reset(token)
 
 
+def refuse_inputs(outputs: Sequence[Path]) -> None:
+    refuse_clashes(kept.read if (kept := _kept.get()) else (), outputs)
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """The file's content, if it has at most `limit` bytes."""
     try:
@@ -130,7 +134,7 @@ def check_target(path: Path, suffixes: tuple[str, ...] = ()) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file that takes the place of `path` only once it is whole."""
     check_target(path)
-    refuse_clashes(kept.read if (kept := _kept.get()) else (), [path])
+    refuse_inputs([path])
     target = path.resolve()
     temporary = target.with_name(f".{secrets.token_hex(6)}.tmp")
     try:

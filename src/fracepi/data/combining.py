@@ -15,6 +15,11 @@ from fracepi.errors import InputError, listing
 COMBINATIONS = ("sum", "count", "keep")
 MOST_PERIODS = 1_000_000
 _INDICATOR = {"indicator", "measure", "metric", "variable", "series", "statistic", "unit", "units"}
+_INDICATOR |= {"element"}
+_OUTCOME = re.compile(
+    r"(?i)\b(case|confirm|infect|diagnos)|\b(death|died|dead|fatal)|\b(recover|cured)|\b(test)"
+    r"|\b(admi|hospitali)"
+)
 _RATE = re.compile(r"(?i)%|\bper ?\d|\b(rate|ratio|percent\w*|proportion|share|mean|average)\b")
 _BAND = re.compile(
     r"(?i)(?:ages? |y)?(?:(\d\d?) ?(?:[-–]|to) ?(\d\d?)"
@@ -64,13 +69,19 @@ def what_was_added(labels: dict[str, list[str]]) -> str:
     return "Rows of one time were added" + f", over {listing(columns, 3)}" * bool(columns) + "."
 
 
+def _name_several_outcomes(labels: list[str]) -> bool:
+    """As "Cases" and "Deaths" do."""
+    kinds = {frozenset(match.lastindex for match in _OUTCOME.finditer(text)) for text in labels}
+    return len(kinds - {frozenset()}) > 1
+
+
 def about_unlike(labels: dict[str, list[str]], column: str) -> list[str]:
     """Rates do not add up, nor do different indicators."""
     found = [
         f"The rows that were added differ in '{name}': {listing(map(repr, texts), 5)}. If those "
         f'are different things, choose one with --where "{name}=...".'
         for name, texts in labels.items()
-        if _INDICATOR & set(tokens(name))
+        if _INDICATOR & set(tokens(name)) or _name_several_outcomes(texts)
     ][:1]
     if _RATE.search(column):
         found.append(

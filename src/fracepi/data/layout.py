@@ -177,6 +177,23 @@ def _by_content(grid: Grid, time: str | None) -> Table | None:
     return replace(table, notes=(note,))
 
 
+def refuse_dates_beside_parts(table: Table) -> None:
+    """In a line list, the year beside a week is often the date's, and wrong around New Year."""
+    first = int(table.rows[0])
+    dates = [
+        table.names[k]
+        for k, source in table.sources.items()
+        if table.parts and "day" not in table.parts
+        if "day" in period_kinds(table.grid, first, source) and _varies(replace(table, time=k))
+    ]
+    if dates:
+        choices = [*dates, *(table.names[k] for k in table.parts.values())]
+        raise InputError(
+            f"{table.grid.place}: cases could be counted by {listing(map(repr, choices))}. Choose "
+            f'as in --time "{dates[0]}".'
+        )
+
+
 def find_table(grid: Grid, time: str | None) -> Table:
     """A named column of times is trusted first, then a row of times, then a column of them."""
     table = _by_heading(grid, time) or (wide_table(grid, 3) if time is None else None)

@@ -266,6 +266,7 @@ _FORMS: list[tuple[str, Callable[..., Meanings]]] = [
     ),
     (r"(?:week |w/)(end(?:ing|ed)|commencing|beginning|starting|e|c):? (.+)", _named_week),
     (r"(?:week|wk) ?\d\d? ?\((.+)\)", _bracketed),
+    (r"(?:week|wk) ?\d\d?[:,]? (\S+ (?:-|to) \S+)", _bracketed),
     (rf"{_NAME} {_YEAR}{_TO}{_NAME} {_YEAR}", _range_of_months),
     (rf"(?:year (?:ending|ended|to)|y/?e) (?:3[01] )?{_NAME}[- ]{_ANY_YEAR}", _year_to),
     (r"(\S.{5,}?)(?: (?:to|-) | ?– ?)(.{6,})", _range_of_days),

@@ -311,6 +311,11 @@ def chosen_points(
     k, cells, own_rows, addends = None, [], chosen.rows, None
     if options.combine != "count":
         k = value_column(table, value, chosen.columns)
+        if table.heads and k in table.sources:
+            raise InputError(
+                f"{table.grid.place}: the times run across, and '{table.names[k]}' has none. "
+                f"Give --value one of {listing(repr(table.names[j]) for j in table.measures)}."
+            )
         columns = [k, *sign_column(table, k), *bound_columns(table, k)]
         is_sum = options.combine == "sum" and len(columns) == 1
         if is_sum and (block := block_sums(table, own_rows, k)):

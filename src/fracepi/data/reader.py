@@ -16,9 +16,10 @@ from fracepi.data.columns import value_choices
 from fracepi.data.conventions import Times, read_times, shared_order, weeks_of_source
 from fracepi.data.fiscal import check_for_fiscal_parts, fiscal_cells
 from fracepi.data.grids import Column, Grid
-from fracepi.data.layout import find_table
+from fracepi.data.layout import find_table, refuse_dates_beside_parts
 from fracepi.data.options import ReadingOptions
 from fracepi.data.points import heading_of
+from fracepi.data.sections import with_sections
 from fracepi.data.selection import is_exclusion, label_column, select_rows
 from fracepi.data.series import read_series
 from fracepi.data.sources import file_grids, frame_grid
@@ -124,7 +125,9 @@ class Reader:
         found, errors = [], []
         for grid in self.grids:
             try:
-                table = find_table(grid, self.options.time)
+                table = find_table(with_sections(grid), self.options.time)
+                if self.options.combine == "count" and self.options.time is None:
+                    refuse_dates_beside_parts(table)
                 found.append(replace(table, fills=self.options.combine != "count"))
             except InputError as error:
                 errors.append(error)
@@ -162,7 +165,10 @@ class Reader:
         return self._times[table]
 
     def _from(self, table: Table, pairs: list[tuple[str, str]], value: str | None) -> Data:
-        whole = self._as_grids_of_years[table] if value is None else table
+        whole = self._as_grids_of_years[table]
+        quantities = [k for k in whole.measures if len(whole.measures) > 1 and not table.heads]
+        if value is not None and not fitting_columns(whole.names, value, quantities):
+            whole = table
         if not (table.heads and {label_column(table, *x) for x in pairs} & {*whole.parts.values()}):
             table = whole  # unless one month of each year is asked for
         select_rows(table, pairs)  # which reads the times and the labels in one pass

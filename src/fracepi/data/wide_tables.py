@@ -126,6 +126,33 @@ def _with_parts(columns: dict[int, tuple[Cell, str]], under: list[str]) -> bool:
     return False
 
 
+def _header_under(
+    grid: Grid, place: int, columns: dict[int, tuple[Cell, str]]
+) -> tuple[list[str], int]:
+    """What stands under times that are merged or repeated, and the first row of values. The
+    columns that a time spans are added."""
+    row, times = grid.head[place], {time for time, _ in columns.values()}
+    spanned = len(columns) > 1 and all(row[k + 1] == "" for k in columns if k + 1 < len(row))
+    repeated = len(times) < len(columns) and not any(rest for _, rest in columns.values())
+    if not ((spanned or repeated) and any(map(is_header, grid.head[place + 1 : place + 2]))):
+        return [""] * grid.width, place + 1
+    under = [words(cell) for cell in grid.head[place + 1]]
+    for k in range(min(columns) + 1, len(row)):
+        if row[k] == "" and under[k] and k - 1 in columns:
+            columns[k] = columns[k - 1]
+    return under, place + 2
+
+
+def _by_head(
+    measures: dict[str, dict[Cell, int]], heads: list[Cell], first: int, grid: Grid
+) -> dict[int, list[int]]:
+    """As a Table has them, from its column `first` on."""
+    return {
+        k: [each.get(head, grid.width) for head in heads]
+        for k, each in enumerate(measures.values(), first)
+    }
+
+
 def wide_table(grid: Grid, least: int) -> Table | None:
     """The table with a column for each time."""
     heads = [(k, _headed_times(row)) for k, row in enumerate(grid.head[:SEARCHED_ROWS])]
@@ -135,15 +162,8 @@ def wide_table(grid: Grid, least: int) -> Table | None:
         return None
     if place and sum(map(is_number, grid.head[place - 1])) > 1 and any(map(is_number, times)):
         return None  # values that look like years, under other values
-    row, below, blank = grid.head[place], place + 1, [""] * grid.width
-    spanned = len(columns) > 1 and all(row[k + 1] == "" for k in columns if k + 1 < len(row))
-    repeated = len(times) < len(columns) and not any(rest for _, rest in columns.values())
-    under = blank
-    if (spanned or repeated) and any(map(is_header, grid.head[below : below + 1])):
-        under, below = [words(cell) for cell in grid.head[below]], below + 1
-        for k in range(min(columns) + 1, len(row)):
-            if row[k] == "" and under[k] and k - 1 in columns:
-                columns[k] = columns[k - 1]
+    row, blank = grid.head[place], [""] * grid.width
+    under, below = _header_under(grid, place, columns)
     if not any(not is_missing(cells[k]) for cells in grid.head[below:] for k in columns):
         return None
     names = column_names([[words(cell) for cell in row], under], grid.width)
@@ -159,10 +179,7 @@ def wide_table(grid: Grid, least: int) -> Table | None:
         time=len(labels),
         sources=dict(enumerate(labels)),
         heads=times,
-        measures={
-            k: [each.get(time, grid.width) for time in times]
-            for k, each in enumerate(measures.values(), len(labels) + 1)
-        },
+        measures=_by_head(measures, times, len(labels) + 1, grid),
         notes=notes + _left_out(grid, below, later),
     )
 
@@ -180,24 +197,39 @@ def _with_numbered_heads(table: Table) -> Table:
     return replace(table, names=column_names([names], table.grid.width))
 
 
+def _parts_in_names(names: list[str], part: str) -> dict[int, tuple[Cell, str]]:
+    """The columns that a month, say, heads: alone, or above what follows it, as in "Q1 Male"."""
+    found: dict[int, tuple[Cell, str]] = {}
+    for k, name in enumerate(names):
+        pieces = name.split()
+        for count in (len(pieces), 2, 1):
+            head = " ".join(pieces[:count])
+            if k not in found and not is_number(head) and within_year(part, head):
+                found[k] = head, " ".join(pieces[count:])
+    bare = {k: head for k, head in found.items() if not head[1]}
+    return bare or found
+
+
 def months_across(table: Table) -> Table:
     """A table with a row for each year and a column for each month or quarter, as a wide one."""
     table = _with_numbered_heads(table)
-    named = {k: name for k, name in enumerate(table.names) if not is_number(name)}
+    blank = [""] * len(table.names)
     for part in ("month", "quarter", "half", "week") if not (table.heads or table.parts) else ():
-        columns = [k for k, name in named.items() if within_year(part, name) is not None]
+        columns = _parts_in_names(table.names, part)
+        heads = list(dict.fromkeys(head for head, _ in columns.values()))
         beside_years = "year" in period_kinds(table.grid, int(table.rows[0]), table.time)
-        is_enough = len(columns) >= min(FEWEST_ACROSS, CYCLES[part])
-        if is_enough and table.time < columns[0] and beside_years:
-            later = {k: x for k, x in enumerate(table.names) if k > columns[0] and k not in columns}
+        is_enough = len(heads) >= min(FEWEST_ACROSS, CYCLES[part])
+        if is_enough and table.time < (first := min(columns)) and beside_years:
+            later = {k: x for k, x in enumerate(table.names) if k > first and k not in columns}
+            measures = _measures(columns, blank, blank)
             return Table(
                 table.grid,
-                names=[*table.names[: columns[0]], "value"],
+                names=[*table.names[:first], *measures],
                 rows=table.rows,
                 time=table.time,
-                sources={k: k for k in range(columns[0])},
-                heads=[table.names[k] for k in columns],
-                measures={columns[0]: columns},
+                sources={k: k for k in range(first)},
+                heads=heads,
+                measures=_by_head(measures, heads, first, table.grid),
                 parts={part: -1},
                 notes=_left_out(table.grid, int(table.rows[0]), later),
             )
@@ -224,20 +256,30 @@ def weeks_across(grid: Grid) -> Table | None:
     for place, row in enumerate(grid.head[:SEARCHED_ROWS]):
         for part in ("week", "month"):
             numbers = {k: within_year(part, x) for k, x in enumerate(row) if not is_number(x)}
-            heads = {k: float(number) for k, number in numbers.items() if number}
-            if len(heads) >= FEWEST_ACROSS:
-                labels = [k for k in range(len(row)) if k not in heads]
-                names = column_names([[words(cell) for cell in row]], grid.width)
-                return Table(
-                    grid,
-                    names=[*(names[k] for k in labels), part, "value"],
-                    rows=np.arange(place + 1, len(grid.records)),
-                    time=len(labels),
-                    sources=dict(enumerate(labels)),
-                    heads=list(heads.values()),
-                    measures={len(labels) + 1: list(heads)},
-                    notes=_left_out(
-                        grid, place + 1, {k: names[k] for k in labels if k > min(heads)}
-                    ),
+            columns: dict[int, tuple[Cell, str]] = {
+                k: (float(number), "") for k, number in numbers.items() if number
+            }
+            if len(columns) < FEWEST_ACROSS:
+                continue
+            under, below = _header_under(grid, place, columns)
+            labels = [k for k in range(len(row)) if k not in columns]
+            names = column_names([[words(cell) for cell in row], under], grid.width)
+            heads = [head for head, _ in columns.values()]
+            measures = {"value": [*columns]}
+            if any(under):
+                heads, named = (
+                    list(dict.fromkeys(heads)),
+                    _measures(columns, [""] * len(row), under),
                 )
+                measures = dict(zip(named, _by_head(named, heads, 0, grid).values(), strict=True))
+            return Table(
+                grid,
+                names=[*(names[k] for k in labels), part, *measures],
+                rows=np.arange(below, len(grid.records)),
+                time=len(labels),
+                sources=dict(enumerate(labels)),
+                heads=heads,
+                measures=dict(enumerate(measures.values(), len(labels) + 1)),
+                notes=_left_out(grid, below, {k: names[k] for k in labels if k > min(columns)}),
+            )
     return None

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fracepi.files import is_same_file, write_text
+from fracepi.files import is_same_file, refuse_inputs, write_text
 from fracepi.inner import inner
 from fracepi.model.file.writing import self_contained_text
 from fracepi.present.document import Table
@@ -47,7 +47,13 @@ def write_files(report: Report, folder: Path) -> None:
         count = used[stem + suffix]
         return folder / f"{stem}{f'_{count}' * (count > 1)}{suffix}"
 
-    for section in all_sections(report):
+    sections = all_sections(report)
+    for section in sections:  # so that nothing is written if one of the names is an input's
+        for item in section.items:
+            refuse_inputs([file(section.title, ".csv")] if isinstance(item, Table) else [])
+        refuse_inputs([file(section.title, "-all.csv") for _ in section.wholes])
+    used.clear()
+    for section in sections:
         parts.append(f"\\section*{{{escape(section.title)}}}")
         for result in section.wholes:
             write_text(file(section.title, "-all.csv"), table_csv(table_of(result)))

@@ -123,3 +123,19 @@ def test_the_command_wins_over_a_case_of_the_file(tmp_path, command, setting):
     (tmp_path / "f.toml").write_text(lines.replace("|", "\n"))
     found = json.loads(command("fit", "f.toml", "--set", setting, "--json").out)
     assert found["estimates"]["r"] == pytest.approx(0.1, rel=1e-4)
+
+
+def test_an_order_is_not_credited_for_a_fixed_rate_that_is_off(tmp_path):
+    rates = {"S": "2e4 - new - 0.02*S", "I": "new - d*I - 0.02*I"}
+    keys = {"definitions": {"new": "beta*S*I/(S + I)", "dying": "d*I"}, "span": [0, 25]}
+    model = make(rates, {"S": 1e6, "I": 5e3}, parameters={"beta": 0.4, "d": 0.1}, **keys)
+    run, random = fracepi.simulate(model, at=np.arange(25)), np.random.default_rng(0)
+    series = [run[name] * np.exp(random.normal(0, 0.02, 25)) for name in ("new", "dying")]
+    frame = pd.DataFrame({"t": run.t, "new": series[0], "dying": series[1]})
+    data = [fracepi.read_data(frame, value=name) for name in ("new", "dying")]
+    options = {"noise": "lognormal", "intervals": "none", "memory": True}
+    with quietly():
+        fit = fracepi.fit(
+            model.with_values(d=0.115), data, ["new", "dying"], ["beta", "I"], **options
+        )
+    assert not fit.memory.comparisons[0].helps

@@ -150,6 +150,11 @@ def about_residuals(own: Fitted) -> list[str]:
             f"(overdispersion): Pearson's chi-squared is {chi_squared:.3g} on {freedom} degrees of "
             f"freedom. The intervals are then too narrow. {cure}"
         )
+    if own.objective.correlated and any(x.known is not None for x in own.objective.likelihoods):
+        found.append(
+            "The sizes of some errors are given. Where the data scatter less than that, the "
+            "estimated correlation rises to make up for it, and says little by itself."
+        )
     obstacle = max(each.why_independent for each in own.study.series)
     if not own.objective.correlated and scores.is_autocorrelated(own.objective, own.m):
         found.append(

@@ -171,6 +171,10 @@ class Fit(StudyResult):
         """Write a model file with the estimates, their intervals as ranges, and the fit's span.
         Each case becomes a scenario."""
         end = max(float(each.curve.t[-1]) for each in self.series)
+        for each in self.series:  # the last sum ends one period after its time
+            calendar = inner(each.data).calendar
+            if each.aggregate != "none" and calendar.kind == "year":
+                end = max(end, each.curve.t[-1] + calendar.ends[-1] - calendar.times[-1])
         shared = (name for name in self.bounds if in_model(name) == name)
         ranges = {name: self.intervals.get(name, self.bounds[name]) for name in shared}
         note = f"{FITTED} to " + "; ".join(f"{s.data.name} ({s.data.source})" for s in self.series)
@@ -181,7 +185,7 @@ class Fit(StudyResult):
         if self.cases:
             scenarios = inner(self.model).system.written.get("scenarios", {})
             settings["scenarios"] = scenarios | {name: dict(x) for name, x in self.cases.items()}
-        span = self.start, end if end > self.start else self.start + 1
+        span = self.start, float(end) if end > self.start else self.start + 1
         write_model(self.model, Path(path), note, span, settings, ranges)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:

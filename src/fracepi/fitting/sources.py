@@ -10,6 +10,7 @@ from fracepi.fitting.likelihood.noise import CONTINUOUS, noise_name
 from fracepi.fitting.likelihood.series import INTERVALS, Measurement
 from fracepi.solver import options
 
+_NO_COLUMNS = ("none", "intervals")
 _ONLY_FOR = {"trials": ("binomial",), "weights": CONTINUOUS}
 
 
@@ -63,8 +64,9 @@ def measurement(
 ) -> Measurement:
     """`rest` are the other fields of a Measurement."""
     reader = source if isinstance(source, Reader) else None
-    if reader and value is None and isinstance(trials, str) and trials != "none":
-        value = reader.only_value_besides(where, trials)
+    for other in (trials, weights):
+        if reader and value is None and isinstance(other, str) and other not in _NO_COLUMNS:
+            value = reader.only_value_besides(where, other)
     data = source if isinstance(source, Data) else source.read(where, value)
     if not isinstance(weights, str | Data | None):
         raise InputError('The weights are "intervals", or the name of a column.')

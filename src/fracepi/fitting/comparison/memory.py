@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from fracepi.errors import SolveError
+from fracepi.errors import FracepiError, SolveError
 from fracepi.fitting.comparison import ordinary
 from fracepi.fitting.comparison.forecasts import forecast_errors
 from fracepi.fitting.comparison.rivals import as_rival
@@ -23,11 +23,13 @@ from fracepi.fitting.uncertainty.calibration import CHI_SQUARED, calibration
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf
 from fracepi.running.runner import Runner
+from fracepi.sampling.distributions import valid_values
 
 LEVEL = 0.05  # of the test against the model without memory
 # By how much AICc must favour memory over each rival. It charges the stage for two or three values,
 # so with less, memory would win even where a stage is what is missing.
 MARGINS = {ordinary.STAGE: 5.0, ordinary.DRIFT: 0.0}
+MOST_FREED, FREED_RANGE = 12, 2.0  # fixed values that are tried, and by what factor each may move
 SIGN_OF_CORRELATION = 1.0  # standard deviations of the residuals' correlation, to try a fit with it
 KEPT = 3  # optima, from which a fit with correlated errors starts
 
@@ -119,6 +121,17 @@ class _Test:
                 found[kind] = rival and self._rival(rival, without)
         return found
 
+    def _with_one_freed(self, without: Fitted) -> Fitted | None:
+        """With several series, an order can make up for a fixed rate that is a little off."""
+        model, fits = self.plain.model, []
+        for name in ordinary.fixed_rates(self.plain)[:MOST_FREED]:
+            value, (low, high) = model.parameters[name], valid_values(model, name)
+            bounds = max(low, value / FREED_RANGE), min(high, value * FREED_RANGE)
+            with suppress(FracepiError):
+                study = with_bounds(without.study, {name: bounds})
+                fits.append(self._fitted(study, [{**without.values, name: value}], KEPT))
+        return min(fits, key=lambda fit: fit.aicc, default=None)
+
     def run(self) -> Comparison:
         without, with_it = self._pair()
         # Counts that scatter more than their noise allows overstate every gain by that factor.
@@ -134,6 +147,10 @@ class _Test:
         rivals = self._rivals(without) if fits_better else {}
         tested = {kind: fit for kind, fit in rivals.items() if fit is not None}
         unbeaten = [kind for kind, fit in tested.items() if not beats(fit, MARGINS[kind])]
+        may_credit = fits_better and not unbeaten and len(tested) == len(rivals)
+        if may_credit and len(self.plain.series) > 1 and (freed := self._with_one_freed(without)):
+            rivals[ordinary.FREED] = tested[ordinary.FREED] = freed
+            unbeaten += [ordinary.FREED] * (not beats(freed, scores.CLEARLY))
         studies = {"without": self.plain, "with": self.rich}
         fits = {"without": without, "with": with_it}
         return Comparison(

@@ -24,6 +24,7 @@ from fracepi.model.model import Model
 from fracepi.model.system import System
 
 STAGE, DRIFT = "one more stage", "a rate that drifts"
+FREED = "one fixed value estimated"
 WEIGHTS = (0.01, 100.0)  # of the new stage's infectiousness, over that of the rest
 MOST_DRIFT = 8.0  # e-foldings over the data's span
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
@@ -173,6 +174,20 @@ class Rivals:
             return (self._stage if kind == STAGE else self._drift)() if self.rates else None
         except FracepiError:
             return None
+
+
+def fixed_rates(study: Study) -> list[str]:
+    """The positive values in the equations that the fit holds as they are."""
+    own = inner(study.model)
+    graph, moved = own.system.graph, {in_model(name) for name in study.limits}
+    moved |= {name for case in study.cases.values() for name in case.values}
+    lags = set(own.system.constants.lags)
+    used = {graph.nodes[i].a for i in graph.leaves(own.system.rates, Leaf.INPUT) if i not in lags}
+    return [
+        name
+        for name, value in study.model.parameters.items()
+        if name in used - moved - {own.system.order_parameter} and value > 0
+    ]
 
 
 def data_step(study: Study) -> float:

@@ -65,7 +65,10 @@ def verdict(found: Sequence[Comparison]) -> str:
         * (found[0].time_scale != 1)
     )
     if any(each.helps for each in found):
-        words += " Other ordinary causes, such as risk groups or a sudden change, were not tested."
+        words += (
+            " Other ordinary causes were not tested: risk groups, a sudden change, or fixed values "
+            "that are wrong together."
+        )
         words += " How much memory there is may be far less sure: free it for its interval."
     elif not any(each.fits_better for each in found):
         words += " Ordinary rivals were therefore not tested."

@@ -24,6 +24,7 @@ JUMP = 10.0  # in -2 log L, just beyond the end of an interval
 ON_BOUND = 1e-3  # of the range
 PRESSURE = 5.0  # the fall of -2 log L, for each whole range by which a bound would give way
 CLEARLY = 0.2  # and by so much one is better than another
+WIDE_GAP, GAP_SHARES = 0.6, np.array([0.15, 0.5, 0.8])  # of an interval, and of that gap
 
 
 class Points(NamedTuple):
@@ -97,6 +98,19 @@ class Profiler:
             np.tile(starts, (len(held), 1)),
             self.limit - CLEARLY,
         )
+
+    def probe_gaps(self) -> None:
+        """Fill in each profile where far optima have left a wide stretch of it untried."""
+        held, places, starts = [], [], []
+        for k in range(self.count):
+            units = self.inside.along(k).units
+            gaps = np.diff(units[:, k])
+            if len(gaps) and gaps.max() > WIDE_GAP * gaps.sum():
+                ends = units[np.argmax(gaps) :][:2]
+                held += [k] * 2 * len(GAP_SHARES)
+                places += [*np.repeat(ends[0, k] + gaps.max() * GAP_SHARES, 2)]
+                starts += [*ends] * len(GAP_SHARES)
+        self._try(np.array(held), np.array(places), np.array(starts), np.inf)
 
     def held_back(self) -> NDArray[np.bool_]:
         """[value, other, side]: whether an end of the value's interval is one at which the other

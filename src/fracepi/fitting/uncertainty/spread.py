@@ -9,6 +9,7 @@ import numpy as np
 from fracepi.arrays import Floats
 from fracepi.errors import listing, warn
 from fracepi.fitting.likelihood.objective import Objective
+from fracepi.fitting.likelihood.scores import CLEARLY
 from fracepi.fitting.likelihood.study import Study
 from fracepi.fitting.optimum.descent import Optimum
 from fracepi.fitting.optimum.search import Found
@@ -94,10 +95,30 @@ def _against_jumps(objective: Objective, draws: Floats) -> list[int]:
     return sorted({int(row) % count for row in np.flatnonzero(there > here + JUMP)})
 
 
+def _about_gaps(objective: Objective, profiler: Profiler) -> tuple[str, ...]:
+    """An interval reaches from the lowest plausible value to the highest, whatever lies between."""
+    found = []
+    for k, name in enumerate(objective.box.names):
+        _, units, deviances = profiler.points.along(k)
+        inside = np.flatnonzero(deviances <= profiler.limit)
+        between = slice(inside[0], inside[-1]) if len(inside) else slice(0)
+        if (rejected := deviances[between] > profiler.limit + CLEARLY).sum() > 1:
+            values = objective.box.values(units[between][rejected])[:, k]
+            found.append(f"{name} from about {values[0]:.3g} to {values[-1]:.3g}")
+    warning = (
+        f"Separate solutions fit about as well, and the intervals span them all. The data speak "
+        f"against {listing(found)}. Draws and the bootstrap may hold only the best solution; "
+        "narrow the bounds to choose one."
+    )
+    return (warning,) * bool(found)
+
+
 def _by_profiles(objective: Objective, found: Found, spread: Spread, runner: Runner) -> Spread:
     box, rise = objective.box, spread.calibration.rise
     profiler = Profiler(objective, found.best, rise, runner)
     profiler.run(found.others)
+    if len(found.others) > 1:
+        profiler.probe_gaps()
     curves = {}
     for k, name in enumerate(box.names):
         _, units, deviances = profiler.points.along(k)
@@ -106,7 +127,7 @@ def _by_profiles(objective: Objective, found: Found, spread: Spread, runner: Run
         points=profiler.inside.units,
         ends=profiler.ends,
         profiles=curves,
-        warnings=_about_jumps(objective, profiler.walled()),
+        warnings=_about_jumps(objective, profiler.walled()) + _about_gaps(objective, profiler),
         held_back=profiler.held_back(),
     )
 

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from fracepi.arrays import Floats
 from fracepi.controls.mesh import Iterate, Mesh
 from fracepi.controls.problem import FIRST_BOUND
+from fracepi.model.expressions.graph import Leaf
 
 SINGULAR, ON_LIMIT = "singular", "limit"
 INSIDE = 2e-3  # of a range: a control so far from both bounds is between them
 NEAR = 1e-3  # the share of a limit within which a solution has not left it
+NEAR_WITH_CONTROL = 0.03  # a control that is straight between knots only touches a curved limit
 SHORTEST = 0.01  # of the span. A shorter arc is a switch, or touches its limit
 FEWEST_KNOTS = 4
 IDLE = 1e-5  # a limit whose multipliers add up to less does not bind
@@ -46,7 +48,11 @@ def _on_limits(mesh: Mesh, multipliers: Floats) -> tuple[list[Arc], NDArray[np.b
     found, is_on_limit = [], np.zeros(len(mesh.t), dtype=bool)
     presses = multipliers / rows.shares > np.maximum(-excesses, IDLE)
     for bound in np.unique(rows.bound[rows.is_ceiling]).tolist():
-        for run in _runs((rows.bound == bound) & (np.abs(excesses) < NEAR)):
+        has_control = problem.form.graph.leaves(
+            [problem.form.outputs[FIRST_BOUND + bound]], Leaf.SIGNAL
+        )
+        near = NEAR_WITH_CONTROL if has_control else NEAR
+        for run in _runs((rows.bound == bound) & (np.abs(excesses) < near)):
             nodes = rows.node[run][presses[run]]
             if not len(nodes) or multipliers[run].sum() < IDLE:
                 continue

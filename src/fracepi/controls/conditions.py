@@ -148,6 +148,10 @@ def derive(
         return text(sympy.collect(derivative, costates, common_factors))
 
     slopes = {name: sympy.diff(hamiltonian, sympy.Symbol(name)) for name in problem.names}
+    graph = problem.system.graph
+    sets = [formula.node for event in problem.system.events for formula in event.sets.values()]
+    in_events = {graph.nodes[i].a for i in graph.leaves(sets, Leaf.SIGNAL)}
+    slopes = {name: slope for name, slope in slopes.items() if name not in in_events}
     singular = {arc.name for arc in arcs if arc.kind == SINGULAR}
     lawful = [name for name in slopes if problem.every is None and name not in singular]
     pairs = list(zip(map(str, costates), own.symbols[:n], strict=True))
@@ -160,7 +164,7 @@ def derive(
         ),
         terminal={name: text(sympy.diff(terminal, state)) for name, state in pairs},
         stationarity={name: text(common_factors(x)) for name, x in slopes.items()},
-        laws=dict.fromkeys(slopes)
+        laws=dict.fromkeys(problem.names)
         | {x: _law(problem, x, slopes[x], values, along) for x in lawful},
         multipliers=tuple(multipliers),
     )

@@ -55,6 +55,10 @@ def _laws(result: Control, found: Conditions) -> list[Block]:
         words = "Off the limit, " * is_limited + "H is least where a control follows its law, "
         rows = [Equation((x, law), (name_latex(x), text_latex(law))) for x, law in laws.items()]
         blocks += [Paragraph(f"{words}and the computed one was checked to do so:"), Equations(rows)]
+    if silent := [name for name in found.laws if name not in found.stationarity]:
+        blocks.append(
+            Paragraph(f"No condition is given for {joined(silent)}, which an event uses.")
+        )
     if others := {name: x for name, x in found.stationarity.items() if name not in laws}:
         words = f"No formula is given for {joined(list(others))}. "
         if inner(result).problem.every is not None:

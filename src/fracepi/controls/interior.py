@@ -58,8 +58,9 @@ def _both_ways(change: Floats) -> Floats:
 
 
 class Descent:
-    def __init__(self, mesh: Mesh, start: Iterate, barrier: float) -> None:
-        self.mesh, self.barrier, self.u = mesh, barrier, start.u.copy()
+    def __init__(self, mesh: Mesh, start: Iterate, barrier: float, penalty: Floats | None) -> None:
+        self.penalty = penalty
+        self.mesh, self.barrier, self.u = mesh, barrier, start.u.clip(mesh.low, mesh.high)
         self.free = mesh.low < mesh.high
         self.low, self.high = mesh.low[self.free], mesh.high[self.free]
         self.shares = (mesh.mass / mesh.problem.span + 0 * self.u)[self.free]
@@ -99,6 +100,7 @@ class Descent:
         logs = self.shares @ np.log(np.where(np.isinf(rooms), 1.0, rooms)).sum(axis=0)
         logs += self.mesh.rows.shares @ np.log(point.slacks).sum(axis=0)
         found = float(point.cost + self.price * point.slacks[OVER].sum() - self.barrier * logs)
+        found += 0.0 if self.penalty is None else float(point.x @ self.penalty @ point.x) / 2
         return found if math.isfinite(found) else math.inf
 
     def _factorised(self, matrix: Floats) -> Solve | None:
@@ -115,6 +117,8 @@ class Descent:
         """Newton's, for a lower barrier if the point is centred. None once that is the last."""
         slacks, rooms = self.point.slacks, self.rooms(self.point.x)
         gradient, jacobian, hessian = self.mesh.derivatives(self.duals[UNDER])
+        if self.penalty is not None:
+            gradient, hessian = gradient + self.penalty @ self.point.x, hessian + self.penalty
         bends = self.duals / slacks
         by_over = bends.sum(axis=0)
         stiffness = bends[UNDER] * bends[OVER] / by_over
@@ -219,9 +223,16 @@ class Descent:
         return Iterate(self.u, multipliers, point.cost, residual, excess, steps)
 
 
-def interior_point(mesh: Mesh, start: Iterate, barriers: tuple[float, float], most: int) -> Iterate:
-    """From the first of the barriers to the last, in at most so many steps."""
-    descent, record = Descent(mesh, start, barriers[0]), []
+def interior_point(
+    mesh: Mesh,
+    start: Iterate,
+    barriers: tuple[float, float],
+    most: int,
+    penalty: Floats | None = None,
+) -> Iterate:
+    """From the first of the barriers to the last, in at most so many steps. The matrix `penalty`
+    adds a quadratic form of the free variables to the cost."""
+    descent, record = Descent(mesh, start, barriers[0], penalty), []
     if descent.merit(descent.point) == math.inf:
         return Iterate(start.u, start.multipliers)
     for _ in range(most):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple
 
@@ -101,6 +103,21 @@ class Mesh:
         self.low[acted] = self.high[acted] = u[acted]
         self.rows = Rows(self.problem, self.nodes, self.weights, count)
         self.__dict__.pop("_tangents", None)
+
+    @contextmanager
+    def holding(self, values: Floats) -> Iterator[bool]:
+        """With the variables fixed at those of the values that are not NaN. Says if any are."""
+        bounds, held = (self.low, self.high), ~np.isnan(values)
+        if not (self.low < self.high)[held].any() or not (self.low < self.high)[~held].any():
+            yield False
+            return
+        self.low, self.high = (np.where(held, values, bound) for bound in bounds)
+        self.__dict__.pop("_tangents", None)
+        try:
+            yield True
+        finally:
+            self.low, self.high = bounds
+            self.__dict__.pop("_tangents", None)
 
     def cost(self, u: Floats) -> float:
         """From a forward sweep; inf if the model cannot be solved."""

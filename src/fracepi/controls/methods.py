@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from fracepi.arrays import Floats
 from fracepi.controls import needles, refinement
@@ -12,12 +13,14 @@ from fracepi.controls.mesh import Iterate, Layout, Mesh, plain_layout
 from fracepi.controls.nodes import halved
 from fracepi.controls.optimisers import forward_backward, quasi_newton
 from fracepi.controls.problem import ControlProblem
+from fracepi.controls.zigzags import smoothing
 from fracepi.model.model import Model
 
 DIRECT, SWEEP = NAMES = "direct", "sweep"
+MANY_VARIABLES, NEIGHBOURS = 150, 5
 MOST_NODES = 20_000
 # Multiplications in one of Newton's steps, on the first mesh and on the last.
-FIRST_WORK, MOST_WORK = 3e9, 2e10
+FIRST_WORK, MOST_WORK = 3e9, 5e10
 
 
 class Optimiser(Protocol):
@@ -68,6 +71,18 @@ def _work(problem: ControlProblem, layout: Layout) -> float:
     return float(nodes * len(problem.form.variables) * (knots * len(problem.names)) ** 2)
 
 
+def _resting_on_bounds(mesh: Mesh, u: Floats) -> Floats:
+    """The values of the variables that are on a bound, as their neighbours are; NaN elsewhere.
+    Where there are many, a first solve leaves them there."""
+    found = np.full(u.shape, np.nan)
+    widths = mesh.problem.high - mesh.problem.low
+    for bound in (mesh.low, mesh.high) if u.size > MANY_VARIABLES else ():
+        is_off = ~(np.abs(u - bound) < 1e-3 * widths)
+        is_far = ~binary_dilation(is_off, np.ones((2 * NEIGHBOURS + 1, 1)))
+        found[is_far] = bound[is_far]
+    return found
+
+
 class ByNewton:
     """With few knots, which are added where they are needed."""
 
@@ -81,7 +96,21 @@ class ByNewton:
     def polish(self, mesh: Mesh, start: Iterate, tolerance: float) -> Iterate:
         last = min(1e-7, 0.01 * tolerance)
         with np.errstate(all="ignore"):
-            return interior_point(mesh, start, (3e-4, last), 150)
+            with mesh.holding(_resting_on_bounds(mesh, start.u)) as is_held:
+                found = self._smoothly(mesh, start, last)
+            if not is_held or found.cost == np.inf:
+                return self._smoothly(mesh, start, last) if is_held else found
+            mesh.cost(found.u)
+            residual = mesh.pointwise_best(found.u, mesh.gradient(found.multipliers))[1]
+            if residual > found.residual + 0.1 * tolerance or found.excess > tolerance:
+                return self._smoothly(mesh, found, last)
+            return found
+
+    def _smoothly(self, mesh: Mesh, start: Iterate, last: float) -> Iterate:
+        found = interior_point(mesh, start, (3e-4, last), 150)
+        if (penalty := smoothing(mesh, found.u)) is None:
+            return found
+        return interior_point(mesh, found, (3e-4, last), 150, penalty)
 
     def finer(
         self, mesh: Mesh, iterate: Iterate, model: Model, tolerance: float, all_steps: bool

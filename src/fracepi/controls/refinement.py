@@ -86,6 +86,21 @@ def _promises(mesh: Mesh, iterate: Iterate) -> Floats:
     return np.asarray(np.bincount(cells, gains.sum(axis=1)), dtype=np.float64)
 
 
+def _unused_room(mesh: Mesh, iterate: Iterate) -> Floats:
+    """For each cell, what it loses where a straight control touches a curved limit at a point."""
+    rows, count = mesh.rows, len(mesh.layout.knots) - 1
+    cells, room = _cells(mesh.layout, mesh.nodes.sides)[rows.node], (-mesh.excesses()).clip(0)
+    found = np.zeros(count)
+    for bound in np.unique(rows.bound[rows.is_ceiling]):
+        own = rows.bound == bound
+        pressure = np.bincount(cells[own], iterate.multipliers[own], count)
+        mean_room = np.bincount(cells[own], room[own], count) / np.bincount(
+            cells[own], None, count
+        ).clip(1)
+        found += pressure * mean_room
+    return found
+
+
 def _overshoots(mesh: Mesh, model: Model) -> NDArray[np.bool_]:
     """The intervals in whose middle a ceiling is exceeded, and by more than at their ends."""
     problem, times = mesh.problem, mesh.layout.times
@@ -111,5 +126,7 @@ def refined(
         return layout
     mesh.cost(iterate.u)
     losses = np.maximum(_roughness(mesh, iterate.u), _promises(mesh, iterate))
-    least = max(NEGLIGIBLE * tolerance, np.sort(losses)[-MOST_SPLITS:][0])
+    losses = np.maximum(losses, room := _unused_room(mesh, iterate))
+    count = max(MOST_SPLITS, int(np.count_nonzero(room > NEGLIGIBLE * tolerance)) * 2 // 3)
+    least = max(NEGLIGIBLE * tolerance, np.sort(losses)[-count:][0])
     return split(layout, losses >= least)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fracepi.controls.problem import ControlProblem
+from fracepi.dynamics.terms import TermTable
 from fracepi.errors import shorten
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.expressions import syntax
@@ -83,6 +85,33 @@ class _Splitter:
                     return [_Term(x, replace(tree, first=y, rest=others)) for x, y in parts]
         return []
 
+    @cached_property
+    def _recipients(self) -> set[int]:
+        """The states into which a control moves people or doses, as it does the treated."""
+        graph, system = self.graph, self.system
+        gains = list(zip(system.state_nodes, system.rates, strict=True))
+        for event in system.events:
+            gains += [(self.scope.nodes[name], x.node) for name, x in event.sets.items()]
+        flows = {self.scope.nodes[name]: graph.one for name in self.flows}
+        table = TermTable(graph, graph.substitute([node for _, node in gains], flows))
+        return {
+            gains[term.row][0]
+            for term, value in zip(table.terms, table.values(self.inputs), strict=True)
+            if value > 0 and any(graph.nodes[x].op == Leaf.SIGNAL for x, _ in term.part)
+        }
+
+    def counts_recipients(self, node: int) -> bool:
+        """Such a term may be the price of their care."""
+        return set() < set(self.graph.leaves([node], Leaf.STATE)) <= self._recipients
+
+    def kind_at_end(self, tree: syntax.Expression) -> str:
+        """A count that only controls raise, as of doses, is spending."""
+        node = self.scope.lower(tree)
+        if not self.counts_recipients(node):
+            return HEALTH
+        used = self.graph.leaves(self.system.rates, Leaf.STATE)
+        return SPENDING if set(used).isdisjoint(self.graph.leaves([node], Leaf.STATE)) else UNCLEAR
+
     def kind(self, tree: syntax.Expression) -> str:
         """Health has no control, but for those in new infections. Spending has only controls, or
         is nothing without them."""
@@ -90,7 +119,7 @@ class _Splitter:
         flows = {self.scope.nodes[name]: graph.one for name in self.flows}
         controls = self._controls(graph.substitute([node], flows)[0])
         if not controls:
-            return HEALTH
+            return UNCLEAR if self.counts_recipients(node) else HEALTH
         if not graph.depends[node] & ON_STATE:
             return SPENDING
         names = [graph.nodes[control].a for control in controls]
@@ -120,15 +149,22 @@ def spending_of(problem: ControlProblem, model: Model) -> tuple[CostTerms, float
     else:
         for term in splitter.terms(objective["running"].tree, objective["running"].text):
             kinds[splitter.kind(term.tree)].append(term)
+    last: dict[str, list[_Term]] = {kind: [] for kind in kinds}
+    final = objective["terminal"]
+    for term in splitter.terms(final.tree, final.text) if final.text != "0" else ():
+        last[splitter.kind_at_end(term.tree)].append(term._replace(text=f"the final {term.text}"))
     scope = problem.system.scope.copy()
-    nodes = [scope.lower(term.tree) for term in kinds[SPENDING]]
+    nodes = [scope.lower(term.tree) for term in (*kinds[SPENDING], *last[SPENDING])]
     compiled, window = (
         Compiled(problem.system, scope.graph, nodes, True),
         problem.window(np.array([problem.end])),
     )
+    count = len(kinds[SPENDING])
+    rows = [*range(len(nodes), len(nodes) + count), *range(count, len(nodes))]  # integrals, values
     spent, at_rest = (
-        solve_outputs(compiled, each, window)[0][len(nodes) :, 0] for each in (model, problem.model)
+        solve_outputs(compiled, each, window)[0][rows, 0] for each in (model, problem.model)
     )
+    kinds = {x: kinds[x] + last[x] * (x == SPENDING or not stated) for x in kinds}
     # What is taken off for each person may be a benefit, and so may be a sum that is negative.
     is_negative = (spent < -ROUNDING * np.abs(spent).sum()) & (stated is None)
     for term, node, negative in zip([*kinds[SPENDING]], nodes, is_negative, strict=True):

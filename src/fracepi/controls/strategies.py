@@ -1,7 +1,7 @@
 """`fracepi.compare_strategies`: several sets of controls, and what each further infection costs."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from fracepi.controls.control import Settings
@@ -43,6 +43,14 @@ def frontier(points: Mapping[str, Point], may_rest: bool = True) -> dict[str, fl
         for point, ratio in hull.items()
         if abs(averted - point[0]) <= slack[0] and abs(spent - point[1]) <= slack[1]
     }
+
+
+def _is_dominated(name: str, points: Mapping[str, Point], kept: Collection[str]) -> bool | None:
+    """None also if it averts the most, by less than can be told."""
+    if name not in points:
+        return None
+    most = max((points[other][0] for other in kept), default=0.0)
+    return False if name in kept else True if points[name][0] <= max(most, 0.0) else None
 
 
 def _every_subset(model: Model) -> dict[str, tuple[str, ...]]:
@@ -105,5 +113,5 @@ def compare_strategies(
         icer={name: ratios.get(name) for name in solved},
         converged=all(each.converged for each in solved.values()),
         warnings=tuple(warnings),
-        dominated={name: name not in ratios if name in points else None for name in solved},
+        dominated={name: _is_dominated(name, points, ratios) for name in solved},
     )

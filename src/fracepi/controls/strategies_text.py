@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from fracepi.controls.text import about_infections
 from fracepi.inner import inner
 from fracepi.model.display.labels import setting_words
 from fracepi.present.document import (
@@ -47,13 +48,18 @@ def _about_terms(result: Strategies) -> str:
     terms = next(iter(result.strategies.values())).cost_terms
     words = "Effort is what is spent, beyond what is spent at rest. "
     if terms.stated:
-        return f"{words}The file states the spending as {terms.spending[0]}."
+        return f"{words}The file states the spending as {joined(terms.spending)}."
     kinds = {"spending": terms.spending, "health": terms.health, "unclear": terms.unclear}
     counted = [f"{joined(own)} as {kind}" for kind, own in kinds.items() if own]
     return (
-        f"{words}Of the running cost, this counts {'; '.join(counted)}. To count otherwise, give "
-        "[objective] the key spending."
+        f"{words}Without their shared factors, this counts {'; '.join(counted)}. To count "
+        "otherwise, give [objective] the key spending."
     )
+
+
+def _is_tied(result: Strategies, name: str) -> bool:
+    has_ratios = any(each is not None for each in result.dominated.values())
+    return bool(has_ratios and result[name].feasible and result.dominated[name] is None)
 
 
 def document(result: Strategies) -> list[Block]:
@@ -72,5 +78,11 @@ def document(result: Strategies) -> list[Block]:
             " The ICER is the added effort for each further infection averted. A strategy is "
             "dominated if resting, another strategy or a mix of two averts as many for less."
         )
+    if ties := [x for x in result.strategies if _is_tied(result, x)]:
+        words += (
+            f" What {joined(ties)} averts beyond a cheaper strategy is too little to be told from "
+            "the error of the optimum, so it has no ratio."
+        )
+    words += about_infections(result.model)
     head: list[Block] = [Heading(result.model.name), Paragraph(f"{setting_words(result.model)}.")]
     return [*head, without_empty_columns(table(result)), Paragraph(words)]

@@ -24,6 +24,7 @@ from fracepi.present.document import (
 
 if TYPE_CHECKING:
     from fracepi.controls.results import Constraint, Control, Feedback
+    from fracepi.model.model import Model
 
 COURSES = {"feedback": "feedback", "open_loop": "fixed plan", "informed": "knowing the truth"}
 _RELATIONS = {"<=": "at most ", ">=": "at least ", "=": ""}
@@ -44,6 +45,14 @@ def table(result: Control) -> Table:
     return Table(list(columns), np.array(list(columns.values())).T.tolist())
 
 
+def about_infections(model: Model) -> str:
+    has_memory = min(model.orders.values()) < 1 or inner(model).is_fractal
+    return (
+        " Infections are the ordinary integral of their rate. With memory that is no count of "
+        "people, and it can exceed the population."
+    ) * bool(has_memory and inner(model).system.file.new_infections)
+
+
 def finding(result: Control) -> str:
     used, change = joined(inner(result.model).system.signals), result.cost - result.baseline_cost
     share = f" ({change / abs(result.baseline_cost):+.1%})" if result.baseline_cost else ""
@@ -57,6 +66,7 @@ def finding(result: Control) -> str:
     if result.infections_averted is not None:
         verb = "averts" if result.infections_averted >= 0 else "adds"
         words += f" The policy {verb} {number(abs(result.infections_averted), 4)} infections."
+        words += about_infections(result.model)
     return words
 
 

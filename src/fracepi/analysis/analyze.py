@@ -77,7 +77,7 @@ class Analysis(StudyResult):
             tuple(map(tuple, (generation.F + 0.0).tolist())),
             tuple(map(tuple, (generation.V + 0.0).tolist())),
             None if shares is None else dict(zip(infected, shares.tolist(), strict=True)),
-            group_shares(generation, infected, field.system.groups),
+            group_shares(generation, field),
         )
 
     @cached_property

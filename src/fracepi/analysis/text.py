@@ -81,6 +81,8 @@ def _group_blocks(shares: Mapping[str, Mapping[str, float]] | None) -> list[Bloc
         parts = [f"{label} {share:.1%}" for label, share in own.items() if label in largest]
         if rest := [share for label, share in own.items() if label not in largest]:
             parts.append(f"the other {len(rest):,} together {sum(rest):.1%}")
+        if (outside := 1 - sum(own.values())) > 5e-4:
+            parts.append(f"infected states that have no {group}, {outside:.1%}")
         words += f" By {group}: {'; '.join(parts)}."
     return [Paragraph(words)] if shares else []
 

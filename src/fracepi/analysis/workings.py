@@ -176,7 +176,7 @@ def _about_the_start(setting: Setting, method: NextGeneration, found: Generation
 def prepare(model: Model, at: float | None, seconds: float) -> Workings:
     """Find R0, and what must be said at once."""
     model, about_events = without_events(model, at)
-    setting = Setting(Field(model, at=at), model)
+    setting = Setting(Field(model, at=at, without_empty=True), model)
     found, method, generation = [*inner(model).system.warnings, *about_events], None, None
     found += about_inputs(model, setting.field.time, setting.field.time)
     if changes_in_time(model):
@@ -188,6 +188,9 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
             "and the dimension, without delays, and no complex eigenvalue lies to the right. "
             "No critical order or delay is given."
         )
+    if setting.field.emptied:
+        names = listing(setting.field.emptied)
+        found.append(f"Left out of the analysis, as a group that is empty and stays so: {names}.")
     if setting.field.counters:
         names = listing(setting.field.counters)
         found.append(f"Left out of the analysis, because no equation depends on it: {names}.")

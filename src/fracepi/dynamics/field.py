@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fracepi.arrays import Floats
+from fracepi.dynamics.empty_groups import emptied, empty_groups
 from fracepi.dynamics.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.dynamics.guards import Guards
 from fracepi.dynamics.moment import at_moment, start_of
@@ -33,28 +34,40 @@ class Field:
     """The structure of the equations. States that only count, such as total deaths, are left out:
     they would grow for ever at an endemic state."""
 
-    def __init__(self, model: Model, graph: Graph | None = None, at: float | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        graph: Graph | None = None,
+        at: float | None = None,
+        *,
+        without_empty: bool = False,
+    ) -> None:
         """`graph` is a copy of the model's that has more nodes. `at` is the time whose rates are
-        taken, by default the start."""
+        taken, by default the start. A field `without_empty` groups serves only the model's own
+        values."""
         system = self.system = inner(model).system
         check_size(model, "R0 and equilibria")
         graph = self.graph = graph or system.graph.copy()
         self.time = start_of(model) if at is None else at
-        self._model = model
-        numbers, rates = inner(model).numbers, at_moment(model, graph, system.rates, self.time)
+        self._model, self.empty = model, set[int]()
+        numbers, rates = inner(model).numbers, self._held_still(system.rates)
+        if without_empty:
+            self.empty = empty_groups(model, graph, rates)
+            rates = emptied(graph, rates, self.empty)
         self._guards = Guards(graph, rates, numbers.inputs, np.abs(numbers.initial).max() or 1.0)
         self.all_rates = self._guards.removed_from(rates)  # of the counters too
         self.flows = system.flows if self.all_rates == rates else find_flows(graph, self.all_rates)
         at_rest = self.at_rest(self.all_rates)
-        self.kept = self._kept(model, at_rest)
+        self.kept = [d for d in self._kept(model, at_rest) if d not in self.empty]
         self.names = [system.states[d] for d in self.kept]
-        self.counters = [name for name in system.states if name not in self.names]
+        self.emptied = [system.states[d] for d in sorted(self.empty)]
+        self.counters = [x for x in system.states if x not in self.names and x not in self.emptied]
         self.states = [system.state_nodes[d] for d in self.kept]
         self.rates = VectorFunction(graph, [at_rest[d] for d in self.kept], self.states)
         self.infected = self._infected(model)
         self.uninfected = sorted(set(range(len(self.kept))) - set(self.infected))
         active = {self.names[i] for i in self.infected}
-        self.dead_ends = [name for name in model.infected if name not in active]
+        self.dead_ends = [name for name in model.infected if name not in {*active, *self.emptied}]
         self.with_delays = [self.all_rates[d] for d in self.kept]
         self.delayed = graph.leaves(self.with_delays, Leaf.DELAYED)
         self.lags = list(dict.fromkeys(graph.nodes[i].b for i in self.delayed))
@@ -91,10 +104,15 @@ class Field:
         ]
         return [i for i, x in zip(own, Evaluator(graph, own)(inputs), strict=True) if 0 < x != 1]
 
+    def _held_still(self, nodes: list[int]) -> list[int]:
+        """Without what changes in time by itself."""
+        nodes = at_moment(self._model, self.graph, nodes, self.time)
+        return emptied(self.graph, nodes, self.empty) if self.empty else nodes
+
     def at_rest(self, nodes: list[int]) -> list[int]:
         delayed = self.graph.leaves(nodes, Leaf.DELAYED)
         now = {i: self.system.state_nodes[self.graph.nodes[i].a] for i in delayed}
-        nodes = self._guards.removed_from(at_moment(self._model, self.graph, nodes, self.time))
+        nodes = self._guards.removed_from(self._held_still(nodes))
         return self.graph.substitute(nodes, now)
 
     def _kept(self, model: Model, rates: list[int]) -> list[int]:

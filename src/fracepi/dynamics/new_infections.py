@@ -41,7 +41,7 @@ def _declared(setting: Setting, names: tuple[str, ...]) -> Split:
         new.append(sum_node(graph, [graph.apply(Op.MUL, gradient[flow], flow) for flow in gains]))
         used.update(gains)
     for name, flow in zip(names, flows, strict=True):
-        if flow not in used:
+        if flow not in used and not (field.empty and flow == graph.zero):
             message = f"new_infections lists '{name}', but no infected state's equation adds it. "
             raise system.source.at_value(("new_infections",), message + "Use it there by name.")
     return Split(new, [])

@@ -93,7 +93,8 @@ def conservation_laws(matrix: Floats) -> Floats:
             others = np.arange(len(laws)) != done
             laws[others] -= np.outer(laws[others, state], laws[done])
             done += 1
-    return np.where(np.abs(laws - laws.round()) < 1e-11, laws.round(), laws) + 0.0
+    rounding = 1e-11 + CANCELLED * np.abs(laws).max(initial=0.0)
+    return np.where(np.abs(laws - laws.round()) < rounding, laws.round(), laws) + 0.0
 
 
 def receivers(matrix: Floats, people: list[int], candidates: list[int]) -> list[int]:

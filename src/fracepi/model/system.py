@@ -227,6 +227,12 @@ class System:
             tree = self._parsed(text)
             if self.groups:
                 tree = self._expansion(tree, self._bound.get(path) or self._bound.get(path[:2], {}))
+            if self._expansion.lost_by_exponent:
+                self._expansion.lost_by_exponent = False
+                self.warnings.append(
+                    f"In {subject}, an exponent has a neighbour beyond the end, so its whole term "
+                    "is 0. If the factor should be 1 there, give that member an entry of its own."
+                )
             return Formula(path, subject, text, tree)
         except ExpressionError as error:
             raise self.source.in_text(path, text, error.span, f"{subject} {error}") from None

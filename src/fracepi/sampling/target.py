@@ -18,7 +18,7 @@ from fracepi.model.model import Model
 from fracepi.model.values import columns
 from fracepi.running.checkpoints import Arrays
 from fracepi.simulation.batch import vary
-from fracepi.simulation.cautions import about_model, about_span
+from fracepi.simulation.cautions import about_model, about_rebounds, about_span
 from fracepi.simulation.differences_of_states import about_differences, differences_in
 from fracepi.simulation.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
@@ -122,7 +122,11 @@ class Target:
         """What must be said before any run."""
         if self.window is None:
             return list(inner(self.model).system.warnings)
-        return about_model(self.model) + about_span(self.model, *self.window[:2])
+        found = about_model(self.model) + about_span(self.model, *self.window[:2])
+        own = inner(self.model)
+        if own.system.events and own.system.order_parameter in map(own.input_name, self.names):
+            found += about_rebounds(self.model, any_order=True)
+        return list(dict.fromkeys(found))
 
     def about_outputs(self, values: Floats) -> list[str]:
         """Those of values[..., output, time] that are lost in a difference of states."""

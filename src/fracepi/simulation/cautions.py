@@ -11,6 +11,7 @@ from fracepi.errors import listing, shorten
 from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.display.labels import pole_words
+from fracepi.model.events import Event
 from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_TIME, VARYING, Evaluator, Graph
 from fracepi.model.fractal import ROUNDED
@@ -52,7 +53,7 @@ def about_model(model: Model) -> list[str]:
     if own.is_fractal:
         found += _about_dimensions(model)
     if system.events:
-        found += _about_rebounds(model) + _about_rounded_sums(model)
+        found += about_rebounds(model) + _about_rounded_sums(model)
     return found
 
 
@@ -118,7 +119,24 @@ def _about_rounded_sums(model: Model) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _about_rebounds(model: Model) -> list[str]:
+def _moves_its_condition(model: Model, event: Event) -> bool:
+    """Moving people between states leaves a prevalence on its threshold."""
+    system, inputs = inner(model).system, inner(model).numbers.inputs
+    graph, random = system.graph, np.random.default_rng(0)
+    needed = graph.needed([event.when.node] if event.when else [])
+    sides = Evaluator(
+        graph, [graph.nodes[i].a for i in needed if graph.nodes[i].op in (Op.STEP, Op.SIDE)]
+    )
+    size = np.abs(inner(model).numbers.initial).max() or 1.0
+    before = {node: size * random.uniform(0.1, 1) for node in system.state_nodes}
+    before |= {system.scope.nodes[x]: inputs[x] for x in (*system.held, *system.signals)}
+    before[graph.time] = (model.span or (0.0,))[0]
+    values = Evaluator(graph, [formula.node for formula in event.sets.values()])(inputs, before)
+    after = before | dict(zip(map(system.scope.nodes.__getitem__, event.sets), values, strict=True))
+    return not np.allclose(sides(inputs, before), sides(inputs, after), 1e-10, 0, equal_nan=True)
+
+
+def about_rebounds(model: Model, any_order: bool = False) -> list[str]:
     """Where a rate jumps, a state moves like t^a at first, which outruns any slope that it had."""
     system, found = inner(model).system, []
     order, instant, _ = inner(model).numbers.coefficients(model.operator)
@@ -132,10 +150,10 @@ def _about_rebounds(model: Model) -> list[str]:
         rough = [
             rate
             for d, (state, rate) in enumerate(zip(system.state_nodes, system.rates, strict=True))
-            if state in watched and order[d] < 1 and not instant[d]
+            if state in watched and (order[d] < 1 or any_order) and not instant[d]
         ]
         adds_up = changed & leaves([formula.node for formula in event.sets.values()])
-        if adds_up and changed & leaves(rough) and not changed & watched:
+        if adds_up and changed & leaves(rough) and not _moves_its_condition(model, event):
             found.append(
                 f"Below order 1, the memory can take the condition of {event.label} back over its "
                 "threshold at once. The event then happens again, and how often depends on the "

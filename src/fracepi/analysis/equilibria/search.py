@@ -98,7 +98,8 @@ def _dimension(setting: Setting, y: Floats) -> int:
     """How many directions lead from y to other equilibria, as near as one likes."""
     scale = np.where(y > 0, y, y.max() or setting.size)
     if kind_of(setting, y) == "disease-free" and len(setting.laws):
-        scale = np.maximum(scale, EVEN_SCALE * scale.max())
+        weights = np.abs(setting.laws).max(axis=0).clip(1)  # one death may stand for 1e5 cases
+        scale = np.maximum(scale, EVEN_SCALE * scale.max()) / np.where(y > 0, 1.0, weights)
     matrix = _finite(setting.residual_jacobian(y)) * scale
     gross = _finite(np.abs(setting.residual_jacobian(y + 0.01 * scale))) @ scale
     _, singular, directions = np.linalg.svd(matrix / np.where(gross > 0, gross, 1.0)[:, None])

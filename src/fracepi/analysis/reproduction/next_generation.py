@@ -1,6 +1,5 @@
 """R0 as the spectral radius of F V⁻¹, after van den Driessche & Watmough (2002)."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,16 +11,17 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from fracepi.arrays import Floats
 from fracepi.dynamics import conditions
-from fracepi.dynamics.field import Setting, generic_values
+from fracepi.dynamics.field import Field, Setting, generic_values
 from fracepi.dynamics.functions import Inputs, MatrixFunction, VectorFunction
 from fracepi.dynamics.new_infections import find_split
 from fracepi.dynamics.roots import Mask, is_root, newton, relax, without_dust
 from fracepi.dynamics.spectrum import balanced, eigenvalues
 from fracepi.dynamics.terms import double_counters, states_in
-from fracepi.model.expressions.groups import Groups, split_name
+from fracepi.model.expressions.groups import split_name
 from fracepi.solver.kernel.program import Op
 
 TIE = 1e-7  # of R0: two eigenvalues that differ by less are one
+SEED = 1e-9  # of the largest state
 RESTARTS = (1.0, 0.3, 3.0, 0.1, 10.0, 0.01, 100.0)  # times the initial state
 
 
@@ -150,6 +150,9 @@ class NextGeneration:
 
         start = self.before_the_epidemic(initial)
         size = float(start.max()) or 1.0
+        if (undefined := np.isnan(f(start)).any(axis=1, keepdims=True)).any():
+            seeded = start + SEED * size * self.healthy  # a group may start empty, and fill
+            start = np.where(undefined & (start == 0) & (f(seeded) > 0), seeded, start)
         y = without_dust(relax(f, jacobian, start, self.healthy), 1e-3 * size)
         bounded = (y < conditions.UNBOUNDED * size).all(axis=1)
         if (unfinished := bounded & ~is_root(f, jacobian, y)).any():
@@ -216,20 +219,40 @@ def stage_shares(generation: Generation) -> Floats | None:
     return shares + 0.0 if adds_up else None
 
 
-def group_shares(
-    generation: Generation, infected: Sequence[str], groups: Groups
-) -> dict[str, dict[str, float]] | None:
+def _passed_to_makers(
+    generation: Generation, field: Field, shares: Floats, stays: Floats
+) -> Floats:
+    """The share of what is shed or made, as bacteria are, goes to the states that make it."""
+    kept, flows = [field.kept[i] for i in field.infected], set(field.flows)
+    makes = -generation.V * stays * (generation.V < 0)
+    is_made = [
+        "[" not in field.system.states[d]
+        and makes[k].any()
+        and not generation.F[k].any()
+        and not any((source, d) in flows for source in kept)
+        for k, d in enumerate(kept)
+    ]
+    for k in np.tile(np.flatnonzero(is_made), sum(is_made)):
+        shares = shares + shares[k] * (makes[k] / makes[k].sum() - (np.arange(len(kept)) == k))
+    return shares
+
+
+def group_shares(generation: Generation, field: Field) -> dict[str, dict[str, float]] | None:
     """By what share of 1% R0 falls if a member infects 1% less. None if several chains of
     infection tie for R0, so that it has no such derivative."""
+    groups = field.system.groups
     if not groups or not generation.r0:
         return None
-    values, left, right = eig(balanced(np.linalg.solve(generation.V, generation.F))[0], left=True)
+    matrix, logs = balanced(np.linalg.solve(generation.V, generation.F))
+    values, left, right = eig(matrix, left=True)
     if np.count_nonzero(leading := np.abs(values - generation.r0) < TIE * generation.r0) != 1:
         return None
     weights = np.abs(left[:, leading] * right[:, leading])[:, 0]
+    stays = np.abs(right[:, leading])[:, 0] * np.exp(logs - logs.max())
+    shares = _passed_to_makers(generation, field, weights / weights.sum(), stays)
     found: dict[str, dict[str, float]] = {}
-    for name, share in zip(infected, (weights / weights.sum()).tolist(), strict=True):
-        family, labels = split_name(name)
+    for i, share in zip(field.infected, shares.tolist(), strict=True):
+        family, labels = split_name(field.names[i])
         for group, label in dict(zip(groups.shapes.get(family, ()), labels, strict=True)).items():
             found.setdefault(group, dict.fromkeys(groups.labels[group], 0.0))[label] += share
     return found

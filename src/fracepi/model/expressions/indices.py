@@ -47,6 +47,11 @@ def _is_total(tree: Expression) -> bool:
     return isinstance(tree, Call) and tree.function.name == SUM and len(tree.arguments) == 1
 
 
+def _is_exponential(tree: Expression) -> bool:
+    is_power = isinstance(tree, Power) and not isinstance(tree.exponent, Number)
+    return is_power or (isinstance(tree, Call) and tree.function.name in ("exp", "cos"))
+
+
 def _chained(span: Span, factors: Factors) -> Expression:
     """A sum or a product. The sign of its first part does not count."""
     return Chain(span, factors[0][1], tuple(factors[1:])) if factors[1:] else factors[0][1]
@@ -78,6 +83,7 @@ class Expansion:
     ) -> None:
         """A family among the `totals` stands, without indices, for the sum of its members."""
         self.groups, self.declared, self.totals, self.terms = groups, declared, totals, 0
+        self.lost_by_exponent = False  # a term was dropped for a factor that could as well be 1
         self._shared: dict[object, Term] = {}
         self._variables: dict[int, tuple[Expression, frozenset[str]]] = {}
         self._factors: dict[int, tuple[Expression, Factors, Factors]] = {}
@@ -116,7 +122,11 @@ class Expansion:
     def _chain(self, chain: Chain, bound: Bound) -> Term:
         signed = [("+", chain.first), *chain.rest]
         parts = [(sign, x) for sign, part in signed if (x := self._term(part, bound))]
-        if not parts or (len(parts) < len(signed) and not chain.is_sum):
+        if len(parts) < len(signed) and not chain.is_sum:
+            missing = [part for _, part in signed if not self._term(part, bound)]
+            self.lost_by_exponent |= all(map(_is_exponential, missing))
+            return None
+        if not parts:
             return None
         (sign, first), *rest = parts
         first = Negation(first.span, first) if sign == "-" else first

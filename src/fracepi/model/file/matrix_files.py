@@ -91,8 +91,8 @@ def _without_margins(rows: Rows, labels: Sequence[Labels], notes: list[str]) -> 
     members = {_key(label) for each in labels for label in each}
     if rows and len(rows[0]) > 1:
         is_remark = [
-            not is_number(row[0]) and _key(row[0]) not in members and {*row[1:]} == {""}
-            for row in rows
+            len(given) == 1 and not is_number(given[0]) and _key(given[0]) not in members
+            for given in ([cell for cell in row if cell != ""] for row in rows)
         ]
         rows = [row for row, remark in zip(rows, is_remark, strict=True) if not remark]
     for _ in "down", "across":
@@ -113,8 +113,9 @@ def _without_margins(rows: Rows, labels: Sequence[Labels], notes: list[str]) -> 
 
 
 def _are_row_numbers(cells: list[Cell], labels: Labels) -> bool:
-    """As R writes them."""
-    numbers = [str(k + 1) for k in range(len(cells))]
+    """As R and pandas write them."""
+    first = int(words(cells[0]) != "0") if cells else 1
+    numbers = [str(k + first) for k in range(len(cells))]
     return [*map(words, cells)] == numbers and set(numbers) != set(labels)
 
 
@@ -147,6 +148,9 @@ def _from_pairs(rows: Rows, down: Labels, across: Labels, notes: list[str]) -> R
     given = dict(zip(keys, columns[values[0]], strict=True))
     if len(given) < len(columns[0]):
         raise InputError("It has several rows for one pair of members. Keep one for each.")
+    if down == across and not any(a == b for a, b in given):
+        notes.append("It has no row from a member to itself, so those values are 0.")
+        given |= {(_key(a), _key(a)): 0.0 for a in down}
     return [[given.get((_key(a), _key(b)), "") for b in across] for a in down]
 
 

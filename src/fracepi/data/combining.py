@@ -15,7 +15,8 @@ from fracepi.errors import InputError, listing
 COMBINATIONS = ("sum", "count", "keep")
 MOST_PERIODS = 1_000_000
 _INDICATOR = {"indicator", "measure", "metric", "variable", "series", "statistic", "unit", "units"}
-_INDICATOR |= {"element"}
+_INDICATOR |= {"element", "category", "item", "type", "section", "disease", "outcome", "status"}
+_OF_PEOPLE = {"age", "sex", "gender", "facility", "area", "population"}  # as in "age category"
 _OUTCOME = re.compile(
     r"(?i)\b(case|confirm|infect|diagnos)|\b(death|died|dead|fatal)|\b(recover|cured)|\b(test)"
     r"|\b(admi|hospitali)"
@@ -81,7 +82,8 @@ def about_unlike(labels: dict[str, list[str]], column: str) -> list[str]:
         f"The rows that were added differ in '{name}': {listing(map(repr, texts), 5)}. If those "
         f'are different things, choose one with --where "{name}=...".'
         for name, texts in labels.items()
-        if _INDICATOR & set(tokens(name)) or _name_several_outcomes(texts)
+        if (_INDICATOR & set(tokens(name)) and not _OF_PEOPLE & set(tokens(name)))
+        or _name_several_outcomes(texts)
     ][:1]
     if _RATE.search(column):
         found.append(

@@ -177,21 +177,30 @@ def _by_content(grid: Grid, time: str | None) -> Table | None:
     return replace(table, notes=(note,))
 
 
-def refuse_dates_beside_parts(table: Table) -> None:
-    """In a line list, the year beside a week is often the date's, and wrong around New Year."""
-    first = int(table.rows[0])
+def with_dates_beside_parts(table: Table, is_chosen: bool) -> Table:
+    """In a line list, a week may lack its year or have that of the date, which is wrong around
+    New Year. So the user must choose between them."""
+    first, parts = int(table.rows[0]), table.parts.values() or [table.time]
+    is_numbered = part_of_year(table.names[next(iter(parts))]) in ("week", "month", "quarter")
     dates = [
         table.names[k]
         for k, source in table.sources.items()
-        if table.parts and "day" not in table.parts
+        if is_numbered and "day" not in table.parts and not _has_dates(table)
         if "day" in period_kinds(table.grid, first, source) and _varies(replace(table, time=k))
     ]
-    if dates:
-        choices = [*dates, *(table.names[k] for k in table.parts.values())]
+    if not dates:
+        return table
+    own = listing(repr(table.names[k]) for k in parts)
+    if not is_chosen:
         raise InputError(
-            f"{table.grid.place}: cases could be counted by {listing(map(repr, choices))}. Choose "
-            f'as in --time "{dates[0]}".'
+            f"{table.grid.place}: cases could be counted by {own} or by "
+            f'{listing(map(repr, dates))}. Choose as in --time "{dates[0]}" --per week.'
         )
+    note = (
+        f"Cases were counted by {own}, and not held against '{dates[0]}'. Unless each has its own "
+        f'year beside it, those around New Year are misplaced: give --time "{dates[0]}".'
+    )
+    return replace(table, notes=(*table.notes, note))
 
 
 def find_table(grid: Grid, time: str | None) -> Table:

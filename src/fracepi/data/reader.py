@@ -16,7 +16,7 @@ from fracepi.data.columns import value_choices
 from fracepi.data.conventions import Times, read_times, shared_order, weeks_of_source
 from fracepi.data.fiscal import check_for_fiscal_parts, fiscal_cells
 from fracepi.data.grids import Column, Grid
-from fracepi.data.layout import find_table, refuse_dates_beside_parts
+from fracepi.data.layout import find_table, with_dates_beside_parts
 from fracepi.data.options import ReadingOptions
 from fracepi.data.points import heading_of
 from fracepi.data.sections import with_sections
@@ -126,8 +126,8 @@ class Reader:
         for grid in self.grids:
             try:
                 table = find_table(with_sections(grid), self.options.time)
-                if self.options.combine == "count" and self.options.time is None:
-                    refuse_dates_beside_parts(table)
+                if self.options.combine == "count":
+                    table = with_dates_beside_parts(table, self.options.time is not None)
                 found.append(replace(table, fills=self.options.combine != "count"))
             except InputError as error:
                 errors.append(error)

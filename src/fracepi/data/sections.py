@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import pairwise
 
-from fracepi.data.cells import Cell, is_number, words
+from fracepi.data.cells import Cell, is_number, tokens, words
 from fracepi.data.grids import Grid
 from fracepi.data.headers import Row, filled, is_header
 from fracepi.data.periods import meanings
@@ -39,6 +39,13 @@ def _part_under_years(headings: list[Cell], labels: list[Cell], name: Cell) -> s
     return None
 
 
+def _like_the_first(rows: list[Row], heads: set[int]) -> set[int]:
+    """Beside "Northern Province" and "Southern Province", "Monze" is a row without values."""
+    last_words = {k: tokens(rows[k][0])[1:][-1:] for k in heads}
+    alike = {k for k in heads if last_words[k] and last_words[k] == last_words[min(heads)]}
+    return alike if len(alike) > 1 else heads
+
+
 def with_sections(grid: Grid) -> Grid:
     """The grid with those labels in a first column of their own, if it has such rows."""
     if grid.width < 2 or len(grid.records) > MOST_ROWS or not (first := _first_heading(grid.head)):
@@ -51,17 +58,28 @@ def with_sections(grid: Grid) -> Grid:
     labels = [rows[k][0] for k in body if k not in heads]
     years = [cell for cell in headings if meanings(cell)]
     part = _part_under_years(years, labels, rows[header][0]) if years else None
-    if part:
+    are_times = all(meanings(cell) for cell in labels[: len(labels) // 2 + 1])
+    across = _part_under_years(years, rows[header][1:], "") if years and not are_times else None
+    if part or across:
         heads = {k for k in heads if meanings(rows[k][0])}
+    elif not meanings(headings[0] if headings else ""):
+        heads = _like_the_first(rows, {k for k in heads if not meanings(rows[k][0])})
+        years, headings = [], [rows[k][0] for k in sorted(heads)]
+    if part:
         rows[header][0] = rows[header][0] if part_of_year(rows[header][0]) == part else part
-    elif years or len(heads) < 2 or any(is_header(rows[k]) for k in body if k - 1 in heads):
+    elif not across and (
+        years
+        or len(heads) < 2
+        or any(is_header(rows[k + 1]) and filled(rows[k + 1]) > 1 for k in heads)
+    ):
         return grid
     records, label = [], ""
     for k, row in enumerate(rows):
         label = words(row[0]) if k in heads else label
-        own = ("year" if part else "section") if k == header else label * (filled(row) > 1)
+        own = ("year" if years else "section") if k == header else label * (filled(row) > 1)
         records.append([] if k in heads else [own, *row] if filled(row) > 1 else row)
     named = listing(map(repr, map(words, headings)), 4)
-    note = f"{named} were read as the 'section' of the rows below them."
-    notes = [*grid.notes, *[note] * (not part)]
+    note = f"{named} were read as the 'section' of the rows below them. If one is a row without "
+    note += "values, write NA in it."
+    notes = [*grid.notes, *[note] * (not years)]
     return replace(grid, records=records, separator="", notes=notes)

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterable
 from typing import Any
 
-from fracepi.data.cells import clean, is_number
+from fracepi.data.cells import clean, is_number, words
 from fracepi.data.grids import Grid
 from fracepi.data.periods import meanings
 from fracepi.errors import InputError
@@ -17,6 +17,7 @@ WIDEST_GAP = 20  # rows or columns
 _REFERENCE = re.compile(rb'(?<=<c) ((?:[^>]* )?)r="([A-Z]+)(\d+)"')
 _ROW = re.compile(rb'(?<=<row) ((?:[^>]* )?)r="(\d+)"')
 _LATE_COLUMN = re.compile(rb'r="([A-Z]{2,3})\d')
+MOST_NOTES = 3
 
 
 def _column_number(letters: bytes) -> int:
@@ -70,14 +71,20 @@ def _compact(content: bytes) -> bytes:
     return buffer.getvalue()
 
 
-def _rows(sheet: Any, name: str) -> list[list[Any]]:
+def _rows(sheet: Any, name: str, notes: list[str]) -> list[list[Any]]:
     """A label or a time that is merged over several rows stands in each."""
     if (sheet.end[0] + 1) * (sheet.end[1] + 1) > MOST_CELLS:
         raise InputError(f"{name} has a sheet of more than {MOST_CELLS:,} cells. Save it as CSV.")
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         if top < len(rows) and left < len(rows[top]):
             cell = clean(rows[top][left])
+            if is_number(cell) and not meanings(cell) and len(notes) < MOST_NOTES and left:
+                first, last = (_column_letters(k + 1).decode() for k in (left, right))
+                notes.append(
+                    f"The number {words(cell)} is merged over {first}{top + 1}:{last}{bottom + 1}, "
+                    "and was given to the first of those cells alone."
+                )
             for row in rows[top + 1 : bottom + 1] if meanings(cell) or not is_number(cell) else ():
                 row[left] = rows[top][left]
     return rows
@@ -89,7 +96,10 @@ def workbook_grids(content: bytes, name: str) -> list[Grid]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(_compact(content)))
         sheets = ((title, book.get_sheet_by_name(title)) for title in book.sheet_names)
-        tables = {title: _rows(sheet, name) for title, sheet in sheets if sheet.height}
+        notes: dict[str, list[str]] = {title: [] for title in book.sheet_names}
+        tables = {
+            title: _rows(sheet, name, notes[title]) for title, sheet in sheets if sheet.height
+        }
     except CalamineError:
         raise InputError(
             f"{name} is not a workbook that can be read. Save the table as CSV."
@@ -100,6 +110,7 @@ def workbook_grids(content: bytes, name: str) -> list[Grid]:
             title,
             rows,
             range(1, len(rows) + 1),
+            notes=notes[title],
         )
         for title, rows in tables.items()
     ]

@@ -27,6 +27,10 @@ def bounds_by_name(free: Free | None) -> dict[str, Any]:
     if isinstance(free, Mapping):
         return {str(name): ends for name, ends in free.items()}
     names = [free] if isinstance(free, str) else [str(name) for name in free or ()]
+    for name in (name for name in names if "=" in name):
+        raise InputError(
+            f'In Python, give the bounds of {name} as in free={{"beta": (0.01, 0.5)}}.'
+        )
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{twice[0]} is named twice. Remove one.")
     return dict.fromkeys(names)

@@ -122,7 +122,7 @@ class _Test:
         return found
 
     def _with_one_freed(self, without: Fitted) -> Fitted | None:
-        """With several series, an order can make up for a fixed rate that is a little off."""
+        """An order can make up for a fixed rate that is a little off."""
         model, fits = self.plain.model, []
         for name in ordinary.fixed_rates(self.plain)[:MOST_FREED]:
             value, (low, high) = model.parameters[name], valid_values(model, name)
@@ -148,7 +148,7 @@ class _Test:
         tested = {kind: fit for kind, fit in rivals.items() if fit is not None}
         unbeaten = [kind for kind, fit in tested.items() if not beats(fit, MARGINS[kind])]
         may_credit = fits_better and not unbeaten and len(tested) == len(rivals)
-        if may_credit and len(self.plain.series) > 1 and (freed := self._with_one_freed(without)):
+        if may_credit and (freed := self._with_one_freed(without)):
             rivals[ordinary.FREED] = tested[ordinary.FREED] = freed
             unbeaten += [ordinary.FREED] * (not beats(freed, scores.CLEARLY))
         studies = {"without": self.plain, "with": self.rich}

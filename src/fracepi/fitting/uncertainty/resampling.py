@@ -131,6 +131,16 @@ def _walkers(density: _Density, best: Floats, random: np.random.Generator) -> Fl
     return np.asarray(start)
 
 
+def log_posteriors(objective: Objective, units: Floats, priors: Mapping[str, Any]) -> Floats:
+    """Up to a constant, with each dispersion at its best."""
+    box, total = objective.box, -objective.deviance(objective.predict(units)) / 2
+    values = box.values(units)
+    for k, name in enumerate(box.names):
+        if name in priors:
+            total += priors[name].logpdf(values[:, k]) + np.log(box.stretch(values)[:, k])
+    return np.asarray(np.nan_to_num(total, nan=-np.inf, neginf=-np.inf))
+
+
 def sample_posterior(
     objective: Objective, best: Floats, priors: Mapping[str, Any], steps: int, seed: int
 ) -> Posterior:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -162,9 +163,36 @@ def _about_narrowness(objective: Objective, drawn: Spread, profiled: Spread) -> 
     return (warning,) * bool(narrow)
 
 
-def _by_posterior(objective: Objective, spread: Spread, plan: Plan) -> Spread:
-    found = resampling.sample_posterior(
-        objective, spread.best, plan.priors, plan.samples, plan.seed
+def _about_posterior(
+    objective: Objective, best: Floats, rivals: Floats, draws: Floats
+) -> list[str]:
+    """`rivals` are the optima that the posterior favours about as much as any."""
+    box, found = objective.box, []
+    low, high = np.percentile(draws, (0.1, 99.9), axis=0)
+    reach = np.maximum(high - low, 0.01)
+    if (missed := ((rivals < low - reach) | (rivals > high + reach)).any(axis=0)).any():
+        found.append(
+            "The posterior has another solution, with other values of "
+            f"{listing(compress(box.names, missed))}, that the sampler did not reach. The "
+            "intervals and draws hold one solution only. Choose one by bounds or by a prior."
+        )
+    low, high = np.percentile(draws, (2.5, 97.5), axis=0)
+    if (outside := ((best < low) | (best > high)) & (np.abs(best - 0.5) < 0.5)).any():
+        found.append(
+            f"The best fit of {listing(compress(box.names, outside))} lies outside its posterior "
+            "interval. There the priors or the bounds decide, and not the data alone; "
+            "--intervals profile shows what the data determine."
+        )
+    return found
+
+
+def _by_posterior(objective: Objective, others: Floats, spread: Spread, plan: Plan) -> Spread:
+    optima = np.vstack([spread.best, others])
+    heights = resampling.log_posteriors(objective, optima, plan.priors)
+    start = optima[np.argmax(heights)] if heights.max() > heights[0] + 1 else spread.best
+    found = resampling.sample_posterior(objective, start, plan.priors, plan.samples, plan.seed)
+    doubts = _about_posterior(
+        objective, spread.best, optima[heights > heights.max() - 3], found.units
     )
     slow = [
         name
@@ -176,7 +204,7 @@ def _by_posterior(objective: Objective, spread: Spread, plan: Plan) -> Spread:
         "Raise --samples, or fix what the data cannot determine."
     )
     diagnostics = {"rhat": found.rhat, "ess": found.effective}
-    warnings = (warning,) * bool(slow)
+    warnings = (*[warning] * bool(slow), *doubts)
     return spread._replace(points=found.units, diagnostics=diagnostics, warnings=warnings)
 
 
@@ -193,7 +221,7 @@ def spread_around(objective: Objective, found: Found, plan: Plan, runner: Runner
             return drawn
         doubts = _about_narrowness(objective, drawn, _by_profiles(objective, found, spread, runner))
         return drawn._replace(warnings=drawn.warnings + doubts)
-    return _by_posterior(objective, spread, plan)
+    return _by_posterior(objective, found.others, spread, plan)
 
 
 def joint_draws(

@@ -51,7 +51,7 @@ def _on_limits(mesh: Mesh, multipliers: Floats) -> tuple[list[Arc], NDArray[np.b
         has_control = problem.form.graph.leaves(
             [problem.form.outputs[FIRST_BOUND + bound]], Leaf.SIGNAL
         )
-        near = NEAR_WITH_CONTROL if has_control else NEAR
+        near = NEAR_WITH_CONTROL if has_control and problem.every is None else NEAR
         for run in _runs((rows.bound == bound) & (np.abs(excesses) < near)):
             nodes = rows.node[run][presses[run]]
             if not len(nodes) or multipliers[run].sum() < IDLE:

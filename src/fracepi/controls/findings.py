@@ -6,17 +6,20 @@ from fracepi.arrays import Floats
 from fracepi.controls import search
 from fracepi.controls.arcs import arcs_of
 from fracepi.controls.feasibility import why_infeasible
-from fracepi.controls.problem import RUNNING, Assessment, ControlProblem
+from fracepi.controls.limits import TARGET
+from fracepi.controls.problem import FIRST_BOUND, RUNNING, TERMINAL, Assessment, ControlProblem
 from fracepi.controls.results import Constraint, Control, Course, Workings
 from fracepi.controls.spending import spending_of
 from fracepi.errors import listing
 from fracepi.inner import inner
+from fracepi.model.expressions.graph import VARYING, Leaf
 from fracepi.model.model import Model
 from fracepi.present.document import joined, number
 from fracepi.simulation.simulate import Method, quiet_simulation
 from fracepi.simulation.window import WindowOptions
 from fracepi.solver import options
 
+LAST_INSTANT, LEAP = 2e-3, 0.2  # of the span, and of a range
 DISAGREEMENT = 0.005  # the share of the cost by which two starts' ends count as different
 
 
@@ -72,6 +75,28 @@ def _about_starts(found: search.Found) -> list[str]:
     ]
 
 
+def _about_last_instant(found: search.Found) -> list[str]:
+    """Where a control moves what counts at the end at once, one instant of it is free."""
+    problem, policy = found.mesh.problem, inner(found.model).policy
+    graph, outputs = problem.form.graph, problem.form.outputs
+    ends = [outputs[FIRST_BOUND + k] for k, kind in enumerate(problem.kinds) if kind == TARGET]
+    ends = [node for node in (*ends, outputs[TERMINAL]) if graph.depends[node] & VARYING]
+    if policy is None or not ends or not (problem.moves_at_once or graph.leaves(ends, Leaf.SIGNAL)):
+        return []
+    time, widths = problem.end - LAST_INSTANT * problem.span, problem.high - problem.low
+    leaps = [
+        name
+        for name, levels, width in zip(problem.names, policy.levels.T, widths, strict=True)
+        if abs(levels[-1] - np.interp(time, policy.t, levels)) > LEAP * min(width, np.ptp(levels))
+    ]
+    warning = (
+        f"{joined(leaps)} leaps at the very end, where it moves the target or the terminal cost at "
+        "once. They may not hold a moment earlier, so no programme can act on this. Give --every, "
+        "or a --ceiling over the last stretch of time."
+    )
+    return [warning] * bool(leaps)
+
+
 def about_search(found: search.Found) -> tuple[bool | None, list[str]]:
     """Whether the limits can be kept, and the warnings."""
     problem = found.mesh.problem
@@ -87,7 +112,7 @@ def about_search(found: search.Found) -> tuple[bool | None, list[str]]:
             "raise --starts."
         ]
     if found.converged:
-        return True, _about_starts(found)
+        return True, _about_starts(found) + _about_last_instant(found)
     reason = "the cost has not settled as the mesh was refined"
     if found.iterate.residual > search.OPTIMAL:
         reason = f"the optimality residual is {found.iterate.residual:.2g}"

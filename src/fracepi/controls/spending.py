@@ -109,8 +109,12 @@ class _Splitter:
         node = self.scope.lower(tree)
         if not self.counts_recipients(node):
             return HEALTH
-        used = self.graph.leaves(self.system.rates, Leaf.STATE)
-        return SPENDING if set(used).isdisjoint(self.graph.leaves([node], Leaf.STATE)) else UNCLEAR
+        graph, states = self.graph, self.graph.leaves([node], Leaf.STATE)
+        own = [self.system.rates[graph.nodes[i].a] for i in states]
+        parts = TermTable(graph, own).parts
+        is_pure = all(any(self._controls(x) for x, _ in part) for part in parts)
+        is_count = set(states).isdisjoint(graph.leaves(self.system.rates, Leaf.STATE))
+        return SPENDING if is_count and is_pure else UNCLEAR
 
     def kind(self, tree: syntax.Expression) -> str:
         """Health has no control, but for those in new infections. Spending has only controls, or
@@ -151,7 +155,7 @@ def spending_of(problem: ControlProblem, model: Model) -> tuple[CostTerms, float
             kinds[splitter.kind(term.tree)].append(term)
     last: dict[str, list[_Term]] = {kind: [] for kind in kinds}
     final = objective["terminal"]
-    for term in splitter.terms(final.tree, final.text) if final.text != "0" else ():
+    for term in splitter.terms(final.tree, final.text) if final.text.strip() != "0" else ():
         last[splitter.kind_at_end(term.tree)].append(term._replace(text=f"the final {term.text}"))
     scope = problem.system.scope.copy()
     nodes = [scope.lower(term.tree) for term in (*kinds[SPENDING], *last[SPENDING])]
@@ -171,6 +175,7 @@ def spending_of(problem: ControlProblem, model: Model) -> tuple[CostTerms, float
         if negative and (scope.graph.depends[node] & ON_STATE or spent.sum() < 0):
             kinds[SPENDING].remove(term)
             kinds[UNCLEAR].append(term)
+    kinds[HEALTH] = [term for term in kinds[HEALTH] if term.text != "0"]
     terms = CostTerms(
         _texts(kinds[SPENDING]), _texts(kinds[HEALTH]), _texts(kinds[UNCLEAR]), bool(stated)
     )

@@ -73,6 +73,26 @@ def _why_no_ratios(model: Model, solved: Mapping[str, Control]) -> str | None:
     return None
 
 
+def _about_health(
+    solved: Mapping[str, Control], kept: Collection[str], may_rest: bool
+) -> list[str]:
+    """The objective may weigh infections by age, say, or count deaths."""
+    gains = {
+        name: (each.baseline_cost - each.cost + (each.effort or 0.0), each.effort or 0.0)
+        for name, each in solved.items()
+        if each.cost_terms.health or each.cost_terms.stated
+    }
+    ratios = frontier(gains, may_rest)
+    if not ratios.keys() - kept:
+        return []
+    own = [name + f" ({ratio or 0:.4g})" * (ratio is not None) for name, ratio in ratios.items()]
+    return [
+        "The table counts every infection alike, and the objective's own health terms rank the "
+        f"strategies otherwise. By those, only {joined(own)} are not dominated; in brackets is the "
+        "added effort for each unit of health."
+    ]
+
+
 def compare_strategies(
     model: ModelLike, strategies: Mapping[str, Sequence[str]] | None = None, **more: Any
 ) -> Strategies:
@@ -102,9 +122,11 @@ def compare_strategies(
         for name, each in solved.items()
         if each.feasible and not obstacle
     }
-    ratios = frontier(points, may_rest=problem.excess(problem.assess(problem.model)) <= 0)
+    may_rest = problem.excess(problem.assess(problem.model)) <= 0
+    ratios = frontier(points, may_rest)
     warnings = [f"{name}: {warning}" for name, each in solved.items() for warning in each.warnings]
     warnings += [obstacle] if obstacle else []
+    warnings += _about_health({name: solved[name] for name in points}, ratios, may_rest)
     warn(warnings)
     return Strategies(
         model=model,

@@ -215,6 +215,8 @@ class Scope:
         if written not in FUNCTIONS:
             message = f"has no sign between '{written}' and '('. For a product, write "
             message += f"{written}*(...)." + (f" A delay is {written}(t - lag)." if varies else "")
+            if name and not varies and len(arguments) == 1 and depends[arguments[0]] & ON_TIME:
+                message += " A parameter or a control cannot be delayed; add a state for the wait."
             raise ExpressionError(message, (call.span[0], call.function.span[1] + 1))
         if name is not None and depends[arguments[0]] & ON_STATE:
             warning = f"reads {written}(...) as the function. For a product, write {written}*(...)"

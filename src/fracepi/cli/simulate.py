@@ -25,10 +25,13 @@ def simulate(
     seed: int | None = options.SEED,
 ) -> None:
     """Solve a model, and show its states over time."""
+    from fracepi.simulation.trajectory import holding
+
     loaded = model.load()
     given = window.arguments(loaded) | parsing.numbers(step=step, max_step=max_step)
     given |= {"method": method, "terms": terms, "estimate_error": estimate_error}
     given["draws"] = draws.table(model)
     run = fracepi.simulate(loaded, dense=destination.plot is not None, **given)
+    run = holding(run, parsing.names(only) or ())
     listed = window.at is not None and ":" not in window.at
     destination.deliver(run, {"names": parsing.names(only)}, all_rows=listed)

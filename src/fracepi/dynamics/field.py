@@ -49,7 +49,7 @@ class Field:
         check_size(model, "R0 and equilibria")
         graph = self.graph = graph or system.graph.copy()
         self.time = start_of(model) if at is None else at
-        self._model, self.empty = model, set[int]()
+        self.model, self.empty = model, set[int]()
         numbers, rates = inner(model).numbers, self._held_still(system.rates)
         if without_empty:
             self.empty = empty_groups(model, graph, rates)
@@ -95,7 +95,7 @@ class Field:
 
     def _piecewise_rates(self, needed: set[int], steps: set[int]) -> list[int]:
         """The definitions that hold several conditions and no state, and are positive."""
-        graph, inputs = self.graph, inner(self._model).numbers.inputs
+        graph, inputs = self.graph, inner(self.model).numbers.inputs
         own = [
             x.node for x in self.system.definitions.values() if not graph.depends[x.node] & ON_STATE
         ]
@@ -106,7 +106,7 @@ class Field:
 
     def _held_still(self, nodes: list[int]) -> list[int]:
         """Without what changes in time by itself."""
-        nodes = at_moment(self._model, self.graph, nodes, self.time)
+        nodes = at_moment(self.model, self.graph, nodes, self.time)
         return emptied(self.graph, nodes, self.empty) if self.empty else nodes
 
     def at_rest(self, nodes: list[int]) -> list[int]:
@@ -166,19 +166,19 @@ class Field:
 
     @cached_property
     def transit(self) -> Transit:
-        return Transit(self._model, self.graph, self.delayed_table, self.kept)
+        return Transit(self.model, self.graph, self.delayed_table, self.kept)
 
     def mismatched_stages(self) -> dict[str, float]:
         """The states that a delay alone empties, and that start with other numbers than the history
         has put in them: each with what it should hold."""
         if not self.lags:
             return {}
-        numbers, everyone = inner(self._model).numbers, list(range(len(self.all_rates)))
+        numbers, everyone = inner(self.model).numbers, list(range(len(self.all_rates)))
         idle = ~TermTable(self.graph, self.at_rest(self.all_rates)).matrix(numbers.inputs).any(1)
         if not idle.any():
             return {}
-        transit = Transit(self._model, self.graph, TermTable(self.graph, self.all_rates), everyone)
-        order, _, gain = numbers.coefficients(self._model.operator)
+        transit = Transit(self.model, self.graph, TermTable(self.graph, self.all_rates), everyone)
+        order, _, gain = numbers.coefficients(self.model.operator)
         owed = -gain * transit.at_start(numbers.inputs, 1)[0]
         passes = np.array([node != self.graph.zero for node in transit.held.roots])
         short = idle & passes & (order == 1) & ~np.isclose(owed, numbers.initial, 1e-3, 0)

@@ -115,6 +115,14 @@ class _Inference:
         ]
         return [self.nodes[other] for other in found]
 
+    def _is_met_by_the_rest(self, term: Term) -> bool:
+        """As 2*z is in 2*z*(1 - x). With plain numbers, it looks like a flow from z."""
+        part = tuple(sorted((*term.part, (self.field.states[term.row], 1))))
+        return any(
+            (other.row, other.part, value) == (term.row, part, -self.values[term])
+            for other, value in self.values.items()
+        )
+
     def _count_reductions(self) -> None:
         """In beta*(1 - e*V/N)*S*I, the negative term is a part of the infection, and no exit."""
         for term, node in self.nodes.items():
@@ -156,7 +164,7 @@ class _Inference:
                     counts = column[term.row] > 0 and not self._limits_own_growth(term)
                 if counts and not is_transfer:
                     self.new[term.row].append(node)
-            elif slope.sum() > 0 and not moved:
+            elif slope.sum() > 0 and (not moved or self._is_met_by_the_rest(term)):
                 if self._is_lost_by_the_uninfected(node):
                     self.new[term.row].append(node)
                 else:

@@ -93,8 +93,18 @@ def conservation_laws(matrix: Floats) -> Floats:
             others = np.arange(len(laws)) != done
             laws[others] -= np.outer(laws[others, state], laws[done])
             done += 1
-    rounding = 1e-11 + CANCELLED * np.abs(laws).max(initial=0.0)
-    return np.where(np.abs(laws - laws.round()) < rounding, laws.round(), laws) + 0.0
+    return np.array([_rounded(law, matrix) for law in laws]).reshape(laws.shape)
+
+
+def _rounded(law: Floats, matrix: Floats) -> Floats:
+    """With whole weights where they serve as well. A tiny share in the rates blurs the others."""
+    gaps = np.abs(law - law.round())
+    for reach in 10.0 ** np.arange(-6, -11, -1) if gaps.max() > 1e-11 else ():
+        trial = np.where(gaps < reach * np.abs(law).clip(1), law.round(), law) + 0.0
+        if (np.abs(trial @ matrix) <= 1e-12 * (np.abs(trial) @ np.abs(matrix))).all():
+            return trial
+    rounding = 1e-11 + CANCELLED * np.abs(law).max()
+    return np.where(gaps < rounding, law.round(), law) + 0.0
 
 
 def receivers(matrix: Floats, people: list[int], candidates: list[int]) -> list[int]:

@@ -1,5 +1,6 @@
 """Expressions that a user asks for beside the model file, such as --of "I + A"."""
 
+import re
 from functools import lru_cache
 
 from fracepi.errors import InputError, shorten
@@ -12,11 +13,18 @@ from fracepi.model.expressions.indices import Expansion
 from fracepi.model.model import Model
 from fracepi.model.system import System
 
+RT = "Rt"
+
 
 def lower_outputs(system: System, texts: tuple[str, ...]) -> tuple[Graph, list[int]]:
     """A copy of the system's graph, with a node for each expression. In those, the bare name of a
     state that has groups is its total."""
     scope, nodes = system.scope.copy(), []
+    if RT not in scope.declared and any(re.search(rf"\b{RT}\b", text) for text in texts):
+        from fracepi.dynamics.effective import rt_node  # SciPy is slow to import
+
+        scope.graph, scope.nodes[RT] = rt_node(system)
+        scope.declared = scope.declared | {RT: None}
     expansion = Expansion(system.groups, scope.declared, totals=by_family(system.states))
     for text in texts:
         if text in scope.nodes:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +20,7 @@ from fracepi.model.totals import quantity, with_members
 from fracepi.present.result import plain_data, plotted
 from fracepi.simulation import text
 from fracepi.simulation.draws import Band
+from fracepi.simulation.outputs import RT
 from fracepi.simulation.series.ladm import Series, about_series
 from fracepi.solver.dense import Dense
 from fracepi.solver.outcome import Counters
@@ -54,12 +55,13 @@ class Trajectory(StudyResult):
     series: Series | None = None  # of the method ladm
     events: tuple[Happened, ...] = ()
     bands: Mapping[str, Band] | None = None  # over the draws, if there are any
+    _added: tuple[str, ...] = ()  # Rt, once it has been asked for
     _text = text
 
     @property
     def names(self) -> tuple[str, ...]:
         """The states, the definitions, the inputs, and the parameters that events set."""
-        return (*self.model.states, *inner(self.model).system.reported)
+        return (*self.model.states, *inner(self.model).system.reported, *self._added)
 
     @property
     def values(self) -> dict[str, Floats]:
@@ -67,7 +69,8 @@ class Trajectory(StudyResult):
         return dict(zip(self.names, self._rows, strict=True))
 
     def __getitem__(self, name: str) -> Floats:
-        return quantity(self.model, self._by_name, str(name))
+        run = holding(self, [name])
+        return quantity(self.model, self._by_name if run is self else run.values, str(name))
 
     @cached_property
     def _by_name(self) -> dict[str, Floats]:
@@ -114,6 +117,8 @@ class Trajectory(StudyResult):
         PNG, SVG or PDF at `path`."""
         from fracepi.simulation.plots import draw_run, plot_times
 
+        if (fuller := holding(self, names or ())) is not self:
+            return fuller.plot(path, names=names)
         chosen, dense = with_members(self.model, names or self.model.states), self._dense
         times = plot_times(dense.start, dense.end) if dense.sample else np.sort(self.t)
         rows = dense(times) if dense.sample else self._rows[:, np.argsort(self.t)]
@@ -125,6 +130,28 @@ class Trajectory(StudyResult):
     def __repr__(self) -> str:
         span = f"{self._dense.start:g} to {self._dense.end:g}"
         return f"<Trajectory of {self.model.name!r} from {span}, at {len(self.t)} times>"
+
+
+def holding(run: Trajectory, names: Sequence[str]) -> Trajectory:
+    """The run with Rt, if that is among the names and not the model's own."""
+    if RT not in names or RT in run.names or RT in inner(run.model).system.scope.declared:
+        return run
+    from fracepi.dynamics.effective import rt_along  # SciPy is slow to import
+
+    def with_rt(times: Floats, rows: Floats) -> Floats:
+        values = dict(zip(run.names, rows, strict=True))
+        return np.vstack([rows, rt_along(run.model, times, values)])
+
+    dense, rows = run._dense, with_rt(run.t, run._rows)  # noqa: SLF001
+    if plain := dense.sample:
+        dense = Dense(lambda t: with_rt(t, plain(t)), dense.start, dense.end, len(rows))
+    doubts = [
+        f"Rt has no value at t = {t:g}: there the infected do not die out even without new "
+        "infections, or a rate has no value."
+        for t in run.t[np.isnan(rows[-1])][:1]
+    ]
+    warn(doubts)
+    return replace(run, _rows=rows, _dense=dense, _added=(RT,), warnings=(*run.warnings, *doubts))
 
 
 def new_trajectory(**fields: Any) -> Trajectory:

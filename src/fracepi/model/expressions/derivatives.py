@@ -25,6 +25,8 @@ def _partials(graph: Graph, node: int) -> tuple[int, int]:
             return b, a
         case Op.DIV:
             return do(Op.DIV, one, b), do(Op.NEG, do(Op.DIV, node, b))
+        case Op.SHARE:
+            return do(Op.SHARE, do(Op.GATE, b, one), b), do(Op.NEG, do(Op.SHARE, node, b))
         case Op.NEG:
             return graph.number(-1), zero
         case Op.POW:

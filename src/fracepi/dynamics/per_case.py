@@ -1,0 +1,111 @@
+"""The rates for each case at any state of a run, as the matrices F and V of Rt.
+
+A derivative would also count how one more case changes the population N in beta*S*I/N. So only the
+factor that vanishes with the infected is differentiated. The rates are then exactly (F - V) times
+the infected, and Rt is 1 at every endemic state.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.dynamics.empty_groups import emptied
+from fracepi.dynamics.field import generic_values
+from fracepi.dynamics.functions import VectorFunction
+from fracepi.dynamics.terms import sum_node
+from fracepi.dynamics.varying import VaryingField, varying_split
+from fracepi.inner import inner
+from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.graph import ON_STATE, Evaluator, Graph
+from fracepi.model.system import System
+from fracepi.solver.kernel.program import Op
+
+Row = dict[int, int]  # by an infected state's place, the node of its factor
+
+
+class PerCase(NamedTuple):
+    graph: Graph  # a copy of the system's
+    F: list[Row]
+    V: list[Row]
+
+
+class _Factoring:
+    def __init__(self, field: VaryingField, roots: list[int]) -> None:
+        self.graph = graph = field.graph
+        self.places = {field.states[d]: k for k, d in enumerate(field.infected)}
+        numbers, nodes = inner(field.model).numbers, graph.needed(roots)
+        self.y = field.generic_state(numbers.initial[field.kept], field.infected)
+        self.inputs = generic_values(numbers.inputs)
+        leaves = dict(zip(field.states, self.y, strict=True))
+        values = Evaluator(graph, nodes)(self.inputs, leaves)
+        self.sources: dict[int, frozenset[int]] = {}  # of the nodes that vanish with the infected
+        reached: dict[int, frozenset[int]] = {}
+        for i, value in zip(nodes, values, strict=True):
+            op, a, b = graph.nodes[i]
+            own = frozenset([self.places[i]] if i in self.places else [])
+            reached[i] = reached[a] | reached[b] if op >= 0 else own
+            if reached[i] and value == 0 and op not in (Op.STEP, Op.SIDE):
+                parts = [self.sources[x] for x in (a, b) if op >= 0 and x in self.sources]
+                self.sources[i] = frozenset().union(*parts) or reached[i]
+
+    def added(self, first: Row, second: Row, op: int) -> Row:
+        do, zero = self.graph.apply, self.graph.zero
+        return first | {k: do(op, first.get(k, zero), node) for k, node in second.items()}
+
+    def _by_slopes(self, node: int) -> Row:
+        """Of a function such as 1 - exp(-I): its slopes, scaled so that they add up to it."""
+        do = self.graph.apply
+        slopes = gradients(self.graph, [node], self.places)[0]
+        tangent = sum_node(self.graph, [do(Op.MUL, x, leaf) for leaf, x in slopes.items()])
+        scale = do(Op.ADD, self.graph.one, do(Op.SHARE, do(Op.SUB, node, tangent), tangent))
+        return {self.places[leaf]: do(Op.MUL, x, scale) for leaf, x in slopes.items()}
+
+    def row(self, root: int, preferred: set[int]) -> Row:
+        """In a product of two infected factors, that made of `preferred` states is the cause."""
+        do, found = self.graph.apply, dict[int, Row]()
+
+        def factored(node: int) -> Row:
+            if node not in found:
+                found[node] = self._by_slopes(node) if self.graph.depends[node] & ON_STATE else {}
+            return found[node]
+
+        def rank(node: int) -> tuple[bool, int]:
+            return not self.sources[node] <= preferred, len(self.sources[node])
+
+        for i in (i for i in self.graph.needed([root]) if i in self.sources):
+            op, a, b = self.graph.nodes[i]
+            vanishing = [x for x in (a, b) if op >= 0 and x in self.sources]
+            if i in self.places:
+                found[i] = {self.places[i]: self.graph.one}
+            elif op in (Op.ADD, Op.SUB) and len(vanishing) == 2:
+                found[i] = self.added(factored(a), factored(b), op)
+            elif op in (Op.MUL, Op.SWITCHED) and vanishing:
+                cause = min(vanishing, key=rank)
+                found[i] = {
+                    k: do(op, b if cause == a else a, x) for k, x in factored(cause).items()
+                }
+            elif op == Op.DIV and a in vanishing:
+                found[i] = {k: do(Op.SHARE, x, b) for k, x in factored(a).items()}
+            elif op == Op.NEG:
+                found[i] = {k: do(Op.NEG, x) for k, x in factored(a).items()}
+        return factored(root)
+
+
+@lru_cache(maxsize=8)
+def per_case(system: System) -> PerCase:
+    field, new = varying_split(system)
+    rates, graph = [field.rates.roots[d] for d in field.infected], field.graph
+    # Of S - S*exp(-I), only the second term has a slope, and so is listed as new.
+    offsets = emptied(graph, new, {field.kept[d] for d in field.infected})
+    new = [graph.apply(Op.SUB, *pair) for pair in zip(new, offsets, strict=True)]
+    factoring = _Factoring(field, new + rates)
+    slopes = VectorFunction(field.graph, new, field.states).jacobian(factoring.y, factoring.inputs)
+    F, V = [], []
+    for k, (gains, rate) in enumerate(zip(new, rates, strict=True)):
+        infectious = set(np.flatnonzero(slopes[k, field.infected]).tolist()) or {k}
+        F.append(factoring.row(gains, infectious))
+        V.append(factoring.added(F[-1], factoring.row(rate, infectious), Op.SUB))
+    going = iter(field.set_going([node for row in F + V for node in row.values()]))
+    rows = [{k: next(going) for k in row} for row in F + V]
+    return PerCase(field.graph, rows[: len(F)], rows[len(F) :])

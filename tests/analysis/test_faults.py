@@ -8,8 +8,8 @@ import pytest
 from helpers import analyzed, make, quietly
 
 import fracepi
-from fracepi.analysis.proofs.lyapunov import Proof
-from fracepi.analysis.proofs.positivity import Bound
+from fracepi.analysis.proofs.population import Bound
+from fracepi.analysis.proofs.proof import Proof
 from fracepi.analysis.proofs.samples import bound_fails, function_rises
 from fracepi.analysis.stability.counts import Verdict
 from fracepi.inner import inner
@@ -172,8 +172,9 @@ def test_sampling_refutes_a_false_proof():
     equations = {"S": "1 - 0.1*S - 0.05*S*I", "I": "0.05*S*I - 0.2*I"}
     setting = inner(analyzed(make(equations, {"S": 9, "I": 1}, infected=["I"]))).setting
     both, endemic = np.ones(2), np.array([4.0, 3.0])
-    for weights, rises in ((both, False), (np.array([1.0, 1.1]), True)):
-        assert function_rises(setting, Proof(weights, both > 0, {}), endemic, False) == rises
+    for weight, rises in ((1, False), (1.1, True)):
+        proof = Proof(f"S - 4*log(S) + {weight}*(I - 3*log(I))", "", both > 0, both > 0)
+        assert function_rises(setting, proof, endemic) == rises
     for rate, fails in ((0.1, False), (0.11, True)):
         assert bound_fails(setting, Bound(both, 1.0, rate, 0, False)) == fails
 

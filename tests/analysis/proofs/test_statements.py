@@ -105,7 +105,7 @@ def test_a_proved_function_falls_along_a_solution(model):
 
 @pytest.mark.parametrize(
     "model",
-    [zoo.backward(), fracepi.load("staged-delay", "endemic"), zoo.spiral(order=0.5)],
+    [zoo.backward(), fracepi.load("delayed-caution"), zoo.spiral(order=0.5)],
     ids=["bistable", "delayed", "stable only by its order"],
 )
 def test_what_is_not_proved_is_not_claimed(model):

@@ -52,3 +52,13 @@ def test_a_campaign_that_leaves_the_prevalence_as_it_is_may_rebound():
     model = make(rates, {"S": 99, "I": 1, "V": 0}, order=0.95, events=[event])
     with pytest.warns(fracepi.FracepiWarning, match="back over its threshold"):
         fracepi.simulate(model, at=[1])
+
+
+def test_a_threshold_beside_an_empty_group():
+    rates = {"S": "2 - b*S*I/(S + I) - 0.02*S", "I": "b*S*I/(S + I) - 0.12*I"}
+    rates |= {"U": "r - U*K/(U + K) - 0.02*U", "K": "U*K/(U + K) - 2*K"}
+    keys = {"parameters": {"b": 0.3, "r": 0}, "infected": ["I", "K"]}
+    model = make(rates, {"S": 99, "I": 1, "U": 0, "K": 0}, **keys)
+    (threshold,) = analyzed(model, along={"b": (0, 1)}).along.thresholds
+    assert threshold.value == pytest.approx(0.12)
+    assert analyzed(model, along={"r": (0, 1)}).along.thresholds == ()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,18 +14,28 @@ import numpy as np
 from fracepi.analysis import text
 from fracepi.analysis.algebra.budget import within
 from fracepi.analysis.proofs import statements
+from fracepi.analysis.proofs.existence import existence
+from fracepi.analysis.proofs.global_stability import Prover
 from fracepi.analysis.reproduction.next_generation import group_shares, stage_shares
 from fracepi.analysis.results import (
     Along,
     Equilibrium,
+    Existence,
     Formulas,
     GlobalStability,
+    Plane,
     Reproduction,
+    Season,
+    Strain,
     WellPosedness,
 )
 from fracepi.analysis.stability.bifurcations import follow
 from fracepi.analysis.stability.description import describe
-from fracepi.analysis.workings import Workings, prepare
+from fracepi.analysis.stability.plane import plane
+from fracepi.analysis.strains import present_at, strain
+from fracepi.analysis.wording import equilibrium_name
+from fracepi.analysis.workings import Workings, prepare, with_season
+from fracepi.arrays import Floats
 from fracepi.dynamics.moment import changes_in_time
 from fracepi.errors import InputError, listing, warn
 from fracepi.inner import inner
@@ -34,6 +44,7 @@ from fracepi.model.expressions.latex import text_latex
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.model.result import StudyResult, settings_of
+from fracepi.model.totals import able_to_set
 from fracepi.present.result import plain_data, plotted
 from fracepi.simulation.cautions import NEAR_POLE
 from fracepi.solver import options
@@ -51,12 +62,15 @@ class Analysis(StudyResult):
 
     model: Model
     _inner: Workings
-    _along: tuple[str, float, float] | None
+    _along: tuple[tuple[str, float, float], ...]
+    season: Season | None = None  # if a period was given
     _text = text
 
     @property
     def r0(self) -> float | None:
         """None without `infected`, or where the method does not apply; `warnings` then says why."""
+        if self._inner.period is not None:
+            return None if self.season is None else self.season.r0
         return None if self._inner.generation is None else self._inner.generation.r0
 
     @cached_property
@@ -67,7 +81,7 @@ class Analysis(StudyResult):
 
     @cached_property
     def reproduction(self) -> Reproduction | None:
-        if (generation := self._inner.generation) is None:
+        if (generation := self._inner.generation) is None or self._inner.period:
             return None
         field = self._inner.setting.field
         infected, shares = tuple(field.names[i] for i in field.infected), stage_shares(generation)
@@ -109,8 +123,32 @@ class Analysis(StudyResult):
         """The non-negative ones: disease-free first, then by the number of infected."""
         with np.errstate(all="ignore"):
             return tuple(
-                describe(self._inner.setting, point) for point in self._inner.points.points
+                replace(
+                    describe(self._inner.setting, x), present=present_at(self._inner.chains, x.y)
+                )
+                for x in self._inner.points.points
             )
+
+    @cached_property
+    def strains(self) -> tuple[Strain, ...]:
+        """Each chain of infection that can go on by itself; most models have one."""
+        own = self._inner
+        if own.method is None or own.period:
+            return ()
+        parts = own.symbolic.parts if self.r0_formula and own.symbolic else {}
+        found = []
+        for chain in own.chains:
+            formulas = {
+                d: x for d, (x, r0) in parts.items() if math.isclose(r0, chain.r0, rel_tol=1e-8)
+            }
+            with np.errstate(all="ignore"):
+                found.append(strain(own.setting, own.method, chain, self.equilibria, formulas))
+        return tuple(found)
+
+    @cached_property
+    def existence(self) -> Existence:
+        with np.errstate(all="ignore"):
+            return existence(self._inner.setting, *self._inner.bounds[:2], self._inner.seconds)
 
     @property
     def complete(self) -> bool:
@@ -143,18 +181,25 @@ class Analysis(StudyResult):
     @cached_property
     def global_stability(self) -> tuple[GlobalStability, ...]:
         pairs = list(zip(self._inner.points.points, self.equilibria, strict=True))
-        return statements.global_stability(
-            self._inner.setting,
-            self._inner.generation,
-            pairs,
-            self._inner.bounds[:2],
-            self._inner.trials,
-            self._inner.seconds,
-        )
+        own, (orthant, bound, _) = self._inner, self._inner.bounds
+        prover = Prover(own.setting, own.generation, pairs, orthant, bound, own.trials, own.seconds)
+        return prover.findings()
 
     @cached_property
     def along(self) -> Along | None:
-        return None if self._along is None else follow(self._inner.setting, *self._along)
+        return follow(self._inner.setting, *self._along[0]) if len(self._along) == 1 else None
+
+    @cached_property
+    def plane(self) -> Plane | None:
+        """The bifurcation diagram, if `along` has two values."""
+        if len(self._along) != 2:
+            return None
+
+        def naming(kind: str, y: Floats) -> str:
+            return equilibrium_name(kind, present_at(self._inner.chains, y))
+
+        with np.errstate(all="ignore"):
+            return plane(self._inner.setting, (self._along[0], self._along[1]), naming)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -189,18 +234,22 @@ class Analysis(StudyResult):
                 f"The rates depend on the order, {name}, and a critical order holds them at their "
                 f"present values. To let them follow it, use --along {name}=0.05:1."
             )
-        return (*found, *self._inner.bounds[2], *(self.along.warnings if self.along else ()))
+        diagram = self.along or self.plane
+        return (*found, *self._inner.bounds[2], *(diagram.warnings if diagram else ()))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         pairs = zip(self.equilibria, self.closed_forms, strict=True)
         parts = ("at", "r0", "r0_formula", "r0_latex", "reproduction", "formulas", "complete")
-        later = ("well_posedness", "global_stability", "along", "warnings")
+        later = ("strains", "season", "well_posedness", "existence", "global_stability")
         return {
             **settings_of(self.model),
             **{name: plain_data(getattr(self, name)) for name in parts},
             "equilibria": [plain_data(e) | {"closed_form": dict(forms)} for e, forms in pairs],
-            **{name: plain_data(getattr(self, name)) for name in later},
+            **{
+                name: plain_data(getattr(self, name))
+                for name in (*later, "along", "plane", "warnings")
+            },
         }
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
@@ -215,12 +264,16 @@ class Analysis(StudyResult):
         return f"<Analysis of {self.model.name!r}{r0}>"
 
 
-def _checked_range(
-    model: Model, along: Mapping[str, tuple[float, float]]
-) -> tuple[str, float, float]:
-    if not isinstance(along, Mapping) or len(along) != 1:
-        raise InputError('along takes one name and its range, as in {"beta": (0, 0.1)}.')
-    ((name, limits),) = along.items()
+def _checked_ranges(model: Model, along: Any) -> tuple[tuple[str, float, float], ...]:
+    if not isinstance(along, Mapping) or len(along) not in (1, 2):
+        raise InputError('along takes one name and its range, as in {"beta": (0, 0.1)}; or two.')
+    found = tuple(_checked_range(model, *each) for each in along.items())
+    if len({inner(model).input_name(name) for name, _, _ in found}) < len(found):
+        raise InputError(f"{listing(along)} are one value. Name two different ones.")
+    return found
+
+
+def _checked_range(model: Model, name: str, limits: Any) -> tuple[str, float, float]:
     ends = options.vector("The range", limits)
     if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:
         raise InputError(f"The range of {name} must go from a lower number to a higher one.")
@@ -243,17 +296,23 @@ def analyze(
     along: Mapping[str, tuple[float, float]] | None = None,
     time_limit: float = TIME_LIMIT,
     at: float | None = None,
+    period: float | None = None,
 ) -> Analysis:
     """R0, the equilibria and their stability, and with `along={"beta": (0, 1)}` their branches.
+    With two names, `along` gives the `plane` of their bifurcations.
 
     A model that depends on the time is analysed with the rates of the time `at`, by default its
     start. `time_limit` sets the size of each piece of algebra, as the seconds that it may take.
+    If its rates repeat with a `period`, `r0` is the threshold of that seasonal model.
     """
-    model = as_model(model)
+    model = able_to_set(as_model(model), along)
     seconds = options.number("time_limit", time_limit)
-    span = None if along is None else _checked_range(model, along)
+    ranges = () if along is None else _checked_ranges(model, along)
     if at is not None and not math.isfinite(at := options.number("at", at)):
         raise InputError("at must be a finite time.")
     workings = prepare(model, at, seconds)
+    season = None
+    if period is not None:
+        workings, season = with_season(model, workings, options.positive("period", period))
     warn(workings.first_warnings)
-    return Analysis(model, workings, span)
+    return Analysis(model, workings, ranges, season)

@@ -182,7 +182,9 @@ class SymbolicGeneration:
     ) -> None:
         self.generation = generation
         self.expression: Expr = None  # of R0, once it is known and if it is a single one
+        self.parts: dict[int, tuple[str, float]] = {}  # of each chain, by a state that it enters
         field, y = setting.field, generation.state
+        self._infected = field.infected
         translation = self.translation = Translation(field, setting.inputs, grouped=True)
         if solve:
             state = closed_form(setting, translation, y, field.infected)
@@ -232,8 +234,14 @@ class SymbolicGeneration:
         K = F[entries, :] * times
         count, labels = connected_components(np.array(K.tolist()) != 0, connection="strong")
         blocks = [list(map(int, np.flatnonzero(labels == label))) for label in range(count)]
-        radii = [radius for block in blocks if (radius := self._radius(K[block, block])) != 0]
+        own = {entries[block[0]]: self._radius(K[block, block]) for block in blocks}
+        own = {k: radius for k, radius in own.items() if radius != 0}
+        radii = list(own.values())
         values = [self.translation.value(radius) for radius in radii]
+        self.parts = {
+            self._infected[k]: (text(self.translation.ungrouped(radius)), value)
+            for (k, radius), value in zip(own.items(), values, strict=True)
+        }
         if not math.isclose(max(values, default=0), self.generation.r0, rel_tol=1e-8):
             raise Intractable
         self.expression = self.translation.ungrouped(radii[0]) if len(radii) == 1 else None

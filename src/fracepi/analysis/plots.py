@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Wedge
 
-from fracepi.analysis.results import Along, Equilibrium
+from fracepi.analysis.results import Along, Equilibrium, Plane
 from fracepi.analysis.stability.characteristic import acting_eigenvalues
 from fracepi.analysis.stability.description import Chart, stability_chart
-from fracepi.analysis.text import labels
+from fracepi.analysis.wording import labels
 from fracepi.errors import SolveError
 from fracepi.inner import inner
 from fracepi.model.display.labels import quantity_label, title
@@ -34,6 +35,8 @@ _LINES = {
     False: ("--", COLOURS[1], "unstable"),
     None: (":", "grey", "undecided"),
 }
+_CURVES = {"threshold": "-", "transcritical": "-.", "fold": "--", "Hopf": ":"}
+PALE = ("#CCE3F0", "#F7DFCC", "#CCECE3", "#F5E4ED", "#FAECCC", "#E0E0E0", "#DDF0FB")
 UNSTABLE = "#F7DFCC"
 MOST_EQUILIBRIA = 6
 
@@ -105,7 +108,32 @@ def _chart(analysis: Analysis, chart: Chart, label: str, panel: Axes) -> None:
     panel.set(ylabel="order", title=f"{label}: stability")
 
 
+def _draw_plane(analysis: Analysis, plane: Plane) -> Figure:
+    figure, (panel,) = panels(1, title(analysis.model, plane.parameters), 1.2)
+    shades = {
+        x: PALE[k % len(PALE)] for k, x in enumerate(dict.fromkeys(z.label for z in plane.regions))
+    }
+    colours = to_rgba_array([shades[zone.label] for zone in plane.regions])
+    extent = (*plane.ranges[0], *plane.ranges[1])
+    panel.imshow(colours[inner(plane).T], origin="lower", extent=extent, aspect="auto")
+    handles: dict[str, Patch | Line2D] = {}
+    for curve in plane.curves:
+        (handles[curve.kind],) = panel.plot(
+            curve.x, curve.y, _CURVES[curve.kind], color="k", lw=1.2
+        )
+    for k, zone in enumerate(plane.regions, 1):
+        panel.text(*zone.point, str(k), ha="center", va="center")
+        handles[plain(f"{k}  {zone.label}", 110)] = Patch(color=shades[zone.label])
+    panel.set_xlabel(quantity_label(analysis.model, plane.parameters[0]))
+    panel.set_ylabel(quantity_label(analysis.model, plane.parameters[1]))
+    figure.legend(handles.values(), handles, loc="outside lower center")
+    figure.set_figheight(4.2 + 0.17 * len(handles))
+    return figure
+
+
 def draw_analysis(analysis: Analysis) -> Figure:
+    if analysis.plane is not None:
+        return _draw_plane(analysis, analysis.plane)
     jobs: list[Callable[[Axes], None]] = []
     if analysis.along is not None:
         jobs.append(partial(_diagram, analysis, analysis.along))

@@ -1,8 +1,10 @@
 """The parts of an Analysis. Their fields are the keys of the JSON."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from fracepi.arrays import Integers
 
 State = Mapping[str, float]
 Matrix = tuple[tuple[float, ...], ...]
@@ -78,6 +80,7 @@ class Equilibrium:
     critical_delay: float | None
     delays: tuple[DelayEffect, ...]
     same_down_to: float | None = None  # the lowest order with this verdict: 0 if proved for all
+    present: tuple[str, ...] | None = None  # the strains' names, if there are several
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,78 @@ class GlobalStability:
     initial_inside: bool | None
     reason: str
     states: tuple[str, ...] = ()  # that converge from anywhere in the region
+    integrals: Mapping[str, str] = field(default_factory=dict)  # by delay: added, over its length
+
+
+@dataclass(frozen=True)
+class Existence:
+    """What follows from a Lipschitz constant in the maximum norm. None where it was not shown."""
+
+    lipschitz: float | None
+    region: str
+    reached: float  # at a state of the region, so that no constant is smaller
+    unbounded: tuple[str, ...]  # the states for whose rates no constant was proved
+    own_state: Mapping[str, float | None]  # of each rate by its own state alone, as papers take it
+    own_reached: Mapping[str, float]
+    span: float | None  # the length to which the rest refers
+    horizon: float | None = None  # the longest span of a contraction
+    contraction: float | None = None  # L W, which that argument needs below 1
+    unique: bool | None = None  # on the span, by that argument or by Gronwall's inequality
+    ulam_hyers: float | None = None
+    gronwall_log10: float | None = None  # of the constant that Gronwall's inequality gives
+
+
+@dataclass(frozen=True)
+class Strain:
+    """A chain of infection that can go on by itself: a strain, or one of several diseases."""
+
+    name: str  # that of its first state
+    infected: tuple[str, ...]  # all that carry it, the co-infected among them
+    r0: float
+    formula: str | None
+    invasion: float | None  # into the state at which the others settle without it
+    invasions: Mapping[int, float]  # by the place of each endemic equilibrium that lacks it
+
+
+@dataclass(frozen=True)
+class Season:
+    """The threshold of a model whose rates repeat, by Floquet's theory at order 1."""
+
+    period: float
+    r0: float
+    of_mean_rates: float
+    multiplier: float  # by which a few cases grow in one period
+
+
+@dataclass(frozen=True)
+class Locus:
+    """A curve in the plane of two values."""
+
+    kind: str  # "threshold", "transcritical", "fold" or "Hopf"
+    equilibrium: str  # the kind of that to which it happens
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A region between the curves, with the equilibria at one of its points."""
+
+    label: str
+    point: tuple[float, float]
+    stable: tuple[str, ...]
+    unstable: tuple[str, ...]
+    undecided: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Plane:
+    parameters: tuple[str, str]
+    ranges: tuple[tuple[float, float], tuple[float, float]]
+    curves: tuple[Locus, ...]
+    regions: tuple[Zone, ...]
+    warnings: tuple[str, ...]
+    _inner: Integers = field(compare=False, repr=False)  # [x, y]: the place of each cell's region
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracepi.analysis.results import Along, DelayEffect, Equilibrium, Polynomial
+from fracepi.analysis.proofs.text import existence_blocks, global_blocks, well_posedness_blocks
+from fracepi.analysis.results import DelayEffect, Equilibrium, Polynomial, Season
+from fracepi.analysis.stability.text import along_blocks, plane_blocks
+from fracepi.analysis.wording import (
+    MOST_ROWS,
+    capital,
+    equation,
+    held_fixed,
+    labels,
+    state_rows,
+    state_words,
+)
 from fracepi.errors import listing
 from fracepi.inner import inner
-from fracepi.model.display.labels import pole_words, setting_words
-from fracepi.model.expressions.latex import text_latex
-from fracepi.model.totals import MOST_COLUMNS, total_name
+from fracepi.model.display.labels import setting_words
 from fracepi.present.document import (
     Block,
     Cell,
-    Equation,
     Equations,
     Heading,
     Paragraph,
@@ -25,6 +33,7 @@ from fracepi.present.document import (
     cell_text,
     joined,
     number,
+    without_empty_columns,
 )
 from fracepi.present.latex import name_latex
 from fracepi.solver.operators import coefficients
@@ -35,33 +44,18 @@ if TYPE_CHECKING:
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 FOLLOWED_DIGITS = 5  # of a delay that was located by counting roots
 AT_POLE = 1e-3  # how near c λ is to 1 there
-LONGEST_TOTAL = 400  # characters
 LARGEST_MATRIX = 8  # that is printed
-MOST_ROWS, MOST_SHARES, MOST_FORMULAS = 30, 10, 4  # of the members of groups
-
-
-def _equation(left: str, latex: str, right: str) -> Equation:
-    return Equation((left, right), (latex, text_latex(right)))
-
-
-def _state_words(state: Mapping[str, float]) -> str:
-    rows = _state_rows([state])
-    return listing((f"{name} = {cell_text(value, 6)}" for name, value in rows if value), 30)
-
-
-def labels(equilibria: Sequence[Equilibrium]) -> list[str]:
-    """A name for each equilibrium: its kind, numbered where there are several."""
-    kinds = [e.kind.replace("other", "equilibrium") for e in equilibria]
-    return [
-        kind + (f" {kinds[: k + 1].count(kind)}" if kinds.count(kind) > 1 else "")
-        for k, kind in enumerate(kinds)
-    ]
+MOST_SHARES, MOST_FORMULAS = 10, 4  # of the members of groups
 
 
 def r0_sentence(analysis: Analysis) -> str:
     if (r0 := analysis.r0) is None:
         return "There is no R0."
     name = "R0" if analysis.at is None else f"With the rates of t = {number(analysis.at, 10)}, R0"
+    if season := analysis.season:
+        name = f"Over seasons of length {number(season.period)}, R0"
+        if min(analysis.model.orders.values()) < 1:
+            return f"{name} would be {number(r0, 7)} at order 1."
     if math.isclose(r0, 1, rel_tol=1e-9):
         return f"{name} = 1: a case just replaces itself."
     words = f"{name} = {number(r0, 7)}, which is {'above' if r0 > 1 else 'below'} 1"
@@ -87,19 +81,20 @@ def _group_blocks(shares: Mapping[str, Mapping[str, float]] | None) -> list[Bloc
     return [Paragraph(words)] if shares else []
 
 
-def _state_rows(states: Sequence[Mapping[str, float]], most: int = MOST_ROWS) -> list[list[Cell]]:
-    """A row for each state; or where those are many, for each family's total."""
-    rows: dict[str, list[float]] = {}
-    for name in states[0]:
-        key = total_name(name) if len(states[0]) > most else name
-        before = rows.get(key, [0.0] * len(states))
-        rows[key] = [total + state[name] for total, state in zip(before, states, strict=True)]
-    return [[name, *values] for name, values in rows.items()]
+def _season_words(season: Season) -> str:
+    return (
+        "It is the number by which all new infections must be divided for a few cases just to "
+        f"replace themselves in one period. As they are, at order 1, a few cases grow by the "
+        f"Floquet multiplier {number(season.multiplier)} in each period. The mean rates would give "
+        f"{number(season.of_mean_rates, 7)}, which is not the threshold in general."
+    )
 
 
 def r0_blocks(analysis: Analysis) -> list[Block]:
     found, formulas = analysis.reproduction, analysis.formulas
     blocks: list[Block] = [Heading("The basic reproduction number")]
+    if analysis.season:
+        return [*blocks, Paragraph(f"{r0_sentence(analysis)} {_season_words(analysis.season)}")]
     if found is None or analysis.r0 is None:
         reasons = [w for w in analysis.warnings if w.startswith("R0 is undefined")]
         missing = 'There is no R0, since the file has no line such as infected = ["I"].'
@@ -107,8 +102,8 @@ def r0_blocks(analysis: Analysis) -> list[Block]:
         return [*blocks, Paragraph(reasons[0] if reasons else missing)]
     blocks.append(Paragraph(r0_sentence(analysis)))
     if formulas.r0:
-        rows = [_equation("R0", "R_0", formulas.r0)]
-        rows += [_equation(x, name_latex(x), number(v, 10)) for x, v in formulas.symbols.items()]
+        rows = [equation("R0", "R_0", formulas.r0)]
+        rows += [equation(x, name_latex(x), number(v, 10)) for x, v in formulas.symbols.items()]
         blocks.append(Equations(rows))
     else:
         blocks.append(Paragraph("No closed formula was found within the time limit."))
@@ -126,7 +121,7 @@ def r0_blocks(analysis: Analysis) -> list[Block]:
         if inner(analysis.model).system.file.new_infections
         else "worked out from the equations"
     )
-    place = _state_words(found.disease_free_state) or "where every state is 0"
+    place = state_words(found.disease_free_state) or "where every state is 0"
     words = f"It is the spectral radius of F V^-1 at the disease-free state {place}. "
     new = {name: x for name, x in (formulas.new_infections or {}).items() if x != "0"}
     if analysis.model.groups and not 0 < len(new) <= MOST_FORMULAS:
@@ -140,7 +135,7 @@ def r0_blocks(analysis: Analysis) -> list[Block]:
         blocks.append(
             Equations(
                 [
-                    _equation(f"into {n}", f"\\text{{into }}{name_latex(n)}", x)
+                    equation(f"into {n}", f"\\text{{into }}{name_latex(n)}", x)
                     for n, x in new.items()
                 ]
             )
@@ -151,7 +146,44 @@ def r0_blocks(analysis: Analysis) -> list[Block]:
                 [name, *row] for name, row in zip(found.infected, matrix, strict=True)
             ]
             blocks.append(Table([title, *found.infected], cells))
-    return blocks
+    return blocks + strain_blocks(analysis)
+
+
+def invasion_sentences(analysis: Analysis) -> list[str]:
+    names, found = labels(analysis.equilibria), []
+    for each in analysis.strains:
+        for place, size in each.invasions.items():
+            outcome = "can invade" if size > 1 else "cannot invade"
+            outcome = "just replaces itself at" if math.isclose(size, 1) else outcome
+            resident = names[place].replace("endemic", "endemic state")
+            found.append(
+                f"{each.name} {outcome} the {resident}: its invasion number is {number(size, 7)}."
+            )
+    return found
+
+
+def strain_blocks(analysis: Analysis) -> list[Block]:
+    if len(inner(analysis).chains) < 2:
+        return []
+    strains, groups = analysis.strains, inner(analysis.model).system.groups
+    words = (
+        f"There are {len(strains)} chains of infection that can each go on alone, as strains or "
+        "diseases do. R0 is the largest of their own numbers. Each is named after its first state."
+    )
+    rows: list[list[Cell]] = [
+        [x.name, listing(groups.shortened(x.infected)), x.r0, x.invasion] for x in strains
+    ]
+    table = without_empty_columns(Table(["strain", "carried by", "R0", "invasion number"], rows, 7))
+    formulas = [
+        equation(f"R0 of {x.name}", f"R_0({name_latex(x.name)})", x.formula)
+        for x in strains
+        if x.formula
+    ]
+    invasions = " ".join(invasion_sentences(analysis))
+    blocks: list[Block] = [Heading("Strains"), Paragraph(words), table]
+    return (
+        blocks + [Equations(formulas)] * bool(formulas) + [Paragraph(invasions)] * bool(invasions)
+    )
 
 
 def table(analysis: Analysis) -> Table:
@@ -232,7 +264,7 @@ def _delay_words(effect: DelayEffect) -> str:
 def _equilibrium_blocks(
     analysis: Analysis, label: str, e: Equilibrium, forms: Mapping[str, str]
 ) -> list[Block]:
-    sentences = [f"{label.capitalize()}: {VERDICTS[e.stable]} ({e.reason})."]
+    sentences = [f"{capital(label)}: {VERDICTS[e.stable]} ({e.reason})."]
     if e.dimension:
         sentences.append(
             f"It is one point of a continuum of equilibria, of dimension {e.dimension}. The "
@@ -240,7 +272,7 @@ def _equilibrium_blocks(
         )
     sentences += [_order_words(analysis, e), *map(_delay_words, e.delays)]
     blocks: list[Block] = [Paragraph(" ".join(filter(None, sentences)))]
-    rows = [_equation(x, f"{name_latex(x)}^*", f) for x, f in forms.items() if f != "0"]
+    rows = [equation(x, f"{name_latex(x)}^*", f) for x, f in forms.items() if f != "0"]
     if rows and not (analysis.model.groups and len(e.state) > MOST_ROWS):
         blocks.append(Equations(rows))
     if e.eigenvalues:
@@ -293,11 +325,11 @@ def equilibria_blocks(analysis: Analysis) -> list[Block]:
         words += f" {more:,} more such totals fix the equilibria too."
     blocks: list[Block] = [
         Heading("Equilibria and their stability"),
-        *_held_fixed(analysis),
+        *held_fixed(analysis),
         Paragraph(words),
     ]
     if found:
-        rows = _state_rows([e.state for e in found])
+        rows = state_rows([e.state for e in found])
         blocks.append(Table(["state", *labels(found)], rows, 7))
     for label, e, forms in zip(labels(found), found, analysis.closed_forms, strict=True):
         blocks += _equilibrium_blocks(analysis, label, e, forms)
@@ -314,7 +346,7 @@ def findings(analysis: Analysis) -> list[str]:
             else f"The {label.replace(e.kind, e.kind + ' state')}"
         )
         infected = {n: e.state.get(n, 0.0) for n in analysis.model.infected or e.state}
-        place = listing((f"{n} = {cell_text(x, 4)}" for n, x in _state_rows([infected]) if x), 5)
+        place = listing((f"{n} = {cell_text(x, 4)}" for n, x in state_rows([infected]) if x), 5)
         verdict = "of undecided stability" if e.stable is None else VERDICTS[e.stable]
         words = f"{name}{f', with {place},' * bool(place)} is {verdict}."
         if e.critical_order is not None:
@@ -327,108 +359,10 @@ def findings(analysis: Analysis) -> list[str]:
     return found + ["The search for equilibria may have missed some."] * (not analysis.complete)
 
 
-def _held_fixed(analysis: Analysis) -> list[Block]:
-    if analysis.at is None:
-        return []
-    time = number(analysis.at, 10)
-    return [Paragraph(f"This holds the rates of t = {time} fixed, and may fail as they change.")]
-
-
-def well_posedness_blocks(analysis: Analysis) -> list[Block]:
-    found = analysis.well_posedness
-    names = joined(inner(analysis.model).system.groups.shortened(found.doubtful_states))
-    words = {
-        True: "No state can become negative: no rate is negative where its state is zero.",
-        False: (
-            f"{names} can become negative from some starts: there, something is removed even when "
-            "none is left. All non-negative states were tried, also any that the model is not "
-            "meant for, such as shares above 1."
-        ),
-        None: f"That {names} cannot become negative is not established.",
-    }[found.invariant]
-    if found.invariant is False and inner(analysis).setting.lags.any():
-        words += " With a delay, that may take a start that does not match the history."
-    if found.invariant and inner(analysis).setting.operator[1].any():
-        pole = pole_words(analysis.model)
-        words += f" With this operator, that holds while growth rates stay below {pole}."
-    total = found.total
-    if total and len(total) > LONGEST_TOTAL:
-        total = "W"
-        words += " W is a weighted sum of the states, which the JSON gives."
-    if found.bound is None or found.initial_total is None:
-        words += " A bound on the total population is not established."
-    elif found.conserved:
-        words += f" The total {total} stays at {number(found.bound)}."
-    else:
-        bound = f"{found.bound_formula} = " * bool(found.bound_formula) + number(found.bound)
-        words += f" The region where {total} <= {bound} is invariant. The initial total, "
-        words += f"{number(found.initial_total)}, lies "
-        words += (
-            "inside it."
-            if found.initial_inside
-            else "outside it, so results for that region apply only in the limit."
-        )
-    return [Heading("Well-posedness"), *_held_fixed(analysis), Paragraph(words)]
-
-
-def global_blocks(analysis: Analysis) -> list[Block]:
-    blocks, groups = list[Block](), inner(analysis.model).system.groups
-    for found in analysis.global_stability:
-        label = labels(analysis.equilibria)[found.equilibrium].capitalize()
-        if found.function is None:
-            blocks.append(Paragraph(f"{label}: not established, as {found.reason}."))
-            continue
-        side = "inside" if found.initial_inside else "outside"
-        words = (
-            f"{label}: the Lyapunov function below has a derivative of at most 0 ({found.reason}) "
-        )
-        words += f"in the region {found.region}. "
-        words += (
-            f"By LaSalle's principle, every solution from there has "
-            f"{joined(groups.shortened(found.states))} tending to the values of this equilibrium"
-        )
-        words += ". " if found.established else "; for the other states that is not established. "
-        words += f"The initial state lies {side} that region."
-        if groups and len(analysis.model.states) > MOST_ROWS:
-            blocks.append(Paragraph(words.replace("function below", "function in the JSON")))
-        else:
-            blocks += [Paragraph(words), Equations([_equation("L", "L", found.function)])]
-    nothing = Paragraph("Not established: no equilibrium that was found is locally stable.")
-    return [Heading("Global stability"), *_held_fixed(analysis), *(blocks or [nothing])]
-
-
-def along_blocks(along: Along, has_r0: bool) -> list[Block]:
-    name, (low, high) = along.parameter, along.range
-    meanings = {
-        "forward": "forward: a small endemic state appears as R0 rises through 1",
-        "backward": "backward: endemic states exist below R0 = 1, so reaching it is not enough",
-        "undecided": "degenerate, and its direction is undecided",
-    }
-    sentences = [
-        f"R0 = 1 at {name} = {number(t.value, 8)}, and the bifurcation there is "
-        f"{meanings[t.direction]}."
-        for t in along.thresholds
-    ]
-    if has_r0 and not sentences:
-        sentences.append("R0 was not found to cross 1 in this range.")
-    if not along.bifurcations:
-        sentences.append("No bifurcation was found on the branches.")
-    blocks: list[Block] = [Heading(f"Along {name} from {number(low)} to {number(high)}")]
-    blocks += [Paragraph(" ".join(sentences))] if sentences else []
-    if along.bifurcations:
-        names, *states = zip(
-            *_state_rows([b.state for b in along.bifurcations], MOST_COLUMNS), strict=True
-        )
-        pairs = zip(along.bifurcations, states, strict=True)
-        rows: list[list[Cell]] = [[b.kind, b.value, *state] for b, state in pairs]
-        value = name + "(0)" * (name in along.bifurcations[0].state)
-        blocks.append(Table(["bifurcation", value, *map(str, names)], rows, 7))
-    return blocks
-
-
 def document(analysis: Analysis) -> list[Block]:
     model = analysis.model
     blocks: list[Block] = [Heading(model.name), Paragraph(f"{setting_words(model)}.")]
     blocks += r0_blocks(analysis) + equilibria_blocks(analysis)
-    blocks += well_posedness_blocks(analysis) + global_blocks(analysis)
+    blocks += well_posedness_blocks(analysis) + existence_blocks(analysis) + global_blocks(analysis)
+    blocks += plane_blocks(analysis.plane) if analysis.plane else []
     return blocks + (along_blocks(analysis.along, bool(model.infected)) if analysis.along else [])

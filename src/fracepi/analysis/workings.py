@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -13,16 +13,21 @@ from fracepi.analysis.after_events import without_events
 from fracepi.analysis.algebra.budget import within
 from fracepi.analysis.equilibria.search import Listed, find_equilibria, nearest_with_totals
 from fracepi.analysis.proofs import statements
-from fracepi.analysis.proofs.positivity import Bound, Orthant
+from fracepi.analysis.proofs.population import Bound
+from fracepi.analysis.proofs.positivity import Orthant
 from fracepi.analysis.proofs.trials import Trial, run_trials
 from fracepi.analysis.reproduction.next_generation import Generation, NextGeneration
+from fracepi.analysis.reproduction.seasons import seasonal_threshold
+from fracepi.analysis.results import Season
 from fracepi.analysis.stability.counts import Verdict
 from fracepi.analysis.stability.linearisation import linearise, linearise_all_states
+from fracepi.analysis.strains import Chain, find_chains
 from fracepi.arrays import Floats
 from fracepi.dynamics.conditions import Undefined
 from fracepi.dynamics.field import Field, Setting
 from fracepi.dynamics.moment import changes_in_time, moment_note
-from fracepi.errors import listing
+from fracepi.dynamics.varying import varying_split
+from fracepi.errors import InputError, listing
 from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.present.document import number
@@ -47,6 +52,12 @@ class Workings:
     first_warnings: tuple[str, ...]  # those that are known at once
     seconds: float  # for each piece of algebra
     r0_misleads: bool  # about what a few cases do, for a reason among those warnings
+    period: float | None = None
+
+    @cached_property
+    def chains(self) -> list[Chain]:
+        with np.errstate(all="ignore"):
+            return [] if self.generation is None else find_chains(self.setting, self.generation)
 
     @cached_property
     def threshold_doubt(self) -> str | None:
@@ -225,3 +236,33 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
         except Undefined as reason:
             found.append(str(reason))
     return Workings(setting, method, generation, tuple(found), seconds, bool(misleading))
+
+
+def with_season(model: Model, workings: Workings, period: float) -> tuple[Workings, Season | None]:
+    """`model` still has its events."""
+    if not model.infected:
+        raise InputError('--period needs a line such as infected = ["I"].')
+    setting, season = workings.setting, None
+    found = [words for words in workings.first_warnings if not words.startswith("R0 is undefined")]
+    moment = moment_note(setting.field.time)
+    others = f"Apart from R0, these results hold the rates of t = {setting.field.time:.10g} fixed."
+    found = [others if words == moment else words for words in found]
+    try:
+        if workings.generation is not None and not inner(model).system.events:
+            first = workings.generation.state
+        else:
+            # At the moment that is analysed, nobody may be infecting anybody.
+            field = varying_split(inner(model).system)[0]
+            method = NextGeneration(setting := Setting(field, field.model))
+            first = method.before_the_epidemic(np.array([model.initial[x] for x in field.names]))
+        healthy = setting.named(first) | dict.fromkeys(model.infected, 0.0)
+        season = seasonal_threshold(model, healthy, period)
+    except Undefined as reason:
+        found.append(str(reason))
+    if season and min(model.orders.values()) < 1:
+        found.append(
+            "The seasonal R0 is that of the same rates at order 1. Below order 1 there is no "
+            "Floquet theory, and memory changes how the seasons add up, so it is not this "
+            "model's threshold. Near 1, simulate a few cases to see if they grow."
+        )
+    return replace(workings, first_warnings=tuple(found), period=period), season

@@ -19,7 +19,10 @@ def analyze(
     model: options.Model,
     destination: TypesetDestination,
     at: str | None = option("--at TIME", "Take the rates of this time; by default the start."),
-    along: str | None = option("--along NAME=LO:HI", "Follow the equilibria along a parameter."),
+    along: list[str] | None = option(
+        "--along NAME=LO:HI", "Follow the equilibria along a value; twice, for a diagram in two."
+    ),
+    period: str | None = option("--period P", "Give the R0 of rates that repeat with this period."),
     time_limit: str | None = option(
         "--time-limit SECONDS", "For each piece of algebra; 3 by default."
     ),
@@ -27,10 +30,9 @@ def analyze(
 ) -> None:
     """Find R0, the equilibria, their stability and their bifurcations."""
     loaded = model.load()
-    given = parsing.numbers(time_limit=time_limit) | parsing.times(loaded, at=at)
-    if along is not None:
-        name, text = parsing.assignment("--along", along, "NAME=LO:HI")
-        given["along"] = {name: parsing.interval("--along", text)}
+    given = parsing.numbers(time_limit=time_limit, period=period) | parsing.times(loaded, at=at)
+    for name, text in (parsing.assignment("--along", each, "NAME=LO:HI") for each in along or ()):
+        given.setdefault("along", {})[name] = parsing.interval("--along", text)
     analysis = fracepi.analyze(loaded, **given)
     if len(analysis.model.states) > MANY_STATES:
         for part, words in STAGES.items():

@@ -14,12 +14,20 @@ from fracepi.dynamics.field import Field, Setting
 
 
 def _thresholds(
-    setting: Setting, method: NextGeneration, name: str, low: float, high: float
+    setting: Setting,
+    method: NextGeneration,
+    name: str,
+    ends: tuple[float, float],
+    undefined: list[str],
 ) -> list[Threshold]:
+    """The reasons for which R0 is missing at some values are added to `undefined`."""
+    low, high = ends
+
     def excess(value: float) -> float:
         try:
             return method.at(setting.changed(name, value)).r0 - 1
-        except Undefined:
+        except Undefined as reason:
+            undefined.extend([f"At {name} = {value:.4g}, {reason}"] * bool(low < value < high))
             return math.nan
 
     grid = low + (high - low) * np.union1d(np.linspace(0, 1, 41), np.geomspace(1e-6, 0.02, 6))
@@ -49,7 +57,7 @@ def _branch(setting: Setting, curve: Curve) -> Branch:
 def follow(setting: Setting, name: str, low: float, high: float) -> Along:
     # What holds at the model's own value, such as births that equal deaths, may hold only there.
     model = setting.model.with_values({name: low + 0.4321 * (high - low)})
-    setting = Setting(Field(model, at=setting.field.time), model)
+    setting = Setting(Field(model, at=setting.field.time, without_empty=True), model)
     with np.errstate(all="ignore"):
         curves, continuum = follow_all(setting, name, low, high)
     events = sorted((event for curve in curves for event in curve.events), key=lambda e: e.value)
@@ -72,11 +80,13 @@ def follow(setting: Setting, name: str, low: float, high: float) -> Along:
     if continuum:
         warnings.append("A continuum of equilibria is not followed along the parameter.")
     thresholds = []
+    undefined: list[str] = []
     if setting.field.infected:
         try:
-            thresholds = _thresholds(setting, NextGeneration(setting), name, low, high)
+            thresholds = _thresholds(setting, NextGeneration(setting), name, (low, high), undefined)
         except Undefined as reason:
             warnings.append(f"No threshold was sought along {name}. {reason}")
+    warnings += [f"A threshold may have been missed. {words}" for words in undefined[:1]]
     branches = tuple(_branch(setting, curve) for curve in curves)
     return Along(
         name, (low, high), branches, tuple(bifurcations), tuple(thresholds), tuple(warnings)

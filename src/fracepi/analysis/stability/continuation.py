@@ -11,6 +11,7 @@ from fracepi.analysis.stability.counts import NOT_COUNTED, Count
 from fracepi.analysis.stability.linearisation import boundary, linearise
 from fracepi.arrays import Floats
 from fracepi.dynamics.field import Setting
+from fracepi.dynamics.roots import Mask
 
 LONGEST_STEP = 0.02  # with the parameter's range and the states' sizes as units
 MOST_POINTS = 3000
@@ -36,6 +37,14 @@ def _matters(before: float, after: float) -> bool:
     return before != after and (min(before, after) == 0 or (after - before) % 2 == 1)
 
 
+def free_states(other: Setting, y: Floats) -> Mask:
+    """A zero state is held there only if that is an equilibrium for `other` values too."""
+    free = y > 0
+    for _ in y:
+        free |= other.residual(np.where(free, y + 0.1 * other.size, 0.0)) != 0
+    return free
+
+
 class Tracer:
     """Follows branches within one face of the orthant, so that a branch which leaves the face does
     not disturb it. A point u holds the free states and the parameter, all scaled."""
@@ -45,12 +54,7 @@ class Tracer:
     ) -> None:
         self.name, self.low, self.high = name, low, high
         self.setting_at = lru_cache(8)(lambda share: setting.changed(name, self.value(share)))
-        # A zero state is held there only if that is an equilibrium for other values too.
-        self.free = y > 0
-        probe = self.setting_at(0.4321)
-        for _ in y:
-            pushed = probe.residual(np.where(self.free, y + 0.1 * setting.size, 0.0)) != 0
-            self.free |= pushed
+        self.free = free_states(self.setting_at(0.4321), y)
         self.scale = np.full(np.count_nonzero(self.free), y.max() or setting.size)
         self.start = np.append(y[self.free] / self.scale, (value - low) / (high - low))
 

@@ -10,9 +10,10 @@ from fracepi.errors import InputError, SolveError, collected, shorten, suggestio
 from fracepi.model.loading import ModelLike, as_model, load, models
 from fracepi.model.model import Model
 from fracepi.reporting.claims_file import Entry, read_claims
-from fracepi.reporting.printed import compare
+from fracepi.reporting.printed import compare, complex_parts, read_printed
 from fracepi.reporting.quantities import Absent, Quantities
 
+VERDICTS = {True: "holds", False: "differs"}
 SAME_FORMULA = 1e-7  # the relative difference up to which a printed formula agrees
 
 
@@ -27,25 +28,71 @@ class Claim:
     reason: str
 
 
+Finding = tuple[float | bool | None, str, str]  # what was computed, the verdict and the reason
+
+
+def _eigenvalue(
+    entry: Entry, quantities: Quantities, printed: str, tolerance: float | None
+) -> Finding:
+    real, *imaginary = complex_parts(printed)
+    numbers = [read_printed(part) for part in (real, *imaginary)]
+    if any(isinstance(each, bool) or each[0] for each in numbers):
+        raise InputError("printed must be a number here, as in -0.12 or -0.12 ± 0.3i.")
+    guess = complex(*(float(each[1]) for each in numbers if not isinstance(each, bool)))
+    found = quantities.eigenvalue(entry, guess)
+    holds, reason = compare(real, found.real, tolerance)
+    if holds and imaginary:
+        holds, reason = compare(imaginary[0], found.imag, tolerance)
+    elif holds and found.imag:
+        reason += " That is its real part."
+    nearest = f"{found.real:.6g}" + f" ± {found.imag:.6g}i" * bool(found.imag)
+    return found.real, VERDICTS[holds], f"{reason} The nearest eigenvalue is {nearest}."
+
+
+def _lipschitz(
+    entry: Entry, quantities: Quantities, printed: str, tolerance: float | None
+) -> Finding:
+    """Any number that is large enough is a Lipschitz constant."""
+    reached, proved = quantities.lipschitz(entry)
+    if isinstance(given := read_printed(printed), bool):
+        raise InputError("printed must be a number here.")
+    if proved is not None and (agreed := compare(printed, proved, tolerance))[0]:
+        return proved, "holds", agreed[1]
+    if given[0] in (None, "<", "<=") and given[1] < reached:
+        return proved, "differs", f"It is too small: the slopes reach {reached:.6g}."
+    if given[0] is None and proved is not None and given[1] >= proved:
+        return proved, "holds", "It is a Lipschitz constant, though not the least."
+    return proved, "not reproducible", f"The slopes reach {reached:.6g}; no more was proved."
+
+
+def _finding(
+    entry: Entry, quantities: Quantities, printed: str, tolerance: float | None
+) -> Finding:
+    if entry.missing is None and entry.property in ("eigenvalue", "lipschitz"):
+        judge = _eigenvalue if entry.property == "eigenvalue" else _lipschitz
+        return judge(entry, quantities, printed, tolerance)
+    computed = None if entry.property in ("eigenvalue", "lipschitz") else quantities.compute(entry)
+    if computed is not None and not math.isfinite(computed):
+        raise SolveError("It is not a finite number.")
+    if entry.missing is not None or computed is None:
+        return computed, "not reproducible", entry.missing or ""
+    holds, reason = compare(printed, computed, tolerance)
+    return computed, VERDICTS[holds], reason
+
+
 def _check(entry: Entry, quantities: Quantities) -> Claim:
     printed, computed, tolerance = entry.printed, None, entry.tolerance
+    quantities.remarks.clear()
     try:
         if entry.formula is not None:
             printed, tolerance = f"{quantities.formula(entry):.9g}", tolerance or SAME_FORMULA
-        computed = quantities.compute(entry)
-        if computed is not None and not math.isfinite(computed):
-            raise SolveError("It is not a finite number.")
+        computed, verdict, reason = _finding(entry, quantities, printed, tolerance)
     except Absent as absence:
         verdict, reason = "differs", str(absence)
     except SolveError as failure:
-        computed, verdict, reason = None, "not reproducible", f"It could not be computed. {failure}"
-    else:
-        if entry.missing is not None or computed is None:
-            verdict, reason = "not reproducible", entry.missing or ""
-        else:
-            holds, reason = compare(printed, computed, tolerance)
-            verdict = "holds" if holds else "differs"
-    return Claim(entry.claim, printed, computed, verdict, f"{reason} {entry.note}".strip())
+        verdict, reason = "not reproducible", f"It could not be computed. {failure}"
+    reason = " ".join([reason, *quantities.remarks, entry.note]).strip()
+    return Claim(entry.claim, printed, computed, verdict, reason)
 
 
 def claimed_model(path: str | os.PathLike[str]) -> Model:

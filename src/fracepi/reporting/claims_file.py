@@ -9,11 +9,29 @@ from fracepi.errors import InputError, shorten, suggestion
 from fracepi.files import decode, read_bytes
 from fracepi.model.file.toml_reader import read_toml
 from fracepi.model.loading import LARGEST_FILE
-from fracepi.reporting.printed import read_printed
+from fracepi.reporting.printed import complex_parts, read_printed
 
 MOST_CLAIMS = 1000
+OF_EQUILIBRIUM = (
+    "exists",
+    "stable",
+    "globally-stable",
+    "hopf",
+    "critical-order",
+    "critical-delay",
+    "eigenvalue",
+)
 Property = Literal[
-    "exists", "stable", "globally-stable", "hopf", "critical-order", "critical-delay", "cost"
+    "exists",
+    "stable",
+    "globally-stable",
+    "hopf",
+    "critical-order",
+    "critical-delay",
+    "eigenvalue",
+    "cost",
+    "invasion",
+    "lipschitz",
 ]
 
 
@@ -33,7 +51,13 @@ class Entry(BaseModel):
     measure: Literal["value", "peak", "total"] = "value"
     index: str | None = None
     equilibrium: Literal["disease-free", "endemic"] | None = None
+    present: list[str] | None = None  # the strains at that equilibrium
+    number: int | None = Field(None, ge=1)  # its place among those of its kind
     property: Property | None = None
+    strain: str | None = None
+    state: str | None = None  # whose own Lipschitz constant is meant
+    method: str | None = None
+    step: float | None = Field(None, gt=0)
     use: list[str] | None = None
     given: str | None = None
 
@@ -49,7 +73,7 @@ class Entry(BaseModel):
         asked = sum(key is not None for key in (self.of, self.property, self.given))
         if asked > 1 or (asked == 0 and self.missing is None):
             raise ValueError("give one of the keys of, property and given; or else missing.")
-        if self.property not in (None, "cost") and self.equilibrium is None:
+        if self.property in OF_EQUILIBRIUM and self.equilibrium is None:
             raise ValueError('say of which equilibrium, as in equilibrium = "endemic".')
         if self.of is None and (self.at is not None or self.index or self.measure != "value"):
             raise ValueError("at, measure and index go with the key of.")
@@ -60,7 +84,25 @@ class Entry(BaseModel):
         if self.formula is not None and self.printed:
             raise ValueError("give printed or formula, not both.")
         if self.missing is None and self.formula is None:
-            read_printed(self.printed)
+            for part in (
+                complex_parts(self.printed) if self.property == "eigenvalue" else [self.printed]
+            ):
+                read_printed(part)
+        return self
+
+    @model_validator(mode="after")
+    def _has_what_its_keys_need(self) -> Self:
+        if (self.present is not None or self.number) and self.equilibrium is None:
+            raise ValueError("present and number go with the key equilibrium.")
+        if self.property == "invasion" and self.strain is None:
+            raise ValueError('say which strain invades, as in strain = "I2".')
+        if self.strain and (self.index or not (self.property == "invasion" or self.of == "R0")):
+            raise ValueError('strain goes with of = "R0" or property = "invasion", and no index.')
+        if self.state and self.property != "lipschitz":
+            raise ValueError('state goes with property = "lipschitz".')
+        is_plain = self.of and self.at is not None and not self.index and self.measure == "value"
+        if (self.method or self.step) and not (self.method and is_plain):
+            raise ValueError("method and step go together, with of and at.")
         return self
 
 

@@ -26,6 +26,13 @@ def read_printed(text: str) -> bool | tuple[str | None, Decimal]:
     return found[1], Decimal(found[2])
 
 
+def complex_parts(text: str) -> list[str]:
+    """The real part of a printed number, and any imaginary part without its sign."""
+    plain = text.strip().lower().translate(_PASTED).replace("*10^", "e").replace("+-", "±")
+    found = re.fullmatch(r"(?:(.*?)(?<!e)[-+±])?([\d.]+(?:e[-+]?\d+)?)\*?[ij]", plain)
+    return [found[1] or "0.000", found[2]] if found else [text]
+
+
 def _gap(printed: float, computed: float) -> str:
     if printed * computed < 0:
         return "The sign is the opposite."

@@ -8,6 +8,7 @@ import numpy as np
 
 from fracepi.analysis import text as analysis_text
 from fracepi.analysis.analyze import analyze
+from fracepi.analysis.proofs import text as proofs_text
 from fracepi.arrays import Floats
 from fracepi.controls import text as control_text
 from fracepi.controls.control import control
@@ -36,6 +37,7 @@ from fracepi.simulation.window import resolve_span
 from fracepi.solver import options
 from fracepi.solver.operators import OPERATORS
 
+MOST_INVASIONS = 4
 CHECK_RTOL = 1e-10
 ORDERS = (0.7, 0.85, 1.0)
 ASSUMED_SPAN, SPREAD = 100.0, 0.25
@@ -49,7 +51,8 @@ def _analysis(page: Report, model: Model) -> None:
     analysis = None
     with page.section("Well-posedness") as add:
         analysis = analyze(model)
-        add(*analysis_text.well_posedness_blocks(analysis)[1:])
+        add(*proofs_text.well_posedness_blocks(analysis)[1:])
+        add(*proofs_text.existence_blocks(analysis))
     if analysis is None:
         for title in ("The basic reproduction number", "Equilibria and their stability"):
             with page.section(title) as add:
@@ -59,10 +62,11 @@ def _analysis(page: Report, model: Model) -> None:
         add(*analysis_text.r0_blocks(analysis)[1:])
         if analysis.r0 is not None:
             page.findings.append(analysis_text.r0_sentence(analysis))
+            page.findings += analysis_text.invasion_sentences(analysis)[:MOST_INVASIONS]
         elif not model.infected:
             page.findings.append("There is no R0, since the model names no infected states.")
     with page.section("Equilibria and their stability") as add:
-        add(*analysis_text.equilibria_blocks(analysis)[1:], *analysis_text.global_blocks(analysis))
+        add(*analysis_text.equilibria_blocks(analysis)[1:], *proofs_text.global_blocks(analysis))
         page.findings += analysis_text.findings(analysis)
         inner(page).results["analysis"] = analysis
         warn(w for w in analysis.warnings if not any(w in old for old in page.warnings))

@@ -89,6 +89,8 @@ def _judge(verdict, description, analysis):
     if analysis.complete:
         global_statements.judge_complete(verdict, runs, equilibria)
     global_statements.judge_well_posedness(verdict, runs, analysis.well_posedness)
+    if (existence := getattr(analysis, "existence", None)) is not None:
+        global_statements.judge_lipschitz(verdict, runs, existence)
     for claim in analysis.global_stability:
         if claim.established or claim.function is not None:
             global_statements.judge_global_stability(verdict, runs, claim)

@@ -143,7 +143,7 @@ def judge_global_stability(verdict, runs, claim):
         run = None if start is None else runs.run(start)
         if run is not None and runs.has_underflowed(run):
             run = None
-        if claim.function is not None:
+        if claim.function is not None and not getattr(claim, "integrals", None):
             holds = None if run is None else _never_rises(claim.function, description, start, run)
             verdict.judge("Lyapunov function", holds, f"it rises: {claim.function}")
         if not covered.any():
@@ -155,6 +155,21 @@ def judge_global_stability(verdict, runs, claim):
             verdict.judge("global stability", False, detail)
         else:
             verdict.judge("global stability", None)
+
+
+def judge_lipschitz(verdict, runs, found):
+    """No two nearby states of the region have rates that differ by more than it allows."""
+    dynamics = runs.dynamics
+    for _ in range(20 if found.lipschitz is not None and dynamics.listed.all() else 0):
+        y = _start_inside(runs, found.region, runs.sizes)
+        if y is None:
+            verdict.judge("Lipschitz constant", None)
+            continue
+        step = 1e-4 * y.min() * runs.random.integers(-1, 2, len(y))
+        change = np.abs(dynamics.rates(y + step) - dynamics.rates(y)).max()
+        rounding = 1e-12 * found.lipschitz * y.max()
+        holds = change <= 1.001 * found.lipschitz * np.abs(step).max() + rounding
+        verdict.judge("Lipschitz constant", bool(holds), f"it is exceeded at {dynamics.text(y)}")
 
 
 def _never_rises(function, description, start, run):

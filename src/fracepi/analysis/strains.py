@@ -109,6 +109,15 @@ def _lasts_without(setting: Setting, chain: Chain, y: Floats) -> bool:
     return local is not None and not local.among(others).roots().at_least
 
 
+def _still_carrying(setting: Setting, chain: Chain) -> list[int]:
+    """Not those who have recovered from it, and have only another disease."""
+    later = [d for d in chain.carriers if d not in chain.core]
+    others = set(setting.field.infected) - set(chain.carriers)
+    reaches = {d: _reached_from(setting, {d}) for d in later}
+    cured = {d for d, far in reaches.items() if far.isdisjoint(chain.core) and far & others}
+    return [d for d in chain.carriers if d not in cured]
+
+
 def strain(
     setting: Setting,
     method: NextGeneration,
@@ -127,7 +136,7 @@ def strain(
     lasting = [k for k in invasions if _lasts_without(setting, chain, states[k])]
     return Strain(
         name=chain.name,
-        infected=tuple(setting.field.names[d] for d in chain.carriers),
+        infected=tuple(setting.field.names[d] for d in _still_carrying(setting, chain)),
         r0=chain.r0,
         formula=next((formulas[d] for d in chain.core if d in formulas), None),
         invasion=invasions[lasting[0]] if len(lasting) == 1 else None,

@@ -19,10 +19,8 @@ def analyze(
     model: options.Model,
     destination: TypesetDestination,
     at: str | None = option("--at TIME", "Take the rates of this time; by default the start."),
-    along: list[str] | None = option(
-        "--along NAME=LO:HI", "Follow the equilibria along a value; twice, for a diagram in two."
-    ),
-    period: str | None = option("--period P", "Give the R0 of rates that repeat with this period."),
+    along: list[str] | None = options.ALONG,
+    period: str | None = options.PERIOD,
     time_limit: str | None = option(
         "--time-limit SECONDS", "For each piece of algebra; 3 by default."
     ),
@@ -31,8 +29,7 @@ def analyze(
     """Find R0, the equilibria, their stability and their bifurcations."""
     loaded = model.load()
     given = parsing.numbers(time_limit=time_limit, period=period) | parsing.times(loaded, at=at)
-    for name, text in (parsing.assignment("--along", each, "NAME=LO:HI") for each in along or ()):
-        given.setdefault("along", {})[name] = parsing.interval("--along", text)
+    given["along"] = parsing.ranges("--along", along)
     analysis = fracepi.analyze(loaded, **given)
     if len(analysis.model.states) > MANY_STATES:
         for part, words in STAGES.items():

@@ -23,6 +23,10 @@ USE = option("--use NAMES", "The controls to use, as u2,u3. The others rest.")
 VALUE = option("--value COLUMN", "The column of values.", DATA)
 WORKERS = option("--workers N", "Threads; all cores by default.", RUNNING)
 SCHEDULER = option("--scheduler ADDRESS", "Run on this Dask cluster.", RUNNING)
+ALONG = option(
+    "--along NAME=LO:HI", "Follow the equilibria along a value; twice, for a diagram in two."
+)
+PERIOD = option("--period P", "Give the R0 of rates that repeat with this period.")
 ONLY = option(
     "--only NAMES", "The states or definitions for the table and the plot, as I,A.", OUTPUT
 )

@@ -132,3 +132,8 @@ def assignments(flag: str, texts: list[str] | None, example: str) -> dict[str, s
 
 def names(text: str | None) -> list[str] | None:
     return None if text is None else items(text)
+
+
+def ranges(option: str, texts: list[str] | None) -> dict[str, Any] | None:
+    pairs = [assignment(option, text, "NAME=LO:HI") for text in texts or ()]
+    return {name: interval(option, text) for name, text in pairs} or None

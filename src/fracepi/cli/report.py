@@ -37,6 +37,8 @@ def report(
     orders: str | None = option("--orders NUMBERS", "The orders to compare, as 0.7,0.9,1."),
     claims: Path | None = option("--claims FILE", "Check the claims in this file."),
     use: str | None = options.USE,
+    along: list[str] | None = options.ALONG,
+    period: str | None = options.PERIOD,
     fitting: options.Fitting,
     data: str | None = option("--data DATA", "Fit the model to this.", DATA),
     reading: options.Reading,
@@ -64,6 +66,7 @@ def report(
     elif stray := [name for name, text in for_fit.items() if text]:
         raise InputError(f"--{stray[0]} is for a fit. Give the data too, with --data.")
     given = parsing.times(loaded, start=start, until=until)
+    given |= parsing.numbers(period=period) | {"along": parsing.ranges("--along", along)}
     given["use"] = parsing.names(use)
     given["orders"] = None if orders is None else parsing.number_list("--orders", orders)
     page = fracepi.report(loaded, fit=fit, claims=claims, seed=seed or 0, **given)

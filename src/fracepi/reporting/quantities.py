@@ -202,7 +202,11 @@ class Quantities:
             case "stable":
                 return _decided(found.stable, "The linearisation does not decide.")
             case "globally-stable":
-                proved = any(g.established for g in analysis.global_stability if g.equilibrium == k)
+                proofs = [
+                    g for g in analysis.global_stability if g.equilibrium == k and g.established
+                ]
+                proved = bool(proofs)
+                self.remarks |= {f"The proof is for the region {g.region}.": None for g in proofs}
                 verdict = False if found.stable is False else proved or None
                 return _decided(verdict, "No Lyapunov function was found, which disproves nothing.")
             case "hopf":

@@ -1,7 +1,8 @@
 """`fracepi.report`: the whole study of one model."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from fracepi.analysis import text as analysis_text
 from fracepi.analysis.analyze import analyze
 from fracepi.analysis.proofs import text as proofs_text
+from fracepi.analysis.stability import text as stability_text
 from fracepi.arrays import Floats
 from fracepi.controls import text as control_text
 from fracepi.controls.control import control
-from fracepi.errors import InputError, collected, suggestion, warn
+from fracepi.errors import InputError, SolveError, collected, suggestion, warn
 from fracepi.fitting import text as fit_text
 from fracepi.fitting.results import Fit
 from fracepi.inner import inner
@@ -31,6 +33,7 @@ from fracepi.reporting.page import Report
 from fracepi.sampling.sensitivity import text as sensitivity_text
 from fracepi.sampling.sensitivity.sensitivity import sensitivity
 from fracepi.sampling.sweep.sweep import sweep
+from fracepi.simulation.outputs import RT
 from fracepi.simulation.plots import plot_times
 from fracepi.simulation.simulate import simulate
 from fracepi.simulation.window import resolve_span
@@ -47,10 +50,10 @@ def _main_state(model: Model) -> str:
     return total_name((model.infected or model.states)[0])
 
 
-def _analysis(page: Report, model: Model) -> None:
+def _analysis(page: Report, model: Model, **asked: Any) -> None:
     analysis = None
     with page.section("Well-posedness") as add:
-        analysis = analyze(model)
+        analysis = analyze(model, **asked)
         add(*proofs_text.well_posedness_blocks(analysis)[1:])
         add(*proofs_text.existence_blocks(analysis))
     if analysis is None:
@@ -70,7 +73,11 @@ def _analysis(page: Report, model: Model) -> None:
         page.findings += analysis_text.findings(analysis)
         inner(page).results["analysis"] = analysis
         warn(w for w in analysis.warnings if not any(w in old for old in page.warnings))
-        if any(e.eigenvalues for e in analysis.equilibria):
+        if analysis.along is not None:
+            add(*stability_text.along_blocks(analysis.along, bool(model.infected)))
+        if analysis.plane is not None:
+            add(*stability_text.plane_blocks(analysis.plane))
+        if analysis.plane or any(e.eigenvalues for e in analysis.equilibria):
             add(analysis.plot())
 
 
@@ -101,6 +108,9 @@ def _trajectories(
             f"is {_final_words(model, values, span)} at t = {number(times[-1])}."
         )
         add(run.plot(names=list(by_family(model.states))[:MOST_PANELS]), run)
+        if (analysis := inner(page).results.get("analysis")) and analysis.r0 is not None:
+            with suppress(InputError, SolveError):
+                add(run.plot(names=[RT]))
     with page.section("The effect of the order") as add:
         runs = sweep(model, {"order": orders}, at=times, **span)
         add(runs.plot(names=shown), runs)
@@ -200,11 +210,14 @@ def report(
     use: Sequence[str] | None = None,
     claims: str | os.PathLike[str] | None = None,
     seed: int = 0,
+    along: Mapping[str, tuple[float, float]] | None = None,
+    period: float | None = None,
 ) -> Report:
     """The study of a model, as a page to `save`. A part that fails is in its `failures`.
 
     `fit` is the result of `fracepi.fit`, or a function that makes one. A model with an objective
     gets the optimal control of `use`, or of all its controls. `claims` is a file of claims.
+    `along` and `period` are those of `analyze`.
     """
     model = as_model(model)
     page = Report(model.name, model)
@@ -213,6 +226,8 @@ def report(
     more += [f"--orders={','.join(map(str, orders))}"] if orders else []
     more += [f"--use={','.join(use)}"] if use else []
     more += [f"--claims={claims}"] * (claims is not None) + [f"--seed={seed}"] * bool(seed)
+    more += [f"--along={name}={a:.15g}:{b:.15g}" for name, (a, b) in (along or {}).items()]
+    more += [f"--period={period:.15g}"] if period else []
     inner(page).record.update({"seed": str(seed), "command": command_line("report", model, *more)})
     if model_file(model).endswith(".toml"):
         inner(page).record["model"] = (
@@ -241,7 +256,7 @@ def report(
         add("Infected states are orange. Grey arrows come from outside, or lead there.")
     with page.section("Values") as add:
         add(*model_text.value_blocks(model))
-    _analysis(page, model)
+    _analysis(page, model, along=along, period=period)
     _trajectories(page, model, orders, span)
     _sensitivity(page, model, span, seed)
     if fit is not None:

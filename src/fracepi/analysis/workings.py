@@ -30,6 +30,7 @@ from fracepi.dynamics.varying import varying_split
 from fracepi.errors import InputError, listing
 from fracepi.inner import inner
 from fracepi.model.model import Model
+from fracepi.model.noise import IGNORED
 from fracepi.present.document import number
 from fracepi.simulation.cautions import about_inputs
 
@@ -189,6 +190,7 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
     model, about_events = without_events(model, at)
     setting = Setting(Field(model, at=at, without_empty=True), model)
     found, method, generation = [*inner(model).system.warnings, *about_events], None, None
+    found += [IGNORED] * bool(inner(model).system.noise)
     found += about_inputs(model, setting.field.time, setting.field.time)
     if changes_in_time(model):
         found.append(moment_note(setting.field.time))

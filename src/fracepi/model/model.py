@@ -211,6 +211,7 @@ class Model(Shown):
                 for name, curve in self._inner.system.curves.items()
             },
             "events": model_content(self).get("events", []) if file.events else [],
+            "noise": {name: dict(terms) for name, terms in file.noise.items()},
             "objective": {part: text for part, text in file.objective or () if text is not None},
             "scenarios": {name: dict(values) for name, values in file.scenarios.items()},
         }

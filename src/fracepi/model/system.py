@@ -29,6 +29,7 @@ from fracepi.model.file.toml_reader import read_toml
 from fracepi.model.file.writing import FITTED
 from fracepi.model.formula import Formula
 from fracepi.model.inputs import Curve, expressions_in, read_input
+from fracepi.model.noise import read_noise
 from fracepi.model.values import Constants
 from fracepi.solver.kernel.program import Op
 
@@ -102,6 +103,7 @@ class System:
             for part, text in (file.objective or ())
             if text is not None
         }
+        self.noise = read_noise(self)
         self.events = [read_event(self, k) for k in range(len(file.events) * recipe.with_events)]
         if len({lag for formula in self.formulas for lag in formula.lags}) > MOST_LAGS:
             raise self.source.error(f"a model may have at most {MOST_LAGS} different delays.")

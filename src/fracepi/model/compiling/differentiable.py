@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 
 class Differentiable:
-    def __init__(self, system: System, graph: Graph, outputs: list[int]) -> None:
+    def __init__(
+        self, system: System, graph: Graph, outputs: list[int], with_slopes: bool = True
+    ) -> None:
         """The outputs are nodes of the graph, which is a copy of the system's."""
         self.names = (*system.states, *system.held)
         self.outputs = [*outputs]
@@ -41,7 +43,9 @@ class Differentiable:
         column = {leaf: k for k, leaf in enumerate(self.variables)}
         entries = [
             (row, column[leaf], slope, -1)
-            for row, gradient in enumerate(gradients(graph, self.rows, self.variables))
+            for row, gradient in enumerate(
+                gradients(graph, self.rows * with_slopes, self.variables)
+            )
             for leaf, slope in gradient.items()
         ]
         equations = Equations(

@@ -95,7 +95,18 @@ def equation_blocks(model: Model) -> list[Block]:
             written = by_key(system, formulas.values()).items()
             rows = [_equation((name, name_latex(name)), f) for name, f in written]
             blocks += [Heading(heading), Equations(rows)]
-    return blocks + _input_blocks(model) + _event_blocks(model)
+    return blocks + _noise_blocks(model) + _input_blocks(model) + _event_blocks(model)
+
+
+def _noise_blocks(model: Model) -> list[Block]:
+    system, blocks = inner(model).system, list[Block]()
+    for table in system.file.noise:
+        own = [x for terms in system.noise.values() for x in terms.values() if x.path[1] == table]
+        rows = [_equation((x, name_latex(x)), f) for x, f in by_key(system, own).items()]
+        motion = "a Brownian motion for each member" if "[" in table else "one Brownian motion"
+        words = f"{table}: each of these is added to its state's rate, times dW/dt for {motion}."
+        blocks += [Paragraph(words), Equations(rows)]
+    return [Heading("Noise, in Itô's sense"), *blocks] if blocks else []
 
 
 def _input_blocks(model: Model) -> list[Block]:

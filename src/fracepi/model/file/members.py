@@ -136,9 +136,10 @@ def flatten(content: dict[str, Any], source: Source, matrices: Matrices) -> Flat
     flat |= {
         name: step.table((name,), entries) for name, entries in tables_in(flat, _BY_NAME).items()
     }
-    if isinstance(scenarios := flat.get("scenarios"), dict):
-        own = tables_in(scenarios, tuple(scenarios)).items()
-        flat["scenarios"] = scenarios | {k: step.table(("scenarios", k), x) for k, x in own}
+    for key in ("scenarios", "noise"):
+        if isinstance(tables := flat.get(key), dict):
+            own = tables_in(tables, tuple(tables)).items()
+            flat[key] = tables | {k: step.table((key, k), x) for k, x in own}
     if isinstance(events := flat.get("events"), list):
         flat["events"] = [
             event | {"set": step.table(("events", str(k), "set"), event["set"])}

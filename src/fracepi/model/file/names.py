@@ -44,6 +44,8 @@ def _check_states(file: ModelFile, source: Source) -> None:
         raise source.at_key(("equations",), message)
     _each_state(source, ("initial",), file.initial, states)
     _each_state(source, ("history",), file.history, states)
+    for name, terms in file.noise.items():
+        _each_state(source, ("noise", name), terms, states)
     for state in states:
         if state not in file.initial:
             path = ("equations", state)

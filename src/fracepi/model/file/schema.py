@@ -190,6 +190,7 @@ class ModelFile(_Table):
     history: dict[str, Formula] = {}
     inputs: dict[str, Input] = {}
     events: list[Event] = []
+    noise: dict[str, dict[str, Formula]] = {}  # by Brownian motion, its factor in each state's rate
     policy: dict[str, Numbers] = {}
     objective: Objective | None = None
     scenarios: dict[str, dict[str, Number]] = {}
@@ -211,6 +212,7 @@ _EXPECTED = {
 }
 _TABLE_FORMS = {
     "scenarios": "must be a table. Start each scenario with [scenarios.NAME].",
+    "noise": "must be a table. Start each random term with [noise.NAME], and list states under it.",
     "inputs": "must be a table, as in { t = [2000, 2010], value = [0, 0.5] }.",
     "events": "must be a list of tables. Start each event with [[events]], in double brackets.",
     "set": 'must be a table, as in set = { S = "0.9*S" }.',

@@ -74,7 +74,11 @@ def _without_groups(content: dict[str, Any], model: Model, ids: dict[str, str]) 
     flat |= {"objective": {k: text(f) for k, f in system.objective.items()}}
     flat["inputs"] = {name: _flat_input(system, name, text) for name in system.curves}
     flat["events"] = [_flat_event(event, text) for event in system.events]
-    empty = [key for key in ("inputs", "events") if not flat[key]]
+    flat["noise"] = {
+        re.sub(r"\W", "_", name): {state: text(formula) for state, formula in terms.items()}
+        for name, terms in system.noise.items()
+    }
+    empty = [key for key in ("inputs", "events", "noise") if not flat[key]]
     return {key: renamed(x) for key, x in flat.items() if key not in empty}
 
 
@@ -146,6 +150,7 @@ def _cautions(model: Model) -> list[str]:
     kept += ["the normalization"] * bool(scaled)
     kept += ["the time_scale"] * bool(numbers.time_scale != 1 and (numbers.order != 1).any())
     kept += ["the fractal_dimension"] * inner(model).is_fractal
+    kept += ["the noise"] * bool(inner(model).system.noise)
     kept += ["the policy"] * bool(inner(model).policy)
     kept += ["the history"] * bool(inner(model).system.history)
     kept += ["the start"] * bool(model.span and model.span[0])

@@ -1,0 +1,1 @@
+"""Random paths with a fixed step, eight at a time."""

@@ -2,7 +2,7 @@ import importlib
 import sys
 
 NAMES = ["peers", "scaling", "startup", "analysis", "ensembles", "fitting", "control", "explorer"]
-NAMES += ["reading", "groups", "compiled", "memory"]
+NAMES += ["reading", "groups", "compiled", "memory", "paths"]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

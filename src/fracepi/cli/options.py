@@ -27,6 +27,7 @@ ALONG = option(
     "--along NAME=LO:HI", "Follow the equilibria along a value; twice, for a diagram in two."
 )
 PERIOD = option("--period P", "Give the R0 of rates that repeat with this period.")
+PATHS = option("--paths N", "Bands from so many random paths of a model with [noise].", MODEL)
 ONLY = option(
     "--only NAMES", "The states or definitions for the table and the plot, as I,A.", OUTPUT
 )

@@ -22,6 +22,7 @@ def sweep(
     only: str | None = options.ONLY,
     phase: str | None = option("--phase X,Y", "Plot Y against X.", OUTPUT),
     draws: options.Draws,
+    paths: int | None = options.PATHS,
     window: options.Window,
     running: options.Running,
     destination: Destination,
@@ -47,7 +48,8 @@ def sweep(
                 )
     if phase is not None and destination.plot is None:
         raise InputError("--phase chooses a plot. Add --plot FILE.")
-    given = window.arguments(loaded) | vars(running)
+    given: dict[str, Any] = window.arguments(loaded) | vars(running)
+    given |= {"paths": paths, "seed": seed or 0}
     result = fracepi.sweep(
         loaded, values, of=of, measure=measure, draws=draws.table(model), **given
     )

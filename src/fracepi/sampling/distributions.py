@@ -99,7 +99,7 @@ def valid_values(model: Model, written: str) -> tuple[float, float]:
 def used_parameters(model: Model, extra: set[str]) -> list[str]:
     """The parameters and controls that the equations, or the output, can feel."""
     system = inner(model).system
-    roots = [f.node for f in system.formulas if f.path[0] != "objective"] + list(
+    roots = [f.node for f in system.formulas if f.path[0] not in ("objective", "noise")] + list(
         system.constants.lags
     )
     used = {system.graph.nodes[i].a for i in system.graph.leaves(roots, Leaf.INPUT)} | extra

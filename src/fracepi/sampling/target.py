@@ -15,6 +15,7 @@ from fracepi.inner import inner
 from fracepi.model.compiling.compilation import Compiled
 from fracepi.model.expressions.graph import VARYING, Evaluator
 from fracepi.model.model import Model
+from fracepi.model.noise import IGNORED
 from fracepi.model.values import columns
 from fracepi.running.checkpoints import Arrays
 from fracepi.simulation.batch import vary
@@ -121,7 +122,8 @@ class Target:
     def about_model(self) -> list[str]:
         """What must be said before any run."""
         if self.window is None:
-            return list(inner(self.model).system.warnings)
+            system = inner(self.model).system
+            return system.warnings + [IGNORED] * bool(system.noise)
         found = about_model(self.model) + about_span(self.model, *self.window[:2])
         own = inner(self.model)
         if own.system.events and own.system.order_parameter in map(own.input_name, self.names):

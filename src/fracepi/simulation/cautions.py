@@ -16,6 +16,7 @@ from fracepi.model.expressions.derivatives import gradients
 from fracepi.model.expressions.graph import ON_TIME, VARYING, Evaluator, Graph
 from fracepi.model.fractal import ROUNDED
 from fracepi.model.model import Model
+from fracepi.model.noise import IGNORED
 from fracepi.model.totals import MOST_DENSE
 from fracepi.simulation.solving import checked_outputs
 from fracepi.simulation.window import Window
@@ -50,6 +51,7 @@ def about_model(model: Model) -> list[str]:
                 f"{listing(crossing, 4)}. What one state loses is not what the other gains; "
                 "give them one order to mend it."
             )
+    found += [IGNORED] * bool(system.noise)
     if own.is_fractal:
         found += _about_dimensions(model)
     if system.events:

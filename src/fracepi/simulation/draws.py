@@ -1,7 +1,7 @@
 """Joint draws of some values, as a fit saves them, and the bands that they give."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -25,7 +25,7 @@ FEWEST, FEW = 2, 100  # draws
 
 @dataclass(frozen=True)
 class Band:
-    """Over the draws, at each time. Low and high hold 95% of them."""
+    """Over the draws or the random paths, at each time. Low and high hold 95% of them."""
 
     mean: Floats
     sd: Floats
@@ -41,13 +41,15 @@ def band_of(values: Floats) -> Band:
         return Band(values.mean(axis=0), values.std(axis=0, ddof=1), *quantiles)
 
 
-def bands_of(model: Model, names: Sequence[str], values: Floats) -> dict[str, Band]:
+def bands_of(
+    model: Model, names: Sequence[str], values: Floats, summary: Callable[[Floats], Band] = band_of
+) -> dict[str, Band]:
     """Of values[draw, name, time], and of the total of each state that has groups."""
-    found = {name: band_of(values[:, k]) for k, name in enumerate(names)}
+    found = {name: summary(values[:, k]) for k, name in enumerate(names)}
     for family, members in by_family(model.states).items():
         if family not in members and set(members) <= set(names):
             rows = [names.index(member) for member in members]
-            found[f"sum({family})"] = band_of(values[:, rows].sum(axis=1))
+            found[f"sum({family})"] = summary(values[:, rows].sum(axis=1))
     return found
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from fracepi.arrays import Floats
 from fracepi.model.display.labels import quantity_label, time_label, title
@@ -64,11 +66,18 @@ def draw_run(run: Trajectory, times: Floats, curves: dict[str, Floats]) -> Figur
         for member, line in zip(members, panel.lines, strict=True):
             if band := band_named(run.bands or {}, member):
                 draw_band(panel, run.t, band, line.get_color())
+        if run.paths and name in run.paths.samples:
+            rising = np.argsort(run.t)
+            panel.plot(run.t[rising], run.paths.samples[name].T[rising], color="0.35", lw=0.5)
         if run.series and (limit := run.series.valid_until) is not None and limit < times[-1]:
             panel.axvspan(limit, times[-1], color="0.92", lw=0)
             panel.set_title("shaded: the series is off by over 1%")
         panel.set_xlabel(time_label(run.model))
         panel.set_ylabel(quantity_label(run.model, name))
+    if run.paths and not labels:
+        key = [Line2D([], []), Patch(alpha=0.25), Line2D([], [], color="0.35", lw=0.5)]
+        words = ["without noise", f"95% of {run.paths.count:,} paths", "some paths"]
+        figure.legend(key, words, loc="outside lower center", ncols=3)
     if len(keys := set(map(tuple, labels.values())) - {()}) == 1:
         panel = next(panel for panel, own in labels.items() if own)
         figure.legend(panel.lines, keys.pop(), loc="outside lower center", ncols=KEY_COLUMNS)

@@ -1,8 +1,8 @@
 """`fracepi.simulate`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,12 @@ from fracepi.errors import InputError, SolveError, check_choice, warn
 from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
+from fracepi.running.runner import Runner
 from fracepi.simulation import cautions
-from fracepi.simulation.banded import with_bands
+from fracepi.simulation.banded import with_bands, with_paths
 from fracepi.simulation.differences_of_states import about_differences, differences_in
 from fracepi.simulation.draws import DrawsLike
+from fracepi.simulation.paths.ensemble import Asked
 from fracepi.simulation.schemes.fixed_step import SCHEMES, run_scheme
 from fracepi.simulation.series.ladm import about_series, run_ladm
 from fracepi.simulation.trajectory import Happened, Trajectory, new_trajectory
@@ -100,6 +102,11 @@ def simulate(
     estimate_error: bool = False,
     dense: bool = True,
     draws: DrawsLike | None = None,
+    paths: int | None = None,
+    chance: Sequence[str] | str = (),
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
 ) -> Trajectory:
     """Solve a model from `start` to `until`, which default to its span.
 
@@ -110,13 +117,23 @@ def simulate(
     "lagrange" with a fixed `step`, and the series "ladm" with 10 `terms` by default. `draws` are a
     fit's, or the file that holds them, and give the result its `bands`.
 
+    A model with noise gets `bands` from so many random `paths`, with a `step` that is chosen unless
+    it is given. A `chance` such as "I>100" is then that of passing a threshold.
+
     Raises InputError for a bad argument, and SolveError if the solution cannot be continued.
     """
-    how = Method(method, step, terms, max_step, estimate_error, dense)
+    if paths is None and chance:
+        raise InputError("A chance needs random paths. Add --paths 1000, say.")
+    if paths is not None and (draws is not None or method != ADAPTIVE):
+        raise InputError("Random paths have their own method, and take no draws. Leave those out.")
+    how = Method(method, step if paths is None else None, terms, max_step, estimate_error, dense)
     window = WindowOptions(start, until, at, rtol, atol)
     run = quiet_simulation(as_model(model), window, how)
     if draws is not None:
         run = with_bands(run, window, draws)
+    if paths is not None:
+        asked = Asked(paths, seed, step, [chance] if isinstance(chance, str) else chance)
+        run = with_paths(run, window, asked, Runner(workers, scheduler))
     warn(run.warnings)
     return run
 

@@ -16,6 +16,7 @@ from fracepi.model.expressions.groups import by_family
 from fracepi.model.totals import shown_states, with_members
 from fracepi.present.document import Block, CalendarYear, Cell, Heading, Paragraph, Table, number
 from fracepi.simulation.draws import band_columns, band_named
+from fracepi.simulation.paths.text import path_blocks
 from fracepi.simulation.series.ladm import Series
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ def table(run: Trajectory, names: Sequence[str] | None = None) -> Table:
 
 def _band_blocks(run: Trajectory, names: Sequence[str], all_rows: bool) -> list[Block]:
     places = range(len(run.t)) if all_rows else np.unique([0, len(run.t) // 2, len(run.t) - 1])
+    if run.paths is not None:
+        return path_blocks(run.paths, run.bands or {}, run.t, names, [*places])
     bands = {name: band for name in names if (band := band_named(run.bands or {}, name))}
     rows: list[list[Cell]] = [
         [name, CalendarYear(run.t[k]), *(float(x[k]) for x in (band.median, band.low, band.high))]

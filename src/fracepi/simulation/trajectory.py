@@ -21,6 +21,7 @@ from fracepi.present.result import plain_data, plotted
 from fracepi.simulation import text
 from fracepi.simulation.draws import Band
 from fracepi.simulation.outputs import RT
+from fracepi.simulation.paths.results import Paths
 from fracepi.simulation.series.ladm import Series, about_series
 from fracepi.solver.dense import Dense
 from fracepi.solver.outcome import Counters
@@ -54,7 +55,8 @@ class Trajectory(StudyResult):
     _dense: Dense
     series: Series | None = None  # of the method ladm
     events: tuple[Happened, ...] = ()
-    bands: Mapping[str, Band] | None = None  # over the draws, if there are any
+    bands: Mapping[str, Band] | None = None  # over the draws or the random paths, if there are any
+    paths: Paths | None = None
     _added: tuple[str, ...] = ()  # Rt, once it has been asked for
     _text = text
 
@@ -105,6 +107,7 @@ class Trajectory(StudyResult):
             "events": [each._asdict() for each in self.events],
             "error": None if self.error is None else dict(self.error),
             "bands": plain_data(self.bands),
+            "paths": plain_data(self.paths),
             "series": plain_data(self.series),
             "counters": self.counters._asdict(),
             "warnings": list(self.warnings),

@@ -17,6 +17,7 @@ from fracepi.errors import InputError, SolveError, listing, warn
 from fracepi.inner import inner
 from fracepi.model.loading import ModelLike, as_model, with_scenario
 from fracepi.model.model import Model
+from fracepi.model.noise import IGNORED
 from fracepi.model.result import StudyResult
 from fracepi.model.totals import able_to_set, with_members
 from fracepi.present.result import plotted
@@ -27,6 +28,8 @@ from fracepi.sampling.sweep import text
 from fracepi.sampling.sweep.banded import banded
 from fracepi.sampling.target import Target, describe, kind_of, needs_solving
 from fracepi.simulation.draws import Band, DrawsLike, load_draws
+from fracepi.simulation.paths.ensemble import Asked, random_paths
+from fracepi.simulation.paths.results import Paths
 from fracepi.simulation.window import WindowOptions, resolve_window
 from fracepi.solver import options
 
@@ -47,6 +50,7 @@ class SweepRun:
     error: str | None
     bands: Mapping[str, Band] | None = None  # over the draws, if there are any
     averted: Mapping[str, Band] | None = None  # the same, of the first run less this one
+    paths: Paths | None = None
 
     def __getitem__(self, name: str) -> Floats:
         return self.values[name]
@@ -195,6 +199,26 @@ def _with_bands(result: Sweep, draws: DrawsLike, runner: Runner) -> Sweep:
     return replace(result, runs=runs, warnings=tuple(dict.fromkeys(warnings)))
 
 
+def _with_paths(result: Sweep, asked: Asked, runner: Runner) -> Sweep:
+    target, runs = inner(result), []
+    if target.window is None:
+        raise InputError(
+            "Random paths need an output that changes in time, and not R0 or an equilibrium."
+        )
+    if len(result.runs) > MOST_BANDED:
+        raise InputError(f"With paths, a sweep may have {MOST_BANDED:,} runs. Vary less.")
+    warnings = [warning for warning in result.warnings if warning != IGNORED]
+    for run in result.runs:
+        labels = {name: x for name, x in run.set.items() if _is_label(result.model, name)}
+        values = {name: float(x) for name, x in run.set.items() if name not in labels}
+        model = _labelled(result.model, labels).with_values(values)
+        found = random_paths(model, target.texts, target.window, asked, runner)
+        runs.append(replace(run, bands=found.bands, paths=found.paths))
+        place = listing(f"{name} = {x}" for name, x in run.set.items())
+        warnings += [f"With {place}: {words}" for words in found.warnings]
+    return replace(result, runs=tuple(runs), warnings=tuple(warnings))
+
+
 def sweep(
     model: ModelLike,
     vary: Mapping[str, Any],
@@ -207,6 +231,8 @@ def sweep(
     rtol: float = options.RTOL,
     atol: ArrayLike | None = None,
     draws: DrawsLike | None = None,
+    paths: int | None = None,
+    seed: int = 0,
     workers: int | None = None,
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -217,6 +243,7 @@ def sweep(
     A name is anything that can be set, or "order", "scenario" or "operator". Each run holds all
     states and definitions, or else the one output `of`, with a `measure` as in `sensitivity`. With
     a fit's `draws`, each run has `bands`, and a band for what it has `averted` of the first run.
+    Random `paths` give each run of a model with noise its `bands`.
     """
     model = able_to_set(as_model(model), vary)
     runner, checked = Runner(workers, scheduler, checkpoint, progress), _checked(model, vary)
@@ -241,7 +268,13 @@ def sweep(
     time = float(window.times[0]) if window and times == 1 else None
     output = None if of is None else describe(texts[0], kind, time)
     result = _run(model, output, checked, Target(model, names, texts, kind, window), runner)
+    if draws is not None and paths is not None:
+        raise InputError("Give one of draws and paths.")
     if draws is not None:
         result = _with_bands(result, draws, runner)
+    if paths is not None:
+        result = _with_paths(
+            result, Asked(paths, seed, measure=kind), replace(runner, checkpoint=None)
+        )
     warn(result.warnings)
     return result

@@ -70,6 +70,22 @@ def _band_blocks(sweep: Sweep, shown: Sequence[str]) -> list[Block]:
     return [Paragraph(words), Table(heads, rows, 5)]
 
 
+def _path_blocks(sweep: Sweep, shown: Sequence[str]) -> list[Block]:
+    rows: list[list[Cell]] = []
+    for run, name in itertools.product(sweep.runs[:ROWS], shown):
+        band = band_named(run.bands or {}, name)
+        if band and run.paths and (errors := band_named(run.paths.errors, name)):
+            parts = band.mean, errors.mean, band.sd, band.low, band.median, band.high
+            rows.append([*run.set.values(), name, *(x[-1] for x in parts), run.paths.step])
+    heads = [*_varied(sweep), "name", "mean", "error", "sd", "low", "median", "high", "step"]
+    when = f" at t = {number(sweep.runs[0].t[-1])}" if len(sweep.runs[0].t) else ""
+    words = (
+        f"The values above are without noise. Below are the random paths{when}: 95% of them lie "
+        "between low and high, and error is the Monte Carlo standard error of the mean."
+    )
+    return [Paragraph(words), Table(heads, rows, 5)]
+
+
 def document(sweep: Sweep, names: Sequence[str] | None = None) -> list[Block]:
     shown, times = chosen_names(sweep, names), sweep.runs[0].t
     words = (
@@ -97,4 +113,6 @@ def document(sweep: Sweep, names: Sequence[str] | None = None) -> list[Block]:
     blocks: list[Block] = [Heading(sweep.model.name), Paragraph(words), Table(heads, rows)]
     if len(sweep.runs) > ROWS:
         blocks.append(Paragraph(f"These are the first {ROWS} runs; CSV and JSON hold all."))
+    if sweep.runs[0].paths:
+        return blocks + _path_blocks(sweep, shown)
     return blocks + (_band_blocks(sweep, shown) if sweep.runs[0].bands else [])

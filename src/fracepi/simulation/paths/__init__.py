@@ -1,0 +1,1 @@
+"""Runs of a model with its noise."""

@@ -38,7 +38,8 @@ def band_of(values: Floats) -> Band:
     """Of values[draw, time]."""
     with np.errstate(all="ignore"):
         quantiles = np.percentile(values, (2.5, 50, 97.5), axis=0)
-        return Band(values.mean(axis=0), values.std(axis=0, ddof=1), *quantiles)
+        spread = (values - values[0]).std(axis=0, ddof=1)  # exactly 0 where all are equal
+        return Band(values.mean(axis=0), spread, *quantiles)
 
 
 def bands_of(

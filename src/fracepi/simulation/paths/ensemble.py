@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +96,7 @@ def _chance(text: str, margins: Floats, peaks: Floats) -> Chance:
 
 def _errors(values: Floats) -> Band:
     """Of values[path, time]. Those of the quantiles come from the neighbouring ranks."""
-    count, spread = len(values), values.std(axis=0, ddof=1)
+    count, spread = len(values), (values - values[0]).std(axis=0, ddof=1)
     of_variance = ((values - values.mean(axis=0)) ** 2).std(axis=0) / math.sqrt(count)
     reach = Z * np.sqrt(QUANTILES * (1 - QUANTILES) / count)
     ends = np.quantile(values, np.clip([QUANTILES - reach, QUANTILES + reach], 0, 1), axis=0)
@@ -118,7 +119,7 @@ def _about_zero(model: Model, shares: dict[str, float]) -> list[str]:
 
 
 def _about_step(scheme: Scheme, excess: float, is_given: bool) -> list[str]:
-    cure = "Take a shorter --step." if is_given else "No shorter one is chosen; --step gives one."
+    cure = "Take a shorter --step." if is_given else "Give a shorter one to simulate --step."
     warning = (
         f"The step of {(scheme.span[1] - scheme.span[0]) / scheme.steps:.3g} is too long: its own "
         f"error is larger than the Monte Carlo error that is stated. {cure}"
@@ -150,8 +151,9 @@ def random_paths(
     solution = dict(zip(checked, plain, strict=True))
     with np.errstate(all="ignore"):
         if asked.step is None:
+            measured = partial(_measured, asked=asked, count=len(texts))
             scheme = step_choice.with_chosen_steps(
-                scheme, solution, count, replace(runner, progress=False)
+                scheme, solution, count, replace(runner, progress=False), measured
             )
         else:
             step = options.positive("step", asked.step)

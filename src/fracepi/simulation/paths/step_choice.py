@@ -1,6 +1,7 @@
 """How many steps random paths need: the same paths are held against twice the step."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,11 @@ def steps_of_length(span: tuple[float, float], step: float) -> int:
 
 
 def with_chosen_steps(
-    scheme: Scheme, solution: dict[str, Floats], count: int, runner: Runner
+    scheme: Scheme,
+    solution: dict[str, Floats],
+    count: int,
+    runner: Runner,
+    measured: Callable[[Sample], Floats],
 ) -> Scheme:
     unit = _fitting_steps(scheme)
     scheme = scheme._replace(steps=unit * math.ceil(FEWEST_STEPS / unit), checked=PILOT_BLOCKS)
@@ -90,7 +95,8 @@ def with_chosen_steps(
         failed = np.isnan(fine.lowest).any(axis=1), np.isnan(coarse.lowest).any(axis=1)
         good = ~(failed[0] | failed[1])
         is_stable = good.sum() > 1 and failed[1].sum() <= failed[0].sum()
-        if is_stable and effect_of_step(fine.values[good], coarse.values[good], count).excess <= 1:
+        pair = measured(fine)[good], measured(coarse)[good]
+        if is_stable and effect_of_step(*pair, count).excess <= 1:
             break
         scheme = scheme._replace(steps=2 * scheme.steps)
     return scheme

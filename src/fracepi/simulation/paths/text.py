@@ -39,7 +39,8 @@ def path_blocks(
         after += (
             f" The chance of {text} at some time is {chance.ever:.4g} (95% limits {chance.low:.3g} "
             f"to {chance.high:.3g}), and at t = {number(t[last], 8)} it is {chance.at[last]:.4g}, "
-            f"with an error of {chance.error[last]:.2g}."
         )
+        error = chance.error[last]
+        after += f"with an error of {error:.2g}." if error else f"within {3 / paths.count:.2g}."
     table = Table(["name", "t", "mean", "error", "sd", "low", "median", "high"], rows, 5)
     return [Paragraph(words), table, Paragraph(after.strip())]

@@ -103,3 +103,22 @@ def test_a_hopf_curve_in_the_order_and_the_delay(tmp_path):
     assert curve.y == pytest.approx(np.pi * (1 - order / 2) / 2 ** (1 / order))
     assert (curve.kind, len(found.plane.regions), np.ptp(order)) == ("Hopf", 2, 0.5)
     found.plot(tmp_path / "plane.svg")
+
+
+def test_the_co_infected_may_pass_on_both_diseases():
+    equations = {
+        "S": "0.02 - (0.6*A + 0.5*B + 0.9*C + 0.02)*S",
+        "A": "0.6*A*S - 0.5*B*A - 0.22*A",
+        "B": "0.5*B*S - 0.6*A*B - 0.27*B",
+        "C": "0.9*C*S + 1.1*A*B - 0.22*C",
+    }
+    model = make(equations, {"S": 0.9, "A": 0.05, "B": 0.05, "C": 0}, infected=["A", "B", "C"])
+    found = [strain.r0 for strain in analyzed(model).strains]
+    assert found == pytest.approx([0.6 / 0.22, 0.5 / 0.27, 0.9 / 0.22])
+
+
+def test_a_strip_that_is_thinner_than_a_cell_is_listed():
+    values = {"b": 1, "g": 0.1}
+    model = make({"I": "b*I*(1 - I) - g*I"}, {"I": 0.1}, parameters=values, infected=["I"])
+    zones = analyzed(model, along={"b": (0.09, 5), "g": (0.1, 0.101)}).plane.regions
+    assert [zone.stable for zone in zones] == [("endemic",), ("disease-free",)]

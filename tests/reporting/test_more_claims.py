@@ -24,6 +24,7 @@ def checked(folder, model, claim):
         ({"of": "S", "printed": "0.4", "equilibrium": "endemic", "number": 1}, "holds", ""),
         ({"of": "S", "printed": "0.4", "equilibrium": "endemic"}, "differs", "(only A), was used"),
         ({"of": "S", "formula": "1/R0", "equilibrium": "endemic"}, "holds", ""),
+        ({"of": "S", "formula": "1/R0", "strain": "B", **ONLY_B}, "holds", ""),
         ({"of": "R0", "strain": "B", "formula": "b/0.2"}, "holds", ""),
         ({"property": "invasion", "strain": "A", "printed": "1.6"}, "holds", ""),
         ({"property": "eigenvalue", "printed": "-0.125 ± 0.1199i", **ONLY_B}, "holds", ""),
@@ -45,3 +46,15 @@ def test_a_value_from_a_named_scheme(tmp_path):
     claim = {"of": "y", "at": 1, "method": "euler", "step": 0.1, "printed": "0.37184"}
     found = checked(tmp_path, make({"y": "-y"}, {"y": 1}, order=0.8), claim)
     assert (found.verdict, "the solution is 0.3869" in found.reason) == ("holds", True)
+
+
+def test_eigenvalues_without_the_delay_are_not_taken_for_the_roots(tmp_path):
+    model = make({"I": "0.5*I(t - 2) - 0.3*I"}, {"I": 1}, infected=["I"])
+    claim = {"property": "eigenvalue", "equilibrium": "disease-free", "printed": "0.2"}
+    assert checked(tmp_path, model, claim).verdict == "not reproducible"
+
+
+def test_another_stable_state_refutes_global_stability(tmp_path):
+    model = make({"I": "0.5*I + 4*I^2*(1 - I) - I"}, {"I": 1}, infected=["I"])
+    claim = {"property": "globally-stable", "equilibrium": "disease-free", "printed": "yes"}
+    assert checked(tmp_path, model, claim).verdict == "differs"

@@ -59,7 +59,7 @@ def find_chains(setting: Setting, generation: Generation) -> list[Chain]:
         others = [own for own, far in zip(cores, reaches, strict=True) if far.isdisjoint(core)]
         without = _reached_from(setting, set().union(*others))
         sources = [far - reach for far in reaches if core <= far]
-        carriers = set(field.infected).difference(without, *sources)
+        carriers = core | set(field.infected).difference(without, *sources)
         r0 = float(spectral_radius(F[np.ix_(part, part)], V[np.ix_(part, part)]))
         found.append(Chain(field.names[min(core)], sorted(core), sorted(carriers), r0))
     return found

@@ -58,9 +58,11 @@ def _lipschitz(
         raise InputError("printed must be a number here.")
     if proved is not None and (agreed := compare(printed, proved, tolerance))[0]:
         return proved, "holds", agreed[1]
+    if proved is None:
+        return None, "not reproducible", "None was proved here; a smaller region may have one."
     if given[0] in (None, "<", "<=") and given[1] < reached:
         return proved, "differs", f"It is too small: the slopes reach {reached:.6g}."
-    if given[0] is None and proved is not None and given[1] >= proved:
+    if given[0] is None and given[1] >= proved:
         return proved, "holds", "It is a Lipschitz constant, though not the least."
     return proved, "not reproducible", f"The slopes reach {reached:.6g}; no more was proved."
 

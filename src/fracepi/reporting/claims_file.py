@@ -96,8 +96,9 @@ class Entry(BaseModel):
             raise ValueError("present and number go with the key equilibrium.")
         if self.property == "invasion" and self.strain is None:
             raise ValueError('say which strain invades, as in strain = "I2".')
-        if self.strain and (self.index or not (self.property == "invasion" or self.of == "R0")):
-            raise ValueError('strain goes with of = "R0" or property = "invasion", and no index.')
+        uses_r0 = "R0" in f"{self.of} {self.formula}".replace("R_0", "R0")
+        if self.strain and (self.index or not (self.property == "invasion" or uses_r0)):
+            raise ValueError('strain goes with R0 or with property = "invasion", and no index.')
         if self.state and self.property != "lipschitz":
             raise ValueError('state goes with property = "lipschitz".')
         is_plain = self.of and self.at is not None and not self.index and self.measure == "value"

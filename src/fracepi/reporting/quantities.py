@@ -9,7 +9,7 @@ from fracepi.analysis.analyze import Analysis, analyze
 from fracepi.analysis.results import Strain
 from fracepi.analysis.wording import labels
 from fracepi.controls.control import control
-from fracepi.dynamics.moment import require_constant_rates
+from fracepi.dynamics.moment import changes_in_time, require_constant_rates
 from fracepi.dynamics.varying import leaves_of_run
 from fracepi.errors import InputError, SolveError, listing, shorten, suggestion
 from fracepi.inner import inner
@@ -78,6 +78,8 @@ class Quantities:
         if entry.present is not None:
             wanted = {self._strain(entry, name).name for name in entry.present}
             found = [k for k in found if wanted == set(equilibria[k].present or wanted)]
+        if entry.number and 0 < len(found) < entry.number:
+            self.remarks[f"The key number counts those of that kind: {len(found)} here."] = None
         return found[entry.number - 1 : entry.number] if entry.number else found
 
     def position(self, entry: Entry) -> int:
@@ -103,7 +105,8 @@ class Quantities:
         scope, pattern = inner(self.base).system.scope, re.compile(r"\bR_?0\b")
         if not (used := [name for name in pattern.findall(text) if scope.resolve(name) is None]):
             return text
-        if (r0 := self.analysis(entry).r0) is None:
+        r0 = self._strain(entry, entry.strain).r0 if entry.strain else self.analysis(entry).r0
+        if r0 is None:
             raise SolveError("The model has no R0.")
         return pattern.sub(lambda match: f"({r0!r})" if match[0] in used else match[0], text)
 
@@ -113,6 +116,11 @@ class Quantities:
 
     def eigenvalue(self, entry: Entry, printed: complex) -> complex:
         """That nearest to the printed one, above the real axis."""
+        if inner(self.analysis(entry)).setting.lags.any():
+            raise SolveError(
+                "With a delay, the roots are not the eigenvalues of a matrix. For those without "
+                "it, set the delay to 0; or claim stable or critical-delay."
+            )
         values = self.analysis(entry).equilibria[self.position(entry)].eigenvalues
         if not values:
             raise SolveError("The equations have no derivative there.")
@@ -120,6 +128,8 @@ class Quantities:
 
     def lipschitz(self, entry: Entry) -> tuple[float, float | None]:
         """What the slopes reach, and what they were proved not to exceed."""
+        if changes_in_time(model := self.model(entry)) or inner(model).system.events:
+            raise SolveError("The rates change in time, and slopes are bounded at one time only.")
         found = self.analysis(entry).existence
         self.remarks[f"The norm is the maximum, and the region {found.region}."] = None
         if entry.state is None:
@@ -170,7 +180,7 @@ class Quantities:
             return None
         if entry.index is not None:
             return self.index(entry, entry.of, entry.index)
-        if entry.strain is not None:
+        if entry.strain is not None and entry.of == "R0":
             return self._strain(entry, entry.strain).r0
         of = entry.of if entry.of.strip() in ("R0", "R_0") else self._with_r0(entry, entry.of)
         if entry.equilibrium is not None:
@@ -207,7 +217,15 @@ class Quantities:
                 ]
                 proved = bool(proofs)
                 self.remarks |= {f"The proof is for the region {g.region}.": None for g in proofs}
-                verdict = False if found.stable is False else proved or None
+                rivals = [
+                    name
+                    for name, x in zip(
+                        labels(analysis.equilibria), analysis.equilibria, strict=True
+                    )
+                    if x.stable and x is not found and not x.dimension and not found.dimension
+                ]
+                self.remarks |= {f"Another equilibrium is stable: {x}.": None for x in rivals}
+                verdict = False if found.stable is False or rivals else proved or None
                 return _decided(verdict, "No Lyapunov function was found, which disproves nothing.")
             case "hopf":
                 if not found.delays:

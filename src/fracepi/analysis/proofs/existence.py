@@ -13,12 +13,14 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from fracepi.analysis.proofs.lipschitz import Rate, Region
-from fracepi.analysis.proofs.population import Bound
+from fracepi.analysis.proofs.population import Bound, Population, proportions, separate_populations
 from fracepi.analysis.proofs.positivity import Orthant
 from fracepi.analysis.proofs.proof import weighted
 from fracepi.analysis.results import Existence
 from fracepi.arrays import Floats
 from fracepi.dynamics.field import Setting
+from fracepi.dynamics.moment import changes_in_time
+from fracepi.errors import listing
 from fracepi.inner import inner
 
 MOST_TERMS = 200_000  # of a Mittag-Leffler series
@@ -78,10 +80,22 @@ def _operators(setting: Setting) -> _Operators:
     return _Operators(order, instant, gain, numbers.dimension)
 
 
+def _of_populations(setting: Setting, populations: list[Population]) -> tuple[Region, str]:
+    names, words = setting.field.names, ["all states >= 0"]
+    for members, low, high in populations:
+        total = setting.field.system.groups.with_totals(" + ".join(names[d] for d in members))
+        limits = f"{low:.10g} <= " * (low > 0) + f"{total} <= {high:.10g}"
+        words.append(f"{total} = {high:.10g}" if low == high else limits)
+    whole = sum(each.high for each in populations)
+    return Region(True, np.ones(len(names)), whole, tuple(populations)), listing(words, 12)
+
+
 def _region(setting: Setting, orthant: Orthant, bound: Bound | None) -> tuple[Region, str]:
     """An invariant one that holds the initial state."""
     if not orthant.holds_for_kept or setting.initial.min() < 0:
         return Region(False), "all states"
+    if populations := separate_populations(setting) or ([] if bound else proportions(setting)):
+        return _of_populations(setting, populations)
     if bound is None:
         return Region(True), "all states >= 0"
     total = max(bound.weights @ setting.initial, bound.inflow / bound.rate if bound.inflow else 0)
@@ -111,7 +125,9 @@ def existence(setting: Setting, orthant: Orthant, bound: Bound | None, seconds: 
         own_reached=dict(zip(names, lower[:, 1].tolist(), strict=True)),
         span=length,
     )
-    return found if found.lipschitz is None else _with_constants(found, _operators(setting))
+    if found.lipschitz is None or changes_in_time(setting.model) or field.system.events:
+        return found  # the slopes of one moment say nothing about a span
+    return _with_constants(found, _operators(setting))
 
 
 def _with_constants(found: Existence, operators: _Operators) -> Existence:

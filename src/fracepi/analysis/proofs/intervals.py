@@ -30,8 +30,10 @@ class Signs:
         self.ranges = {i: (float(x), float(x)) for i, x in zip(constants, values, strict=True)}
         for i in needed:
             op, a, b = graph.nodes[i]
-            if op in (Leaf.STATE, Leaf.DELAYED):
-                self.ranges[i] = given[i] if given else (0.0, 0.0 if i == empty else math.inf)
+            if given and i in given:
+                self.ranges[i] = given[i]
+            elif op in (Leaf.STATE, Leaf.DELAYED):
+                self.ranges[i] = (0.0, 0.0 if i == empty else math.inf)
             elif op == Op.STEP and a == empty:
                 self.ranges[i] = (0.0, 0.0)  # the solver lets it take no more than arrives
             elif i not in self.ranges:

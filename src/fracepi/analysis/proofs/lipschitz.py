@@ -15,6 +15,7 @@ import numpy as np
 from fracepi.analysis.algebra.budget import spend, within
 from fracepi.analysis.algebra.rationals import Polynomial, Ring, exact, power, product
 from fracepi.analysis.proofs.intervals import ANY, Signs
+from fracepi.analysis.proofs.population import Population
 from fracepi.arrays import Floats
 from fracepi.dynamics.field import Setting
 from fracepi.dynamics.functions import VectorFunction
@@ -33,6 +34,7 @@ class Region(NamedTuple):
     is_positive: bool
     weights: Floats | None = None
     total: float = math.inf
+    populations: tuple[Population, ...] = ()  # which narrow it further
 
 
 class Slopes(NamedTuple):
@@ -82,6 +84,7 @@ class Rate:
         self.leaves = graph.leaves([node], Leaf.STATE) + graph.leaves([node], Leaf.DELAYED)
         self.is_own = [graph.nodes[leaf].a == state for leaf in self.leaves]
         places = [setting.field.kept.index(graph.nodes[leaf].a) for leaf in self.leaves]
+        self.places = places
         self.weights = np.ones(len(places)) if region.weights is None else region.weights[places]
         lags = [graph.nodes[leaf].b for leaf in self.leaves]
         # The states of each lag lie in the region by themselves.
@@ -117,11 +120,26 @@ class Rate:
         own = [form for form, is_own in zip(forms, self.is_own, strict=False) if is_own]
         return Slopes(_largest_ratio(forms[:-1], forms[-1]), _largest_ratio(own, forms[-1]))
 
-    def _by_intervals(self) -> Slopes:
+    def _summands(self, node: int) -> list[int]:
+        op, a, b = self.graph.nodes[node]
+        return sorted(self._summands(a) + self._summands(b)) if op == Op.ADD else [node]
+
+    def _boxes(self) -> dict[int, tuple[float, float]]:
+        """The ranges of the states, and of the sums that are a whole population."""
         boxes = {
             leaf: (0.0, self.region.total / weight) if self.region.is_positive else ANY
             for leaf, weight in zip(self.leaves, self.weights, strict=True)
         }
+        for members, low, high in self.region.populations:
+            pairs = zip(self.leaves, self.places, strict=True)
+            boxes |= {leaf: (0.0, high) for leaf, place in pairs if place in members}
+            whole = sorted(self.setting.field.states[d] for d in members)
+            needed = self.graph.needed([self.node])
+            boxes |= {node: (low, high) for node in needed if self._summands(node) == whole}
+        return boxes
+
+    def _by_intervals(self) -> Slopes:
+        boxes = self._boxes()
         slopes = gradients(self.graph, [self.node], self.leaves)[0]
         nodes = [slopes.get(leaf, self.graph.zero) for leaf in self.leaves]
         ranges = Signs(self.setting, nodes, given=boxes).ranges
@@ -147,6 +165,12 @@ class Rate:
             draws = random.dirichlet(np.full(len(places) + 1, 0.3), SAMPLES)
             draws[::2] = np.eye(len(places) + 1)[draws[::2].argmax(axis=1)] + 1e-12 * draws[::2]
             shares[:, places] = (draws / draws.sum(axis=1, keepdims=True))[:, 1:]
+        points = size * shares / self.weights
+        for members, low, high in self.region.populations:
+            draws = random.dirichlet(np.full(len(members), 0.1), SAMPLES)
+            draws *= random.choice([low, high], (SAMPLES, 1))
+            for k in (k for k, place in enumerate(self.places) if place in members):
+                points[:, k] = draws[:, members.index(self.places[k])]
         function = VectorFunction(self.graph, [self.node], self.leaves)
-        slopes = function.jacobian(size * shares / self.weights, self.setting.inputs)[:, 0]
+        slopes = function.jacobian(points, self.setting.inputs)[:, 0]
         return self._summed(np.abs(slopes[np.isfinite(slopes).all(axis=1)]))

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 
 from fracepi.analysis.proofs.intervals import Signs
 from fracepi.arrays import Floats
 from fracepi.dynamics.field import Setting
 from fracepi.dynamics.terms import combine
 from fracepi.model.expressions.flows import Monomial
+from fracepi.model.expressions.graph import Leaf
 
 SHARES_OF_RATE = 0.5 ** np.arange(8)  # of the slowest loss, that are tried as the total's
 
@@ -22,6 +24,14 @@ class Bound(NamedTuple):
     rate: float
     slowest: int
     constant: bool
+
+
+class Population(NamedTuple):
+    """Some states, whose sum stays within limits."""
+
+    members: list[int]
+    low: float
+    high: float
 
 
 class _Balance:
@@ -74,6 +84,18 @@ class _Balance:
         found = [*self._state_by_state(weights, rates, inflow), *self._as_a_whole(weights, net)]
         return min(found, key=lambda each: each.inflow / each.rate, default=None)
 
+    def limits(self, members: list[int], initial: Floats) -> Population | None:
+        """If their sum has a constant inflow, and losses in proportion to each member."""
+        net = combine(np.isin(np.arange(len(initial)), members).astype(float), self.matrix)
+        rates, inflow = -net[self.linear][members], float(net[self.constant])
+        if net[self.others].any() or np.delete(net[self.linear], members).any() or inflow < 0:
+            return None
+        if rates.min() < 0 or (inflow and not rates.min()):
+            return None
+        size = float(initial[members].sum())
+        ends = [size, *(inflow / rates[rates > 0])]
+        return Population(members, float(f"{min(ends):.10g}"), float(f"{max(ends):.10g}"))
+
     def _state_by_state(self, weights: Floats, rates: Floats, inflow: float) -> list[Bound]:
         """A state that grows as a y - b y² adds at most (a + rate w)²/4b to the inflow."""
         crowding = self.crowding(weights)
@@ -110,3 +132,30 @@ def population_bound(setting: Setting) -> Bound | None:
         return found
     weights = balance.outweighing()
     return None if weights is None else balance.bound(weights)
+
+
+def separate_populations(setting: Setting) -> list[Population]:
+    """Such as hosts and vectors, between which nobody moves."""
+    field, links = setting.field, np.zeros((len(setting.field.system.states),) * 2)
+    for source, target in field.flows:
+        links[source, target] = 1
+    count, labels = connected_components(links[np.ix_(field.kept, field.kept)], directed=False)
+    if count < 2 or not setting.one_order:
+        return []
+    balance = _Balance(setting)
+    groups = [np.flatnonzero(labels == label).tolist() for label in range(count)]
+    found = [own for members in groups if (own := balance.limits(members, setting.initial))]
+    return found if len(found) == count else []
+
+
+def proportions(setting: Setting) -> list[Population]:
+    """Each state by itself, if none can pass 1."""
+    field, graph = setting.field, setting.field.graph
+    if setting.initial.max() > 1:
+        return []
+    for state, rate in zip(field.states, field.with_delays, strict=True):
+        leaves = graph.leaves([rate], Leaf.STATE) + graph.leaves([rate], Leaf.DELAYED)
+        given = dict.fromkeys(leaves, (0.0, 1.0)) | {state: (1.0, 1.0)}
+        if not Signs(setting, [rate], given=given).ranges[rate][1] <= 0:
+            return []
+    return [Population([d], 0.0, 1.0) for d in range(len(field.states))]

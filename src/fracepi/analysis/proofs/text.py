@@ -135,6 +135,8 @@ def existence_blocks(analysis: Analysis) -> list[Block]:
     words, has_instant = _about_constant(found), setting.operator[1].any()
     if found.lipschitz is None:
         words += ", if the operator's instant term is small enough." if has_instant else "."
+    elif found.contraction is None:
+        words += " It holds at that time only, so no horizon or Ulam-Hyers constant is given."
     else:
         words += " The history must lie in the region too." * bool(setting.lags.any())
         if found.horizon is None and found.reached < 0.999 * found.lipschitz:
@@ -181,7 +183,8 @@ def global_blocks(analysis: Analysis) -> list[Block]:
                 found.integrals
             )
             words += ". "
-        words += f"The initial state lies {side} that region."
+        words += f"The initial state lies {side} that region"
+        words += "." if found.initial_inside else "; the result holds for a run that enters it."
         if groups and len(analysis.model.states) > MOST_ROWS:
             blocks.append(Paragraph(words.replace("function below", "function in the JSON")))
         else:

@@ -20,6 +20,8 @@ CUTS = (0.013, 0.487, 0.991)  # of each range: the lines on which points of the 
 FOLLOWED = ("fold", "transcritical", "Hopf")
 SAME_CURVE = 2e-3  # of the ranges
 CELLS, PROBES, STARTS = 240, 6, 60
+FRAGMENT = 4  # cells: a region no deeper than this may be a piece of a thin wedge
+BESIDE = 1e-3  # of the ranges: how far from a curve a strip is sought that no cell shows
 
 
 def _events(setting: Setting, ranges: Ranges) -> Iterator[tuple[Event, Floats]]:
@@ -73,6 +75,19 @@ def _label(stable: tuple[str, ...], unstable: tuple[str, ...], undecided: tuple[
     return "; ".join(parts) or "no equilibrium found"
 
 
+def _beside_curves(curves: list[Floats], labels: Integers) -> Iterator[Floats]:
+    """Points on those sides of the curves where no region lies near."""
+    for points in (points for points in curves if len(points) > 8):
+        for k in (len(points) * quarter // 4 for quarter in (1, 2, 3)):
+            along = points[k + 1] - points[k - 1]
+            normal = np.array([-along[1], along[0]]) / (np.linalg.norm(along) or 1.0)
+            for side in (normal, -normal):
+                near, far = points[k] + BESIDE * side, points[k] + FRAGMENT / CELLS * side
+                is_shown = 0 <= far.min() <= far.max() < 1 and labels[*(far * CELLS).astype(int)]
+                if not is_shown and 0 <= near.min() <= near.max() <= 1:
+                    yield near
+
+
 def _regions(
     setting: Setting, ranges: Ranges, curves: list[Floats], naming: Naming
 ) -> tuple[list[Zone], Integers, list[str]]:
@@ -81,8 +96,10 @@ def _regions(
     for points in curves:
         is_wall[tuple((points * CELLS).astype(int).clip(max=CELLS - 1).T)] = True
     labels, count = ndimage.label(~ndimage.binary_dilation(is_wall))
-    depth, zones, doubts = ndimage.distance_transform_edt(np.pad(labels, 1))[1:-1, 1:-1], [], []
-    for label in range(1, count + 1):
+    depth = ndimage.distance_transform_edt(np.pad(labels, 1))[1:-1, 1:-1]
+    zones, doubts = list[Zone](), list[str]()
+    numbers = np.zeros(count + 1, dtype=np.int64)
+    for label in sorted(range(1, count + 1), key=lambda each: -depth[labels == each].max()):
         cells = np.argwhere(labels == label)
         chosen = [
             np.argmax(depth[labels == label]),
@@ -92,6 +109,11 @@ def _regions(
         first, *others = (_contents(setting_at(setting, ranges, x), naming) for x in shares)
         x, y = _values(ranges, shares)
         words = _label(*first)
+        known = [zone.label for zone in zones]
+        if words in known and depth[labels == label].max() <= FRAGMENT:
+            numbers[label] = known.index(words)
+            continue
+        numbers[label] = len(zones)
         if any(other != first for other in others):
             words = f"not uniform; at its point, {words}"
             doubts.append(f"({x[0]:.4g}, {y[0]:.4g})")
@@ -103,7 +125,12 @@ def _regions(
         f"The equilibria are not alike throughout the region around {listing(doubts)}. A curve "
         "may be missing there, or the search may have missed an equilibrium."
     )
-    return zones, labels[tuple(nearest)] - 1, [warning] * bool(doubts)
+    for place in _beside_curves(curves, labels):
+        contents = _contents(setting_at(setting, ranges, place), naming)
+        if contents not in [(zone.stable, zone.unstable, zone.undecided) for zone in zones]:
+            x, y = _values(ranges, place)
+            zones.append(Zone(_label(*contents), (float(x), float(y)), *contents))
+    return zones, numbers[labels[tuple(nearest)]], [warning] * bool(doubts)
 
 
 def plane(setting: Setting, ranges: Ranges, naming: Naming) -> Plane:

@@ -62,8 +62,10 @@ def _profile(fit: Fit, name: str, panel: Axes) -> None:
     if profile.values[0] > 0 and profile.values[-1] > 20 * profile.values[0]:
         panel.set_xscale("log")
         panel.xaxis.set_minor_formatter(NullFormatter())
+        panel.locator_params(axis="x", numticks=3)
     else:
         panel.locator_params(axis="x", nbins=3)
+        panel.tick_params(axis="x", labelrotation=35, labelsize=8)  # close values have long labels
     panel.set(
         xlabel=symbol(name) + "(0)" * (name in fit.model.states),
         ylim=(-0.1 * profile.threshold, 1.6 * profile.threshold),

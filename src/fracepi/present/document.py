@@ -4,7 +4,7 @@ Every string here is plain text, which each renderer escapes, except `Equation.l
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 Cell = str | float | None
@@ -36,6 +36,13 @@ class Table(NamedTuple):
 
 
 Block = Heading | Paragraph | Equations | Table
+
+
+class Typesetter(NamedTuple):
+    """How plain text becomes a renderer's own: it escapes, and may set the mathematics in it."""
+
+    sentence: Callable[[str], str]
+    cell: Callable[[str], str]
 
 
 def number(value: float, digits: int = 6) -> str:

@@ -9,10 +9,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from fracepi.errors import InputError
 from fracepi.files import PLOT_FORMATS, check_target, replacing
@@ -41,6 +44,7 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": True,
 }
 _drawing = threading.RLock()  # the settings are global: two threads would leave them changed
+_titles = WeakKeyDictionary[Figure, str]()
 _on_screen = ContextVar("on_screen", default=False)
 _hidden = ContextVar("hidden", default=False)
 
@@ -88,7 +92,16 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     else:
         figure = Figure(figsize=(width, height), layout="constrained")
     figure.suptitle("\n".join(plain(line, int(width * 12)) for line in title.split("\n")))
+    _titles[figure] = title
     return figure
+
+
+def taken_title(figure: Figure) -> list[str]:
+    """Takes the title off one of fracepi's own figures, and gives its lines."""
+    if not (title := _titles.get(figure)):
+        return []
+    figure.suptitle("").set_visible(False)
+    return title.split("\n")
 
 
 def panels(count: int, title: str, extra_width: float = 0.0) -> tuple[Figure, list[Axes]]:
@@ -105,16 +118,30 @@ def panels(count: int, title: str, extra_width: float = 0.0) -> tuple[Figure, li
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
+def _with_plain_ticks(figure: Figure) -> None:
+    """Only a power of ten needs mathematics, whose parsing is half of the time of drawing."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        is_moderate = 1e-3 < max(map(abs, axis.get_view_interval())) < 9e5
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter) and is_moderate:
+            formatter.set_useMathText(False)
+
+
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write the figure in the format that the name's ending asks for."""
     target = Path(path)
     check_target(target, PLOT_FORMATS)
+    _with_plain_ticks(figure)
     with replacing(target) as temporary:
         figure.savefig(temporary, format=target.suffix[1:].lower())
 
 
 def svg_text(figure: Figure) -> str:
     """The figure as SVG, the same on every run."""
-    buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    buffer, canvas, dpi = io.StringIO(), figure.canvas, figure.dpi
+    _with_plain_ticks(figure)
+    try:  # savefig would draw it twice
+        FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None, "Creator": None})  # type: ignore[no-untyped-call]
+    finally:
+        figure.set_canvas(canvas)
+        figure.dpi = dpi
     return buffer.getvalue()

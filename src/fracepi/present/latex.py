@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from fracepi.errors import printable
 from fracepi.present.document import (
@@ -13,6 +13,7 @@ from fracepi.present.document import (
     Heading,
     Paragraph,
     Table,
+    Typesetter,
     cell_text,
     is_numeric,
 )
@@ -81,15 +82,15 @@ def name_latex(name: str) -> str:
         family, below = name_latex(indexed[1]), ",".join(map(_index, indexed[2].split(",")))
         return f"{family[:-1]},{below}}}" if "_{" in family else f"{family}_{{{below}}}"
     parts = name.split("_")
-    if not all(parts) or (len(parts) > 1 and len(parts[0]) > 2 and not _is_symbol(parts[0])):
+    if not all(parts) or (len(parts) > 1 and len(parts[0]) > 2 and not is_symbol(parts[0])):
         return "\\text{" + name.replace("_", r"\_") + "}"
-    if (split := re.fullmatch(r"(\D+)(\d+)", parts[0])) and _is_symbol(split[1]):
+    if (split := re.fullmatch(r"(\D+)(\d+)", parts[0])) and is_symbol(split[1]):
         parts[:1] = split.groups()
     below = ",".join(map(_word, parts[1:]))
     return _word(parts[0]) + (f"_{{{below}}}" if below else "")
 
 
-def _is_symbol(word: str) -> bool:
+def is_symbol(word: str) -> bool:
     stem = word.rstrip("0123456789")
     return len(stem) == 1 or stem in _COMMANDS
 
@@ -111,20 +112,30 @@ def summands(latex: str) -> list[str]:
     return ["{}" * bool(a) + latex[a:b] for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
 
 
+def width(latex: str) -> int:
+    """About how many symbols wide it is; a fraction counts with both of its lines."""
+    return len(re.sub(r"\\(left|right|,|mathrm|text)|[{}_^ ]|(?<=\\)[a-zA-Z]+", "", latex))
+
+
+def snug(latex: str) -> str:
+    """Brackets grow only around a fraction, a sum over a group, or cases."""
+    innermost = re.compile(r"\\left\(((?:(?!\\left|\\right|\\frac|\\sum|\\begin).)*)\\right\)")
+    while (plain := innermost.sub(r"(\1)", latex)) != latex:
+        latex = plain
+    return latex
+
+
 def _broken(latex: str) -> str:
     lines = [""]
-    for part in summands(latex):
-        width = len(
-            re.sub(r"\\(left|right|,|mathrm|text)|[{}_^ ]|(?<=\\)[a-zA-Z]+", "", lines[-1] + part)
-        )
-        if lines[-1] and width > LONGEST_FORMULA:
+    for part in map(snug, summands(latex)):
+        if lines[-1] and width(lines[-1] + part) > LONGEST_FORMULA:
             lines.append(part)
         else:
             lines[-1] += part.removeprefix("{}") if lines[-1] else part
     return " \\\\\n    &\\quad ".join(lines)
 
 
-def _table(table: Table, paged: bool) -> str:
+def _table(table: Table, paged: bool, cell_latex: Callable[[str], str]) -> str:
     texts = [
         [cell_text(cell, table.digits) for cell in row] for row in (table.columns, *table.rows)
     ]
@@ -136,25 +147,28 @@ def _table(table: Table, paged: bool) -> str:
         for i, weight in long.items():
             share = max(room, 30) / LINE * weight / sum(long.values())
             sides[i] = f"p{{{share:.2f}\\linewidth}}"
-    head, *body = (" & ".join(map(escape, row)) + r" \\" for row in texts)
+    head, *body = (" & ".join(map(cell_latex, row)) + r" \\" for row in texts)
     lines, kind = "\n".join([head + r" \hline", *body]), "longtable" if paged else "tabular"
     text = f"\\begin{{{kind}}}{{{''.join(sides)}}}\n{lines}\n\\end{{{kind}}}"
     return f"{{\\small\n{text}}}" if paged else text
 
 
-def _block(block: Block, paged: bool) -> str:
+def _block(block: Block, paged: bool, setter: Typesetter) -> str:
     match block:
         case Heading(text):
             return f"\\paragraph{{{escape(text)}}}\\mbox{{}}"
         case Paragraph(text):
-            return escape(text)
+            return setter.sentence(text)
         case Equations(rows):
             lines = " \\\\\n".join(f"  {left} &= {_broken(right)}" for _, (left, right) in rows)
             return f"\\begin{{align*}}\n{lines}\n\\end{{align*}}"
         case Table():
-            return _table(block, paged)
+            return _table(block, paged, setter.cell)
 
 
-def document_latex(blocks: Iterable[Block], paged: bool = False) -> str:
+def document_latex(
+    blocks: Iterable[Block], paged: bool = False, setter: Typesetter | None = None
+) -> str:
     """LaTeX to paste into a manuscript. `paged` tables need the package longtable."""
-    return "\n\n".join(_block(block, paged) for block in blocks) + "\n"
+    setter = setter or Typesetter(escape, escape)
+    return "\n\n".join(_block(block, paged, setter) for block in blocks) + "\n"

@@ -12,6 +12,7 @@ from fracepi.present.result import Result
 class Picture(NamedTuple):
     figure: Figure
     svg: str
+    caption: str
 
 
 class Section(NamedTuple):

@@ -17,6 +17,7 @@ from fracepi.present.result import table_of
 from fracepi.present.spreadsheet import table_csv
 from fracepi.reporting.contents import Picture
 from fracepi.reporting.record import all_sections
+from fracepi.reporting.typesetting import for_latex
 
 if TYPE_CHECKING:
     from fracepi.reporting.page import Report
@@ -53,6 +54,7 @@ def write_files(report: Report, folder: Path) -> None:
             refuse_inputs([file(section.title, ".csv")] if isinstance(item, Table) else [])
         refuse_inputs([file(section.title, "-all.csv") for _ in section.wholes])
     used.clear()
+    setter = for_latex(report.model)
     for section in sections:
         parts.append(f"\\section*{{{escape(section.title)}}}")
         for result in section.wholes:
@@ -63,11 +65,13 @@ def write_files(report: Report, folder: Path) -> None:
                     save(item.figure, path := file(section.title, ".pdf"))
                 width = min(item.figure.get_figwidth() / 7.2, 1)
                 size = f"width={width:.2f}\\linewidth,height=0.9\\textheight,keepaspectratio"
-                parts.append(f"\\includegraphics[{size}]{{{path.name}}}")
+                image = f"\\includegraphics[{size}]{{{path.name}}}"
+                caption = f"{{\\small {setter.sentence(item.caption)}}}"
+                parts.append(f"\\parbox{{\\linewidth}}{{\\centering{image}\\par{caption}}}")
                 continue
             if isinstance(item, Table):
                 write_text(file(section.title, ".csv"), table_csv(item))
-            parts.append(document_latex([item], paged=True))
+            parts.append(document_latex([item], paged=True, setter=setter))
     body = "\n\n".join(parts)
     document = f"{_PREAMBLE}{_fallbacks(body)}\\begin{{document}}\n{body}\n\\end{{document}}\n"
     write_text(folder / "report.tex", document)

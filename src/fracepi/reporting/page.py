@@ -18,7 +18,7 @@ from fracepi.model.display.diagram import draw_diagram
 from fracepi.model.model import Model
 from fracepi.model.result import settings_of
 from fracepi.present.document import Block, Heading, Paragraph, Table
-from fracepi.present.figures import off_screen, svg_text
+from fracepi.present.figures import off_screen, svg_text, taken_title
 from fracepi.present.result import Result, document_of, plain_data
 from fracepi.present.terminal import document_text
 from fracepi.reporting.contents import Contents, Picture, Section
@@ -31,17 +31,23 @@ if TYPE_CHECKING:
     from fracepi.reporting.claims import Claim
 
 
-def _items(item: Any) -> list[Block | Picture]:
+def _picture(figure: Figure, section: str) -> Picture:
+    """The caption is the figure's label, with what its title said beyond the model's name."""
+    parts = [figure.get_label() or section, *taken_title(figure)[1:]]
+    return Picture(figure, svg_text(figure), " ".join(f"{str(x).rstrip('.')}." for x in parts))
+
+
+def _items(item: Any, section: str) -> list[Block | Picture]:
     if isinstance(item, Block):
         return [item]
     if isinstance(item, str):
         return [Paragraph(item)]
     if isinstance(item, Figure):
-        return [Picture(item, svg_text(item))]
+        return [_picture(item, section)]
     if isinstance(item, Model | Result):
         blocks = document_of(item)
         blocks = blocks[1:] if isinstance(blocks[0], Heading) else blocks
-        return [*blocks, *(_items(draw_diagram(item)) if isinstance(item, Model) else ())]
+        return [*blocks, *(_items(draw_diagram(item), section) if isinstance(item, Model) else ())]
     if hasattr(item, "itertuples"):
         frame = item.reset_index() if any(item.index.names) else item
         rows = [
@@ -76,8 +82,9 @@ class Report:
     def section(self, title: str) -> Iterator[Callable[..., None]]:
         """Gives a function that adds text, models, results, DataFrames and Matplotlib figures.
 
-        Within it, plots stay off the screen and warnings go to the page. If a computation fails,
-        the section says why and the program goes on.
+        A figure's `set_label` gives its caption. Within the section, plots stay off the screen and
+        warnings go to the page. If a computation fails, the section says why and the program
+        goes on.
         """
         wholes: list[Result] = []
         section = Section(title, [], wholes)
@@ -85,7 +92,7 @@ class Report:
 
         def add(*items: Any) -> None:
             for item in items:
-                section.items.extend(_items(item))
+                section.items.extend(_items(item, title))
                 wholes.extend([item] if isinstance(item, Trajectory | Sweep) else [])
 
         with off_screen(), collected() as messages:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import platform
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ import fracepi
 from fracepi.inner import inner
 from fracepi.present.document import Block, Cell, Paragraph, Table, number
 from fracepi.reporting.claims import Claim
-from fracepi.reporting.contents import Section
+from fracepi.reporting.contents import Picture, Section
 from fracepi.solver.options import RTOL
 
 if TYPE_CHECKING:
@@ -50,6 +51,20 @@ def _paragraphs(title: str, texts: Sequence[str], otherwise: str) -> Section:
     return Section(title, [Paragraph(text) for text in texts or [otherwise]])
 
 
+def _with_numbered_figures(sections: Sequence[Section]) -> Iterator[Section]:
+    """A paper's own figures keep its numbers, which are in their sections' titles."""
+    numbers = itertools.count(1)
+    is_paper = any(section.title.startswith("Fig") for section in sections)
+    for section in sections:
+        items = [
+            x._replace(caption=f"Figure {next(numbers)}. {x.caption}")
+            if isinstance(x, Picture) and not is_paper
+            else x
+            for x in section.items
+        ]
+        yield section._replace(items=items)
+
+
 def all_sections(report: Report) -> list[Section]:
     findings = [*report.findings, *([tally(report.claims)] if report.claims else [])]
     findings += [
@@ -63,7 +78,7 @@ def all_sections(report: Report) -> list[Section]:
     return [
         *[_paragraphs("Findings", findings, "")] * bool(findings),
         *[Section("Claims", [*claims])] * bool(report.claims),
-        *inner(report).sections,
+        *_with_numbered_figures(inner(report).sections),
         _paragraphs("Assumptions", report.assumptions, "None beyond the model."),
         _paragraphs("Warnings", report.warnings, "There were none."),
         Section("How this was made", [Table(["setting", "value"], [*map(list, record.items())])]),

@@ -1,11 +1,12 @@
 """`fracepi.report`: the whole study of one model."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from fracepi.analysis import text as analysis_text
 from fracepi.analysis.analyze import analyze
@@ -26,10 +27,12 @@ from fracepi.model.invocation import command_line, model_file
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.model.totals import quantity, state_totals, total_name
-from fracepi.present.document import Block, Heading, joined, number
+from fracepi.present.abbreviations import Abbreviations
+from fracepi.present.document import Block, Equations, Heading, Paragraph, joined, number
 from fracepi.present.figures import MOST_PANELS
 from fracepi.reporting.claims import check_claims
 from fracepi.reporting.page import Report
+from fracepi.reporting.typesetting import names_of
 from fracepi.sampling.sensitivity import text as sensitivity_text
 from fracepi.sampling.sensitivity.sensitivity import sensitivity
 from fracepi.sampling.sweep.sweep import sweep
@@ -40,7 +43,7 @@ from fracepi.simulation.window import resolve_span
 from fracepi.solver import options
 from fracepi.solver.operators import OPERATORS
 
-MOST_INVASIONS = 4
+MOST_INVASIONS, PATHS = 4, 1000
 CHECK_RTOL = 1e-10
 ORDERS = (0.7, 0.85, 1.0)
 ASSUMED_SPAN, SPREAD = 100.0, 0.25
@@ -50,8 +53,23 @@ def _main_state(model: Model) -> str:
     return total_name((model.infected or model.states)[0])
 
 
+def _captioned(figure: Figure, caption: str) -> Figure:
+    figure.set_label(caption)
+    return figure
+
+
+def _with_named_factors(blocks: Sequence[Block], names: Abbreviations) -> Iterator[Block]:
+    for block in blocks:
+        if isinstance(block, Equations):
+            rows, definitions = names.applied(block.rows)
+            yield Equations(rows)
+            yield from (Paragraph("where"), Equations(definitions)) if definitions else ()
+        else:
+            yield block
+
+
 def _analysis(page: Report, model: Model, **asked: Any) -> None:
-    analysis = None
+    analysis, names = None, Abbreviations(names_of(model))
     with page.section("Well-posedness") as add:
         analysis = analyze(model, **asked)
         add(*proofs_text.well_posedness_blocks(analysis)[1:])
@@ -62,14 +80,15 @@ def _analysis(page: Report, model: Model, **asked: Any) -> None:
                 add(f"This could not be computed. {page.failures['Well-posedness']}")
         return
     with page.section("The basic reproduction number") as add:
-        add(*analysis_text.r0_blocks(analysis)[1:])
+        add(*_with_named_factors(analysis_text.r0_blocks(analysis)[1:], names))
         if analysis.r0 is not None:
             page.findings.append(analysis_text.r0_sentence(analysis))
             page.findings += analysis_text.invasion_sentences(analysis)[:MOST_INVASIONS]
         elif not model.infected:
             page.findings.append("There is no R0, since the model names no infected states.")
     with page.section("Equilibria and their stability") as add:
-        add(*analysis_text.equilibria_blocks(analysis)[1:], *proofs_text.global_blocks(analysis))
+        add(*_with_named_factors(analysis_text.equilibria_blocks(analysis)[1:], names))
+        add(*proofs_text.global_blocks(analysis))
         page.findings += analysis_text.findings(analysis)
         inner(page).results["analysis"] = analysis
         warn(w for w in analysis.warnings if not any(w in old for old in page.warnings))
@@ -78,7 +97,7 @@ def _analysis(page: Report, model: Model, **asked: Any) -> None:
         if analysis.plane is not None:
             add(*stability_text.plane_blocks(analysis.plane))
         if analysis.plane or any(e.eigenvalues for e in analysis.equilibria):
-            add(analysis.plot())
+            add(_captioned(analysis.plot(), "The stability of the equilibria"))
 
 
 def _final_words(model: Model, values: Floats, span: dict[str, Any]) -> str:
@@ -93,7 +112,7 @@ def _final_words(model: Model, values: Floats, span: dict[str, Any]) -> str:
 
 
 def _trajectories(
-    page: Report, model: Model, orders: Sequence[float], span: dict[str, Any]
+    page: Report, model: Model, orders: Sequence[float], span: dict[str, Any], seed: int
 ) -> None:
     shown, name = state_totals(model)[:MOST_PANELS], _main_state(model)
     times = plot_times(span["start"], span["until"])
@@ -107,13 +126,18 @@ def _trajectories(
             f"{name} starts at {number(values[0], 4)}{course * rises_and_falls} and "
             f"is {_final_words(model, values, span)} at t = {number(times[-1])}."
         )
-        add(run.plot(names=list(by_family(model.states))[:MOST_PANELS]), run)
+        figure = run.plot(names=list(by_family(model.states))[:MOST_PANELS])
+        add(_captioned(figure, "The states over time"), run)
         if (analysis := inner(page).results.get("analysis")) and analysis.r0 is not None:
             with suppress(InputError, SolveError):
-                add(run.plot(names=[RT]))
+                add(_captioned(run.plot(names=[RT]), "The effective reproduction number Rt"))
+    if inner(model).system.noise:
+        with page.section("Random paths") as add:
+            paths = inner(page).results["paths"] = simulate(model, paths=PATHS, seed=seed, **span)
+            add(_captioned(paths.plot(names=shown), "The states under noise"), paths)
     with page.section("The effect of the order") as add:
         runs = sweep(model, {"order": orders}, at=times, **span)
-        add(runs.plot(names=shown), runs)
+        add(_captioned(runs.plot(names=shown), "The states at each order"), runs)
         ends = []
         for each in runs.runs:
             if not each.error:
@@ -133,12 +157,14 @@ def _sensitivity(page: Report, model: Model, span: dict[str, Any], seed: int) ->
             asked = {"of": _main_state(model), "measure": "total", **span}
         local = inner(page).results["sensitivity"] = sensitivity(model, **asked)
         page.findings.append(sensitivity_text.finding(local))
-        add(Heading("At the given values"), *sensitivity_text.body(local), local.plot())
+        add(Heading("At the given values"), *sensitivity_text.body(local))
+        add(_captioned(local.plot(), "Local sensitivity indices"))
         if not any(entry.range for entry in inner(model).system.file.parameters.values()):
             asked["spread"] = SPREAD
             page.assumptions.append(f"No parameter has a range, so each varies by {SPREAD:.0%}.")
         ranks = inner(page).results["prcc"] = sensitivity(model, method="prcc", seed=seed, **asked)
-        add(Heading("Over the ranges"), *sensitivity_text.body(ranks), ranks.plot())
+        add(Heading("Over the ranges"), *sensitivity_text.body(ranks))
+        add(_captioned(ranks.plot(), "Partial rank correlations over the ranges"))
 
 
 def _fit(page: Report, fit: Fit | Callable[[], Fit]) -> None:
@@ -157,7 +183,7 @@ def _fit(page: Report, fit: Fit | Callable[[], Fit]) -> None:
             * bool(found.unidentified)
         )
         warn(found.warnings)
-        add(*blocks, found.plot())
+        add(*blocks, _captioned(found.plot(), "The fit and the data"))
         page.assumptions.append("The fit's estimates are used in its own section only.")
 
 
@@ -165,7 +191,7 @@ def _control(page: Report, model: Model, use: Sequence[str] | None, **more: Any)
     with page.section("Optimal control") as add:
         best = inner(page).results["control"] = control(model, use, **more)
         page.findings.append(control_text.finding(best))
-        add(best.plot(), *control_text.body(best))
+        add(_captioned(best.plot(), "The best policy and its effect"), *control_text.body(best))
 
 
 def _assumptions(model: Model) -> list[str]:
@@ -252,12 +278,13 @@ def report(
         page.warnings += [f"Claims: {message}" for message in messages]
 
     with page.section("The model") as add:
-        add(*model_text.equation_blocks(model), Heading("Diagram"), draw_diagram(model))
-        add("Infected states are orange. Grey arrows come from outside, or lead there.")
+        add(*model_text.equation_blocks(model), Heading("Diagram"))
+        key = "Infected states are orange. Grey arrows come from outside, or lead there."
+        add(_captioned(draw_diagram(model), f"The flows of the model. {key}"))
     with page.section("Values") as add:
         add(*model_text.value_blocks(model))
     _analysis(page, model, along=along, period=period)
-    _trajectories(page, model, orders, span)
+    _trajectories(page, model, orders, span, seed)
     _sensitivity(page, model, span, seed)
     if fit is not None:
         _fit(page, fit)

@@ -140,3 +140,28 @@ def test_what_is_refused(keys, words):
 def test_other_studies_say_that_they_leave_it_out(study):
     with pytest.warns(fracepi.FracepiWarning, match="leaves out the model's"):
         study(linear("-y", "y", span=[0, 1]))
+
+
+def test_a_long_step_kills_no_path():
+    """The stationary moments of Gray et al. (2011)."""
+    model = linear("0.01*y*(100 - y) - 0.2*y", "0.01*y*(100 - y)", 1).with_values(y=10)
+    agrees(fracepi.simulate(model, at=[100], paths=1000), 75, math.sqrt(375))
+
+
+def test_seasonal_noise_is_seen_in_every_phase():
+    agrees(unwarned(fracepi.simulate, linear("0", "sin(2*pi*t)", 1), at=[200], paths=2000), 1, 10)
+
+
+def test_an_early_time_has_its_spread():
+    run = unwarned(fracepi.simulate, linear("0", "1", 1), at=[0.1, 1000], paths=500)
+    assert run.bands["y"].sd[0] == pytest.approx(math.sqrt(0.1), rel=0.12)
+
+
+def test_a_small_spread_around_a_large_mean():
+    run = fracepi.simulate(linear("100*(100 - y)", "10", 1).with_values(y=100), at=[5], paths=2000)
+    agrees(run, 100, 10 / math.sqrt(200))
+
+
+def test_heavy_tails_are_warned_of():
+    with pytest.warns(fracepi.FracepiWarning, match="One path makes"):
+        fracepi.simulate(linear("0", "1.5*y", 1), at=[10], paths=500)

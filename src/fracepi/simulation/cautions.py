@@ -53,13 +53,22 @@ def about_model(model: Model) -> list[str]:
             )
     found += [IGNORED] * bool(system.noise)
     if own.is_fractal:
-        found += _about_dimensions(model)
+        found += about_dimensions(model)
     if system.events:
         found += about_rebounds(model) + _about_rounded_sums(model)
     return found
 
 
-def _about_dimensions(model: Model) -> list[str]:
+def about_fractal_sums(model: Model) -> list[str]:
+    """For a study that adds up an output over time."""
+    warning = (
+        "With a fractal dimension b, people move at b*t^(b-1) times a rate, and this sum over time "
+        "leaves that factor out. To count people, multiply the output by it."
+    )
+    return [warning] * inner(model).is_fractal
+
+
+def about_dimensions(model: Model) -> list[str]:
     numbers, found = inner(model).numbers, []
     order, instant, _ = numbers.coefficients(model.operator)
     dimension, is_fractal = numbers.dimension, numbers.dimension < 1
@@ -72,7 +81,10 @@ def _about_dimensions(model: Model) -> list[str]:
         found.append(
             "With this operator and a fractal dimension, the instant term is infinite at the "
             "start. The run begins at the initial values, whatever initial_jump says, leaps "
-            "towards a point of rest and comes back. Values very near the start are no epidemic."
+            "towards a point of rest and comes back. Values very near the start are no epidemic, "
+            "yet they count for a peak and can set off an event. The leap also leaves cases in the "
+            "memory, more so in a large population, so later values can differ widely from those "
+            "of a scheme that steps over it."
         )
     exponents = (order + 2 * dimension - 1)[is_fractal & (instant == 0) & (order < 1)]
     if (error := ROUNDED ** exponents.min(initial=1.0)) > options.RTOL:
@@ -273,7 +285,7 @@ def _about_touches(model: Model, start: float, end: float) -> list[str]:
     return found
 
 
-def _may_be_negative(model: Model, state: str) -> bool:
+def may_be_negative(model: Model, state: str) -> bool:
     """Whether the user has said so, by its range or by typing a negative initial value."""
     system, d = inner(model).system, model.states.index(state)
     allowed = system.file.initial[state].range
@@ -288,7 +300,7 @@ def about_negative_states(model: Model, negative_at: Floats) -> list[str]:
     found, initial = [], inner(model).numbers.initial.tolist()
     for d, time in enumerate(negative_at.tolist()):
         first = initial[d]
-        if (first >= 0 and math.isnan(time)) or _may_be_negative(model, state := model.states[d]):
+        if (first >= 0 and math.isnan(time)) or may_be_negative(model, state := model.states[d]):
             continue
         if first < 0:
             formula = shorten(inner(model).system.initial[d].text)

@@ -1,5 +1,6 @@
 """Many random paths of one model, with their errors."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -14,17 +15,20 @@ from fracepi.errors import InputError, SolveError, listing, shorten
 from fracepi.inner import inner
 from fracepi.model.model import Model
 from fracepi.running.runner import Runner
+from fracepi.simulation.cautions import may_be_negative
 from fracepi.simulation.draws import FEW, Band, bands_of
 from fracepi.simulation.outputs import check_outputs, compile_outputs
 from fracepi.simulation.paths import step_choice
 from fracepi.simulation.paths.results import Chance, Paths
-from fracepi.simulation.paths.scheme import Sample, Scheme, floored_states
+from fracepi.simulation.paths.scheme import Sample, Scheme
+from fracepi.simulation.paths.terms import floored_states
 from fracepi.simulation.solving import solve_outputs
 from fracepi.simulation.window import Window
 from fracepi.solver import options
 
 MOST_PATHS, SHOWN_PATHS, MOST_NUMBERS = 1_000_000, 5, 100_000_000
 CLEARLY = 3.0  # times what the step is allowed to change
+ONE_PATH = 0.4  # of a variance
 Z = 1.96
 QUANTILES = np.array([0.025, 0.5, 0.975])
 _THRESHOLD = re.compile(r"([^<>≤≥]+)([<>]=?|[≤≥])([^<>≤≥=]+)")
@@ -91,7 +95,7 @@ def _chance(text: str, margins: Floats, peaks: Floats) -> Chance:
     middle = (ever * count + Z**2 / 2) / (count + Z**2)
     reach = Z * math.sqrt(ever * (1 - ever) * count + Z**2 / 4) / (count + Z**2)
     low, high = max(middle - reach, 0.0) * bool(ever), min(middle + reach, 1.0)
-    return Chance(ever, low, high, at, np.sqrt(at * (1 - at) / count))
+    return Chance(ever, low, high, at, np.sqrt(at * (1 - at) / len(margins)))
 
 
 def _errors(values: Floats) -> Band:
@@ -109,7 +113,7 @@ def _about_zero(model: Model, shares: dict[str, float]) -> list[str]:
     below = [
         f"{x} in {share:.2%}"
         for x, share in shares.items()
-        if not floored[x] and model.initial[x] >= 0
+        if not floored[x] and not may_be_negative(model, x)
     ]
     warning = (
         f"Some paths go below zero: {listing(below, 6)}. They are not cut off, since the noise or "
@@ -119,12 +123,30 @@ def _about_zero(model: Model, shares: dict[str, float]) -> list[str]:
 
 
 def _about_step(scheme: Scheme, excess: float, is_given: bool) -> list[str]:
-    cure = "Take a shorter --step." if is_given else "Give a shorter one to simulate --step."
+    cure = "Take a shorter --step." if is_given else "Shorten the span, or use simulate --step."
     warning = (
         f"The step of {(scheme.span[1] - scheme.span[0]) / scheme.steps:.3g} is too long: its own "
         f"error is larger than the Monte Carlo error that is stated. {cure}"
     )
     return [warning] * (excess > CLEARLY)
+
+
+def _about_tails(names: Sequence[str], values: Floats) -> list[str]:
+    """Of values[path, output, time], at the times that have a spread worth the name."""
+    squares = (values - values.mean(axis=0)) ** 2
+    sums = squares.sum(axis=0)
+    matters = sums > 0.1 * sums.max(axis=1, keepdims=True)
+    is_ruled = ((squares.max(axis=0) > ONE_PATH * sums) & matters | np.isinf(sums)).any(axis=1)
+    ruled = list(itertools.compress(names, is_ruled))
+    warning = (
+        f"One path makes much of the spread of {listing(ruled, 6)}. Rarer paths may matter more "
+        "still, so the mean, the sd and their errors are not to be trusted. Use the quantiles."
+    )
+    return [warning] * (bool(ruled) and len(values) >= FEW)
+
+
+def _hidden(scheme: Scheme, asked: Asked) -> float:
+    return step_choice.hidden_between_steps(scheme) if asked.measure == "peak" else 1.0
 
 
 def _measured(sample: Sample, asked: Asked, count: int) -> Floats:
@@ -153,14 +175,23 @@ def random_paths(
         if asked.step is None:
             measured = partial(_measured, asked=asked, count=len(texts))
             scheme = step_choice.with_chosen_steps(
-                scheme, solution, count, replace(runner, progress=False), measured
+                scheme,
+                solution,
+                count,
+                replace(runner, progress=False),
+                measured,
+                _hidden(scheme, asked),
             )
         else:
             step = options.positive("step", asked.step)
             scheme = scheme._replace(steps=step_choice.steps_of_length(scheme.span, step))
         scheme = scheme._replace(checked=step_choice.CHECKED_BLOCKS)
         samples = step_choice.drawn(scheme, count, runner)
-        miss = step_choice.miss_without_noise(scheme, solution)
+        miss = max(
+            step_choice.miss_without_noise(scheme, solution) / CLEARLY,
+            step_choice.miss_of_grid(scheme),
+            step_choice.false_zeros(scheme, samples[0]) / step_choice.FALSE_ZEROS,
+        )
         return _summary(scheme, names, asked, samples, miss)
 
 
@@ -174,35 +205,41 @@ def _summary(
     if not good.all():
         warnings.append(
             f"{np.count_nonzero(~good):,} of {len(good):,} paths blow up or meet a term without a "
-            "value. They are left out, so the bands may be too narrow."
+            "value. They count for the chance of ever passing a threshold, but are left out "
+            "of all else at every time, which biases it."
         )
     every = _measured(fine, asked, len(names))
     values, pair = (
         every[good],
         [_measured(x, asked, len(names))[: len(both)][both] for x in samples],
     )
-    effect = step_choice.effect_of_step(pair[0], pair[1], asked.paths)
+    effect = step_choice.effect_of_step(pair[0], pair[1], asked.paths, _hidden(scheme, asked))
     peaks = [x.peaks[: len(both), : len(asked.chances), None][both] for x in samples]
     passed = [(x > 0).astype(float) for x in peaks]
     of_chances = (
-        step_choice.effect_of_step(passed[0], passed[1], asked.paths) if asked.chances else effect
+        step_choice.effect_of_step(
+            passed[0], passed[1], asked.paths, step_choice.hidden_between_steps(scheme)
+        )
+        if asked.chances
+        else effect
     )
     warnings += _about_step(
-        scheme, max(effect.excess, of_chances.excess, miss / CLEARLY), asked.step is not None
+        scheme, max(effect.excess, of_chances.excess, miss), asked.step is not None
     )
     shares = dict(zip(model.states, (fine.lowest[good] < 0).mean(axis=0).tolist(), strict=False))
     shares = {name: share for name, share in shares.items() if share}
-    warnings += _about_zero(model, shares)
+    warnings += _about_zero(model, shares) + _about_tails(names, values)
     warnings += [f"With only {len(values)} paths, the bands are rough."] * (len(values) < FEW)
     paths = Paths(
         count=len(values),
         seed=asked.seed,
         step=(scheme.span[1] - scheme.span[0]) / scheme.steps,
         errors=bands_of(model, names, values, _errors),
-        step_effect=dict(zip(names, effect.change.tolist(), strict=True)),
+        step_effect=dict(zip(names, effect.change.tolist(), strict=True))
+        | dict(zip(asked.chances, of_chances.change.tolist(), strict=False)),
         samples=dict(zip(names, values[:SHOWN_PATHS].transpose(1, 0, 2).copy(), strict=True)),
         chances={
-            text: _chance(text, fine.values[good, k], fine.peaks[good, k])
+            text: _chance(text, fine.values[good, k], fine.peaks[:, k])
             for k, text in enumerate(asked.chances)
         },
         reached_zero=shares,

@@ -24,7 +24,8 @@ class Paths:
     seed: int
     step: float
     errors: Mapping[str, Band]  # the Monte Carlo standard error of each number in `bands`
-    step_effect: Mapping[str, float]  # the most by which twice the step moves a mean or an sd
+    step_effect: Mapping[str, float]  # the most by which twice the step moves a mean or an sd;
+    # and for the text of a chance, what the step may hide of it
     samples: Mapping[str, Floats]  # [path, time], of the first few
     chances: Mapping[str, Chance]
     reached_zero: Mapping[str, float]  # the share of the paths, for each state in which some did

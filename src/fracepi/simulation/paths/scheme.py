@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.arrays import Floats, Integers
-from fracepi.dynamics.terms import states_in
 from fracepi.inner import inner
 from fracepi.model.compiling.differentiable import Differentiable
-from fracepi.model.expressions.graph import Evaluator, Leaf
 from fracepi.model.model import Model
 from fracepi.model.system import System
 from fracepi.running.checkpoints import Arrays
 from fracepi.running.stopping import check_stop
 from fracepi.simulation.outputs import lower_outputs
+from fracepi.simulation.paths.terms import floored_states
 from fracepi.solver.kernel.paths.stepping import BASE, LOWEST, VALUE, Bundle, Job, Plan, take_steps
 from fracepi.solver.kernel.paths.weights import residual_share, weights_for
 from fracepi.solver.kernel.problem import Problem
@@ -30,34 +29,6 @@ def _form(system: System, texts: tuple[str, ...]) -> Differentiable:
     graph, nodes = lower_outputs(system, texts)
     terms = [formula.node for own in system.noise.values() for formula in own.values()]
     return Differentiable(system, graph, terms + nodes, with_slopes=False)
-
-
-@lru_cache(maxsize=8)
-def floored_states(model: Model) -> Integers:
-    """Those that cannot go below zero: there their noise is 0, and their rate not negative."""
-    system, numbers, random = inner(model).system, inner(model).numbers, np.random.default_rng(0)
-    graph, found = system.graph, []
-    for d, state in enumerate(model.states):
-        own = [terms[state].node for terms in system.noise.values() if state in terms]
-        leaves = graph.leaves([system.rates[d], *own], Leaf.STATE)
-        leaves += graph.leaves([system.rates[d], *own], Leaf.DELAYED)
-        sizes = (np.abs(numbers.initial).max() or 1.0) * 10 ** random.uniform(
-            -3, 0, (len(leaves), 50)
-        )
-        values = dict(zip(leaves, sizes, strict=True)) | {system.state_nodes[d]: np.zeros(50)}
-        values |= {
-            system.scope.nodes[x]: numbers.inputs[x] for x in (*system.held, *system.signals)
-        }
-        start, end = model.span or (0.0, 1.0)
-        values[graph.time] = random.uniform(start, end, 50)
-        rate, *noises = Evaluator(graph, [system.rates[d], *own])(numbers.inputs, values)
-        is_quiet = not any(np.any(x) for x in noises)
-        found.append(numbers.initial[d] >= 0 and is_quiet and bool(np.all(rate >= 0)))
-    # A state that is fed by one that can be negative may follow it there.
-    feeders = [states_in(graph, [rate]) for rate in system.rates]
-    while late := [d for d, x in enumerate(found) if x and not all(found[k] for k in feeders[d])]:
-        found = [x and d not in late for d, x in enumerate(found)]
-    return np.array(found + [False] * len(system.held), dtype=np.int64)
 
 
 def _for_double_steps(normals: Floats, order: float) -> Floats:

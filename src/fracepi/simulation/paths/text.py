@@ -37,10 +37,13 @@ def path_blocks(
     for text, chance in paths.chances.items():
         last = int(np.argmax(t))
         after += (
-            f" The chance of {text} at some time is {chance.ever:.4g} (95% limits {chance.low:.3g} "
+            f" The chance of {text} at some time of the whole span is "
+            f"{chance.ever:.4g} (95% limits {chance.low:.3g} "
             f"to {chance.high:.3g}), and at t = {number(t[last], 8)} it is {chance.at[last]:.4g}, "
         )
         error = chance.error[last]
         after += f"with an error of {error:.2g}." if error else f"within {3 / paths.count:.2g}."
+        if hidden := paths.step_effect[text]:
+            after += f" Passages between the steps may add about {hidden:.1g} to the first."
     table = Table(["name", "t", "mean", "error", "sd", "low", "median", "high"], rows, 5)
     return [Paragraph(words), table, Paragraph(after.strip())]

@@ -122,3 +122,13 @@ def test_a_strip_that_is_thinner_than_a_cell_is_listed():
     model = make({"I": "b*I*(1 - I) - g*I"}, {"I": 0.1}, parameters=values, infected=["I"])
     zones = analyzed(model, along={"b": (0.09, 5), "g": (0.1, 0.101)}).plane.regions
     assert [zone.stable for zone in zones] == [("endemic",), ("disease-free",)]
+
+
+def test_pulses_that_begin_late_give_the_same_threshold():
+    def threshold(first):
+        events = [{"at": first, "every": 2, "set": {"S": "0.3*S"}}]
+        rates = {"S": "0.02 - 0.02*S - 18*S*I", "I": "18*S*I - I"}
+        model = make(rates, {"S": 1, "I": 1e-4}, infected=["I"], events=events)
+        return analyzed(model, period=2).r0
+
+    assert threshold(10) == pytest.approx(threshold(0), rel=1e-5)

@@ -123,3 +123,11 @@ def test_a_control_with_a_closed_form():
     exact = 2 * edge - 2 * edge**0.8 - 0.32 * (1 - edge**0.6) / 0.6
     assert math.isclose(best.cost, exact, rel_tol=1e-4)
     assert "t" in best.conditions.laws["u"]
+
+
+@pytest.mark.parametrize(("measure", "words"), [("peak", "count for a peak"), ("total", "factor")])
+def test_a_dimension_that_is_only_varied_is_warned_of(measure, words):
+    model = fracepi.load("treatment").with_operator("atangana-baleanu")
+    vary = {"fractal_dimension": [1, 0.8]}
+    swept = unwarned(fracepi.sweep, model, vary, of="I", measure=measure, until=5)
+    assert any(words in warning for warning in swept.warnings)

@@ -84,7 +84,8 @@ def _group_blocks(shares: Mapping[str, Mapping[str, float]] | None) -> list[Bloc
 def _season_words(season: Season) -> str:
     return (
         "It is the number by which all new infections must be divided for a few cases just to "
-        f"replace themselves in one period. As they are, at order 1, a few cases grow by the "
+        f"replace themselves in one period. As they are, at order 1, a few cases are multiplied "
+        "by the "
         f"Floquet multiplier {number(season.multiplier)} in each period. The mean rates would give "
         f"{number(season.of_mean_rates, 7)}, which is not the threshold in general."
     )
@@ -355,6 +356,8 @@ def findings(analysis: Analysis) -> list[str]:
             words += f" Its critical delay is {number(e.critical_delay, 4)}."
         elif e.delays and all(effect.stable_for_every_delay for effect in e.delays):
             words += " No delay changes that."
+        if analysis.at is not None:
+            words = f"If the rates of t = {analysis.at:.10g} were held fixed: t{words[1:]}"
         found.append(words)
     return found + ["The search for equilibria may have missed some."] * (not analysis.complete)
 

@@ -201,6 +201,11 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
             "and the dimension, without delays, and no complex eigenvalue lies to the right. "
             "No critical order or delay is given."
         )
+    if (inner(model).numbers.dimension + setting.operator[0]).min() <= 1:
+        found.append(
+            "The order and the dimension add up to 1 or less, so the memory fades as fast as it "
+            "builds. A solution need not tend to an equilibrium, even to one called stable."
+        )
     if setting.field.emptied:
         names = listing(setting.field.emptied)
         found.append(f"Left out of the analysis, as a group that is empty and stays so: {names}.")
@@ -249,6 +254,7 @@ def with_season(model: Model, workings: Workings, period: float) -> tuple[Workin
     moment = moment_note(setting.field.time)
     others = f"Apart from R0, these results hold the rates of t = {setting.field.time:.10g} fixed."
     found = [others if words == moment else words for words in found]
+    found += ["The seasonal R0 does include the events."] * bool(inner(model).system.events)
     try:
         if workings.generation is not None and not inner(model).system.events:
             first = workings.generation.state

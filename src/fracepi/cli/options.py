@@ -27,7 +27,7 @@ ALONG = option(
     "--along NAME=LO:HI", "Follow the equilibria along a value; twice, for a diagram in two."
 )
 PERIOD = option("--period P", "Give the R0 of rates that repeat with this period.")
-PATHS = option("--paths N", "Bands from so many random paths of a model with [noise].", MODEL)
+PATHS = option("--paths N", "Bands from so many random paths of a model with noise.", MODEL)
 ONLY = option(
     "--only NAMES", "The states or definitions for the table and the plot, as I,A.", OUTPUT
 )
@@ -67,6 +67,8 @@ class Model:
         model = model if self.scenario is None else with_scenario(model, self.scenario)
         if self.infected is not None:
             model = model.with_infected(*parsing.items(self.infected))
+        if self.operator is not None and model.operator == "caputo":
+            model = model.with_operator(self.operator)  # which allows more values than Caputo's
         if self.settings:
             model = model.with_values(self.values(model))
         if self.order is not None:

@@ -48,8 +48,8 @@ def table(result: Control) -> Table:
 def about_infections(model: Model) -> str:
     has_memory = min(model.orders.values()) < 1 or inner(model).is_fractal
     return (
-        " Infections are the ordinary integral of their rate. With memory that is no count of "
-        "people, and it can exceed the population."
+        " Infections are the ordinary integral of their rate. With memory or a fractal "
+        "dimension that is no count of people, and it can exceed the population."
     ) * bool(has_memory and inner(model).system.file.new_infections)
 
 

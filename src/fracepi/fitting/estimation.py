@@ -25,7 +25,7 @@ from fracepi.fitting.uncertainty.region import flat_directions
 from fracepi.fitting.uncertainty.spread import Spread, joint_draws, spread_around
 from fracepi.inner import inner
 from fracepi.running.runner import Runner
-from fracepi.simulation.cautions import about_model
+from fracepi.simulation.cautions import about_fractal_sums, about_model
 
 MOST_PERIODS = 10_000  # of a forecast
 MOST_RESTARTS = 6
@@ -177,6 +177,7 @@ def estimate(study: Study, rivals: Mapping[str, Study], plan: Plan, runner: Runn
         warnings = [
             *cautions.about_study(study),
             *about_model(fit.model),
+            *about_fractal_sums(fit.model) * any(x.aggregate != "none" for x in fit.series),
             *own.objective.predictor.cautions(values, study.rtol, plan.forecast),
             *cautions.about_search(fit, own),
             *cautions.about_residuals(own),

@@ -19,7 +19,13 @@ from fracepi.model.noise import IGNORED
 from fracepi.model.values import columns
 from fracepi.running.checkpoints import Arrays
 from fracepi.simulation.batch import vary
-from fracepi.simulation.cautions import about_model, about_rebounds, about_span
+from fracepi.simulation.cautions import (
+    about_dimensions,
+    about_fractal_sums,
+    about_model,
+    about_rebounds,
+    about_span,
+)
 from fracepi.simulation.differences_of_states import about_differences, differences_in
 from fracepi.simulation.outputs import check_outputs, compile_outputs, lower_outputs
 from fracepi.simulation.solving import checked_outputs, checked_rows, solve_outputs
@@ -155,7 +161,7 @@ class Target:
         doubtful = flags & mask_of(Notice.WARNED) > 0
         if negative.any():
             found.append(f"A state becomes negative in {negative.sum():,} of {len(rows):,} runs.")
-        found += self._about_early_events(rows)
+        found += self._about_early_events(rows) + self._about_varied_dimensions(rows)
         if doubtful.any():
             row = rows[np.argmax(doubtful)]
             model = self._at(row)
@@ -165,6 +171,19 @@ class Target:
                 f"{doubtful.sum():,} of {len(rows):,} runs are in doubt. {first}{warnings}"
             )
         return found
+
+    def _about_varied_dimensions(self, rows: Floats) -> list[str]:
+        """The model's own dimension may be 1, where that of a run is not."""
+        dimensions = vary(self.model, self.names, rows)[0].dimension
+        lowest = np.broadcast_to(np.min(dimensions, axis=-1), len(rows))
+        if not len(rows) or lowest.min() >= 1:
+            return []
+        try:
+            model = self._at(rows[np.argmin(lowest)])
+        except FracepiError:
+            return []  # that run has failed, and says so
+        found = [] if inner(self.model).is_fractal else about_dimensions(model)
+        return found + about_fractal_sums(model) * (self.kind == "total")
 
     def _about_early_events(self, rows: Floats) -> list[str]:
         """Where the values that vary put an event before the start."""

@@ -101,8 +101,13 @@ class _Cycle:
                 )
 
     def periods_to_settle(self) -> int:
-        before = self.matrices(*self.states(0, PHASES))
-        for count in PERIODS:
+        system, inputs = inner(self.model).system, inner(self.model).numbers.inputs
+        firsts = Evaluator(system.graph, [x.node for event in system.events for x in event.at])
+        wait = math.ceil(
+            (max([self.start, *map(float, firsts(inputs))]) - self.start) / self.period
+        )
+        before = self.matrices(*self.states(wait, PHASES))
+        for count in (wait + more for more in PERIODS):
             now = self.matrices(*self.states(count, PHASES))
             if (np.abs(now - before) <= SETTLED * np.abs(now).max(axis=(0, 1))).all():
                 return count

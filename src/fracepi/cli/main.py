@@ -15,6 +15,7 @@ from fracepi.cli.declaring import with_groups
 from fracepi.cli.encoding import spell_what_cannot_be_encoded
 from fracepi.cli.explore import explore
 from fracepi.cli.fit import fit
+from fracepi.cli.help import Command, Commands, example
 from fracepi.cli.models import models
 from fracepi.cli.new import new
 from fracepi.cli.output import tell
@@ -27,6 +28,7 @@ from fracepi.cli.sweep import sweep
 from fracepi.errors import FracepiError, FracepiWarning, InputError
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -34,7 +36,7 @@ app = typer.Typer(
 )
 STUDIES = (simulate, analyze, sweep, sensitivity, data, fit, control, report, reproduce)
 for command in (models, show, new, *STUDIES, explore):
-    app.command()(with_groups(command))
+    app.command(cls=Command, epilog=example(command.__name__))(with_groups(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -65,7 +65,7 @@ def page(chromium, address):
     page.expect("#r0", "R0 = 0.8824816")
     yield page
     loaded = chromium.execute_script("return performance.getEntriesByType('resource')")
-    assert all(each["name"].startswith(address) for each in loaded)
+    assert all(each["name"].startswith(address.partition("/?")[0]) for each in loaded)
 
 
 def test_sliders_pins_and_downloads(page, command):
@@ -84,7 +84,7 @@ def test_sliders_pins_and_downloads(page, command):
     assert page.download("run_figure", "run.pdf").startswith(b"%PDF")
     saved = fracepi.loads(page.download("model_file", "treatment.toml").decode())
     assert (saved.parameters["beta"], saved.operator) == (0.045, "atangana-baleanu")
-    assert b"R0 = 1.323722" in page.download("report", "report.html")
+    assert b"<mn>1.323722</mn>" in page.download("report", "report.html")
 
 
 def test_a_delay_changes_the_verdict(page):
@@ -140,8 +140,14 @@ def test_fitting_an_upload(page, tmp_path, command):
     frame = pd.DataFrame({"time": run.t, "cases": noisy, "deaths": run["A"]})
     frame.to_csv(path := tmp_path / "cases.csv", index=False)
     page.tab("Fit")
+    page.expect("#series", "Afghanistan")
+    Select(page.find("#pick0")).select_by_visible_text("Kenya")
+    page.expect("#series", "Kenya")
+    assert page.find("#series img") and page.find("#series table")
+    page.photograph("data")
     page.find("#data_upload").send_keys(str(path))
     page.expect("#series .problem", "deaths")
+    page.expect("#value", "deaths")
     page.put("#value", "cases")
     page.expect("#series", "12 values")
     page.put("#observe", "I")
@@ -155,6 +161,24 @@ def test_fitting_an_upload(page, tmp_path, command):
     path.write_bytes(b"1," * 10_000_001)
     page.find("#data_upload").send_keys(str(path))
     page.expect("#data_upload_progress", "The limit is 20 MB")
+
+
+def test_the_analysis_has_the_formula_and_the_diagram(page):
+    page.tab("Analysis")
+    Select(page.find("#along")).select_by_value("beta")
+    page.until(lambda: float(page.find("#high").get_attribute("value")) < 1)
+    time.sleep(0.5)  # for the box to report its new number
+    page.click("#analysis_run")
+    page.expect("#analysis_result", "transcritical")
+    assert page.find("#analysis_result math") and page.find("#analysis_result img")
+    page.photograph("analysis")
+
+
+def test_a_reload_keeps_an_edited_model(page):
+    page.tab("Model file")
+    page.put("#text", model_text({"y": "3 - y"}, {"y": 1}))
+    page.browser.refresh()
+    page.expect("#stability", "(y = 3): stable")
 
 
 def test_sensitivity_is_cancelled_and_control_runs(page):
@@ -186,6 +210,9 @@ SOCKET["Sec-WebSocket-Key"] = "A" * 22 + "=="
     ("method", "path", "headers", "status"),
     [
         ("GET", "/", {}, 200),
+        ("GET", "/?", {}, 403),
+        ("GET", "/?token=guess", {}, 403),
+        ("GET", "/websocket/?", SOCKET | {"Origin": "own"}, 403),
         ("GET", "/", {"Host": "other.example"}, 403),
         ("POST", "/session/1/upload/1", {"Origin": "http://other.example"}, 403),
         ("GET", "/websocket/", SOCKET | {"Origin": "http://other.example"}, 403),
@@ -195,9 +222,12 @@ SOCKET["Sec-WebSocket-Key"] = "A" * 22 + "=="
 )
 def test_other_sites_are_refused(address, method, path, headers, status):
     assert address.startswith("http://127.0.0.1:")
+    address, _, query = address.partition("/?")
     connection = http.client.HTTPConnection(address.removeprefix("http://"), timeout=30)
     connection.request(
-        method, path, headers={k: address if x == "own" else x for k, x in headers.items()}
+        method,
+        path if "?" in path else f"{path}?{query}",
+        headers={k: address if x == "own" else x for k, x in headers.items()},
     )
     response = connection.getresponse()
     assert response.status == status

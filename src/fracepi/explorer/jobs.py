@@ -24,6 +24,15 @@ from fracepi.running.stopping import stop_signal
 Study = tuple[Callable[..., Any], TagList]
 
 
+def picture_of(result: Any) -> Tag:
+    try:
+        with off_screen():
+            picture = base64.b64encode(svg_text(result.plot()).encode()).decode()
+    except fracepi.InputError as error:  # such as an analysis without an equilibrium to draw
+        return problem(error)
+    return tags.img(src=f"data:image/svg+xml;base64,{picture}", alt="The result's plot")
+
+
 class Job:
     def __init__(self, study: Study) -> None:
         self.work, self.command = study
@@ -41,8 +50,7 @@ class Job:
         try:
             with collected():
                 result = self.work(progress=self._note)
-            with off_screen():
-                picture = base64.b64encode(svg_text(result.plot()).encode()).decode()
+                image, text = picture_of(result), HTML(result._repr_html_())
             if self.stop.is_set():
                 raise KeyboardInterrupt
         except KeyboardInterrupt:
@@ -50,8 +58,6 @@ class Job:
         except fracepi.FracepiError as error:
             self.shown = problem(error)
         else:
-            image = tags.img(src=f"data:image/svg+xml;base64,{picture}", alt="The result's plot")
-            text = HTML(result._repr_html_())
             self.shown = TagList(image, *cautions(result.warnings), text, self.command)
             self.result = result
 

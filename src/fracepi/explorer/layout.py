@@ -55,7 +55,7 @@ def _downloads(key: str) -> list[Tag]:
     ]
 
 
-def _study(key: str, verb: str, *inputs: Tag) -> TagList:
+def _study(key: str, verb: str, *inputs: Tag, has_table: bool = True) -> TagList:
     return TagList(
         *inputs,
         _row(
@@ -64,7 +64,9 @@ def _study(key: str, verb: str, *inputs: Tag) -> TagList:
             ui.output_ui(f"{key}_progress"),
         ),
         ui.output_ui(f"{key}_result"),
-        ui.panel_conditional(f"output.{key}_ready === 'yes'", _row(*_downloads(key))),
+        ui.panel_conditional(
+            f"output.{key}_ready === 'yes'", _row(*_downloads(key)[: 1 + has_table])
+        ),
         tags.div(ui.output_text(f"{key}_ready"), class_="visually-hidden"),
     )
 
@@ -96,10 +98,10 @@ def _tabs(text: str) -> ui._navs.NavSet:
         "Fit",
         _row(
             ui.input_file("data_upload", f"Data ({_LIMIT}); or else new-infections", width="21rem"),
-            ui.input_text("where", "Rows", placeholder="Italy; sex=female", width="12rem"),
+            ui.input_text("where", "Further rows to pick", placeholder="age=15", width="12rem"),
             ui.input_text("time", "Time column", placeholder="if unclear", width="9rem"),
-            ui.input_text("value", "Value column", placeholder="if unclear", width="9rem"),
         ),
+        ui.output_ui("picks"),
         ui.output_ui("series"),
         _row(
             ui.input_text("observe", "The data measure", width="12rem"),
@@ -129,8 +131,18 @@ def _tabs(text: str) -> ui._navs.NavSet:
     control = _study(
         "control", "Optimise", ui.input_checkbox_group("use", "Controls in use", [], inline=True)
     )
-    panels = {"Run": run, "Model file": editor, "Fit": fit, "Sensitivity": sensitivity}
-    panels["Control"] = control
+    analysis = _study(
+        "analysis",
+        "Analyse",
+        _row(
+            ui.input_select("along", "Bifurcation diagram along", [], width="14rem"),
+            ui.input_numeric("low", "from", 0, width="9rem"),
+            ui.input_numeric("high", "to", 1, width="9rem"),
+        ),
+        has_table=False,
+    )
+    panels = {"Run": run, "Model file": editor, "Analysis": analysis, "Fit": fit}
+    panels |= {"Sensitivity": sensitivity, "Control": control}
     return ui.navset_underline(*(ui.nav_panel(*item) for item in panels.items()))
 
 

@@ -1,7 +1,7 @@
 """The part of the page that follows the sliders."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from htmltools import HTML, Tag, TagList, tags
@@ -41,6 +41,10 @@ class Setup(NamedTuple):
 
 def problem(message: object, line: str | None = None) -> Tag:
     return tags.pre(str(message), class_="problem", role="alert", data_line=line)
+
+
+def flags(**options: Any) -> list[str]:
+    return [word for key, x in options.items() if x is not None for word in (f"--{key}", str(x))]
 
 
 def command(name: str, model: fracepi.Model, *more: str) -> TagList:

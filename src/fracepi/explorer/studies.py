@@ -1,29 +1,17 @@
-"""The tabs for a fit, sensitivity and control: from their inputs to a call and its command."""
+"""The tabs of the studies: from their inputs to a call and its command."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any
 
-from htmltools import Tag, tags
-from shiny import Session, reactive, render, ui
+from shiny import Session, reactive, ui
 
 import fracepi
-from fracepi.data.reader import typed_filters
-from fracepi.errors import collected
+from fracepi.explorer.data_choice import offer_data
 from fracepi.explorer.jobs import Study, offer_study
-from fracepi.explorer.live import Setup, command, problem
+from fracepi.explorer.live import Setup, command, flags
 from fracepi.inner import inner
 from fracepi.model.expressions.groups import by_family
 from fracepi.model.totals import total_name
-from fracepi.present.document import number
-
-BUNDLED = "new-infections"
-
-
-def _flags(**options: Any) -> list[str]:
-    return [word for key, x in options.items() if x is not None for word in (f"--{key}", str(x))]
 
 
 def offer_choices(model: fracepi.Model) -> None:
@@ -33,6 +21,7 @@ def offer_choices(model: fracepi.Model) -> None:
     ui.update_checkbox_group(
         "free", choices=free | {x: f"{x}(0)" for x in by_family(model.states)}, inline=True
     )
+    ui.update_select("along", choices={"": "none"} | free, selected="")
     controls = list(by_family(model.controls))
     ui.update_checkbox_group("use", choices=controls, selected=controls, inline=True)
     observed = inner(model).system.file.new_infections or model.infected[:1] or model.states[:1]
@@ -41,40 +30,35 @@ def offer_choices(model: fracepi.Model) -> None:
 
 
 def offer_studies(session: Session, setup: Callable[[], Setup]) -> None:
-    given = session.input
+    given, data = session.input, offer_data(session)
 
-    @reactive.calc
-    def data() -> tuple[fracepi.Data, list[str]]:
-        """The series, and the words that pick it on the command line."""
-        (file,) = given.data_upload() or [{"name": BUNDLED, "datapath": BUNDLED}]
-        name, path = Path(file["name"]).name, file["datapath"]
-        rows = [text.strip() for text in given.where().split(";") if text.strip()]
-        columns: dict[str, Any] = {key: given[key]().strip() or None for key in ("time", "value")}
-        try:
-            with collected():
-                found = fracepi.read_data(path, where=typed_filters(rows), **columns)
-        except fracepi.InputError as error:
-            raise fracepi.InputError(str(error).replace(path, name)) from None
-        words = [name, *(word for text in rows for word in ("--where", text)), *_flags(**columns)]
-        return replace(found, source=name), words
+    @reactive.effect
+    @reactive.event(given.along)
+    def _range_follows() -> None:
+        model, name = setup().model, given.along()
+        if name in ("order", inner(model).system.order_parameter):
+            low, high = 0.5, 1.0
+        else:
+            low, high = sorted((0.0, 2 * model.parameters.get(name, 0.0) or 1.0))
+            low = low or high / 100  # at 0, many rates have no equilibrium
+        ui.update_numeric("low", value=float(f"{low:.4g}"))
+        ui.update_numeric("high", value=float(f"{high:.4g}"))
 
-    @session.output
-    @render.ui
-    def series() -> Tag:
-        try:
-            found = data()[0]
-        except fracepi.InputError as error:
-            return problem(error)
-        first, last = (f"{number(found.value[k])} at {number(found.t[k])}" for k in (0, -1))
-        words = f"{found.name}: {len(found.t)} values, from {first} to {last}."
-        return tags.p(" ".join([words, *found.warnings]))
+    def analysis() -> Study:
+        model, name, ends = setup().model, given.along(), (given.low(), given.high())
+        words = flags(along=f"{name}={ends[0]}:{ends[1]}" if name else None)
+
+        def work(progress: object) -> fracepi.Analysis:
+            return fracepi.analyze(model, along={name: ends} if name else None)
+
+        return work, command("analyze", model, *words)
 
     def fit() -> Study:
         (series, words), model, free = data(), setup().model, list(given.free())
         if not free:
             raise fracepi.InputError("Tick at least one value that is free to estimate.")
         observe, aggregate = given.observe(), given.aggregate()
-        words = [*words, *_flags(observe=observe, free=",".join(free), aggregate=aggregate)]
+        words = [*words, *flags(observe=observe, free=",".join(free), aggregate=aggregate)]
         work = partial(fracepi.fit, model, series, observe, free, aggregate=aggregate)
         return work, command("fit", model, *words)
 
@@ -85,7 +69,7 @@ def offer_studies(session: Session, setup: Callable[[], Setup]) -> None:
         if options["of"].strip() != "R0" and options["measure"] != "equilibrium":
             options["until"] = setup().until
         work = partial(fracepi.sensitivity, setup().model, **options)
-        return work, command("sensitivity", setup().model, *_flags(**options))
+        return work, command("sensitivity", setup().model, *flags(**options))
 
     def control() -> Study:
         model, use = setup().model, list(given.use())
@@ -94,5 +78,5 @@ def offer_studies(session: Session, setup: Callable[[], Setup]) -> None:
         work = partial(fracepi.control, model, use or None, until=setup().until)
         return work, command("control", model, "--use", ",".join(use), *setup().span)
 
-    for key, prepare in (("fit", fit), ("sensitivity", sensitivity), ("control", control)):
-        offer_study(session, key, prepare)
+    for prepare in (analysis, fit, sensitivity, control):
+        offer_study(session, prepare.__name__, prepare)

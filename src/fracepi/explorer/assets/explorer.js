@@ -46,3 +46,14 @@ document.addEventListener("click", ({ target }) => {
   editor.setSelectionRange(start, start + lines[line - 1].length);
   editor.scrollTop = (editor.scrollHeight * (line - 4)) / lines.length;
 });
+
+// The editor's text outlives a reload, in this tab's own storage.
+addEventListener("pagehide", () => {
+  sessionStorage.setItem("text", document.getElementById("text").value);
+});
+
+$(document).one("shiny:idle", () => {
+  const kept = sessionStorage.getItem("text");
+  const isNew = performance.getEntriesByType("navigation")[0].type === "navigate";
+  if (kept !== null && !isNew) $("#text").val(kept).trigger("change");
+});

@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how errors and warnings end up on the screen."""
 
+import gc
 import os
 import sys
 import warnings
@@ -26,6 +27,8 @@ from fracepi.cli.show import show
 from fracepi.cli.simulate import simulate
 from fracepi.cli.sweep import sweep
 from fracepi.errors import FracepiError, FracepiWarning, InputError
+
+YOUNG_OBJECTS = 100_000  # between collections; at 700, they take a fifth of a short command
 
 app = typer.Typer(
     cls=Commands,
@@ -64,6 +67,7 @@ def main(arguments: list[str] | None = None) -> None:
     spell_what_cannot_be_encoded()
     # The matrices are small. On a busy computer, threads that wait for each other cost tenfold.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(YOUNG_OBJECTS)
     with warnings.catch_warnings():
         warnings.simplefilter("always", FracepiWarning)
         warnings.showwarning = _show_warning

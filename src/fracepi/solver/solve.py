@@ -63,7 +63,7 @@ def solve(
     normalization: ArrayLike = 1.0,
     dense: bool = True,
 ) -> Solution:
-    """Solve D^order y = f(t, y, *args) from y(t_span[0]) = y0.
+    """Solve D^order y = `f(t, y, *args)` from y(t_span[0]) = y0.
 
     `f` is a Python function, or one compiled with `numba.njit`, which then runs without the
     interpreter if its `args` are floats. `order` is one number in (0, 1], or one for each state.

@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test stress stress-control lint lowest bench clean
+.PHONY: demo test stress stress-control lint lowest bench docs figures clean
 
 demo: $(VENV)/.base
 	$(BIN)/fracepi report staged-delay --scenario endemic -o report.html
@@ -37,6 +37,13 @@ lowest: | $(BIN)/python
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q -W docs build/manual
+	@echo "Open build/manual/index.html"
+
+figures: $(VENV)/.base
+	$(BIN)/python docs/make_figures.py
 
 clean:
 	rm -rf $(VENV) build dist report.html

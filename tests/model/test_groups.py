@@ -305,3 +305,24 @@ def test_a_matrix_that_is_unclear(tmp_path, text, words):
     keys = {"groups": {"a": [0, 5, 15]}, "parameters": {"c[a, a]": {"file": "c.csv"}}}
     with pytest.raises(fracepi.InputError, match=words):
         fracepi.loads(model_text({"X": "0"}, {"X": 1}, **keys), folder=tmp_path)
+
+
+BY_AGE_AND_SEX = """
+groups = { age = ["0-14", "15+"], sex = ["female", "male"] }
+initial = { "I[age, sex]" = { file = "people.csv" } }
+parameters = { "beta[age]" = [1, 2] }
+equations = { "I[age, sex]" = "0" }
+"""
+
+
+def test_members_are_found_under_other_spellings(tmp_path):
+    (tmp_path / "people.csv").write_text(",Males,Females\n15 and over,1,2\n0 to 14,3,4")
+    initial = fracepi.loads(BY_AGE_AND_SEX, folder=tmp_path).initial
+    assert list(initial.values()) == [4, 3, 2, 1]
+
+
+def test_a_sum_of_bare_and_indexed_names_is_not_guessed(tmp_path):
+    (tmp_path / "people.csv").write_text("1,2\n3,4")
+    text = BY_AGE_AND_SEX + 'definitions = { "force[age]" = "sum(beta*I[age, sex])" }'
+    with pytest.raises(fracepi.InputError, match="Give every name its indices"):
+        fracepi.loads(text, folder=tmp_path)

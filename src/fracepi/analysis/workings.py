@@ -201,7 +201,7 @@ def prepare(model: Model, at: float | None, seconds: float) -> Workings:
             "and the dimension, without delays, and no complex eigenvalue lies to the right. "
             "No critical order or delay is given."
         )
-    if (inner(model).numbers.dimension + setting.operator[0]).min() <= 1:
+    if setting.may_not_settle:
         found.append(
             "The order and the dimension add up to 1 or less, so the memory fades as fast as it "
             "builds. A solution need not tend to an equilibrium, even to one called stable."

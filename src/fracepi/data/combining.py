@@ -30,7 +30,10 @@ _FIRST_DAY = {"iso": "Monday", "cdc": "Sunday"}
 _TOTAL = re.compile(
     r"(?i).*\b(sub-?)?totals?\b.*|all\b.*|both\b.*|overall|national|world|global|persons"
     r"|africa|asia|europe|european union.*|oceania|(north|south|latin) america"
-    r"|.*income( countries)?"
+    r"|.*income( countries)?|sub-saharan.*"
+    r"|.* (&|and) (the )?(pacific|caribbean|(central|north) a.*)"
+    r"|(south|(south-)?east|central) asia|(eastern|western) .*africa|euro area|arab world|oecd.*"
+    r"|.*small states|.*\b(ida|ibrd)\b.*|least developed.*|.*-demographic dividend"
 )
 COMPARED_POINTS = 20_000  # the first, among which a total is looked for
 NEARLY = 0.02  # a total may miss the sum of its parts by this share, through rounding

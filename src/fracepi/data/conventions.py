@@ -22,6 +22,7 @@ LONGEST_QUARTER = 92  # days
 SERIAL_ORIGIN = dt.date(1899, 12, 30)
 _CDC = {"mmwr", "cdc", "epi", "epiweek", "epidemiological", "epidemiologica", "se"}
 _CDC_SOURCE = re.compile(r"(?i)mmwr|fluview|ilinet|ilitotal|nndss|data_inise")
+_DAY_IN_DIGITS = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d\d")
 _MONTH_AND_NUMBER = re.compile(r"(?i)([a-z]{3,9})[- ](\d\d)")
 
 
@@ -113,6 +114,19 @@ def _refuse_days_without_year(dated: list[Cell]) -> None:
         raise _Unclear(short[0], message)
 
 
+def _refuse_half_converted(dated: list[Cell]) -> None:
+    """A spreadsheet of another country swaps day and month where it can, and leaves the rest."""
+    days = [cell for cell in dated if isinstance(cell, dt.date)]
+    texts = [x for cell in dated if isinstance(cell, str) and (x := _DAY_IN_DIGITS.match(cell))]
+    could_be_swapped = all(x.day <= 12 for x in days) and any(x.day != x.month for x in days)
+    if texts and could_be_swapped and all(max(int(x[1]), int(x[2])) > 12 for x in texts):
+        message = (
+            "is text, while the days up to 12 are dates. A spreadsheet has probably swapped their "
+            "day and month. Read the original CSV file, or write all as in 2020-03-31."
+        )
+        raise _Unclear(texts[0].string, message)
+
+
 def _number(decimal: str, cell: Cell) -> float | None:
     try:
         found = cells.reading(cell, decimal)
@@ -153,6 +167,7 @@ def read_times(
         mark = "," if "," in marks else "." if "." in marks else decimal
         return Times(column, lambda cell: _number(mark, cell))
     try:
+        _refuse_half_converted(dated)
         if given != "months":
             _refuse_days_without_year(dated)
         key = _convention(dated, heading, given)

@@ -45,6 +45,12 @@ def about_missing(marks: list[str]) -> list[str]:
 
 def about_times(calendar: Calendar, written: Cell) -> list[str]:
     """`written` is one of the times, as the file has it."""
+    is_pointed = calendar.kind == "number" and re.fullmatch(r"(19|20)\d\d[.,]\d+", words(written))
+    if is_pointed and mentions(calendar.heading, "week"):
+        return [
+            f"'{words(written)}' was read as a decimal year. If it is a year and a week, write "
+            "them as in 2020-W08."
+        ]
     is_pointed_month = re.fullmatch(r"(19|20)\d\d[.,](0[1-9]|1[0-2]?)", words(written))
     if calendar.kind == "number" and is_pointed_month and (calendar.times % 1 < 0.125).all():
         return [
@@ -164,6 +170,15 @@ def about_dates_inside_weeks(calendar: Calendar, headings: list[str]) -> list[st
         f"{day} is a {day:%A}, and was taken to open the week whose number is beside it. If it "
         "closes that week, give --dated end. For the numbered weeks, name them with --time."
     ]
+
+
+def about_blocks(time: str, headings: list[str]) -> list[str]:
+    """As when a long table is printed in two halves, side by side."""
+    warning = (
+        f"Several columns are headed '{shorten(time)}', and only one gave the times. If the table "
+        "is in blocks side by side, put them below one another."
+    )
+    return [warning] * (headings.count(time) > 1)
 
 
 def about_counted_rows(columns: list[str]) -> list[str]:

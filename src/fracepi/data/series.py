@@ -18,6 +18,7 @@ from fracepi.data.conventions import Times
 from fracepi.data.coverage import uncovered
 from fracepi.data.dating import calendar_of, has_such_periods, refuse_other_months, refuse_overlaps
 from fracepi.data.doubts import (
+    about_blocks,
     about_counted_rows,
     about_dates_inside_weeks,
     about_footnotes,
@@ -108,6 +109,7 @@ def read_series(
         points.notes += about_missing(points.marks(inside & ~given, name))
     refuse_other_months(points, calendar)
     points.notes += about_dates_inside_weeks(calendar, table.names)
+    points.notes += about_blocks(table.names[table.time], table.names)
     refuse_overlaps(points, calendar)
     if k is None:
         points.notes += about_counted_rows([table.names[j] for j in sorted(table.numeric)])

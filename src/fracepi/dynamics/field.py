@@ -268,6 +268,12 @@ class Setting:
         return all(np.ptp(values) == 0 for values in (*self.operator, self.dimension))
 
     @cached_property
+    def may_not_settle(self) -> bool:
+        """Where order and dimension add up to 1 or less, the integral of a rate stays finite."""
+        numbers = inner(self.model).numbers
+        return bool((numbers.coefficients(self.model.operator)[0] + numbers.dimension).min() <= 1)
+
+    @property
     def is_fractal(self) -> bool:
         return bool((self.dimension < 1).any())
 

@@ -57,7 +57,9 @@ def _lipschitz(
     if isinstance(given := read_printed(printed), bool):
         raise InputError("printed must be a number here.")
     if proved is not None and (agreed := compare(printed, proved, tolerance))[0]:
-        return proved, "holds", agreed[1]
+        is_short = given[0] is None and given[1] < reached * (1 - 1e-9)
+        remark = f" As a bound it must be rounded up: the slopes reach {reached:.6g}." * is_short
+        return proved, "holds", agreed[1] + remark
     if proved is None:
         return None, "not reproducible", "None was proved here; a smaller region may have one."
     if given[0] in (None, "<", "<=") and given[1] < reached:

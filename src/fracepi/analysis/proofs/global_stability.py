@@ -21,7 +21,6 @@ from fracepi.analysis.reproduction.next_generation import Generation
 from fracepi.analysis.results import Equilibrium, GlobalStability
 from fracepi.arrays import Floats
 from fracepi.dynamics.field import Setting
-from fracepi.inner import inner
 
 NONE_FOUND = "no linear, quadratic or Volterra function was proved to fall"
 
@@ -65,7 +64,7 @@ class Prover(NamedTuple):
     def _obstacle(self) -> str | None:
         if self.setting.lags.any() and self.setting.is_fractal:
             return "the standard functions do not allow for delays with a fractal dimension"
-        if (inner(self.setting.model).numbers.dimension + self.setting.operator[0]).min() <= 1:
+        if self.setting.may_not_settle:
             return "with order and dimension this low, a solution need not reach an equilibrium"
         if not self.setting.one_order:
             return "the standard functions need one order for all states"

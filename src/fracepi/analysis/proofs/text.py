@@ -138,7 +138,9 @@ def existence_blocks(analysis: Analysis) -> list[Block]:
     elif found.contraction is None:
         words += " It holds at that time only, so no horizon or Ulam-Hyers constant is given."
     else:
-        words += " The history must lie in the region too." * bool(setting.lags.any())
+        words += " That needs a history in the region, which is not checked." * bool(
+            setting.lags.any()
+        )
         if found.horizon is None and found.reached < 0.999 * found.lipschitz:
             words += " With this L:"
         words += " The model has no span, so one is chosen." * (analysis.model.span is None)

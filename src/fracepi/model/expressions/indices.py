@@ -348,6 +348,12 @@ class Expansion:
             raise ExpressionError(
                 message + "the indices: sum(c[age, b]*I[b] for b in age).", tree.span
             )
+        if free and (apart := [x[1:] for x in variables if x[1:] not in free]):
+            message = (
+                f"sums a name without indices over {apart[0]}, beside one with them, so it is "
+                f"unclear what is paired. Give every name its indices, as in beta[{apart[0]}]."
+            )
+            raise ExpressionError(message, tree.span)
         for own in self._of_summands(term):
             if lacking := [x[1:] for x in variables if own.isdisjoint((x, x[1:], _A_NUMBER))]:
                 message = (

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -22,7 +23,7 @@ def _key(cell: Cell) -> str:
     return folded(plain_signs(words(cell))).removesuffix(".0")
 
 
-def _cells(path: Path, sheet: str | None) -> tuple[list[list[Cell]], str]:
+def _cells(path: Path, sheet: str | None, notes: list[str]) -> tuple[list[list[Cell]], str]:
     """Without blank rows and columns, and with the decimal mark."""
     grids = file_grids(path, path.name)
     chosen = [grid for grid in grids if sheet in (None, grid.sheet)]
@@ -39,7 +40,17 @@ def _cells(path: Path, sheet: str | None) -> tuple[list[list[Cell]], str]:
         raise InputError(
             f"It is unclear what the {word} in the numbers of {path.name} are. Remove them."
         )
+    if "?." in marks and not marks & {".", ","}:
+        notes.append("Its points were read as decimal points. If they mark thousands, remove them.")
     return rows, "," if "," in marks or ("?," in marks and "." not in marks) else "."
+
+
+def _may_name(head: str, label: str) -> bool:
+    """As f and females name female, and "15 to 64" names 15-64."""
+    if head.isalpha():
+        return label.startswith(head) or head == f"{label}s"
+    ends = [re.findall(r"\d+", text) for text in (head, label)]
+    return bool(ends[0]) and ends[0] == ends[1] and not is_number(head)
 
 
 def _order(heads: list[Cell] | None, labels: Labels, side: str, notes: list[str]) -> list[int]:
@@ -49,11 +60,8 @@ def _order(heads: list[Cell] | None, labels: Labels, side: str, notes: list[str]
     places = {_key(head): k for k, head in enumerate(heads)}
     if all(folded(label) in places for label in labels):
         return [places[folded(label)] for label in labels]
-    begun = [
-        [k for head, k in places.items() if head.isalpha() and folded(x).startswith(head)]
-        for x in labels
-    ]
-    if sorted(begun) == [[k] for k in range(len(labels))]:  # as F and M
+    begun = [[k for head, k in places.items() if _may_name(head, folded(x))] for x in labels]
+    if sorted(begun) == [[k] for k in range(len(labels))]:
         return [k for (k,) in begun]
     if any(
         places.get(folded(label), k) != k for k, label in enumerate(labels) if not label.isdigit()
@@ -160,7 +168,7 @@ def read_matrix(
     """The first group runs down. A first row and a first column may name the members."""
     if len(labels) not in (1, 2):
         raise InputError("A file can give the values over one group, or over two.")
-    rows, mark = _cells(path, sheet)
+    rows, mark = _cells(path, sheet, notes)
     down, across = labels[0], labels[1] if labels[1:] else ("",)
     rows = _without_margins(rows, labels, notes)
     rows = _from_pairs(rows, down, across, notes) or rows

@@ -223,9 +223,12 @@ def _summary(
         if asked.chances
         else effect
     )
-    warnings += _about_step(
-        scheme, max(effect.excess, of_chances.excess, miss), asked.step is not None
-    )
+    warnings += _about_step(scheme, max(effect.excess, miss), asked.step is not None)
+    if asked.chances and of_chances.excess > CLEARLY:
+        warnings.append(
+            "The chance of ever passing a threshold is too low by more than its limits say, as "
+            "paths pass between the steps. Take a shorter --step."
+        )
     shares = dict(zip(model.states, (fine.lowest[good] < 0).mean(axis=0).tolist(), strict=False))
     shares = {name: share for name, share in shares.items() if share}
     warnings += _about_zero(model, shares) + _about_tails(names, values)

@@ -43,7 +43,7 @@ def path_blocks(
         )
         error = chance.error[last]
         after += f"with an error of {error:.2g}." if error else f"within {3 / paths.count:.2g}."
-        if hidden := paths.step_effect[text]:
+        if hidden := min(paths.step_effect[text], 1 - chance.ever):
             after += f" Passages between the steps may add about {hidden:.1g} to the first."
     table = Table(["name", "t", "mean", "error", "sd", "low", "median", "high"], rows, 5)
     return [Paragraph(words), table, Paragraph(after.strip())]

@@ -5,7 +5,7 @@ factor that vanishes with the infected is differentiated. The rates are then exa
 the infected, and Rt is 1 at every endemic state.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,12 @@ import numpy as np
 from fracepi.dynamics.empty_groups import emptied
 from fracepi.dynamics.field import generic_values
 from fracepi.dynamics.functions import VectorFunction
-from fracepi.dynamics.terms import sum_node
+from fracepi.dynamics.terms import TermTable, sum_node
 from fracepi.dynamics.varying import VaryingField, varying_split
+from fracepi.errors import InputError
 from fracepi.inner import inner
 from fracepi.model.expressions.derivatives import gradients
+from fracepi.model.expressions.flows import Monomial
 from fracepi.model.expressions.graph import ON_STATE, Evaluator, Graph
 from fracepi.model.system import System
 from fracepi.solver.kernel.program import Op
@@ -48,6 +50,17 @@ class _Factoring:
             if reached[i] and value == 0 and op not in (Op.STEP, Op.SIDE):
                 parts = [self.sources[x] for x in (a, b) if op >= 0 and x in self.sources]
                 self.sources[i] = frozenset().union(*parts) or reached[i]
+        self.leavers: dict[frozenset[int], set[int]] = {}  # where two infected people meet
+        self.unclear: list[Monomial] = []  # such meetings, at which no infected state loses
+        columns = field.table.matrix(self.inputs)[field.infected].T
+        for part, column in zip(field.table.parts, columns, strict=True):
+            met = [(self.sources[x], power) for x, power in part if x in self.sources]
+            if sum(power for _, power in met) < 2 or not column.any():
+                continue
+            if leaving := set(np.flatnonzero(column < 0).tolist()):
+                self.leavers[frozenset().union(*(own for own, _ in met))] = leaving
+            else:
+                self.unclear.append(part)
 
     def added(self, first: Row, second: Row, op: int) -> Row:
         do, zero = self.graph.apply, self.graph.zero
@@ -61,8 +74,10 @@ class _Factoring:
         scale = do(Op.ADD, self.graph.one, do(Op.SHARE, do(Op.SUB, node, tangent), tangent))
         return {self.places[leaf]: do(Op.MUL, x, scale) for leaf, x in slopes.items()}
 
-    def row(self, root: int, preferred: set[int]) -> Row:
-        """In a product of two infected factors, that made of `preferred` states is the cause."""
+    def row(self, root: int, preferred: set[int], gains: int) -> Row:
+        """In a product of two infected factors, that made of `preferred` states is the cause.
+        Outside the `gains`, it is the state that people leave."""
+        new = set(self.graph.needed([gains]))
         do, found = self.graph.apply, dict[int, Row]()
 
         def factored(node: int) -> Row:
@@ -70,8 +85,11 @@ class _Factoring:
                 found[node] = self._by_slopes(node) if self.graph.depends[node] & ON_STATE else {}
             return found[node]
 
-        def rank(node: int) -> tuple[bool, int]:
-            return not self.sources[node] <= preferred, len(self.sources[node])
+        def rank(product: int, node: int) -> tuple[bool, int]:
+            leaving = set() if product in new else self.leavers.get(self.sources[product], set())
+            return not self.sources[node] <= (leaving if len(leaving) == 1 else preferred), len(
+                self.sources[node]
+            )
 
         for i in (i for i in self.graph.needed([root]) if i in self.sources):
             op, a, b = self.graph.nodes[i]
@@ -81,7 +99,7 @@ class _Factoring:
             elif op in (Op.ADD, Op.SUB) and len(vanishing) == 2:
                 found[i] = self.added(factored(a), factored(b), op)
             elif op in (Op.MUL, Op.SWITCHED) and vanishing:
-                cause = min(vanishing, key=rank)
+                cause = min(vanishing, key=partial(rank, i))
                 found[i] = {
                     k: do(op, b if cause == a else a, x) for k, x in factored(cause).items()
                 }
@@ -100,12 +118,17 @@ def per_case(system: System) -> PerCase:
     offsets = emptied(graph, new, {field.kept[d] for d in field.infected})
     new = [graph.apply(Op.SUB, *pair) for pair in zip(new, offsets, strict=True)]
     factoring = _Factoring(field, new + rates)
+    if not system.file.new_infections and {*factoring.unclear} - {*TermTable(graph, new).parts}:
+        raise InputError(
+            "A gain of the infected grows faster than their number, and Rt must know whether it "
+            'is infection. Name the whole incidence, as in new_infections = ["infection"].'
+        )
     slopes = VectorFunction(field.graph, new, field.states).jacobian(factoring.y, factoring.inputs)
     F, V = [], []
     for k, (gains, rate) in enumerate(zip(new, rates, strict=True)):
         infectious = set(np.flatnonzero(slopes[k, field.infected]).tolist()) or {k}
-        F.append(factoring.row(gains, infectious))
-        V.append(factoring.added(F[-1], factoring.row(rate, infectious), Op.SUB))
+        F.append(factoring.row(gains, infectious, gains))
+        V.append(factoring.added(F[-1], factoring.row(rate, infectious, gains), Op.SUB))
     going = iter(field.set_going([node for row in F + V for node in row.values()]))
     rows = [{k: next(going) for k in row} for row in F + V]
     return PerCase(field.graph, rows[: len(F)], rows[len(F) :])

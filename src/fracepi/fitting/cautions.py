@@ -8,6 +8,7 @@ from fracepi.data.calendar import YEARS, Basis, days_in
 from fracepi.data.coverage import about_periods, uncovered
 from fracepi.data.doubts import is_running_total
 from fracepi.data.time_columns import part_of_year
+from fracepi.dynamics.terms import states_in
 from fracepi.errors import listing
 from fracepi.fitting.comparison.ordinary import states_time_scale
 from fracepi.fitting.likelihood import scores
@@ -19,6 +20,7 @@ from fracepi.fitting.optimum.search import AGREEMENT
 from fracepi.fitting.results import Fit
 from fracepi.inner import inner
 from fracepi.model.expressions.graph import Leaf
+from fracepi.model.model import Model
 
 APART = 0.03  # of a range: optima that differ by more are two
 _FOR_SCATTER = {
@@ -67,9 +69,20 @@ def _about_start(study: Study) -> list[str]:
     ]
 
 
-def _about_totals(series: Series, correlated: bool) -> list[str]:
+def _only_counts(model: Model, text: str) -> bool:
+    """Whether it is a state that acts on no rate, as a running total is."""
+    system = inner(model).system
+    return text in model.states and model.states.index(text) not in states_in(
+        system.graph, system.rates
+    )
+
+
+def _about_totals(series: Series, correlated: bool, model: Model) -> list[str]:
     data, aggregate = series.given.data, series.observed.aggregate
-    looks_so = is_running_total(inner(data).column) and (np.diff(series.y) >= 0).all()
+    is_counted = aggregate == "none" and _only_counts(model, series.observed.text.strip())
+    looks_so = (is_counted or is_running_total(inner(data).column)) and (
+        np.diff(series.y) >= 0
+    ).all()
     if aggregate == "interval" and looks_so:
         return [f"{data.name} looks like a running total. If it is one, give --difference."]
     if aggregate != "cumulative" and not looks_so:
@@ -84,6 +97,13 @@ def _about_totals(series: Series, correlated: bool) -> list[str]:
         + ", and the intervals are too narrow. Fit the new cases, with --difference and "
         "--aggregate interval."
     ]
+    calendar = inner(data).calendar
+    if aggregate == "cumulative" and calendar.assumed and not calendar.dated:
+        found.append(
+            f"Each total was taken to cover the period that opens at its time: that at "
+            f"{series.observed.t[0]:g} is the sum up to {series.observed.ends[0]:g}. If each is "
+            "as of its own time, give --dated end."
+        )
     if (
         aggregate == "cumulative"
         and len(series.y) > 2
@@ -127,7 +147,7 @@ def about_study(study: Study) -> list[str]:
     found = [words for each in study.series for words in (*each.given.data.warnings, *each.notes)]
     found += [*time_unit(study)[1], *_about_start(study), *_about_unit_of_time(study)]
     for each in study.series:
-        found += _about_periods(each) + _about_totals(each, study.correlated)
+        found += _about_periods(each) + _about_totals(each, study.correlated, study.model)
         if len(each.y) > 2 and not (np.ptp(each.y) or each.side.any()):
             found.append(
                 f"{each.given.data.name} is {each.y[0]:g} throughout, so it says nothing of the "

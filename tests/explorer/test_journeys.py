@@ -146,7 +146,7 @@ def test_fitting_an_upload(page, tmp_path, command):
     assert page.find("#series img") and page.find("#series table")
     page.photograph("data")
     page.find("#data_upload").send_keys(str(path))
-    page.expect("#series .problem", "deaths")
+    page.expect("#series", "Choose one under")
     page.expect("#value", "deaths")
     page.put("#value", "cases")
     page.expect("#series", "12 values")

@@ -254,8 +254,8 @@ def test_a_sweep_does_not_undo_a_members_value(command, tmp_path):
     assert "would undo" in command("sweep", "m.toml", "--vary", "g=1,2", "--set", "g[old]=3").err
 
 
-def test_an_empty_group_gets_a_cure_for_r0():
-    assert "Add a small number" in analyzed(SIR.with_values({"S[old]": 0})).warnings[0]
+def test_an_empty_group_is_left_out_of_r0():
+    assert "a group that is empty" in analyzed(SIR.with_values({"S[old]": 0})).warnings[0]
 
 
 def test_a_row_of_values_too_many_is_no_header(tmp_path):

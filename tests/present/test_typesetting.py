@@ -23,6 +23,7 @@ NAMES = {"S", "A", "a", "phi", "mu", "I_m", "testing"}
         ("the factor x^3 + 2.5 x - 1, with", ["x ^{3} + 2.5 x - 1"]),
         ("A run of testing (I_m > 0) is a t-test in run.csv", [r"( I_{m} \gt 0 )"]),
         ("S, A and testing = 2", ["S", "A", r"\mathrm{testing} = 2"]),
+        ("S and A tend to sum(S) + 1", ["S", "A", r"\mathrm{sum} ( S ) + 1"]),
         ("use --set mu-x or <b>S</b> $1", []),
     ],
 )
@@ -56,3 +57,8 @@ def test_a_long_fraction_can_be_broken_into_lines():
 
 def test_brackets_grow_only_around_fractions():
     assert snug(text_latex("(a + b)*(1 + (a + b)^2/c)")).count(r"\left") == 1
+
+
+def test_factors_that_only_look_alike_get_no_name():
+    rows = [Equation(("y", ""), ("y", text_latex("(k1 + m + g)/(k_1 + m + g)")))]
+    assert Abbreviations({"k1", "k_1"}).applied(rows) == (rows, [])

@@ -61,6 +61,7 @@ def _diagram(analysis: Analysis, along: Along, panel: Axes) -> None:
         handles["$R_0 = 1$"] = panel.axvline(threshold.value, color="grey", lw=0.6, zorder=0)
     panel.legend(handles.values(), handles, frameon=True, edgecolor="none")
     panel.set_xlabel(quantity_label(analysis.model, along.parameter))
+    panel.locator_params(axis="x", nbins=4)  # small rates have long labels
     total = " + ".join(map(symbol, shown)) if len(shown) < 7 else "all infected"
     panel.set_ylabel(quantity_label(analysis.model, shown[0]) if len(shown) == 1 else total)
     panel.locator_params(axis="x", nbins=5)

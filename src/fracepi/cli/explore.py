@@ -19,7 +19,7 @@ def explore(
     port: int = option("--port N", "The port; any free one by default.", default=0),
     no_browser: bool = flag("--no-browser", "Only print the address."),
 ) -> None:
-    """Open a local page with sliders, fits, sensitivity and control."""
+    """Open a local page with sliders, analysis, fits, sensitivity and control."""
     require("explore")
     from fracepi.explorer.serving import serve
 

@@ -106,6 +106,8 @@ def offer_data(session: Session) -> Callable[[], tuple[fracepi.Data, list[str]]]
         except fracepi.InputError as error:
             if "several series fit" in str(error) and choices().labels:
                 return tags.p("The table holds several series. Choose one in the lists above.")
+            if "with --value" in str(error) and choices().values:
+                return tags.p("Several columns hold values. Choose one under Value column.")
             return problem(error)
 
     return data

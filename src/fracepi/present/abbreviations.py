@@ -1,11 +1,11 @@
 """Derived formulas as papers print them: repeated factors and long parts get names."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from fracepi.present.document import Equation
-from fracepi.present.latex import summands, width
+from fracepi.present.latex import name_latex, summands, width
 
 WIDEST = 60  # symbols, of a part that no line break can divide
 NARROWEST = 5  # symbols, of a factor that is worth a name
@@ -44,19 +44,29 @@ def _next_part(sides: list[str]) -> str | None:
     return None
 
 
+def look_alikes(names: Collection[str]) -> list[list[str]]:
+    """Such as k1 and k_1."""
+    by_symbol = defaultdict(list)
+    for name in sorted(names):
+        by_symbol[name_latex(name)].append(name)
+    return [own for own in by_symbol.values() if len(own) > 1]
+
+
 class Abbreviations:
     """k_1, k_2 and so on, with a letter that begins none of the model's names."""
 
     def __init__(self, taken: Collection[str]) -> None:
         stems = {re.sub(r"[\d_].*", "", name) for name in taken}
         self.letter = next((x for x in LETTERS if x not in stems), r"\Xi")
+        self.is_ambiguous = bool(look_alikes(taken))
         self.parts: dict[str, str] = {}
 
     def applied(self, rows: Sequence[Equation]) -> tuple[list[Equation], list[Equation]]:
         """The rows, and the definitions of the names that are new."""
         sides, new = [row.latex[1] for row in rows], list[str]()
         # A part of a sum over a group may hold that sum's index.
-        if any(r"\sum" in side or r"\begin" in side or len(side) > LONGEST for side in sides):
+        is_unfit = any(r"\sum" in x or r"\begin" in x or len(x) > LONGEST for x in sides)
+        if is_unfit or self.is_ambiguous:
             return list(rows), []
         for name, part in self.parts.items():
             sides = [_named(side, part, name) for side in sides]

@@ -12,10 +12,11 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _OURS = {"R0": "R_{0}", "Rt": "R_{t}", "epsilon": r"\varepsilon", **{x: x for x in "FVLtx"}}
+_CALLS = ("sum", "P")
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "<": r"\lt", ">": r"\gt", "*": r"\,", "±": r"\pm"}
 _BEFORE_A_WORD = re.compile(r" (?!and |is )(?:[^\W\d]|\d+%)")
 # A shape has a letter for each token: a Symbol, a Name that is a word, a number (0) or a sign (+).
-_ATOM = r"(?:-?\(*-?(?:0 ?S|0|S S(?=\^)|S(?:\([S0](?: [+-] [S0])?\))?|N)\)*)"
+_ATOM = r"(?:-?\(*-?(?:0 ?S|0|S S(?=\^)|S(?:\([SN0](?: [+-] [S0])?\))?|N)\)*)"
 _RUN = re.compile(
     rf"(?<![w0SN.\-+^]){_ATOM}(?:(?: [+-] |[+^]){_ATOM})*(?![w0SN+^]|-[wSN]|\.[wSN0])"
 )
@@ -30,9 +31,14 @@ def _shape(token: re.Match[str], names: Collection[str]) -> str:
     text = token[0]
     if token.lastgroup == "word":
         family = text.partition("[")[0]
+        if text in _CALLS and token.string.startswith("(", token.end()):
+            return "S"
         if text not in _OURS and family not in names:
             return "w"
-        is_article = text in ("a", "A") and _BEFORE_A_WORD.match(token.string, token.end())
+        opens = token.string[max(token.start() - 2, 0) : token.start()] in ("", ". ", ": ")
+        is_article = (text == "a" or (text == "A" and opens)) and _BEFORE_A_WORD.match(
+            token.string, token.end()
+        )
         is_plain = not is_article and is_symbol(family.partition("_")[0])
         return "S" if text in _OURS or is_plain else "N"
     if token.lastgroup == "sign":

@@ -148,7 +148,10 @@ def _table(table: Table, paged: bool, cell_latex: Callable[[str], str]) -> str:
             share = max(room, 30) / LINE * weight / sum(long.values())
             sides[i] = f"p{{{share:.2f}\\linewidth}}"
     head, *body = (" & ".join(map(cell_latex, row)) + r" \\" for row in texts)
-    lines, kind = "\n".join([head + r" \hline", *body]), "longtable" if paged else "tabular"
+    lines, kind = (
+        "\n".join([head + r" \hline" + r" \endhead" * paged, *body]),
+        "longtable" if paged else "tabular",
+    )
     text = f"\\begin{{{kind}}}{{{''.join(sides)}}}\n{lines}\n\\end{{{kind}}}"
     return f"{{\\small\n{text}}}" if paged else text
 

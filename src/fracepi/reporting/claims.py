@@ -90,6 +90,7 @@ def _check(entry: Entry, quantities: Quantities) -> Claim:
     try:
         if entry.formula is not None:
             printed, tolerance = f"{quantities.formula(entry):.9g}", tolerance or SAME_FORMULA
+            quantities.remarks[f"That is the value of the formula {entry.formula}."] = None
         computed, verdict, reason = _finding(entry, quantities, printed, tolerance)
     except Absent as absence:
         verdict, reason = "differs", str(absence)

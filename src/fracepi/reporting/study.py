@@ -27,7 +27,7 @@ from fracepi.model.invocation import command_line, model_file
 from fracepi.model.loading import ModelLike, as_model
 from fracepi.model.model import Model
 from fracepi.model.totals import quantity, state_totals, total_name
-from fracepi.present.abbreviations import Abbreviations
+from fracepi.present.abbreviations import Abbreviations, look_alikes
 from fracepi.present.document import Block, Equations, Heading, Paragraph, joined, number
 from fracepi.present.figures import MOST_PANELS
 from fracepi.reporting.claims import check_claims
@@ -259,6 +259,10 @@ def report(
         inner(page).record["model"] = (
             f"Save the text at the end of this page as {model_file(model)}."
         )
+    page.warnings += [
+        f"{joined(alike)} are typeset alike. Rename one, so that the formulas can be read."
+        for alike in look_alikes(names_of(model))
+    ]
     if until is None and model.span is None:
         until = (start or 0.0) + ASSUMED_SPAN
         page.assumptions.append(f"The model has no span, so the runs end at t = {number(until)}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from fracepi.analysis.results import (
@@ -148,15 +149,16 @@ def existence_blocks(analysis: Analysis) -> list[Block]:
     return [Heading("Existence and uniqueness"), *held_fixed(analysis), Paragraph(words)]
 
 
-def _function_rows(found: GlobalStability) -> list[Equation]:
+def _function_rows(found: GlobalStability, taken: Collection[str]) -> list[Equation]:
     """With a delay, an integral over its length is added."""
-    first = equation("L", "L", found.function or "")
+    name = next((x for x in ("L", "V", "W", "U") if x not in taken), "Lyapunov")
+    first = equation(name, name, found.function or "")
     texts, latex, rows = [first.text[1]], [first.latex[1]], []
     for k, (lag, integrand) in enumerate(found.integrals.items(), 1):
         texts.append(f"(the integral of K{k} from t - {lag} to t)")
         latex.append(f"\\int_{{t - {text_latex(lag)}}}^{{t}} K_{{{k}}}\\,ds")
         rows.append(equation(f"K{k}", f"K_{{{k}}}", integrand))
-    return [Equation(("L", " + ".join(texts)), ("L", " + ".join(latex))), *rows]
+    return [Equation((name, " + ".join(texts)), (name, " + ".join(latex))), *rows]
 
 
 def global_blocks(analysis: Analysis) -> list[Block]:
@@ -190,6 +192,11 @@ def global_blocks(analysis: Analysis) -> list[Block]:
         if groups and len(analysis.model.states) > MOST_ROWS:
             blocks.append(Paragraph(words.replace("function below", "function in the JSON")))
         else:
-            blocks += [Paragraph(words), Equations(_function_rows(found))]
+            blocks += [
+                Paragraph(words),
+                Equations(
+                    _function_rows(found, {*analysis.model.states, *analysis.model.parameters})
+                ),
+            ]
     nothing = Paragraph("Not established: no equilibrium that was found is locally stable.")
     return [Heading("Global stability"), *held_fixed(analysis), *(blocks or [nothing])]

@@ -72,9 +72,11 @@ def _about_start(study: Study) -> list[str]:
 def _only_counts(model: Model, text: str) -> bool:
     """Whether it is a state that acts on no rate, as a running total is."""
     system = inner(model).system
-    return text in model.states and model.states.index(text) not in states_in(
-        system.graph, system.rates
-    )
+    if text not in model.states:
+        return False
+    d = model.states.index(text)
+    is_fed = bool(states_in(system.graph, [system.rates[d]]))
+    return is_fed and d not in states_in(system.graph, system.rates)
 
 
 def _about_totals(series: Series, correlated: bool, model: Model) -> list[str]:

@@ -194,7 +194,7 @@ def test_sensitivity_is_cancelled_and_control_runs(page):
     for key, value in (("of", "R0"), ("method", "local")):
         page.put(f"#{key}", value)
     page.click("#sensitivity_run")
-    page.expect("#sensitivity_result", "What matters most to R0")
+    page.expect("#sensitivity_result", "What matters most to")
     page.photograph("sensitivity")
     page.tab("Control")
     page.click("#control_run")

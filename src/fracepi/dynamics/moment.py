@@ -127,7 +127,8 @@ def require_constant_rates(model: Model) -> None:
     if inner(model).system.events:
         raise InputError(
             "The model has [[events]], so it has no one R0 or equilibrium. `fracepi analyze --at "
-            "TIME` gives those of one time; or remove the events."
+            "TIME` gives those of one time; or remove the events. A sweep or a sensitivity can "
+            "take a state instead, as in --of I."
         )
     if changes_in_time(model):
         raise InputError(

@@ -16,8 +16,10 @@ import fracepi
 from fracepi.errors import collected
 from fracepi.explorer.live import cautions, problem
 from fracepi.present.figures import off_screen, svg_text
-from fracepi.present.result import table_of
+from fracepi.present.page import block_html
+from fracepi.present.result import document_of, table_of
 from fracepi.present.spreadsheet import table_csv
+from fracepi.reporting.typesetting import for_page
 from fracepi.running.stopping import stop_signal
 
 # Takes the argument `progress`, and gives a result; and the command that does the same.
@@ -31,6 +33,11 @@ def picture_of(result: Any) -> Tag:
     except fracepi.InputError as error:  # such as an analysis without an equilibrium to draw
         return problem(error)
     return tags.img(src=f"data:image/svg+xml;base64,{picture}", alt="The result's plot")
+
+
+def _typeset(result: Any) -> Tag:
+    setter = for_page(result.model)
+    return tags.div(HTML("".join(block_html(block, 4, setter) for block in document_of(result))))
 
 
 class Job:
@@ -50,7 +57,7 @@ class Job:
         try:
             with collected():
                 result = self.work(progress=self._note)
-                image, text = picture_of(result), HTML(result._repr_html_())
+                image, text = picture_of(result), _typeset(result)
             if self.stop.is_set():
                 raise KeyboardInterrupt
         except KeyboardInterrupt:

@@ -37,7 +37,10 @@ def _eigenvalue(
     real, *imaginary = complex_parts(printed)
     numbers = [read_printed(part) for part in (real, *imaginary)]
     if any(isinstance(each, bool) or each[0] for each in numbers):
-        raise InputError("printed must be a number here, as in -0.12 or -0.12 ± 0.3i.")
+        raise InputError(
+            "printed must be a number here, as in -0.12 or -0.12 ± 0.3i. For the signs of all the "
+            'eigenvalues, claim property = "stable".'
+        )
     guess = complex(*(float(each[1]) for each in numbers if not isinstance(each, bool)))
     found = quantities.eigenvalue(entry, guess)
     holds, reason = compare(real, found.real, tolerance)

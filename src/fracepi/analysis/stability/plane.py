@@ -67,8 +67,12 @@ def _contents(setting: Setting, naming: Naming) -> tuple[tuple[str, ...], ...]:
 
 
 def _label(stable: tuple[str, ...], unstable: tuple[str, ...], undecided: tuple[str, ...]) -> str:
+
+    def counted(name: str, count: int) -> str:
+        return f"{count} {name.replace('equilibrium', 'equilibria')}" if count > 1 else name
+
     parts = [
-        f"{words}: " + ", ".join(f"{n} " * (n > 1) + name for name, n in Counter(names).items())
+        f"{words}: " + ", ".join(counted(*pair) for pair in Counter(names).items())
         for words, names in (("stable", stable), ("unstable", unstable), ("undecided", undecided))
         if names
     ]

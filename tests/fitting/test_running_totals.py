@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import make, unwarned
 
 import fracepi
@@ -23,3 +24,12 @@ def test_a_counter_is_cumulative_under_any_heading():
 def test_the_time_of_a_total_is_stated_until_it_is_given():
     assert "that at 1 is the sum up to 2" in warnings_of("k*I", aggregate="cumulative")
     assert "--dated" not in warnings_of("k*I", aggregate="cumulative", dated="end")
+
+
+@pytest.mark.parametrize(
+    ("cases", "words"), [([0, 18, 33, 45], "first total is 0"), ([18, 33, 45, 10], "counted anew")]
+)
+def test_a_total_that_is_not_the_sum_since_the_start(cases, words):
+    data = pd.DataFrame({"day": [0, 1, 2, 3], "cases": cases})
+    found = unwarned(fracepi.fit, MODEL, data, "k*I", ["k"], aggregate="cumulative", starts=1)
+    assert words in " ".join(found.warnings)

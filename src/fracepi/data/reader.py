@@ -45,6 +45,7 @@ class Workings(NamedTuple):
     percent: bool = False  # some value was written with %
     gaps: tuple[str, ...] = ()  # stretches that no value covers
     has_heading: bool = True  # the values stand under one
+    differenced: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -194,6 +195,7 @@ class Reader:
                 series.percent,
                 series.gaps,
                 not (table.heads and series.column == "value"),
+                self.options.difference,
             ),
             dates=tuple(map(iso_date, calendar.times.tolist())) if calendar.dated else None,
         )

@@ -56,7 +56,7 @@ def table(data: Data) -> Table:
 
 
 def _summary(data: Data) -> str:
-    calendar, column, blanks, added, _, gaps, has_heading = inner(data)
+    calendar, column, blanks, added, _, gaps, has_heading, _ = inner(data)
     first, last = (calendar.words(time) for time in calendar.times[[0, -1]])
     words = (
         f"{len(data.t):,} value{'s' * (len(data.t) > 1)} from {first} to {last}, in {data.source}. "

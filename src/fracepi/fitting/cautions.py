@@ -85,6 +85,8 @@ def _about_totals(series: Series, correlated: bool, model: Model) -> list[str]:
     looks_so = (is_counted or is_running_total(inner(data).column)) and (
         np.diff(series.y) >= 0
     ).all()
+    if inner(data).differenced and aggregate != "cumulative":
+        return []
     if aggregate == "interval" and looks_so:
         return [f"{data.name} looks like a running total. If it is one, give --difference."]
     if aggregate != "cumulative" and not looks_so:
@@ -114,6 +116,34 @@ def _about_totals(series: Series, correlated: bool, model: Model) -> list[str]:
         found.append(
             f"The first total, {series.y[0]:g}, is far more than the next rises. The model counts "
             "from the start of the fit: for earlier cases give an earlier --start, or --difference."
+        )
+    return found
+
+
+def _about_the_count(series: Series, start: float) -> list[str]:
+    """A running total is held against the sum since the start of the fit."""
+    data, y, ends = series.given.data, series.y, series.observed.ends
+    if series.observed.aggregate != "cumulative" or len(y) < 2:
+        return []
+    if inner(data).differenced:
+        return [
+            "--difference made new cases, which were fitted as totals. Use --aggregate interval."
+        ]
+    found, first_span = [], ends[0] - start
+    if y[0] == 0 and first_span > 0:
+        found.append(
+            f"The first total is 0, yet the model has counted since t = {start:g}. If the "
+            "epidemic begins at that total, give its time to --start."
+        )
+    if y[0] > 0 and first_span < (ends[1] - ends[0]) / 2:
+        found.append(
+            f"The first total, {y[0]:g}, was taken to arise in much less time than the next rise. "
+            "If the count began earlier, give that time to --start."
+        )
+    if (falls := y[1:] < y[:-1] / 2).any():
+        found.append(
+            f"The total falls to {y[1:][falls][0]:g}, as if it were counted anew, but was fitted "
+            "as one. Use --difference and --aggregate interval."
         )
     return found
 
@@ -150,6 +180,7 @@ def about_study(study: Study) -> list[str]:
     found += [*time_unit(study)[1], *_about_start(study), *_about_unit_of_time(study)]
     for each in study.series:
         found += _about_periods(each) + _about_totals(each, study.correlated, study.model)
+        found += _about_the_count(each, study.start)
         if len(each.y) > 2 and not (np.ptp(each.y) or each.side.any()):
             found.append(
                 f"{each.given.data.name} is {each.y[0]:g} throughout, so it says nothing of the "

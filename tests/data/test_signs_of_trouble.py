@@ -21,6 +21,9 @@ def test_dates_that_a_spreadsheet_half_converted(tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
+        ("date,n\n2020-12-30,1\n2020-12-31,2\n2020-01-01,3\n2020-01-02,4", {}, "jump back"),
+        ("age,year,n\n<1,2000,1\n0-4,2000,5\n5+,2000,9", {"combine": "sum"}, "overlap"),
+        ("place,day,n\nE,1,1\nE,8,2\nW,2,10\nW,9,20", {"combine": "sum"}, "take turns"),
         ("Week,Cases\n2020.51,1\n2020.52,2\n2021.01,3", {}, "a year and a week"),
         (
             "Year,Cases,Year,Cases\n2000,1,2002,4\n2001,2,2003,5",

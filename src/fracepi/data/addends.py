@@ -70,6 +70,19 @@ def _first_labels(table: Table, addends: Addends, labels: Collection[str]) -> li
     return [words(column.at(k)) for k in range(len(rows))]
 
 
+def about_turns(table: Table, k: int, rows: Integers) -> list[str]:
+    """Of rows in the order of their times, no two of which share one."""
+    rows = rows[:COMPARED_POINTS]
+    for name, texts in differing_labels(table, np.unique(rows), k).items():
+        changes = np.count_nonzero(np.diff(table.some_labels(table.names.index(name), rows).codes))
+        if len(texts) <= len(rows) / 2 < changes and not is_time_heading(name):
+            return [
+                f"Nothing was added over '{name}', whose rows never share a time and so take "
+                "turns. Give them the same times, or add new cases up with --per."
+            ]
+    return []
+
+
 def about_addends(table: Table, k: int, addends: Addends, notes: list[str]) -> str:
     """What was added, in words. Doubts go to the notes."""
     rows, times, values = addends

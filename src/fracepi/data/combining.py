@@ -21,7 +21,10 @@ _OUTCOME = re.compile(
     r"(?i)\b(case|confirm|infect|diagnos)|\b(death|died|dead|fatal)|\b(recover|cured)|\b(test)"
     r"|\b(admi|hospitali)"
 )
-_RATE = re.compile(r"(?i)%|\bper ?\d|\b(rate|ratio|percent\w*|proportion|share|mean|average)\b")
+_RATE = re.compile(
+    r"(?i)%|\bper ?\d|\b(rate|ratio|percent\w*|proportion|share|mean|average)\b"
+    r"|\b(median|expectancy)\b"
+)
 _BAND = re.compile(
     r"(?i)(?:ages? |y)?(?:(\d\d?) ?(?:[-–]|to) ?(\d\d?)"
     r"|(\d\d?) ?\+|(?:<|under) ?(\d\d?))(?: ?y\w*)?"
@@ -150,8 +153,8 @@ def _ages(label: str) -> tuple[float, float] | None:
 def about_bands(labels: dict[str, list[str]]) -> list[str]:
     for name, texts in labels.items():
         bands = sorted((ages, text) for text in texts if (ages := _ages(text)))
-        for ((_, last), one), ((first, _), other) in pairwise(bands):
-            if first < last:
+        for ((lowest, last), one), ((first, _), other) in pairwise(bands):
+            if first < last or first == lowest:
                 return [
                     f"The rows that were added include {name} = {one!r} and {other!r}, which "
                     f'overlap. Choose bands that do not, with --where "{name}=...".'

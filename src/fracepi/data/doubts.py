@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from fracepi.arrays import Floats
 from fracepi.data.calendar import Basis, Calendar, week_system
 from fracepi.data.cells import FLAGS, Cell, is_number, tokens, words
 from fracepi.data.coverage import uncovered
@@ -32,6 +33,7 @@ _COUNT = re.compile(r"\b(cases|deaths|counts?|number of|anzahl|casos|cas)\b")
 _NO_FLOW = re.compile(r"\b(rolling|moving|currently|occupied|active|living)\b")
 DASHES = {"-", "–", "—"}
 FEWEST_RISES = 10  # of a series that never falls, to look like a running total
+HALF_YEAR = 183  # days
 LONG_GAP = 50  # years
 MISSING_CODES = (-9, -99, -999, -9999, -99999)
 
@@ -170,6 +172,19 @@ def about_dates_inside_weeks(calendar: Calendar, headings: list[str]) -> list[st
         f"{day} is a {day:%A}, and was taken to open the week whose number is beside it. If it "
         "closes that week, give --dated end. For the numbered weeks, name them with --time."
     ]
+
+
+def about_lost_years(times: Floats) -> list[str]:
+    """Of days, in the file's order. A spreadsheet gives 28-Dec and 4-Jan the same year."""
+    steps = np.diff(times)
+    if not 0 < np.count_nonzero(steps < -HALF_YEAR) < np.count_nonzero(steps > 0):
+        return []
+    years = {dt.date.fromordinal(int(x)).year for x in (times.min(), times.max())}
+    warning = (
+        "The dates jump back within one year, and were put in order. If a spreadsheet added that "
+        "year to dates without one, write them all as in 2020-03-31."
+    )
+    return [warning] * (len(years) == 1 and len(np.unique(times)) == len(times))
 
 
 def about_blocks(time: str, headings: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.data import combining, numbers
-from fracepi.data.addends import Addends, about_addends
+from fracepi.data.addends import Addends, about_addends, about_turns
 from fracepi.data.calendar import (
     Basis,
     Calendar,
@@ -22,6 +22,7 @@ from fracepi.data.doubts import (
     about_counted_rows,
     about_dates_inside_weeks,
     about_footnotes,
+    about_lost_years,
     about_missing,
     about_part_years,
     about_running_total,
@@ -67,6 +68,9 @@ def _one_value_each(
     """Rows of one time are added, kept or refused. The words say what was added."""
     table, combine, notes = points.table, points.options.combine, points.notes
     added = about_addends(table, k, points.addends, notes) if points.addends else ""
+    is_plain_sum = combine == "sum" and not (points.addends or points.options.per or table.heads)
+    if is_plain_sum and np.diff(calendar.times).all():
+        notes += about_turns(table, k, points.rows)
     if np.diff(calendar.times).all() or combine == "keep":
         return calendar, points.values(k), added
     if combine == "sum":
@@ -104,6 +108,8 @@ def read_series(
     points.keep(rising := own[np.argsort(points.times[own, 1], kind="stable")])
     calendar, inside, given = calendar_of(points, kind, name), inside[rising], given[rising]
     blanks = len(np.setdiff1d(calendar.times[inside & ~given], calendar.times[given]))
+    if calendar.kind == "day":
+        points.notes += about_lost_years(calendar.times[np.argsort(rising)])
     points.notes += about_part_years(points.written.take(inside & given).distinct())
     if points.cells:
         points.notes += about_missing(points.marks(inside & ~given, name))

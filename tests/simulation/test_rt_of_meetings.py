@@ -27,3 +27,15 @@ def test_a_gain_of_the_second_degree_must_be_named():
         run["Rt"]
     run = fracepi.simulate(make(rates, {"S": 1, "I": 0.01}, new_infections=["new"], **keys), at=[6])
     assert run["Rt"] == pytest.approx(run["new"] / run["I"] / 0.2)
+
+
+def test_a_loss_with_a_capacity_is_taken_per_head():
+    model = make({"I": "0.5*I - 0.1*I - min(0.2*I, 1)"}, {"I": 50}, infected=["I"])
+    assert fracepi.simulate(model, at=[0, 1])["Rt"][0] == pytest.approx(0.5 / 0.12)
+
+
+def test_collected_terms_give_no_false_number():
+    values = {"b": 0.5, "g": 0.2}
+    model = make({"I": "(b - g)*I - b*I^2/1000"}, {"I": 10}, infected=["I"], parameters=values)
+    with pytest.raises(fracepi.InputError, match="terms of their own"):
+        fracepi.simulate(model, at=[0, 1])["Rt"]

@@ -71,6 +71,10 @@ class _Factoring:
         do = self.graph.apply
         slopes = gradients(self.graph, [node], self.places)[0]
         tangent = sum_node(self.graph, [do(Op.MUL, x, leaf) for leaf, x in slopes.items()])
+        if len(slopes) == 1:  # which may be 0, as above a capacity
+            ((leaf, slope),) = slopes.items()
+            rest = do(Op.SHARE, do(Op.SUB, node, tangent), leaf)
+            return {self.places[leaf]: do(Op.ADD, slope, rest)}
         scale = do(Op.ADD, self.graph.one, do(Op.SHARE, do(Op.SUB, node, tangent), tangent))
         return {self.places[leaf]: do(Op.MUL, x, scale) for leaf, x in slopes.items()}
 
@@ -129,6 +133,14 @@ def per_case(system: System) -> PerCase:
         infectious = set(np.flatnonzero(slopes[k, field.infected]).tolist()) or {k}
         F.append(factoring.row(gains, infectious, gains))
         V.append(factoring.added(F[-1], factoring.row(rate, infectious, gains), Op.SUB))
+    leaves = dict(zip(field.states, factoring.y, strict=True))
+    exits = Evaluator(graph, [row.get(k, graph.zero) for k, row in enumerate(V)])
+    for d, rate in zip(field.infected, exits(factoring.inputs, leaves), strict=True):
+        if rate == 0:
+            raise InputError(
+                f"Rt needs a rate at which a few cases leave {field.names[d]}. Write the gain and "
+                "the loss as terms of their own: b*I - g*I, and not (b - g)*I."
+            )
     going = iter(field.set_going([node for row in F + V for node in row.values()]))
     rows = [{k: next(going) for k in row} for row in F + V]
     return PerCase(field.graph, rows[: len(F)], rows[len(F) :])

@@ -14,7 +14,7 @@ _TOKEN = re.compile(
 _OURS = {"R0": "R_{0}", "Rt": "R_{t}", "epsilon": r"\varepsilon", **{x: x for x in "FVLtx"}}
 _CALLS = ("sum", "P")
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "<": r"\lt", ">": r"\gt", "*": r"\,", "±": r"\pm"}
-_BEFORE_A_WORD = re.compile(r" (?!and |is )(?:[^\W\d]|\d+%)")
+_BEFORE_A_WORD = re.compile(r" (?!and |is |can|starts |ends )(?:[^\W\d]|\d+%)")
 # A shape has a letter for each token: a Symbol, a Name that is a word, a number (0) or a sign (+).
 _ATOM = r"(?:-?\(*-?(?:0 ?S|0|S S(?=\^)|S(?:\([SN0](?: [+-] [S0])?\))?|N)\)*)"
 _RUN = re.compile(

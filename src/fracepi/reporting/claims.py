@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from fracepi.model.loading import ModelLike, as_model, load, models
 from fracepi.model.model import Model
 from fracepi.reporting.claims_file import Entry, read_claims
 from fracepi.reporting.printed import compare, complex_parts, read_printed
-from fracepi.reporting.quantities import Absent, Quantities
+from fracepi.reporting.quantities import Absent, Quantities, defines_r0
 
 VERDICTS = {True: "holds", False: "differs"}
 SAME_FORMULA = 1e-7  # the relative difference up to which a printed formula agrees
@@ -90,6 +91,10 @@ def _finding(
 def _check(entry: Entry, quantities: Quantities) -> Claim:
     printed, computed, tolerance = entry.printed, None, entry.tolerance
     quantities.remarks.clear()
+    if defines_r0(quantities.base) and re.search(r"\bR_?0\b", f"{entry.of} {entry.formula}"):
+        words = "R0 is taken as the model file defines it. Rename that to check the true one."
+        quantities.remarks[words] = None
+        warn([words])
     try:
         if entry.formula is not None:
             printed, tolerance = f"{quantities.formula(entry):.9g}", tolerance or SAME_FORMULA

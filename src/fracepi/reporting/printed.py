@@ -1,11 +1,13 @@
 """Comparing a computed value with what a paper prints."""
 
+import math
 import operator
 import re
 from decimal import Decimal
 
 from fracepi.errors import InputError, shorten
 
+TIE = 1e-12
 _SIGNS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _PASTED = str.maketrans({"−": "-", "–": "-", "≤": "<=", "≥": ">=", "×": "*", " ": "", "\xa0": ""})
 _NUMBER = re.compile(r"(<=|>=|<|>)?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)")
@@ -56,6 +58,8 @@ def compare(text: str, computed: float | bool, tolerance: float | None) -> tuple
     sign, exact = printed
     value = float(exact)
     if sign:
+        if math.isclose(computed, value, rel_tol=TIE):
+            return "=" in sign, "They are equal, to within rounding."
         holds = _SIGNS[sign](computed, value)
         return holds, "The bound is met." if holds else "The bound is not met."
     unit = 10.0 ** int(exact.as_tuple().exponent)

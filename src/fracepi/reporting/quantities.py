@@ -40,6 +40,11 @@ def _at_start(model: Model, of: str) -> float:
     return _value(model.with_operator("caputo"), of, at=None if of == "R0" else start)
 
 
+def defines_r0(model: Model) -> bool:
+    """Whether the name is the user's own, and so hides the computed number."""
+    return any(inner(model).system.scope.resolve(name) for name in ("R0", "R_0"))
+
+
 def _decided(verdict: bool | None, why: str) -> bool:
     if verdict is None:
         raise SolveError(why)

@@ -32,6 +32,7 @@ from fracepi.present.document import Block, Equations, Heading, Paragraph, joine
 from fracepi.present.figures import MOST_PANELS
 from fracepi.reporting.claims import check_claims
 from fracepi.reporting.page import Report
+from fracepi.reporting.quantities import defines_r0
 from fracepi.reporting.typesetting import names_of
 from fracepi.sampling.sensitivity import text as sensitivity_text
 from fracepi.sampling.sensitivity.sensitivity import sensitivity
@@ -153,7 +154,7 @@ def _sensitivity(page: Report, model: Model, span: dict[str, Any], seed: int) ->
     with page.section("Sensitivity") as add:
         analysis = inner(page).results.get("analysis")
         asked: dict[str, Any] = {"of": "R0"}
-        if analysis is None or not analysis.r0 or analysis.at is not None:
+        if analysis is None or not analysis.r0 or analysis.at is not None or defines_r0(model):
             asked = {"of": _main_state(model), "measure": "total", **span}
         local = inner(page).results["sensitivity"] = sensitivity(model, **asked)
         page.findings.append(sensitivity_text.finding(local))
@@ -263,6 +264,8 @@ def report(
         f"{joined(alike)} are typeset alike. Rename one, so that the formulas can be read."
         for alike in look_alikes(names_of(model))
     ]
+    if defines_r0(model):
+        page.warnings.append("The model has a name R0 beside the computed R0. Rename it.")
     if until is None and model.span is None:
         until = (start or 0.0) + ASSUMED_SPAN
         page.assumptions.append(f"The model has no span, so the runs end at t = {number(until)}.")

@@ -31,6 +31,8 @@ def path_blocks(
     after = f"Twice the step moves a mean or an sd by at most: {listing(effects, 12)}." * bool(
         effects
     )
+    if lacking := [name for name in names if not band_named(bands, name)]:
+        after += f" There is no band for {listing(lacking)}; sweep --of gives one."
     if paths.reached_zero:
         shares = (f"{name} in {share:.2%}" for name, share in paths.reached_zero.items())
         after += f" Paths that reach zero: {listing(shares, 12)}."

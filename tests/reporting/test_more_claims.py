@@ -60,7 +60,9 @@ def test_another_stable_state_refutes_global_stability(tmp_path):
     assert checked(tmp_path, model, claim).verdict == "differs"
 
 
-@pytest.mark.parametrize(("bound", "verdict"), [("> 3", "differs"), ("< 3", "differs"), ("<= 3", "holds")])
+@pytest.mark.parametrize(
+    ("bound", "verdict"), [("> 3", "differs"), ("< 3", "differs"), ("<= 3", "holds")]
+)
 def test_rounding_does_not_decide_a_bound(tmp_path, bound, verdict):
     model = make({"I": "0.3*I*(1 - I) - 0.1*I"}, {"I": 0.1}, infected=["I"])
     assert checked(tmp_path, model, {"of": "R0", "printed": bound}).verdict == verdict
@@ -68,4 +70,6 @@ def test_rounding_does_not_decide_a_bound(tmp_path, bound, verdict):
 
 def test_the_files_own_r0_is_named_as_such(tmp_path):
     model = make({"I": "R0*I - 2*I"}, {"I": 0.1}, infected=["I"], parameters={"R0": 3})
-    assert "as the model file defines" in checked(tmp_path, model, {"of": "R0", "printed": "3"}).reason
+    assert (
+        "as the model file defines" in checked(tmp_path, model, {"of": "R0", "printed": "3"}).reason
+    )

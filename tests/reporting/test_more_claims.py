@@ -26,6 +26,7 @@ def checked(folder, model, claim):
         ({"of": "S", "formula": "1/R0", "equilibrium": "endemic"}, "holds", ""),
         ({"of": "S", "formula": "1/R0", "strain": "B", **ONLY_B}, "holds", ""),
         ({"of": "R0", "strain": "B", "formula": "b/0.2"}, "holds", ""),
+        ({"of": "R_0", "strain": "B", "printed": "2.5"}, "holds", ""),
         ({"property": "invasion", "strain": "A", "printed": "1.6"}, "holds", ""),
         ({"property": "eigenvalue", "printed": "-0.125 ± 0.1199i", **ONLY_B}, "holds", ""),
         ({"property": "eigenvalue", "printed": "-0.125 - 0.15i", **ONLY_B}, "differs", "0.1198"),

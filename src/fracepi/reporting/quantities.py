@@ -185,9 +185,10 @@ class Quantities:
             return None
         if entry.index is not None:
             return self.index(entry, entry.of, entry.index)
-        if entry.strain is not None and entry.of == "R0":
+        is_r0 = entry.of.strip() in ("R0", "R_0")
+        if entry.strain is not None and is_r0:
             return self._strain(entry, entry.strain).r0
-        of = entry.of if entry.of.strip() in ("R0", "R_0") else self._with_r0(entry, entry.of)
+        of = entry.of if is_r0 else self._with_r0(entry, entry.of)
         if entry.equilibrium is not None:
             return _at_start(self.placed(entry), of)
         if entry.method is not None and entry.at is not None:

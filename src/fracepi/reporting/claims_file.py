@@ -1,7 +1,7 @@
 """The file of claims: its keys, and reading it."""
 
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -12,27 +12,11 @@ from fracepi.model.loading import LARGEST_FILE
 from fracepi.reporting.printed import complex_parts, read_printed
 
 MOST_CLAIMS = 1000
-OF_EQUILIBRIUM = (
-    "exists",
-    "stable",
-    "globally-stable",
-    "hopf",
-    "critical-order",
-    "critical-delay",
-    "eigenvalue",
-)
-Property = Literal[
-    "exists",
-    "stable",
-    "globally-stable",
-    "hopf",
-    "critical-order",
-    "critical-delay",
-    "eigenvalue",
-    "cost",
-    "invasion",
-    "lipschitz",
+OfEquilibrium = Literal[
+    "exists", "stable", "globally-stable", "hopf", "critical-order", "critical-delay", "eigenvalue"
 ]
+OF_EQUILIBRIUM = get_args(OfEquilibrium)
+Property = Literal[OfEquilibrium, "cost", "invasion", "lipschitz"]
 
 
 class Entry(BaseModel):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse.csgraph import connected_components
 
 from fracepi.analysis.proofs.intervals import Signs
+from fracepi.analysis.proofs.proof import linked_states
 from fracepi.arrays import Floats
 from fracepi.dynamics.field import Setting
 from fracepi.dynamics.terms import combine
@@ -136,16 +136,12 @@ def population_bound(setting: Setting) -> Bound | None:
 
 def separate_populations(setting: Setting) -> list[Population]:
     """Such as hosts and vectors, between which nobody moves."""
-    field, links = setting.field, np.zeros((len(setting.field.system.states),) * 2)
-    for source, target in field.flows:
-        links[source, target] = 1
-    count, labels = connected_components(links[np.ix_(field.kept, field.kept)], directed=False)
-    if count < 2 or not setting.one_order:
+    groups = [np.flatnonzero(members).tolist() for members in linked_states(setting.field)]
+    if len(groups) < 2 or not setting.one_order:
         return []
     balance = _Balance(setting)
-    groups = [np.flatnonzero(labels == label).tolist() for label in range(count)]
     found = [own for members in groups if (own := balance.limits(members, setting.initial))]
-    return found if len(found) == count else []
+    return found if len(found) == len(groups) else []
 
 
 def proportions(setting: Setting) -> list[Population]:

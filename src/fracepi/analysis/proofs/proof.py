@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from fracepi.arrays import Floats
-from fracepi.dynamics.field import Setting
+from fracepi.dynamics.field import Field, Setting
 from fracepi.dynamics.functions import VectorFunction
 from fracepi.dynamics.roots import Mask
 from fracepi.dynamics.terms import TermTable, combine
@@ -53,19 +53,25 @@ def solved_rates(setting: Setting) -> list[int]:
     return setting.field.with_delays if setting.lags.any() else setting.field.rates.roots
 
 
+def linked_states(field: Field) -> list[Mask]:
+    """The sets of states between which people move."""
+    links = np.zeros((len(field.system.states),) * 2)
+    for source, target in field.flows:
+        links[source, target] = 1
+    count, labels = connected_components(links[np.ix_(field.kept, field.kept)], directed=False)
+    return [labels == label for label in range(count)]
+
+
 def steady_totals(setting: Setting) -> list[Floats]:
     """The sums that stay at their value at an equilibrium once they have it: those that are
     conserved, and populations that follow N' = inflow - rate N."""
     field = setting.field
     table = field.delayed_table if setting.lags.any() else field.table
-    matrix, links = table.matrix(setting.inputs), np.zeros((len(field.system.states),) * 2)
-    for source, target in field.flows:
-        links[source, target] = 1
-    count, labels = connected_components(links[np.ix_(field.kept, field.kept)], directed=False)
+    matrix = table.matrix(setting.inputs)
     pairs = zip(setting.laws, setting.conserved.leaking, strict=True)
     found = [law for law, leaks in pairs if not leaks and law.min() >= 0]
-    for members in (labels == label for label in range(count)):
-        net = dict(zip(table.parts, combine(1.0 * members, matrix), strict=True))
+    for members in linked_states(field):
+        net = dict(zip(table.parts, combine(members.astype(float), matrix), strict=True))
         net.pop((), None)
         rates = [net.pop(((field.states[d], 1),), 0.0) for d in np.flatnonzero(members)]
         is_even = rates[0] < 0 and np.ptp(rates) <= -1e-12 * rates[0]
